@@ -1,18 +1,72 @@
 """Iterative CT reconstruction on an ordinary CPU. Each public name is imported on first use."""
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ctrecon.model.angles import even_angles
+    from ctrecon.model.errors import InputError
+    from ctrecon.model.fan_beam import FanBeam
+    from ctrecon.model.parallel_beam import ParallelBeam
+    from ctrecon.pipeline.compare import Comparison, compare
+    from ctrecon.pipeline.reconstruct import Reconstruction, reconstruct
+    from ctrecon.pipeline.volume.api import reconstruct_volume
+    from ctrecon.pipeline.volume.result import VolumeResult
+    from ctrecon.projectors import projector, system_matrix
+    from ctrecon.simulate.images import project_image
+    from ctrecon.simulate.noise import add_noise, add_photon_noise, project_onto_range
+    from ctrecon.simulate.phantoms import Phantom, load_phantom
+    from ctrecon.solvers.driver import History, Result
+    from ctrecon.solvers.linear import landweber, sesop
+    from ctrecon.solvers.projections import bregman_projection, metric_projection
+    from ctrecon.solvers.spaces import LpSpace
+    from ctrecon.solvers.stopping import Stop
+    from ctrecon.survey.scan import Scan
+    from ctrecon.survey.sources import read
 
 __version__ = "0.1.0"
 
+__all__ = [
+    "Comparison",
+    "FanBeam",
+    "History",
+    "InputError",
+    "LpSpace",
+    "ParallelBeam",
+    "Phantom",
+    "Reconstruction",
+    "Result",
+    "Scan",
+    "Stop",
+    "VolumeResult",
+    "add_noise",
+    "add_photon_noise",
+    "bregman_projection",
+    "compare",
+    "even_angles",
+    "landweber",
+    "load_phantom",
+    "metric_projection",
+    "project_image",
+    "project_onto_range",
+    "projector",
+    "read",
+    "reconstruct",
+    "reconstruct_volume",
+    "sesop",
+    "system_matrix",
+]
+
 _HOMES = {
-    "comparison": ("Comparison", "compare"),
-    "errors": ("InputError",),
-    "geometry": ("FanBeam", "ParallelBeam", "even_angles"),
+    "model.angles": ("even_angles",),
+    "model.errors": ("InputError",),
+    "model.fan_beam": ("FanBeam",),
+    "model.parallel_beam": ("ParallelBeam",),
+    "pipeline.compare": ("Comparison", "compare"),
+    "pipeline.reconstruct": ("Reconstruction", "reconstruct"),
+    "pipeline.volume.api": ("reconstruct_volume",),
+    "pipeline.volume.result": ("VolumeResult",),
     "projectors": ("projector", "system_matrix"),
-    "readers.sources": ("read",),
-    "reconstruction.api": ("Reconstruction", "reconstruct"),
-    "scan": ("Scan",),
     "simulate.images": ("project_image",),
     "simulate.noise": ("add_noise", "add_photon_noise", "project_onto_range"),
     "simulate.phantoms": ("Phantom", "load_phantom"),
@@ -21,16 +75,17 @@ _HOMES = {
     "solvers.projections": ("bregman_projection", "metric_projection"),
     "solvers.spaces": ("LpSpace",),
     "solvers.stopping": ("Stop",),
-    "volume.api": ("VolumeResult", "reconstruct_volume"),
+    "survey.scan": ("Scan",),
+    "survey.sources": ("read",),
 }
-__all__ = sorted(name for names in _HOMES.values() for name in names)
 
+if not TYPE_CHECKING:  # a checker that saw it would accept any misspelt name
 
-def __getattr__(name: str) -> Any:
-    for module, names in _HOMES.items():
-        if name in names:
-            return getattr(import_module(f"ctrecon.{module}"), name)
-    raise AttributeError(f"module 'ctrecon' has no attribute {name!r}")
+    def __getattr__(name: str) -> object:
+        for module, names in _HOMES.items():
+            if name in names:
+                return getattr(import_module(f"ctrecon.{module}"), name)
+        raise AttributeError(f"module 'ctrecon' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

@@ -16,9 +16,9 @@ import numpy as np
 import ctrecon
 from cases import simulate
 from common import best_seconds, error, peak_bytes, run_parts, table
-from ctrecon.geometry import Geometry
+from ctrecon.model.geometry import Geometry
 from ctrecon.projectors.base import Projector
-from ctrecon.threads import core_count, use_threads
+from ctrecon.runtime.threads import core_count, use_threads
 from peers import Astra, svmbir_image
 
 HEADER = "work", "peer", "peer, ms", f"{core_count()} threads, ms", "times faster", "1 thread: times faster", "target"

@@ -11,7 +11,7 @@ import numpy as np
 import ctrecon
 from cases import simulate
 from common import best_seconds, peak_bytes, run_parts, table
-from ctrecon.arrays import Array
+from ctrecon.model.arrays import Array
 
 SLICES = 128
 

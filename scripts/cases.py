@@ -6,8 +6,8 @@ import numpy as np
 
 import ctrecon
 from common import data_folder
-from ctrecon.arrays import Array
-from ctrecon.geometry import Geometry
+from ctrecon.model.arrays import Array
+from ctrecon.model.geometry import Geometry
 
 
 @dataclass(frozen=True)

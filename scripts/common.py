@@ -10,8 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ctrecon.arrays import Array
-from ctrecon.threads import core_count
+from ctrecon.model.arrays import Array
+from ctrecon.runtime.threads import core_count
 
 
 def hardware() -> str:

@@ -8,7 +8,7 @@ from PIL import Image
 import ctrecon
 from cases import simulate
 from common import data_folder, error, run_parts
-from ctrecon.arrays import Array
+from ctrecon.model.arrays import Array
 from ctrecon.output.canvas import figure_file, show
 from ctrecon.output.images import grey_range
 

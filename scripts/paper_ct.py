@@ -7,7 +7,7 @@ import numpy as np
 
 import ctrecon
 from common import error, run_parts, table
-from ctrecon.arrays import Array
+from ctrecon.model.arrays import Array
 from ctrecon.output.canvas import figure_file, log_scale, show
 
 FOLDER = Path("results")

@@ -12,9 +12,9 @@ from threadpoolctl import threadpool_limits
 
 import ctrecon
 from common import hardware, table
-from ctrecon.arrays import Array
+from ctrecon.model.arrays import Array
 from ctrecon.output.canvas import figure_file, log_scale
-from ctrecon.threads import core_count
+from ctrecon.runtime.threads import core_count
 
 EXPONENTS = 1.1, 1.2, 1.5, 2, 3, 6, 10
 DIRECTIONS = 1, 2, 4, 6

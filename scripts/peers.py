@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ctrecon.arrays import Array
-from ctrecon.geometry import FanBeam, Geometry
-from ctrecon.threads import core_count
+from ctrecon.model.arrays import Array
+from ctrecon.model.fan_beam import FanBeam
+from ctrecon.model.geometry import Geometry
+from ctrecon.runtime.threads import core_count
 
 
 class Astra:

@@ -12,7 +12,7 @@ import typer
 from ctrecon import __version__
 from ctrecon.cli import compare, demo, info, phantom, reconstruct, sinogram
 from ctrecon.cli.console import NoticeHandler, tell
-from ctrecon.errors import InputError
+from ctrecon.model.errors import InputError
 
 app = typer.Typer(
     add_completion=False, pretty_exceptions_enable=False, context_settings={"help_option_names": ["--help", "-h"]}
@@ -51,7 +51,8 @@ def _explain(error: Exception) -> tuple[str, int] | None:
 
 def run(arguments: Sequence[str]) -> int:
     """Run one command and return its exit status."""
-    logger, notices = logging.getLogger("ctrecon"), NoticeHandler()
+    logger = logging.getLogger("ctrecon")
+    notices = NoticeHandler()
     logger.setLevel(logging.INFO)
     logger.addHandler(notices)
     try:

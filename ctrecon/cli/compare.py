@@ -3,14 +3,18 @@
 import shlex
 import time
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from ctrecon.cli.console import present, progress
 from ctrecon.cli.options import EVERYDAY, AsJson, ScanPath, Truth, as_arguments, output_option, with_shared
-from ctrecon.errors import InputError
+from ctrecon.model.errors import InputError
+from ctrecon.model.settings import ScanOptions, pick_group, without_scan_options
 from ctrecon.output.files import FIGURE_SUFFIXES, check_outputs
+
+if TYPE_CHECKING:
+    from ctrecon.pipeline.compare import Comparison
 
 EXAMPLE = "ctrecon compare sinogram.npy --p 1.2,2 -o compare.png"
 
@@ -34,23 +38,59 @@ def _numbers(option: str, text: str) -> list[float]:
 
 
 def _table(rows: list[dict[str, Any]]) -> list[str]:
-    columns = [
-        [title, *(format(row[key], form) for row in rows)]
-        for key, (title, form) in _COLUMNS.items()
-        if rows[0].get(key) is not None
-    ]
-    padded = [
-        [(cell.rjust if index else cell.ljust)(max(map(len, column))) for cell in column]
-        for index, column in enumerate(columns)
-    ]
-    return ["  ".join(cells) for cells in zip(*padded, strict=True)]
+    columns = []
+    for key, (title, form) in _COLUMNS.items():
+        if rows[0].get(key) is None:
+            continue
+        cells = [title, *(format(row[key], form) for row in rows)]
+        width = max(len(cell) for cell in cells)
+        align = str.ljust if form == "s" else str.rjust
+        columns.append([align(cell, width) for cell in cells])
+    return ["  ".join(cells) for cells in zip(*columns, strict=True)]
 
 
 def _reconstruct_command(scan: Path, shared: dict[str, Any], own: dict[str, Any]) -> str:
-    from ctrecon.comparison import options_for
+    from ctrecon.pipeline.compare import options_for
 
     name = str(scan) if not str(scan).startswith("-") else f"./{scan}"
     return shlex.join(["ctrecon", "reconstruct", name, *as_arguments(options_for(shared, own))])
+
+
+def _plot(path: Path, comparison: "Comparison") -> None:
+    from ctrecon.output.comparison_figure import ComparedImage, plot_comparison
+
+    compared = [
+        ComparedImage(
+            trial.label,
+            trial.image,
+            trial.history,
+            error=trial.quality["error"] if trial.quality else None,
+            held_out=trial.score.detail if trial.score else None,
+            is_best=trial is comparison.best,
+        )
+        for trial in comparison.trials
+    ]
+    plot_comparison(path, comparison.name, compared, comparison.truth)
+
+
+def _report(comparison: "Comparison", scan: Path, options: dict[str, Any]) -> dict[str, Any]:
+    rows = []
+    best = None
+    for trial in comparison.trials:
+        row = trial.report() | {"command": _reconstruct_command(scan, options, trial.options)}
+        rows.append(row)
+        if trial is comparison.best:
+            best = row
+    headline = best or rows[-1]
+    return {
+        **{name: headline[name] for name in ("iterations", "stop", "residual", "noise")},
+        "results": rows,
+        "best": best,
+        "command": best["command"] if best else None,
+        "center": comparison.center,
+        "assumed": comparison.assumed,
+        "warnings": comparison.warnings,
+    }
 
 
 @with_shared()
@@ -71,37 +111,34 @@ def command(
     **options: Any,
 ) -> None:
     """Try several settings on one slice, and name the one that predicts held-out views best."""
-    from ctrecon.comparison import compare
-    from ctrecon.output.comparison_figure import plot_comparison
-    from ctrecon.readers.sources import named_files, read_scan
-    from ctrecon.reconstruction.truth import SIMULATED
-    from ctrecon.settings import scan_options, without_scan_options
+    from ctrecon.pipeline.compare import compare
+    from ctrecon.simulate.truth import SIMULATED
+    from ctrecon.survey.sources import named_files, scan_from_path
 
-    started, outputs = time.perf_counter(), output or [Path("compare.png")]
-    settings = _numbers("--p", p), [name.strip() for name in method.split(",")], _numbers("--strength", strength)
-    opened = read_scan(scan, scan_options(options))
+    started = time.perf_counter()
+    outputs = output or [Path("compare.png")]
+    exponents = _numbers("--p", p)
+    methods = [name.strip() for name in method.split(",")]
+    strengths = _numbers("--strength", strength)
+    opened = scan_from_path(scan, pick_group(ScanOptions, options))
     check_outputs(outputs, FIGURE_SUFFIXES, [*opened.files, *named_files(options["support"], truth)])
     with progress() as update:
         comparison = compare(
             opened,
-            None,
-            *settings,
+            p=exponents,
+            methods=methods,
+            strengths=strengths,
             truth=truth or SIMULATED,
-            on_progress=lambda *count: update("settings", *count),
+            on_progress=lambda done, total: update("settings", done, total),
             **without_scan_options(options),
         )
     for path in outputs:
-        plot_comparison(path, comparison)
-    rows = [
-        trial.report() | {"command": _reconstruct_command(scan, options, trial.options)} for trial in comparison.trials
-    ]
-    best = comparison.best and rows[comparison.trials.index(comparison.best)]
-    report = {name: (best or rows[-1])[name] for name in ("iterations", "stop", "residual", "noise")}
-    report |= {"results": rows, "best": best, "command": best and best["command"], "center": comparison.center}
-    report |= {"seconds": time.perf_counter() - started, "outputs": [str(path) for path in outputs]}
-    verdict = [f"{best['label']} predicts held-out views best:", f"  {best['command']}"] if best else []
-    present(
-        report | {"assumed": comparison.assumed, "warnings": comparison.warnings},
-        ["", *_table(rows), "", *verdict],
-        as_json,
-    )
+        _plot(path, comparison)
+    report = _report(comparison, scan, options)
+    report["seconds"] = time.perf_counter() - started
+    report["outputs"] = [str(path) for path in outputs]
+    summary = ["", *_table(report["results"]), ""]
+    if report["best"]:
+        summary.append(f"{report['best']['label']} predicts held-out views best:")
+        summary.append(f"  {report['command']}")
+    present(report, summary, as_json)

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from ctrecon.text import printable
+from ctrecon.runtime.text import printable
 
 Update = Callable[[str, int, int | None], None]  # the stage, how much is done, and of how much
 
@@ -44,7 +44,9 @@ def present(report: dict[str, Any], summary: Iterable[str], as_json: bool) -> No
     if as_json:
         print(json.dumps(_finite(report)))
     else:
-        for line in (*(f"- {note}" for note in report.get("assumed", ())), *summary):
+        for note in report.get("assumed", ()):
+            say(f"- {note}")
+        for line in summary:
             say(line)
         for path in report["outputs"]:
             say(f"Wrote {path}")
@@ -63,9 +65,8 @@ def _log_lines() -> Update:
         since, before = first.setdefault(stage, (now, done))
         if total and done > before and now - last > _LOG_SECONDS:
             last = now
-            tell(
-                f"{stage}: {done} of {total}, about {(now - since) * (total - done) / (done - before):.0f} s remaining"
-            )
+            remaining = (now - since) * (total - done) / (done - before)
+            tell(f"{stage}: {done} of {total}, about {remaining:.0f} s remaining")
 
     return update
 

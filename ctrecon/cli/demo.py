@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from ctrecon.cli.console import say
-from ctrecon.errors import InputError
+from ctrecon.model.errors import InputError
 
 EXAMPLE = "ctrecon demo"
 
@@ -23,9 +23,10 @@ def command(
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"the folder {folder} cannot be made: {error.strerror}; change -o") from error
-    sinogram, image, values, figure = (
-        str(folder / name) for name in ("sinogram.npy", "image.png", "image.tif", "compare.png")
-    )
+    sinogram = str(folder / "sinogram.npy")
+    image = str(folder / "image.png")
+    values = str(folder / "image.tif")
+    figure = str(folder / "compare.png")
     for arguments in (
         ["sinogram", "--size", "256", "--views", "40", "--noise", "0.01", "-o", sinogram],
         ["reconstruct", "--p", "1.2", sinogram, "-o", image, "-o", values],

@@ -6,18 +6,21 @@ from typing import Annotated, Any
 
 from ctrecon.cli.console import present
 from ctrecon.cli.options import AsJson, ScanPath, output_option, with_shared
-from ctrecon.limits import format_bytes
 from ctrecon.output.files import FIGURE_SUFFIXES, check_outputs
+from ctrecon.runtime.text import format_bytes
 
 EXAMPLE = "ctrecon info sinogram.npy -o axis.png"
 
 
 def _summary(report: dict[str, Any]) -> list[str]:
-    unit, size = report["unit"] or "bin width", report["size"]
+    unit = report["unit"] or "bin width"
+    size = report["size"]
     beam = f"{report['beam']} beam, bins of {report['bin_width']:g} {unit}"
-    if report["beam"] == "fan":
+    if report["source_distance"]:
         beam += f", source to axis {report['source_distance']:g}, to detector {report['detector_distance']:g}"
-    volume = f"; the volume takes {format_bytes(4 * size**2 * report['slices'])} on disk" * (report["slices"] > 1)
+    memory = f"about {format_bytes(report['memory_bytes'])} for a slice"
+    if report["slices"] > 1:
+        memory += f"; the volume takes {format_bytes(4 * size**2 * report['slices'])} on disk"
     return [
         "",
         f"scan      {report['views']} views, {report['slices']} slices, {report['bins']} bins of {report['data']}",
@@ -26,7 +29,7 @@ def _summary(report: dict[str, Any]) -> list[str]:
         f"centre    bin {report['center']:.2f}",
         f"noise     {report['noise']:.2%} of the data",
         f"image     {size} x {size} pixels of {report['pixel_size']:.4g} {unit}, {report['projector']} projector",
-        f"memory    about {format_bytes(report['memory_bytes'])} for a slice{volume}",
+        f"memory    {memory}",
     ]
 
 
@@ -38,25 +41,22 @@ def command(
     **options: Any,
 ) -> None:
     """Show what was read and what would be assumed, without reconstructing."""
-    from ctrecon.readers.sources import named_files, read_scan
-    from ctrecon.reconstruction.report import describe, describe_scan
-    from ctrecon.reconstruction.solve import memory_needed, room_warning
-    from ctrecon.reconstruction.survey import survey
-    from ctrecon.settings import split_options
+    from ctrecon.pipeline.planning import survey_scan
+    from ctrecon.pipeline.report import describe_draft
+    from ctrecon.pipeline.request import parse_request
+    from ctrecon.survey.sources import named_files, scan_from_path
 
-    started, outputs = time.perf_counter(), [output] if output else []
-    described, preparation, method = split_options(options)
-    opened = read_scan(scan, described)
-    check_outputs(outputs, FIGURE_SUFFIXES, [*opened.files, *named_files(method.support)])
-    notes = opened.notes.copy()
-    plan, samples = survey(opened, preparation, method, notes)
-    fullest = max(samples, key=lambda sample: sample.rms)
+    started = time.perf_counter()
+    outputs = [output] if output else []
+    request = parse_request(options)
+    opened = scan_from_path(scan, request.scan)
+    check_outputs(outputs, FIGURE_SUFFIXES, [*opened.files, *named_files(request.solver.support)])
+    draft = survey_scan(opened, request)
+    report = describe_draft(opened, draft)
     if output:
         from ctrecon.output.plots import plot_sinogram
 
-        plot_sinogram(output, fullest.values, plan.choices.center, opened.name)
-    noise = method.noise if isinstance(method.noise, float) else plan.choices.deviation / (fullest.rms or 1.0)
-    report = describe(plan, opened.unit) | describe_scan(opened) | {"noise": noise, "memory_bytes": memory_needed(plan)}
-    report |= {"seconds": time.perf_counter() - started, "outputs": [str(path) for path in outputs]}
-    report |= {"assumed": notes.assumed, "warnings": [*notes.warnings, *room_warning(plan)]}
+        plot_sinogram(output, draft.samples[0].values, report["center"], opened.name)
+    report["seconds"] = time.perf_counter() - started
+    report["outputs"] = [str(path) for path in outputs]
     present(report, _summary(report), as_json)

@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 from ctrecon.cli.console import present
-from ctrecon.errors import require_count
-from ctrecon.limits import MAX_SIZE
+from ctrecon.model.errors import require_count
+from ctrecon.model.limits import MAX_SIZE
 from ctrecon.output.files import IMAGE_SUFFIXES, check_outputs
 
 EXAMPLE = "ctrecon phantom shepp-logan --size 256 -o phantom.png"

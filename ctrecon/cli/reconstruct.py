@@ -1,5 +1,7 @@
 """``ctrecon reconstruct``."""
 
+from collections import defaultdict
+from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -7,12 +9,14 @@ import typer
 
 from ctrecon.cli.console import present, progress, tell
 from ctrecon.cli.options import EVERYDAY, VOLUMES, AsJson, ScanPath, Truth, output_option, with_shared
-from ctrecon.errors import InputError
-from ctrecon.output.files import FIGURE_SUFFIXES, IMAGE_SUFFIXES, VOLUME_SUFFIXES, check_outputs, suffix
+from ctrecon.model.errors import InputError
+from ctrecon.model.settings import without_scan_options
+from ctrecon.output.files import FIGURE_SUFFIXES, IMAGE_SUFFIXES, VOLUME_SUFFIXES, check_outputs
+from ctrecon.runtime.files import suffix
 
 if TYPE_CHECKING:
-    from ctrecon.scan import Scan
-    from ctrecon.settings import Method
+    from ctrecon.pipeline.request import Request
+    from ctrecon.survey.scan import Scan
 
 EXAMPLE = "ctrecon reconstruct --p 1.2 sinogram.npy"
 _AUTO = "auto"
@@ -20,19 +24,22 @@ _AUTO = "auto"
 
 def complete_history_flag(arguments: list[str]) -> list[str]:
     """``--history`` may stand without a file name, which typer cannot express."""
-    followers = [*arguments[1:], ""]
-    bare = [
-        word == "--history" and suffix(Path(after)) not in FIGURE_SUFFIXES
-        for word, after in zip(arguments, followers, strict=False)
-    ]
-    return [f"--history={_AUTO}" if alone else word for word, alone in zip(arguments, bare, strict=True)]
+    completed = []
+    for word, following in pairwise([*arguments, ""]):
+        stands_alone = word == "--history" and suffix(Path(following)) not in FIGURE_SUFFIXES
+        completed.append(f"--history={_AUTO}" if stands_alone else word)
+    return completed
 
 
-def _default_stem(scan: "Scan", method: "Method", sliced: bool) -> str:
-    slices = scan.frames.slices
-    part = f"_slice{slices[0]}" if len(slices) == 1 else f"_slices{slices[0]}-{slices[-1]}"
-    setting = method.label.lower().replace("=", "").replace(" ", "_") + "_segmented" * method.segment
-    return f"{Path(scan.name).stem}{part * sliced}_{setting}"
+def _default_stem(scan: "Scan", request: "Request") -> str:
+    words = [Path(scan.name).stem]
+    slices = scan.slices
+    if request.scan.slices is not None:
+        words.append(f"slice{slices[0]}" if len(slices) == 1 else f"slices{slices[0]}-{slices[-1]}")
+    words.extend(request.method.label.lower().replace("=", "").split())
+    if request.solver.segment:
+        words.append("segmented")
+    return "_".join(words)
 
 
 def _history_path(given: str, output: Path) -> Path:
@@ -60,9 +67,9 @@ def _one_slice(
     scan: "Scan", outputs: list[Path], history: Path | None, truth: str | None, options: dict[str, Any]
 ) -> dict[str, Any]:
     from ctrecon.output.images import Calibration, write_image
-    from ctrecon.reconstruction.api import reconstruct
-    from ctrecon.reconstruction.report import describe
-    from ctrecon.reconstruction.truth import SIMULATED
+    from ctrecon.pipeline.reconstruct import reconstruct
+    from ctrecon.pipeline.report import describe
+    from ctrecon.simulate.truth import SIMULATED
 
     with progress() as update:
         result = reconstruct(
@@ -82,7 +89,7 @@ def _one_slice(
 
 
 def _volume(scan: "Scan", outputs: list[Path], options: dict[str, Any]) -> dict[str, Any]:
-    from ctrecon.volume.api import reconstruct_volume
+    from ctrecon.pipeline.volume.api import reconstruct_volume
 
     if all(suffix(path) != ".png" for path in outputs):
         outputs = [*outputs, outputs[0].with_name(f"{outputs[0].stem}_preview.png")]
@@ -95,10 +102,13 @@ def _volume(scan: "Scan", outputs: list[Path], options: dict[str, Any]) -> dict[
 
 
 def _fail_for(failures: list[dict[str, Any]]) -> None:
-    from ctrecon.volume.result import name_slices
+    from ctrecon.pipeline.volume.result import name_slices
 
-    for cause in dict.fromkeys(failure["cause"] for failure in failures):
-        tell(f"error: {name_slices([f['slice'] for f in failures if f['cause'] == cause])} failed: {cause}")
+    slices_by_cause = defaultdict(list)
+    for failure in failures:
+        slices_by_cause[failure["cause"]].append(failure["slice"])
+    for cause, indices in slices_by_cause.items():
+        tell(f"error: {name_slices(indices)} failed: {cause}")
     tell("The volume is incomplete: it holds NaN there. The other slices are kept, and --resume tries again.")
     raise typer.Exit(1)
 
@@ -134,28 +144,30 @@ def command(
     **options: Any,
 ) -> None:
     """Reconstruct a slice or a whole volume."""
-    from ctrecon.readers.sources import named_files, read_scan
-    from ctrecon.settings import split_options, without_scan_options
+    from ctrecon.pipeline.request import parse_request
+    from ctrecon.survey.sources import named_files, scan_from_path
 
-    described, _, method = split_options(options)
+    request = parse_request(options)
     check_outputs(output or [], VOLUME_SUFFIXES, [scan])
-    opened, options = read_scan(scan, described), without_scan_options(options)
-    stem = _default_stem(opened, method, described.slices is not None)
-    outputs, lines = output or [Path(f"{stem}.png"), Path(f"{stem}.tif")], []
+    opened = scan_from_path(scan, request.scan)
+    options = without_scan_options(options)
+    stem = _default_stem(opened, request)
+    outputs = output or [Path(f"{stem}.png"), Path(f"{stem}.tif")]
+    lines = []
     if opened.shape[1] > 1 or any(suffix(path) == ".zarr" for path in outputs):
         if history or truth:
             raise InputError("--history and --truth belong to one slice; choose it with --slices")
         report = _volume(opened, outputs, options | {"scheduler": scheduler, "workers": workers, "resume": resume})
         lines = [f"{report['shape'][0]} slices, {report['solved']} of them solved in this run; the slowest:"]
     else:
-        inputs = [*opened.files, *named_files(method.support, truth)]
+        inputs = [*opened.files, *named_files(request.solver.support, truth)]
         plot = _history_path(history, outputs[0]) if history else None
         check_outputs(outputs, IMAGE_SUFFIXES, inputs)
         check_outputs([plot] if plot else [], FIGURE_SUFFIXES, inputs)
         if plot and plot.resolve() in map(Path.resolve, outputs):
             raise InputError(f"{plot} is named by both -o and --history; change one")
         report = _one_slice(opened, outputs, plot, truth, options)
-    setting, *figures = _summary(report, method.label)
+    setting, *figures = _summary(report, request.method.label)
     present(report, [setting, *lines, *figures], as_json)
     if report.get("failed"):
         _fail_for(report["failed"])

@@ -10,35 +10,41 @@ import typer
 from ctrecon.cli.console import present
 from ctrecon.cli.options import EVERYDAY, GEOMETRY, output_option, with_shared
 from ctrecon.cli.phantom import NAMES
-from ctrecon.errors import require_count
-from ctrecon.limits import MAX_BINS, MAX_SIZE, MAX_VIEWS
-from ctrecon.output.files import IMAGE_SUFFIXES, check_outputs, suffix, write_text
+from ctrecon.model.errors import require_count
+from ctrecon.model.findings import Finding, Notes
+from ctrecon.model.limits import MAX_BINS, MAX_SIZE, MAX_VIEWS
+from ctrecon.model.settings import ScanOptions
+from ctrecon.output.files import IMAGE_SUFFIXES, check_outputs
+from ctrecon.runtime.files import suffix, write_text
 
 if TYPE_CHECKING:
-    from ctrecon.geometry import Geometry
-    from ctrecon.notes import Notes
+    from ctrecon.model.arrays import Array
+    from ctrecon.model.geometry import Geometry
 
 EXAMPLE = "ctrecon sinogram --size 512 --views 360 --noise 0.01 -o sinogram.npy"
 _NOISE = "Noise"
 
 
-def _geometry(views: int, bins: int, options: dict[str, Any], notes: "Notes") -> "Geometry":
-    from ctrecon.geometry import beam, even_angles
-    from ctrecon.readers.angles import check_angle_list, to_degrees
-    from ctrecon.readers.formats import read_angles
-    from ctrecon.readers.interpret import known_center
-    from ctrecon.settings import ScanOptions
+def _angles(views: int, usual_arc: float, options: ScanOptions) -> "Finding[Array]":
+    from ctrecon.formats.angle_lists import read_angles
+    from ctrecon.model.angles import even_angles
+    from ctrecon.survey.angles import check_angle_list, in_degrees
 
-    given = ScanOptions(**options)
-    if given.angles is None:
-        arc = given.arc or (360 if given.source_distance else 180)
-        angles = even_angles(views, arc, given.start or 0, bool(given.endpoint))
-    else:
-        listed, unit = read_angles(given.angles)
-        check_angle_list(listed, listed.size)
-        angles = to_degrees(listed, given.angle_unit, unit, notes)
-    geometry = beam(angles, bins, given.source_distance, given.detector_distance, given.bin_width)
-    return geometry.changed(center=known_center(given, None, bins)[0])
+    if options.angles is None:
+        return Finding(even_angles(views, options.arc or usual_arc, options.start or 0, bool(options.endpoint)))
+    listed = read_angles(options.angles)
+    check_angle_list(listed.values, listed.values.size)
+    return in_degrees(listed.values, options.angle_unit, listed.unit)
+
+
+def _geometry(views: int, bins: int, options: ScanOptions) -> tuple["Geometry", Notes]:
+    from ctrecon.model.beams import LENGTHS, make_geometry
+    from ctrecon.survey.center import stated_center
+
+    beam = make_geometry([0.0], bins, {name: getattr(options, name) for name in LENGTHS})
+    angles = _angles(views, beam.period, options)
+    center = stated_center(options.center, None, None, bins)
+    return beam.changed(angles_deg=angles.value, center=center.bin), Notes().with_findings(angles)
 
 
 @with_shared("arc", "start", "endpoint", "angles", "angle_unit", "source_distance", "detector_distance", "bin_width")
@@ -87,26 +93,28 @@ def command(
     **options: Any,
 ) -> None:
     """Simulate a scan. A sidecar beside it records the geometry, the noise and the phantom."""
-    from ctrecon.notes import Notes
+    from ctrecon.formats.sidecar import sidecar_path, sidecar_text
     from ctrecon.output.images import write_image
-    from ctrecon.readers.sidecar import sidecar_path, sidecar_text
-    from ctrecon.readers.sources import named_files
     from ctrecon.simulate.noise import Noise
+    from ctrecon.simulate.phantoms import Phantom
     from ctrecon.simulate.scans import load_object, simulate
+    from ctrecon.survey.sources import named_files
 
-    outputs, notes = output or [Path("sinogram.npy")], Notes()
-    inputs, arrays = (
-        named_files(Path(source) if Path(source).is_file() else None, options["angles"]),
-        [p for p in outputs if suffix(p) != ".png"],
-    )
+    outputs = output or [Path("sinogram.npy")]
+    inputs = named_files(Path(source) if Path(source).is_file() else None, options["angles"])
+    arrays = [path for path in outputs if suffix(path) != ".png"]
     check_outputs(outputs, IMAGE_SUFFIXES, inputs)
     check_outputs([sidecar_path(path) for path in arrays], (".json",), inputs)
-    added, subject = Noise(noise, noise_kind, photons, seed), load_object(source)
-    size = (max(subject.shape) if hasattr(subject, "shape") else 256) if size is None else size
+    added = Noise(noise, noise_kind, photons, seed)
+    subject = load_object(source)
+    if size is None:
+        size = 256 if isinstance(subject, Phantom) else max(subject.shape)
+    if bins is None:
+        bins = size
     require_count("--size", size, at_least=4, at_most=MAX_SIZE)
     require_count("--views", views, at_least=2, at_most=MAX_VIEWS)
-    require_count("--bins", size if bins is None else bins, at_least=4, at_most=MAX_BINS)
-    geometry = _geometry(views, bins or size, options | {"center": center}, notes)
+    require_count("--bins", bins, at_least=4, at_most=MAX_BINS)
+    geometry, notes = _geometry(views, bins, ScanOptions(center=center, **options))
     sinogram, simulation = simulate(subject, geometry, size, added, consistent)
     origin = {"phantom": Path(source).name, "consistent": consistent} | vars(added)
     for path in outputs:

@@ -11,8 +11,8 @@ from matplotlib import style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ctrecon.arrays import Array
-from ctrecon.output.files import suffix, whole_file
+from ctrecon.model.arrays import Array
+from ctrecon.runtime.files import suffix, whole_file
 
 _STYLE = {"text.parse_math": False, "font.size": 9, "axes.titlesize": 10, "savefig.dpi": 110}
 
@@ -41,8 +41,11 @@ def log_scale(axes: Axes) -> None:
         return
     axes.set_yscale("log", nonpositive="mask")
     low, high = axes.get_ylim()
+
+    def minor_label(value: float, position: float) -> str:
+        first_digit = f"{value:e}"[0]
+        return f"{value:g}" if high < 40 * low and first_digit in "235" else ""
+
     axes.yaxis.set_major_formatter("{x:g}")
-    axes.yaxis.set_minor_formatter(
-        lambda value, _: f"{value:g}" if high < 40 * low and f"{value:e}"[0] in "235" else ""
-    )
+    axes.yaxis.set_minor_formatter(minor_label)
     axes.grid(alpha=0.3)

@@ -1,43 +1,15 @@
-"""Where outputs may go, and how they get there whole."""
+"""Where outputs may go."""
 
 import os
-import secrets
-from collections.abc import Collection, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Collection, Sequence
 from pathlib import Path
 
-from ctrecon.errors import InputError
+from ctrecon.model.errors import InputError
+from ctrecon.runtime.files import scratch_beside, suffix
 
 IMAGE_SUFFIXES = (".png", ".tif", ".tiff", ".npy")
 VOLUME_SUFFIXES = (*IMAGE_SUFFIXES, ".zarr")
 FIGURE_SUFFIXES = (".png", ".pdf", ".svg")
-
-
-def suffix(path: Path) -> str:
-    return path.suffix.lower()
-
-
-def _scratch(path: Path) -> Path:
-    return path.with_name(f".ctrecon-{secrets.token_hex(6)}.tmp")
-
-
-@contextmanager
-def whole_file(path: Path) -> Iterator[Path]:
-    """A scratch name to write to. It takes the place of ``path`` only if the block ends well."""
-    target = path.resolve()
-    scratch = _scratch(target)
-    try:
-        yield scratch
-        scratch.replace(target)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror or str(error), str(path)) from error
-    finally:
-        scratch.unlink(missing_ok=True)
-
-
-def write_text(path: Path, text: str) -> None:
-    with whole_file(path) as scratch:
-        scratch.write_text(text, encoding="utf-8")
 
 
 def _require_writable(path: Path) -> None:
@@ -48,7 +20,7 @@ def _require_writable(path: Path) -> None:
         raise InputError(f"{path} cannot be written: something of another kind has that name; change -o")
     if target.exists() and not os.access(target, os.W_OK):
         raise InputError(f"{path} is write-protected; change -o")
-    probe = _scratch(target)
+    probe = scratch_beside(target)
     probe.touch()
     probe.unlink()
 

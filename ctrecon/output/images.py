@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ctrecon.arrays import Array
-from ctrecon.output.files import suffix, whole_file
-from ctrecon.settings import UNITS_IN_MM
+from ctrecon.model.arrays import Array
+from ctrecon.model.units import UNITS_IN_MM
+from ctrecon.runtime.files import suffix, whole_file
 
 CLASSIC_TIFF_BYTES = 2**32 - 2**26  # what 32-bit offsets reach, less room for the tags
 
@@ -33,8 +33,11 @@ def grey_range(image: Array, clipped: float = 0.001) -> tuple[float, float]:
         return 0.0, 1.0
     low, high = np.quantile(values, [clipped, 1 - clipped])
     if high - low < 0.1 * np.ptp(values):  # the outliers are the object
-        low, high = values.min(), values.max()
-    return float(low), float(high if high > low else low + (abs(low) or 1.0))
+        low = values.min()
+        high = values.max()
+    if high <= low:
+        high = low + (abs(low) or 1.0)
+    return float(low), float(high)
 
 
 def _write_png(path: Path, image: Array, clipped: float) -> None:
@@ -45,21 +48,32 @@ def _write_png(path: Path, image: Array, clipped: float) -> None:
     Image.fromarray(grey).save(path, "PNG", compress_level=1)
 
 
+def _tiff_metadata(dimensions: int, big: bool, pixel: float, pitch: float, calibration: Calibration) -> dict[str, Any]:
+    """Lengths are in centimetres, if the calibration has a unit."""
+    record = json.dumps(calibration.record)
+    metadata: dict[str, Any] = {"axes": "ZYX" if dimensions == 3 else "YX"}
+    if big:  # ImageJ's description is not defined for BigTIFF, which Fiji opens as OME-TIFF
+        metadata["Description"] = record
+        if calibration.unit:
+            for axis, length in ("X", pixel), ("Y", pixel), ("Z", pitch):
+                metadata[f"PhysicalSize{axis}"] = length
+                metadata[f"PhysicalSize{axis}Unit"] = "cm"
+        return metadata
+    metadata["Info"] = record
+    metadata["unit"] = "cm" if calibration.unit else "pixel"
+    if dimensions == 3:
+        metadata["spacing"] = pitch
+    return metadata
+
+
 def _write_tiff(path: Path, slices: Iterable[Array], shape: tuple[int, ...], calibration: Calibration) -> None:
     import tifffile
 
     # TIFF's own metric unit is the centimetre. The description uses it too, so that every reader agrees.
     factor = UNITS_IN_MM[calibration.unit] / 10 if calibration.unit else 1.0
-    pixel, pitch, unit = calibration.pixel_size * factor, calibration.slice_pitch * factor, "cm"
-    record, big = json.dumps(calibration.record), 4 * prod(shape) > CLASSIC_TIFF_BYTES
-    metadata: dict[str, Any] = {"axes": "ZYX"[-len(shape) :]}
-    if big:  # ImageJ's description is not defined for BigTIFF, which Fiji opens as OME-TIFF
-        metadata["Description"] = record
-        for axis, length in zip("XYZ", (pixel, pixel, pitch), strict=True) if calibration.unit else ():
-            metadata |= {f"PhysicalSize{axis}": length, f"PhysicalSize{axis}Unit": unit}
-    else:
-        metadata |= {"Info": record, "unit": unit if calibration.unit else "pixel"}
-        metadata |= {"spacing": pitch} if len(shape) == 3 else {}
+    pixel = calibration.pixel_size * factor
+    pitch = calibration.slice_pitch * factor
+    big = 4 * prod(shape) > CLASSIC_TIFF_BYTES
     density = float(np.clip(1 / pixel, 1e-9, 4e9))  # the tag is a ratio of 32-bit integers
     with tifffile.TiffWriter(path, bigtiff=big, ome=big, imagej=not big) as writer:
         writer.write(
@@ -69,7 +83,7 @@ def _write_tiff(path: Path, slices: Iterable[Array], shape: tuple[int, ...], cal
             photometric="minisblack",
             resolution=(density, density),
             resolutionunit="CENTIMETER" if calibration.unit else "NONE",
-            metadata=metadata,
+            metadata=_tiff_metadata(len(shape), big, pixel, pitch, calibration),
         )
 
 

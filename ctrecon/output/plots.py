@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ctrecon.arrays import Array
+from ctrecon.model.arrays import Array
 from ctrecon.output.canvas import figure_file, log_scale, show
 from ctrecon.output.images import Calibration, grey_range
+from ctrecon.runtime.text import printable
 from ctrecon.solvers.driver import History
-from ctrecon.text import printable
 
 
 def plot_history(path: Path, history: History, noise: float, title: str) -> None:
@@ -44,10 +44,12 @@ def plot_sinogram(path: Path, sinogram: Array, center: float, title: str) -> Non
 
 
 def plot_cuts(path: Path, slices: Iterable[Array], shape: tuple[int, ...], calibration: Calibration) -> None:
-    count, middle = shape[0], shape[1] // 2
+    count = shape[0]
+    middle = shape[1] // 2
     rows, columns = np.empty((2, count, shape[1]), np.float32)
     for index, image in enumerate(slices):
-        rows[index], columns[index] = image[middle], image[:, middle]
+        rows[index] = image[middle]
+        columns[index] = image[:, middle]
         if index == count // 2:
             across = image
     limits = grey_range(np.concatenate([across, rows, columns]))

@@ -4,10 +4,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ctrecon.errors import InputError, require_choice
-from ctrecon.geometry import FanBeam, Geometry, Grid
-from ctrecon.limits import require_memory
+from ctrecon.model.arrays import Array
+from ctrecon.model.errors import require_choice
+from ctrecon.model.geometry import Geometry
+from ctrecon.model.grid import Grid
 from ctrecon.projectors.base import Projector
+from ctrecon.runtime.memory import require_memory
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_matrix
@@ -26,31 +28,25 @@ def choose_model(model: str, grid: Grid) -> str:
 
 def projector_bytes(geometry: Geometry, grid: Grid, model: str) -> float:
     """A generous estimate of the memory that building and applying a projector takes."""
-    rays, pixels = geometry.views * geometry.bins, grid.size**2
+    rays = geometry.views * geometry.bins
+    pixels = grid.size**2
     if choose_model(model, grid) == "lengths":
         return 120.0 * rays + 48.0 * pixels
     reach = (geometry.field_radius + 1.5 * grid.half_width) / geometry.ray_spacing
-    if isinstance(geometry, FanBeam):
-        return 140.0 * rays + 24.0 * pixels + 200.0 * reach * min(grid.size, grid.half_width / geometry.ray_spacing)
-    return 32.0 * geometry.views * reach + 24.0 * pixels
-
-
-def require_source_outside(geometry: Geometry, grid: Grid) -> None:
-    if isinstance(geometry, FanBeam) and geometry.source_distance <= grid.half_width:
-        raise InputError(
-            f"the source, {geometry.source_distance:g} from the axis, lies inside the image, which reaches "
-            f"{grid.half_width:g}; give --source-distance, --detector-distance and --bin-width in one unit"
-        )
+    if geometry.rays_are_parallel:
+        return 32.0 * geometry.views * reach + 24.0 * pixels
+    parallel_views = min(grid.size, grid.half_width / geometry.ray_spacing)
+    return 140.0 * rays + 24.0 * pixels + 200.0 * reach * parallel_views
 
 
 def make_projector(geometry: Geometry, grid: Grid, model: str = "auto") -> Projector:
-    require_source_outside(geometry, grid)
+    geometry.require_source_outside(grid)
     require_memory(projector_bytes(geometry, grid, model), "this projector", "choose a smaller size or fewer views")
     if choose_model(model, grid) == "lengths":
         from ctrecon.projectors.lengths import LengthProjector
 
         return LengthProjector(geometry, grid)
-    if isinstance(geometry, FanBeam):
+    if not geometry.rays_are_parallel:
         from ctrecon.projectors.fan import FanProjector
 
         return FanProjector(geometry, grid)
@@ -60,32 +56,71 @@ def make_projector(geometry: Geometry, grid: Grid, model: str = "auto") -> Proje
 
 
 def system_matrix(geometry: Geometry, size: int, pixel_size: float | None = None) -> "csr_matrix":
-    """The length of every ray in every pixel, as a sparse matrix of shape ``(views * bins, size * size)``.
+    """The length of every ray in every pixel. A ray along a pixel edge counts half for each side.
 
-    The axis passes through index ``(size - 1) / 2``. By default the image spans the detector's field of view.
-    A ray along a pixel edge counts half for each side.
+    Parameters
+    ----------
+    geometry : ParallelBeam or FanBeam
+    size : int
+        The side of the image in pixels. The axis passes through index ``(size - 1) / 2``.
+    pixel_size : float, optional
+        In the unit of the geometry's ``bin_width``. By default the image spans the detector's field of view.
+
+    Returns
+    -------
+    scipy.sparse.csr_matrix, shape (views * bins, size * size)
+        Lengths, in that same unit.
+
+    Examples
+    --------
+    >>> import ctrecon
+    >>> ctrecon.system_matrix(ctrecon.ParallelBeam([0], bins=2), size=2).toarray().tolist()
+    [[1.0, 0.0, 1.0, 0.0], [0.0, 1.0, 0.0, 1.0]]
     """
     from ctrecon.projectors.lengths import length_matrix
 
     grid = geometry.grid(size, pixel_size)
-    require_source_outside(geometry, grid)
+    geometry.require_source_outside(grid)
     return length_matrix(geometry, grid)
 
 
 def projector(geometry: Geometry, size: int, pixel_size: float | None = None, model: str = "auto") -> "LinearOperator":
-    """A SciPy operator from flat images to flat sinograms. Its attribute ``model`` names the model chosen.
+    """The map from flat images to flat sinograms, with its exact transpose. Use one for each thread.
 
-    ``"lengths"`` applies the numbers of `system_matrix` without storing them. ``"fourier"`` is many times faster and
-    computes in single precision. ``"auto"`` picks by size.
+    Parameters
+    ----------
+    geometry : ParallelBeam or FanBeam
+    size : int
+        The side of the image in pixels.
+    pixel_size : float, optional
+        In the unit of the geometry's ``bin_width``. By default the image spans the detector's field of view.
+    model : str
+        "lengths" applies the numbers of `system_matrix` without storing them. "fourier" is many times faster and
+        computes in single precision. "auto" picks by size.
+
+    Returns
+    -------
+    scipy.sparse.linalg.LinearOperator, shape (views * bins, size * size)
+        Its attribute ``model`` names the model chosen.
+
+    Examples
+    --------
+    >>> import ctrecon
+    >>> A = ctrecon.projector(ctrecon.ParallelBeam(ctrecon.even_angles(30), bins=128), size=128)
+    >>> sinogram = A @ ctrecon.load_phantom().image(128).ravel()
+    >>> sinogram.shape, A.model
+    ((3840,), 'fourier')
     """
     from scipy.sparse.linalg import LinearOperator
 
     chosen = make_projector(geometry, geometry.grid(size, pixel_size), model)
-    operator = LinearOperator(
-        chosen.shape,
-        matvec=lambda image: chosen.matvec(image).astype(np.result_type(image, np.float32), copy=False),
-        rmatvec=lambda sinogram: chosen.rmatvec(sinogram).astype(np.result_type(sinogram, np.float32), copy=False),
-        dtype=chosen.dtype,
-    )
+
+    def project(image: Array) -> Array:
+        return chosen.matvec(image).astype(np.result_type(image, np.float32), copy=False)
+
+    def back_project(sinogram: Array) -> Array:
+        return chosen.rmatvec(sinogram).astype(np.result_type(sinogram, np.float32), copy=False)
+
+    operator = LinearOperator(chosen.shape, matvec=project, rmatvec=back_project, dtype=chosen.dtype)
     operator.model = chosen.model
     return operator

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ctrecon.arrays import Array
-from ctrecon.geometry import Geometry, Grid
+from ctrecon.model.arrays import Array
+from ctrecon.model.geometry import Geometry
+from ctrecon.model.grid import Grid
 
 
 class Projector(ABC):

@@ -3,8 +3,10 @@
 import numpy as np
 from scipy import sparse
 
-from ctrecon.arrays import Array
-from ctrecon.geometry import Geometry, Grid, ParallelBeam
+from ctrecon.model.arrays import Array
+from ctrecon.model.geometry import Geometry
+from ctrecon.model.grid import Grid
+from ctrecon.model.parallel_beam import ParallelBeam
 from ctrecon.projectors.base import Projector
 from ctrecon.projectors.fourier import FourierProjector
 

@@ -2,18 +2,19 @@
 
 import numpy as np
 
-from ctrecon.arrays import Array
-from ctrecon.compiled import kernel
-from ctrecon.geometry import FanBeam, Geometry, Grid, covered_arc
-from ctrecon.projectors.fft import fast_length, filter_rows
-from ctrecon.threads import split_range
+from ctrecon.model.angles import covered_arc
+from ctrecon.model.arrays import Array
+from ctrecon.model.geometry import Geometry
+from ctrecon.model.grid import Grid
+from ctrecon.runtime.compiled import kernel
+from ctrecon.runtime.fft import fast_length, filter_rows
+from ctrecon.runtime.threads import split_range
 
 
 def _view_shares(angles_deg: Array, period: float) -> Array:
     """The angle that each view stands for, in radians. Repeated views share, and a missing arc is left empty."""
-    distinct, which, repeats = np.unique(
-        np.round(angles_deg % period, 4) % period, return_inverse=True, return_counts=True
-    )
+    directions = np.round(angles_deg % period, 4) % period
+    distinct, which, repeats = np.unique(directions, return_inverse=True, return_counts=True)
     gaps = np.diff(distinct, append=distinct[0] + period)
     if gaps.size > 2 and gaps.max() > 3 * (second := np.sort(gaps)[-2]):
         gaps[np.argmax(gaps)] = second
@@ -28,14 +29,18 @@ def _ray_weights(geometry: Geometry) -> Array:
     """
     start, arc = covered_arc(geometry.angles_deg)
     step = arc / max(geometry.views - 1, 1)
-    if not isinstance(geometry, FanBeam) and arc < 180 + 3 * step:
+    if geometry.rays_are_parallel and arc < 180 + 3 * step:
         return _view_shares(geometry.angles_deg, 180)[:, None]
-    tilts, positions, ends = np.rad2deg(geometry.tilts()), np.arange(geometry.bins), geometry.bins - 0.5
+    tilts = np.rad2deg(geometry.tilts())
+    positions = np.arange(geometry.bins)
+    ends = geometry.bins - 0.5
+    full_turn = arc >= 360 - 4 * step
 
     def trust(angles: Array, bins: Array) -> Array:
         along = (angles - start + step / 2) % 360
-        inside = np.clip(np.minimum(along, arc + step - along) / 20, 0, 1) if arc < 360 - 4 * step else 1.0
-        return (inside * np.clip(np.minimum(bins + 0.5, ends - bins) / (0.05 * geometry.bins), 0, 1)) ** 2
+        on_the_arc = 1.0 if full_turn else np.clip(np.minimum(along, arc + step - along) / 20, 0, 1)
+        on_the_detector = np.clip(np.minimum(bins + 0.5, ends - bins) / (0.05 * geometry.bins), 0, 1)
+        return (on_the_arc * on_the_detector) ** 2
 
     own = trust(geometry.angles_deg[:, None], positions)
     opposite = trust(geometry.angles_deg[:, None] + 180 + 2 * tilts, 2 * geometry.center - positions)
@@ -55,33 +60,39 @@ def _smear(
     start: int, stop: int, rows: Array, trig: Array, place: Array, center: float, closeness: float, image: Array
 ) -> None:
     """Add ``rows[view](center + t / u) / u ** 2`` to each pixel: ``u = 1 + depth * closeness``; lengths in bins."""
-    bins, weights = np.empty(place.size, np.uint32), np.empty((2, place.size), np.float32)
+    bins = np.empty(place.size, np.uint32)
+    weights = np.empty((2, place.size), np.float32)
     last = rows.shape[1] - 2.0
     for row in range(start, stop):
-        line, y = image[row], -place[row]
+        line = image[row]
+        y = -place[row]
         for view in range(rows.shape[0]):
-            values, cos, sin = rows[view], trig[0, view], trig[1, view]
+            values = rows[view]
+            cos = trig[0, view]
+            sin = trig[1, view]
             for column in range(place.size):
                 scale = 1 / max(1 + (y * cos - place[column] * sin) * closeness, 1e-3)
                 position = min(max(center + (place[column] * cos + y * sin) * scale, 0.0), last)
                 bins[column] = np.int32(position)
-                weights[0, column], weights[1, column] = scale * scale, position - np.floor(position)
+                weights[0, column] = scale * scale
+                weights[1, column] = position - np.floor(position)
             for column in range(place.size):
-                left, right = values[bins[column]], values[bins[column] + np.uint32(1)]
+                left = values[bins[column]]
+                right = values[bins[column] + np.uint32(1)]
                 line[column] += weights[0, column] * (left + weights[1, column] * (right - left))
 
 
 def filtered_back_projection(sinogram: Array, geometry: Geometry, grid: Grid, truncated: bool = False) -> Array:
     """The image, zero outside the field of view. The ends of ``truncated`` views fade out instead of dropping to 0."""
     margin = geometry.bins // 2 if truncated else int(abs(2 * geometry.center - geometry.bins + 1)) + 2
-    rows = np.pad(
-        sinogram * _ray_weights(geometry), ((0, 0), (margin, margin)), mode="edge" if truncated else "constant"
-    )
+    weighted = sinogram * _ray_weights(geometry)
+    rows = np.pad(weighted, ((0, 0), (margin, margin)), mode="edge" if truncated else "constant")
     fade = np.sin(np.linspace(0, np.pi / 2, margin)) ** 2
     rows *= np.concatenate([fade, np.ones(geometry.bins), fade[::-1]])
     filtered = _ramp(np.ascontiguousarray(rows / geometry.ray_spacing))
-    angles, place = np.deg2rad(geometry.angles_deg), grid.coordinates()[0][0] / geometry.ray_spacing
-    closeness = geometry.ray_spacing / geometry.source_distance if isinstance(geometry, FanBeam) else 0.0
+    angles = np.deg2rad(geometry.angles_deg)
+    place = grid.coordinates()[0][0] / geometry.ray_spacing
+    closeness = geometry.ray_spacing / geometry.source_radius
     image = np.zeros(grid.shape, np.float32)
     trig = np.stack([np.cos(angles), np.sin(angles)])
     split_range(_smear, grid.size, filtered, trig, place, geometry.center + margin, closeness, image)

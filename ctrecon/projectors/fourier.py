@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from ctrecon.arrays import Array
-from ctrecon.geometry import Geometry, Grid
+from ctrecon.model.arrays import Array
+from ctrecon.model.geometry import Geometry
+from ctrecon.model.grid import Grid
 from ctrecon.projectors.base import Projector
-from ctrecon.projectors.fft import fast_length, in_chunks, irfft, rfft
 from ctrecon.projectors.spectrum import ImageSpectrum
+from ctrecon.runtime.fft import fast_length, in_chunks, irfft, rfft
 
 _GUARD_BINS = 4  # between the image's shadow and its periodic copy
 
@@ -35,7 +36,8 @@ class FourierProjector(Projector):
         turns -= (per_bin * geometry.center % 1).astype(np.float32)
         turns *= np.float32(2 * np.pi)
         self._factor = np.empty(gain.shape, np.complex64)
-        self._factor.real, self._factor.imag = gain * np.cos(turns), gain * np.sin(turns)
+        self._factor.real = gain * np.cos(turns)
+        self._factor.imag = gain * np.sin(turns)
         # The transpose of the inverse real FFT counts every frequency twice but the first and the highest.
         # `spread` brings the factor of two.
         self._transposed_factor = self._factor.conj()

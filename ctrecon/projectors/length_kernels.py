@@ -16,8 +16,8 @@ from typing import Any
 import numpy as np
 from numba import uint32, uint64
 
-from ctrecon.arrays import Array
-from ctrecon.compiled import add_pair, copy_pair, inline, kernel
+from ctrecon.model.arrays import Array
+from ctrecon.runtime.compiled import add_pair, copy_pair, inline, kernel
 
 RUN = 64  # rays handled together: few enough to enter and leave the image at much the same rows
 GRAZE = 1e-9  # a share this small is rounding at a pixel's corner, not a matrix entry
@@ -35,17 +35,20 @@ def _rows_met(origin: float, slope: float, size: int) -> tuple[int, int]:
     """A range of rows outside which the ray misses the image."""
     if abs(slope) * size < 1.0:
         return (0, size) if -1.0 < origin < size + 2.0 else (0, 0)
-    one, other = -origin / slope, (size + 1.0 - origin) / slope
+    one = -origin / slope
+    other = (size + 1.0 - origin) / slope
     return int(min(max(min(one, other), 0.0), size)), int(min(max(max(one, other) + 1.0, 0.0), size))
 
 
 @inline
 def _rows_of_run(origin: Array, slope: Array, size: int) -> tuple[int, int]:
-    top, bottom = size, 0
+    top = size
+    bottom = 0
     for ray in range(origin.size):
         first, last = _rows_met(origin[ray], slope[ray], size)
         if last > first:
-            top, bottom = min(top, first), max(bottom, last)
+            top = min(top, first)
+            bottom = max(bottom, last)
     return top, bottom
 
 
@@ -56,11 +59,16 @@ def project(start: int, stop: int, rays: Array, pairs: Array, sums: Array) -> No
     The look-up has a loop of its own, so that the loops before and after it vectorise.
     """
     size = pairs.shape[0]
-    lefts, shares, found = np.empty(RUN, np.uint32), np.empty(RUN, sums.dtype), np.empty(RUN, pairs.dtype)
+    lefts = np.empty(RUN, np.uint32)
+    shares = np.empty(RUN, sums.dtype)
+    found = np.empty(RUN, pairs.dtype)
     parts = found.view(sums.dtype)
     for first in range(start, stop, RUN):
         run = slice(first, min(first + RUN, stop))
-        origin, slope, sharpness, total = rays[0][run], rays[1][run], rays[2][run], sums[run]
+        origin = rays[0][run]
+        slope = rays[1][run]
+        sharpness = rays[2][run]
+        total = sums[run]
         top, bottom = _rows_of_run(origin, slope, size)
         for row in range(top, bottom):
             line = pairs[row]
@@ -76,18 +84,23 @@ def project(start: int, stop: int, rays: Array, pairs: Array, sums: Array) -> No
 def back_project(start: int, stop: int, rays: Array, values: Array, pairs: Array) -> None:
     """The transpose of `project`, into rows ``start:stop``."""
     size = pairs.shape[0]
-    lefts, added = np.zeros(RUN, np.uint32), np.empty(RUN, pairs.dtype)
+    lefts = np.zeros(RUN, np.uint32)
+    added = np.empty(RUN, pairs.dtype)
     parts = added.view(values.dtype)
     for first in range(0, values.size, RUN):
         run = slice(first, first + RUN)
-        origin, slope, sharpness, value = rays[0][run], rays[1][run], rays[2][run], values[run]
+        origin = rays[0][run]
+        slope = rays[1][run]
+        sharpness = rays[2][run]
+        value = values[run]
         top, bottom = _rows_of_run(origin, slope, size)
         added[:] = 0
         for row in range(max(start, top), min(stop, bottom)):
             line = pairs[row]
             for ray in range(value.size):
                 lefts[ray], share = _crossing(origin[ray], slope[ray], sharpness[ray], row, size)
-                parts[2 * ray], parts[2 * ray + 1] = value[ray], share * value[ray]
+                parts[2 * ray] = value[ray]
+                parts[2 * ray + 1] = share * value[ray]
             # Four distant rays in turn: neighbours may meet the same pixel, and would wait for each other.
             for ray in range(RUN // 4):
                 for quarter in range(4):
@@ -98,7 +111,9 @@ def back_project(start: int, stop: int, rays: Array, values: Array, pairs: Array
 def count_entries(start: int, stop: int, rays: Array, size: int, counts: Array) -> None:
     """How many pixels each ray of ``start:stop`` meets."""
     for ray in range(start, stop):
-        origin, slope, sharpness = rays[0, ray], rays[1, ray], rays[2, ray]
+        origin = rays[0, ray]
+        slope = rays[1, ray]
+        sharpness = rays[2, ray]
         first, last = _rows_met(origin, slope, size)
         count = 0
         for row in range(last - first):
@@ -112,23 +127,33 @@ def fill_entries(
     start: int, stop: int, rays: Array, steep: Array, size: int, starts: Array, pixels: Array, lengths: Array
 ) -> None:
     """Write the pixels that `count_entries` counted, and the lengths, as rows of a CSR matrix."""
-    lefts, shares = np.empty(size, np.int32), np.empty(size)
+    lefts = np.empty(size, np.int32)
+    shares = np.empty(size)
     # Both pixels of a row are always written, and the place moves on only for those that count: no branch.
-    found_pixels, found_lengths = np.zeros(2 * size + 1, pixels.dtype), np.zeros(2 * size + 1)
+    found_pixels = np.zeros(2 * size + 1, pixels.dtype)
+    found_lengths = np.zeros(2 * size + 1)
     for ray in range(start, stop):
-        origin, slope, sharpness, length = rays[0, ray], rays[1, ray], rays[2, ray], rays[3, ray]
+        origin = rays[0, ray]
+        slope = rays[1, ray]
+        sharpness = rays[2, ray]
+        length = rays[3, ray]
         row_stride, column_stride = (size, 1) if steep[ray] else (1, size)
         first, last = _rows_met(origin, slope, size)
         for row in range(last - first):
             lefts[row], shares[row] = _crossing(origin, slope, sharpness, first + row, size)
         place = uint64(0)
         for row in range(last - first):
-            left, share = lefts[row], shares[row]
+            left = lefts[row]
+            share = shares[row]
             pixel = (first + row) * row_stride + left * column_stride
-            found_pixels[place], found_lengths[place] = pixel - column_stride, (1 - share) * length
+            found_pixels[place] = pixel - column_stride
+            found_lengths[place] = (1 - share) * length
             place += uint64((share < 1 - GRAZE) & (left >= 1) & (left <= size))
-            found_pixels[place], found_lengths[place] = pixel, share * length
+            found_pixels[place] = pixel
+            found_lengths[place] = share * length
             place += uint64((share > GRAZE) & (left < size))
-        row_pixels, row_lengths = pixels[starts[ray] : starts[ray + 1]], lengths[starts[ray] : starts[ray + 1]]
+        row_pixels = pixels[starts[ray] : starts[ray + 1]]
+        row_lengths = lengths[starts[ray] : starts[ray + 1]]
         for entry in range(row_pixels.size):
-            row_pixels[entry], row_lengths[entry] = found_pixels[entry], found_lengths[entry]
+            row_pixels[entry] = found_pixels[entry]
+            row_lengths[entry] = found_lengths[entry]

@@ -4,12 +4,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ctrecon.arrays import Array
-from ctrecon.geometry import Geometry, Grid
-from ctrecon.limits import require_memory
+from ctrecon.model.arrays import Array
+from ctrecon.model.geometry import Geometry
+from ctrecon.model.grid import Grid
 from ctrecon.projectors import length_kernels
 from ctrecon.projectors.base import Projector
-from ctrecon.threads import split_range
+from ctrecon.runtime.memory import require_memory
+from ctrecon.runtime.threads import split_range
 
 if TYPE_CHECKING:
     from scipy import sparse
@@ -24,12 +25,16 @@ def _trace(geometry: Geometry, grid: Grid) -> tuple[Array, Array]:
     """
     angles = geometry.ray_angles().ravel()
     offsets = np.tile(geometry.offsets() / grid.pixel_size, geometry.views)
-    across, down = np.cos(angles), -np.sin(angles)
+    across = np.cos(angles)
+    down = -np.sin(angles)
     steep = np.abs(across) >= np.abs(down)
-    major, minor = np.where(steep, across, down), np.where(steep, down, across)
+    major = np.where(steep, across, down)
+    minor = np.where(steep, down, across)
     slope = np.where(np.abs(minor) < 1e-14, 0.0, -minor / major)
     origin = offsets / major + grid.axis_index * (1 - slope) + 1
-    return np.stack([origin, slope, 1 / np.maximum(np.abs(slope), _EDGE_WIDTH), grid.pixel_size / np.abs(major)]), steep
+    sharpness = 1 / np.maximum(np.abs(slope), _EDGE_WIDTH)
+    length_a_row = grid.pixel_size / np.abs(major)
+    return np.stack([origin, slope, sharpness, length_a_row]), steep
 
 
 def length_matrix(geometry: Geometry, grid: Grid) -> "sparse.csr_matrix":
@@ -46,7 +51,8 @@ def length_matrix(geometry: Geometry, grid: Grid) -> "sparse.csr_matrix":
     entries = int(counts.sum())
     index_type = np.int32 if entries < 2**31 else np.int64
     starts = np.concatenate([[0], np.cumsum(counts)]).astype(index_type)
-    pixels, lengths = np.empty(entries, index_type), np.empty(entries)
+    pixels = np.empty(entries, index_type)
+    lengths = np.empty(entries)
     split_range(length_kernels.fill_entries, count, rays, steep, grid.size, starts, pixels, lengths)
     return sparse.csr_matrix((lengths, pixels, starts), shape=(count, grid.size**2))
 

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from ctrecon.arrays import Array
-from ctrecon.geometry import Geometry, Grid
-from ctrecon.projectors.fft import fast_length, filter_rows
+from ctrecon.model.arrays import Array
+from ctrecon.model.geometry import Geometry
+from ctrecon.model.grid import Grid
+from ctrecon.runtime.fft import fast_length, filter_rows
 
 
 def _neighbour_counts(angles_deg: Array, half_widths: Array) -> Array:
@@ -18,14 +19,14 @@ def _neighbour_counts(angles_deg: Array, half_widths: Array) -> Array:
         return passed * edges - running[passed]
 
     here = angles[:, None]
-    return (
-        distance_past(here + half_widths) - 2 * distance_past(here) + distance_past(here - half_widths)
-    ) / half_widths
+    second_difference = distance_past(here + half_widths) - 2 * distance_past(here) + distance_past(here - half_widths)
+    return second_difference / half_widths
 
 
 def roughness(sinogram: Array, weight: float) -> Array:
     """``weight * R``: a second difference along the detector, with gain 0 for a constant and 1 at the Nyquist limit."""
-    flat, steps = sinogram.ravel(), np.empty(sinogram.size + 1, sinogram.dtype)  # flat arrays are much the quicker
+    flat = sinogram.ravel()
+    steps = np.empty(sinogram.size + 1, sinogram.dtype)  # flat arrays are much the quicker
     np.subtract(flat[1:], flat[:-1], out=steps[1:-1])
     steps[:: sinogram.shape[1]] = 0  # between views
     steps *= weight / 4
@@ -43,9 +44,8 @@ class RampFilter:
         self._shape = geometry.shape
         self._length = fast_length(1.25 * geometry.bins)
         diameter = diameter or 2 * grid.half_width
-        cycles = np.maximum(
-            np.arange(self._length // 2 + 1) / self._length * diameter / geometry.ray_spacing, 1 / np.pi
-        )
+        per_bin = np.arange(self._length // 2 + 1) / self._length
+        cycles = np.maximum(per_bin * diameter / geometry.ray_spacing, 1 / np.pi)  # across the object
         knots = np.geomspace(cycles[0], max(cycles[-1], 1.0), 24)
         counts = _neighbour_counts(geometry.angles_deg, 1 / knots)
         if np.ptp(counts, axis=0).max() < 1e-3 * counts.min():

@@ -10,9 +10,9 @@ from typing import Any
 import finufft
 import numpy as np
 
-from ctrecon.arrays import Array
-from ctrecon.projectors.fft import fast_length, fft_columns, in_chunks, irfft, rfft
-from ctrecon.threads import thread_count
+from ctrecon.model.arrays import Array
+from ctrecon.runtime.fft import fast_length, fft_columns, in_chunks, irfft, rfft
+from ctrecon.runtime.threads import thread_count
 
 UPSAMPLING = 1.25
 TOLERANCE = 1e-3  # well below the difference between any pixel model and a real object
@@ -41,7 +41,8 @@ def _interpolator(shape: tuple[int, int], rows: Array, columns: Array) -> Any:
 @cache
 def _kernel_samples() -> tuple[Array, Array]:
     """Distances and quadrature weights of finufft's kernel, measured by spreading single points."""
-    phases, width = 16, 16
+    phases = 16
+    width = 16
     rows = (np.arange(phases) + 0.5) * width + np.arange(phases) / phases
     plan = _interpolator((phases * width, width), rows, np.arange(phases) / phases + width / 2)
     spread = plan.execute_adjoint(np.ones(phases, np.complex64)).real.sum(axis=1, dtype=np.float64)
@@ -73,7 +74,8 @@ class ImageSpectrum:
 
     def _halves(self, part: slice | None = None) -> list[tuple[slice, slice]]:
         """Where the two halves of an image axis, or a part of it, lie on the periodic grid, whose 0 is the middle."""
-        middle, part = self._size // 2, part or slice(0, self._size)
+        middle = self._size // 2
+        part = part or slice(0, self._size)
         pieces = (
             (part.start, min(part.stop, middle), self._length - middle),
             (max(part.start, middle), part.stop, -middle),
@@ -109,7 +111,8 @@ class ImageSpectrum:
 
     def spread(self, samples: Array) -> Array:
         """Twice the transpose of `sample`, as a map between real spaces."""
-        spectrum, image = self._plan.execute_adjoint(samples), np.empty((self._size, self._size), np.float32)
+        spectrum = self._plan.execute_adjoint(samples)
+        image = np.empty((self._size, self._size), np.float32)
         fft_columns(spectrum, inverse=True)
         for margin, mirror in self._margins():
             spectrum[:, mirror] += spectrum[:, margin].conj()

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ctrecon.arrays import Array
-from ctrecon.geometry import Geometry
+from ctrecon.model.arrays import Array
+from ctrecon.model.geometry import Geometry
 from ctrecon.projectors import make_projector
 
 
@@ -19,6 +19,23 @@ def fit_image(image: Array, size: int | None = None) -> Array:
 
 
 def project_image(image: Array, geometry: Geometry) -> Array:
-    """Ray-pixel lengths through the image at its own resolution, the image spanning the field of view."""
+    """The sinogram of any image, by ray-pixel lengths at the image's own resolution.
+
+    Parameters
+    ----------
+    image : ndarray, shape (rows, columns)
+        Attenuation per unit of the geometry's ``bin_width``. Its longer side spans the detector's field of view.
+    geometry : ParallelBeam or FanBeam
+
+    Returns
+    -------
+    ndarray, shape (views, bins)
+
+    Examples
+    --------
+    >>> import ctrecon, numpy
+    >>> ctrecon.project_image(numpy.ones((4, 4)), ctrecon.ParallelBeam([0], bins=4)).tolist()
+    [[4.0, 4.0, 4.0, 4.0]]
+    """
     square = fit_image(np.asarray(image, np.float64))
     return make_projector(geometry, geometry.grid(len(square)), "lengths").forward(square)

@@ -5,14 +5,35 @@ from typing import Any
 
 import numpy as np
 
-from ctrecon.arrays import Array
-from ctrecon.errors import InputError, require_choice, require_count, require_noise_fraction, require_number
+from ctrecon.model.arrays import Array
+from ctrecon.model.errors import InputError, require_choice, require_count, require_noise_fraction, require_number
 
 NOISE_KINDS = ("gaussian", "uniform")
 
 
 def add_noise(sinogram: Array, level: float, kind: str = "gaussian", seed: int = 0) -> Array:
-    """Add white noise whose norm is exactly ``level`` times the sinogram's. The paper's is ``"uniform"``."""
+    """A copy with white noise.
+
+    Parameters
+    ----------
+    sinogram : ndarray
+    level : float
+        The norm of the noise is exactly this times the sinogram's: 0.01 for 1%.
+    kind : str
+        "gaussian", or "uniform" as in the paper.
+    seed : int
+
+    Returns
+    -------
+    ndarray
+
+    Examples
+    --------
+    >>> import ctrecon, numpy
+    >>> clean = numpy.ones((10, 10))
+    >>> round(float(numpy.linalg.norm(ctrecon.add_noise(clean, 0.01) - clean)), 6)
+    0.1
+    """
     require_number("noise", level, at_least=0)
     require_choice("noise kind", kind, NOISE_KINDS)
     require_count("seed", seed, at_least=0)
@@ -22,10 +43,29 @@ def add_noise(sinogram: Array, level: float, kind: str = "gaussian", seed: int =
 
 
 def add_photon_noise(sinogram: Array, photons: float, seed: int = 0, thickest: float = 2.0) -> Array:
-    """Count ``photons`` a ray in air, with Poisson statistics, and take the logarithm again.
+    """A copy with photon noise: count with Poisson statistics, and take the logarithm again.
 
-    A phantom's values have no physical scale, so the largest line integral is taken to attenuate by
-    ``exp(-thickest)``. The result is in the sinogram's own units.
+    Parameters
+    ----------
+    sinogram : ndarray
+        Line integrals.
+    photons : float
+        The mean count of a ray in air.
+    seed : int
+    thickest : float
+        A phantom's values have no physical scale, so the largest is taken to attenuate by ``exp(-thickest)``.
+
+    Returns
+    -------
+    ndarray
+        In the sinogram's own units.
+
+    Examples
+    --------
+    >>> import ctrecon, numpy
+    >>> noisy = ctrecon.add_photon_noise(numpy.full((100, 100), 2.0), photons=1e4)
+    >>> round(float(noisy.std()), 2)
+    0.03
     """
     require_number("photons", photons, at_least=1)
     require_count("seed", seed, at_least=0)
@@ -58,7 +98,25 @@ class Noise:
 
 
 def project_onto_range(operator: Any, sinogram: Array) -> Array:
-    """The nearest sinogram that some image explains exactly, so that ``A x = y`` has a solution."""
+    """The nearest sinogram that some image explains exactly, so that ``A x = y`` has a solution.
+
+    Parameters
+    ----------
+    operator : ndarray, sparse matrix or LinearOperator
+        A, as from `system_matrix` or `projector`.
+    sinogram : ndarray
+
+    Returns
+    -------
+    ndarray
+        Of the sinogram's shape.
+
+    Examples
+    --------
+    >>> import ctrecon, numpy
+    >>> ctrecon.project_onto_range(numpy.array([[1.0], [1.0]]), numpy.array([1.0, 3.0])).round(6).tolist()
+    [2.0, 2.0]
+    """
     from scipy.sparse.linalg import lsqr
 
     image = lsqr(operator, sinogram.ravel(), atol=1e-8, btol=1e-8, iter_lim=1000)[0]

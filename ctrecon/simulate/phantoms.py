@@ -6,11 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ctrecon.arrays import Array
-from ctrecon.errors import InputError
-from ctrecon.geometry import Geometry, Grid
-from ctrecon.limits import require_memory
-from ctrecon.tables import read_table
+from ctrecon.formats.text_tables import read_table
+from ctrecon.model.arrays import Array
+from ctrecon.model.errors import InputError
+from ctrecon.model.geometry import Geometry
+from ctrecon.model.grid import Grid
+from ctrecon.runtime.memory import require_memory
 
 FORMAT_VERSION = 1
 COLUMNS = ("value", "semi_axis_x", "semi_axis_y", "x", "y", "angle_deg")
@@ -19,7 +20,21 @@ _ALIASES = {"modified-shepp-logan": "shepp-logan", "shepp-logan-modified": "shep
 
 @dataclass(frozen=True, eq=False)
 class Phantom:
-    """Ellipses whose values add, one a row as in `COLUMNS`, on the square from -1 to 1."""
+    """Ellipses whose values add, on the square from -1 to 1.
+
+    Parameters
+    ----------
+    name : str
+    ellipses : ndarray, shape (count, 6)
+        For each: its value, its semi-axes along x and y, its centre's x and y, and its angle in degrees.
+
+    Examples
+    --------
+    >>> import ctrecon, numpy
+    >>> disc = ctrecon.Phantom("disc", numpy.array([[1.0, 0.5, 0.5, 0.0, 0.0, 0.0]]))
+    >>> float(disc.sinogram(ctrecon.ParallelBeam([0], bins=101)).max())
+    50.5
+    """
 
     name: str
     ellipses: Array
@@ -36,8 +51,10 @@ class Phantom:
         nudges = ((np.arange(samples) + 0.5) / samples - 0.5) * pixel
         image = np.zeros(grid.shape)
         for value, a, b, x0, y0, angle in self.ellipses:
-            cos, sin = np.cos(np.deg2rad(angle)), np.sin(np.deg2rad(angle))
-            rows, columns = np.abs(y - y0) <= max(a, b) + pixel, np.abs(x - x0) <= max(a, b) + pixel
+            cos = np.cos(np.deg2rad(angle))
+            sin = np.sin(np.deg2rad(angle))
+            rows = np.abs(y - y0) <= max(a, b) + pixel
+            columns = np.abs(x - x0) <= max(a, b) + pixel
             hits = np.zeros((rows.sum(), columns.sum()))
             for dy in y[rows, None] - y0 + nudges[:, None, None]:
                 for dx in x[columns] - x0 + nudges[:, None]:
@@ -49,8 +66,10 @@ class Phantom:
         """Exact line integrals. By default the phantom's square spans the detector's field of view."""
         require_memory(64 * geometry.views * geometry.bins, "this sinogram", "choose fewer --views or --bins")
         radius = geometry.grid().half_width if radius is None else radius
-        angles, offsets = geometry.ray_angles(), geometry.offsets() / radius
-        cos, sin = np.cos(angles), np.sin(angles)
+        angles = geometry.ray_angles()
+        offsets = geometry.offsets() / radius
+        cos = np.cos(angles)
+        sin = np.sin(angles)
         sinogram = np.zeros(geometry.shape)
         for value, a, b, x0, y0, angle in self.ellipses:
             along = cos * np.cos(np.deg2rad(angle)) + sin * np.sin(np.deg2rad(angle))
@@ -80,7 +99,24 @@ def _column_order(heading: str) -> list[int]:
 
 
 def load_phantom(source: str | Path = "shepp-logan") -> Phantom:
-    """A built-in phantom by name, or a file of ellipses."""
+    """A built-in phantom, or one from a table of ellipses.
+
+    Parameters
+    ----------
+    source : str or Path
+        "shepp-logan", "shepp-logan-original", "sparse", "low-contrast", "fine-detail", or a text file with the six
+        numbers of a `Phantom`'s ellipse on each line.
+
+    Returns
+    -------
+    Phantom
+
+    Examples
+    --------
+    >>> import ctrecon
+    >>> ctrecon.load_phantom("shepp-logan").image(64).shape
+    (64, 64)
+    """
     name = _ALIASES.get(str(source), str(source))
     path = _folder() / f"{name}.csv" if name in phantom_names() else Path(source)
     if not path.is_file():

@@ -2,17 +2,17 @@
 
 from pathlib import Path
 
-import numpy as np
-
-from ctrecon.arrays import Array
-from ctrecon.geometry import Geometry
+from ctrecon.formats.opening import read_image
+from ctrecon.formats.table import TEXT, format_of
+from ctrecon.formats.text_tables import read_table
+from ctrecon.model.arrays import Array
+from ctrecon.model.geometry import Geometry
+from ctrecon.model.simulation import Simulation
 from ctrecon.projectors import system_matrix
-from ctrecon.readers.formats import file_format, read_image
-from ctrecon.scan import Simulation
 from ctrecon.simulate.images import project_image
 from ctrecon.simulate.noise import Noise, project_onto_range
 from ctrecon.simulate.phantoms import COLUMNS, Phantom, load_phantom, phantom_names
-from ctrecon.tables import read_table
+from ctrecon.simulate.truth import relative_error
 
 
 def load_object(source: str) -> Phantom | Array:
@@ -20,7 +20,7 @@ def load_object(source: str) -> Phantom | Array:
     path = Path(source)
     if source in phantom_names() or not path.is_file():
         return load_phantom(source)
-    if file_format(path) == "text" and read_table(path).values.shape[1] < 2 * len(COLUMNS):
+    if format_of(path) is TEXT and read_table(path).values.shape[1] < 2 * len(COLUMNS):
         return load_phantom(source)
     return read_image(path, path.name)
 
@@ -33,5 +33,6 @@ def simulate(
     if consistent:
         clean = project_onto_range(system_matrix(geometry, size), clean)
     noisy = noise.added_to(clean)
-    level = float(np.linalg.norm(noisy - clean) / (np.linalg.norm(clean) or 1.0))
-    return noisy, Simulation(size, float(f"{level:.6g}"), subject.ellipses if isinstance(subject, Phantom) else None)
+    level = relative_error(noisy, clean)
+    ellipses = subject.ellipses if isinstance(subject, Phantom) else None
+    return noisy, Simulation(size, float(f"{level:.6g}"), ellipses)

@@ -2,15 +2,18 @@
 
 from collections.abc import Iterator
 
-from ctrecon.arrays import Array, dot
+from ctrecon.model.arrays import Array
+from ctrecon.runtime.arrays import dot
 from ctrecon.solvers.problem import Problem
 
 
 def cgls(problem: Problem) -> Iterator[tuple[Array, Array]]:
     """Yield each iterate with its residual ``y - A x``. Of the constraints only the support applies."""
-    x, residual = problem.zeros(), problem.data
+    x = problem.zeros()
+    residual = problem.data
     filtered = problem.filter(residual)
-    direction, last_size = problem.zeros(), 1.0
+    direction = problem.zeros()
+    last_size = 1.0
     while True:
         gradient = problem.rmatvec(filtered)
         size = dot(gradient, gradient)
@@ -20,6 +23,9 @@ def cgls(problem: Problem) -> Iterator[tuple[Array, Array]]:
         curvature = dot(projected, filtered_projected)
         if not (size > 0 and curvature > 0):
             return
-        step, last_size = size / curvature, size
-        x, residual, filtered = x + step * direction, residual - step * projected, filtered - step * filtered_projected
+        step = size / curvature
+        last_size = size
+        x = x + step * direction
+        residual = residual - step * projected
+        filtered = filtered - step * filtered_projected
         yield x, residual

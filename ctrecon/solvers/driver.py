@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ctrecon.arrays import Array, norm
+from ctrecon.model.arrays import Array
+from ctrecon.runtime.arrays import norm
 from ctrecon.solvers.problem import State
 from ctrecon.solvers.spaces import LpSpace
 from ctrecon.solvers.stopping import Rule, Step, Stop
@@ -13,10 +14,23 @@ from ctrecon.solvers.stopping import Rule, Step, Stop
 
 @dataclass(frozen=True)
 class History:
-    """One entry for the starting point and one for each step.
+    """The way of an iteration: one entry for the starting point and one for each step.
 
-    ``residual`` is relative to the data. With a truth, ``error`` is the Euclidean distance to it relative to its
-    norm, and ``bregman`` the Bregman distance to it relative to that of zero; without one they are None.
+    Attributes
+    ----------
+    residual : ndarray
+        Relative to the data's norm.
+    error : ndarray or None
+        The Euclidean distance to the truth, relative to its norm. None without a truth.
+    bregman : ndarray or None
+        The Bregman distance to the truth, relative to that of zero. None without a truth.
+
+    Examples
+    --------
+    >>> import ctrecon
+    >>> history = ctrecon.sesop([[2.0]], [4.0], truth=[2.0]).history
+    >>> history.error.round(6).tolist()
+    [1.0, 0.0]
     """
 
     residual: Array
@@ -26,6 +40,28 @@ class History:
 
 @dataclass(frozen=True)
 class Result:
+    """What `sesop` and `landweber` return.
+
+    Attributes
+    ----------
+    x : ndarray
+        The last iterate, flat.
+    iterations : int
+        The steps taken.
+    stop : Stop
+        Why there were no more.
+    history : History
+    residual : float
+        Of ``x``, relative to the data's norm.
+
+    Examples
+    --------
+    >>> import ctrecon
+    >>> result = ctrecon.sesop([[2.0]], [4.0])
+    >>> result.x.round(6).tolist(), result.iterations
+    ([2.0], 1)
+    """
+
     x: Array
     iterations: int
     stop: Stop
@@ -46,11 +82,21 @@ class Observer:
 
 def _distances(x: Array, truth: Array, space: LpSpace) -> tuple[float, float]:
     known = ~np.isnan(truth)
-    x, truth = x[known].astype(np.float64), truth[known]
+    x = x[known].astype(np.float64)
+    truth = truth[known]
     size = space.norm(truth) or 1.0
-    x, truth = x / size, truth / size
+    x = x / size
+    truth = truth / size
     with np.errstate(over="ignore", invalid="ignore"):  # a diverging run's distance may be beyond any float
         return norm(x - truth) / (norm(truth) or 1.0), space.power * space.bregman_distance(x, truth)
+
+
+def _first_reason(rules: Sequence[Rule], step: Step) -> Stop | None:
+    for rule in rules:
+        reason = rule(step)
+        if reason:
+            return reason
+    return None
 
 
 def run(
@@ -60,9 +106,11 @@ def run(
     observer: Observer = Observer(),
     space: LpSpace = LpSpace(2),
     measure: Callable[[Array], float] = norm,
-) -> tuple[Result, State]:
-    """The result, and the last state for a warm start. An iteration that runs out of directions has stagnated."""
-    data_norm, residuals, distances = measure(data) or 1.0, [], []
+) -> Result:
+    """An iteration that runs out of directions has stagnated."""
+    data_norm = measure(data) or 1.0
+    residuals = []
+    distances = []
     previous: Array | None = None
     stop = None
     for state in states:
@@ -74,7 +122,11 @@ def run(
             distances.append(_distances(state.x, observer.truth, space))
         if observer.on_step:
             observer.on_step(step)
-        if stop := next(filter(None, (rule(step) for rule in rules)), None):
+        stop = _first_reason(rules, step)
+        if stop:
             break
-    history = History(np.array(residuals), *np.array(distances).T)
-    return Result(state.x, state.iteration, stop or Stop.STAGNATION, history), state
+    history = History(np.array(residuals))
+    if distances:
+        errors, bregman_distances = np.array(distances).T
+        history = History(history.residual, errors, bregman_distances)
+    return Result(state.x, state.iteration, stop or Stop.STAGNATION, history)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ctrecon.arrays import Array
+from ctrecon.model.arrays import Array
 
 Derivatives = Callable[[Array], tuple[Array, Array]]
 
@@ -33,8 +33,13 @@ def _search_line(
 
     Only slopes are compared, because near the minimum differences of values drown in rounding.
     """
-    low, low_slope, high, high_slope = 0.0, slope, np.inf, np.inf
-    length, last_move, best = 1.0, np.inf, None
+    low = 0.0
+    low_slope = slope
+    high = np.inf
+    high_slope = np.inf
+    length = 1.0
+    last_move = np.inf
+    best = None
     for trial in range(_MOST_TRIALS):
         point = start + length * step
         gradient, hessian = derivatives(point)
@@ -42,9 +47,12 @@ def _search_line(
         if abs(here) <= -_SLOPE_REDUCTION * slope:
             return point, gradient, hessian
         if here < 0:
-            low, low_slope, best = length, here, (point, gradient, hessian)
+            low = length
+            low_slope = here
+            best = (point, gradient, hessian)
         else:
-            high, high_slope = length, here
+            high = length
+            high_slope = here
         curvature = float(step @ hessian @ step)
         proposal = length - here / curvature if curvature > 0 else np.inf
         if high == np.inf:
@@ -55,7 +63,8 @@ def _search_line(
             secant = low + (high - low) * low_slope / (low_slope - high_slope)
             middle = np.sqrt(low * high) if low else high / 10
             proposal = secant if trial % 2 == 0 and low < secant < high else middle
-        length, last_move = proposal, abs(proposal - length)
+        last_move = abs(proposal - length)
+        length = proposal
     return best
 
 

@@ -6,7 +6,8 @@ from typing import Protocol
 
 import numpy as np
 
-from ctrecon.arrays import Array, dot
+from ctrecon.model.arrays import Array
+from ctrecon.runtime.arrays import dot
 
 
 class Operator(Protocol):
@@ -83,16 +84,19 @@ class Slack:
     def apply(self, weight: float, w: Array) -> Array:
         return weight * w if self.model_error is None else weight * w + self.model_error(w)
 
+    def _within_bounds(self, weight: float) -> float:
+        return min(max(weight, self.least), self.most)
+
     def balance(self, w: Array) -> tuple[float, Array]:
         """``a``, and the term ``(a + C) w``."""
         squared = dot(w, w)
         if self.model_error is None or not squared:
-            weight = min(max(self.noise / squared**0.5, self.least), self.most) if squared else self.least
+            weight = self._within_bounds(self.noise / squared**0.5 if squared else 0.0)
             return weight, weight * w
         fixed = self.model_error(w)
         cross = dot(w, fixed)
-        root = (max(cross**2 - squared * (dot(fixed, fixed) - self.noise**2), 0) ** 0.5 - cross) / squared
-        weight = min(max(root, self.least), self.most)
+        discriminant = cross**2 - squared * (dot(fixed, fixed) - self.noise**2)
+        weight = self._within_bounds((max(discriminant, 0) ** 0.5 - cross) / squared)
         return weight, fixed + weight * w
 
 

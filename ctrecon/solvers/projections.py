@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ctrecon.arrays import Array, dot, peak
+from ctrecon.model.arrays import Array
+from ctrecon.runtime.arrays import dot, peak
 from ctrecon.solvers.newton import minimize
 from ctrecon.solvers.spaces import LpSpace, Potential
 
@@ -48,21 +49,62 @@ def _unit_rows(vectors: ArrayLike) -> tuple[Array, Array]:
 
 
 def metric_projection(space: LpSpace, x: ArrayLike, spanning: ArrayLike) -> Array:
-    """The point nearest to ``x``, in the norm of ``space``, of the span of the rows of ``spanning``."""
-    point, rows = np.asarray(x, np.float64), _unit_rows(spanning)[0]
+    """The point of a subspace that is nearest to ``x`` in the norm of ``space``.
+
+    Parameters
+    ----------
+    space : LpSpace
+    x : array_like, shape (n,)
+    spanning : array_like, shape (k, n)
+        Its rows span the subspace.
+
+    Returns
+    -------
+    ndarray, shape (n,)
+
+    Examples
+    --------
+    >>> import ctrecon
+    >>> ctrecon.metric_projection(ctrecon.LpSpace(2), [1, 3], [[1, 1]]).round(6).tolist()
+    [2.0, 2.0]
+    """
+    point = np.asarray(x, np.float64)
+    rows, _ = _unit_rows(spanning)
     scale = peak(point) or 1.0
     potential = Potential(LpSpace(space.p).dual)
-    return -scale * minimize_over_span(potential, point / scale, rows, Quadratic(np.zeros(len(rows)))) @ rows
+    steps = minimize_over_span(potential, point / scale, rows, Quadratic(np.zeros(len(rows))))
+    return -scale * steps @ rows
 
 
 def bregman_projection(space: LpSpace, x: ArrayLike, normals: ArrayLike, offsets: ArrayLike) -> Array:
-    """The point nearest to ``x``, in Bregman distance, of all those with ``normals @ point == offsets``."""
-    point, (rows, scales) = np.asarray(x, np.float64), _unit_rows(normals)
+    """The point with ``normals @ point == offsets`` that is nearest to ``x`` in Bregman distance.
+
+    Parameters
+    ----------
+    space : LpSpace
+    x : array_like, shape (n,)
+    normals : array_like, shape (k, n)
+        One hyperplane a row.
+    offsets : array_like, shape (k,)
+
+    Returns
+    -------
+    ndarray, shape (n,)
+
+    Examples
+    --------
+    >>> import ctrecon
+    >>> ctrecon.bregman_projection(ctrecon.LpSpace(1.5), [0, 0], [[1, 2]], [9]).round(6).tolist()
+    [1.0, 4.0]
+    """
+    point = np.asarray(x, np.float64)
+    rows, scales = _unit_rows(normals)
     levels = np.atleast_1d(np.asarray(offsets, np.float64)) / scales
-    scale = max(peak(point), *(abs(level) / dot(row, row) for level, row in zip(levels, rows, strict=True) if level), 0)
+    distances = [abs(level) / dot(row, row) for level, row in zip(levels, rows, strict=True) if level]
+    scale = max([peak(point), *distances])
     if scale == 0:
         return point.copy()
-    potential, origin = Potential(space), space.duality_map(point / scale)
-    return scale * potential.primal(
-        origin + minimize_over_span(potential, origin, rows, Quadratic(-levels / scale)) @ rows
-    )
+    potential = Potential(space)
+    origin = space.duality_map(point / scale)
+    steps = minimize_over_span(potential, origin, rows, Quadratic(-levels / scale))
+    return scale * potential.primal(origin + steps @ rows)

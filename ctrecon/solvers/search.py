@@ -6,8 +6,9 @@ from typing import Self
 
 import numpy as np
 
-from ctrecon.arrays import Array, dot, norm
-from ctrecon.errors import require_choice, require_count
+from ctrecon.model.arrays import Array
+from ctrecon.model.errors import require_choice, require_count
+from ctrecon.runtime.arrays import dot, norm
 from ctrecon.solvers.projections import Quadratic, minimize_over_span
 from ctrecon.solvers.spaces import LpSpace, Potential
 
@@ -65,7 +66,9 @@ class Span:
         if metric is None:
             return Quadratic(np.zeros(len(self.vectors)))
         images = [metric(precursor) for precursor in self.precursors]
-        return Quadratic(np.array([dot(image, origin) for image in images]), np.array([self.pair(i) for i in images]))
+        slope = np.array([dot(image, origin) for image in images])
+        curvature = np.array([self.pair(image) for image in images])
+        return Quadratic(slope, curvature)
 
 
 def orthogonalize(

@@ -7,7 +7,8 @@ from itertools import count
 
 import numpy as np
 
-from ctrecon.arrays import Array, dot
+from ctrecon.model.arrays import Array
+from ctrecon.runtime.arrays import dot
 from ctrecon.solvers.problem import Problem, Slack, State
 from ctrecon.solvers.projections import EXACT, Quadratic, minimize_over_span
 from ctrecon.solvers.search import Direction, SearchSpace, Span, orthogonalize
@@ -32,16 +33,19 @@ class Sesop:
         The dual iterate is ``z = J(x0) + A' w``; ``total`` holds the pair ``(A' w, w)``. ``hint`` is a guess at w,
         up to a factor, and is searched along first.
         """
-        y, data_space = problem.data, LpSpace(self.data_exponent)
+        y = problem.data
+        data_space = LpSpace(self.data_exponent)
         potential = Potential(self.space, problem.constraints.nonnegative, problem.constraints.bound)
         x = problem.zeros() if x0 is None else x0
         dual_iterate = self.space.duality_map(x)
-        total = move = Direction(problem.zeros(), np.zeros_like(y))
+        total = Direction(problem.zeros(), np.zeros_like(y))
+        move = total
         span: Span | None = None
         for iteration in count():
             residual = y - problem.matvec(x) if iteration or x0 is not None else y
             slack, excused = rule.balance(total.precursor)
-            gap, metric = residual - excused, partial(rule.apply, slack) if slack else None
+            gap = residual - excused
+            metric = partial(rule.apply, slack) if slack else None
             yield State(iteration, x, residual, gap, slack, total.precursor)
 
             descent = gap if self.data_exponent == 2 else data_space.duality_map(gap)
@@ -59,8 +63,13 @@ class Sesop:
             if not (steps.any() and np.isfinite(steps).all()):
                 return
             move = span.combine(steps)
-            total, dual_iterate = total + move, dual_iterate + move.vector
+            total = total + move
+            dual_iterate = dual_iterate + move.vector
             x = potential.primal(dual_iterate)
+
+
+def _blend(old: Array, new: Array, share: float) -> Array:
+    return old + share * (new - old)
 
 
 def smoothed(states: Iterator[State]) -> Iterator[State]:
@@ -76,7 +85,12 @@ def smoothed(states: Iterator[State]) -> Iterator[State]:
         gap = best.gap + (best.slack - state.slack) * best.multiplier
         towards = state.gap - gap
         share = min(max(-dot(gap, towards) / (dot(towards, towards) or 1.0), 0.0), 1.0)
-        pairs = (best.x, state.x), (best.residual, state.residual), (best.multiplier, state.multiplier)
-        x, residual, multiplier = (old + share * (new - old) for old, new in pairs)
-        best = State(state.iteration, x, residual, gap + share * towards, state.slack, multiplier)
+        best = State(
+            iteration=state.iteration,
+            x=_blend(best.x, state.x, share),
+            residual=_blend(best.residual, state.residual, share),
+            gap=gap + share * towards,
+            slack=state.slack,
+            multiplier=_blend(best.multiplier, state.multiplier, share),
+        )
         yield best

@@ -9,8 +9,9 @@ from functools import cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ctrecon.arrays import BLOCK, Array, dot, peak
-from ctrecon.errors import require_number
+from ctrecon.model.arrays import Array
+from ctrecon.model.errors import require_number
+from ctrecon.runtime.arrays import BLOCK, dot, peak
 
 
 def conjugate(exponent: float) -> float:
@@ -44,7 +45,22 @@ def _as_float(x: ArrayLike) -> Array:
 
 @dataclass(frozen=True)
 class LpSpace:
-    """The space lp, with the duality map of gauge ``t ** (power - 1)``."""
+    """The space lp, with the duality map of gauge ``t ** (power - 1)``.
+
+    Parameters
+    ----------
+    p : float
+        The exponent of the norm, above 1.
+    power : float
+        Of the gauge function, above 1.
+
+    Examples
+    --------
+    >>> import ctrecon
+    >>> space = ctrecon.LpSpace(1.5)
+    >>> round(space.norm([1, 1, 1, 1, 1, 1, 1, 1]), 6), space.dual.p
+    (4.0, 3.0)
+    """
 
     p: float
     power: float = 2.0
@@ -80,7 +96,8 @@ class LpSpace:
 
     def bregman_distance(self, x: ArrayLike, y: ArrayLike) -> float:
         """The gap at ``y`` between ``|.| ** power / power`` and its tangent at ``x``."""
-        x, y = np.asarray(x, np.float64), np.asarray(y, np.float64)
+        x = np.asarray(x, np.float64)
+        y = np.asarray(y, np.float64)
         x_term, y_term = np.array([self.norm(x), self.norm(y)]) ** self.power
         return max(0.0, float(x_term / conjugate(self.power) - dot(self.duality_map(x), y) + y_term / self.power))
 
@@ -109,8 +126,12 @@ class Potential:
     def derivatives(self, origin: Array, directions: Array, steps: Array) -> tuple[Array, Array]:
         """Gradient and Hessian of ``steps -> potential(origin + steps @ directions)``."""
         dual = self.space.dual
-        q, count = dual.p, len(directions)
-        scales, sums, firsts, seconds = [], [], [], []
+        q = dual.p
+        count = len(directions)
+        scales = []
+        sums = []
+        firsts = []
+        seconds = []
         # A block at a time, each with its own scale, so that the temporaries stay in the cache.
         for start in range(0, origin.size, BLOCK):
             block = directions[:, start : start + BLOCK]
@@ -137,4 +158,6 @@ class Potential:
         first = ratios ** (q - 1) @ np.array(firsts)
         second = (ratios ** (q - 2) @ np.array(seconds).reshape(len(ratios), -1)).reshape(count, count)
         factor = largest ** (dual.power - 1) * total ** (dual.power / q - 1)
-        return factor * first, factor / largest * ((q - 1) * second + (dual.power - q) * np.outer(first, first) / total)
+        gradient = factor * first
+        hessian = factor / largest * ((q - 1) * second + (dual.power - q) * np.outer(first, first) / total)
+        return gradient, hessian

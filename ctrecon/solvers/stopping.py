@@ -6,6 +6,15 @@ from enum import StrEnum
 
 
 class Stop(StrEnum):
+    """Why an iteration ended. Each member is a string, and has an ``explanation``.
+
+    Examples
+    --------
+    >>> import ctrecon
+    >>> ctrecon.Stop("discrepancy").explanation
+    'the image fits the data to the noise level'
+    """
+
     ABSOLUTE_RESIDUAL = "absolute-residual"
     RELATIVE_RESIDUAL = "relative-residual"
     DISCREPANCY = "discrepancy"
@@ -47,6 +56,11 @@ _DIVERGED_AT = 1e4  # times the data's norm
 
 def residual_below(level: float, reason: Stop) -> Rule:
     return lambda step: reason if step.residual <= level else None
+
+
+def rounding(level: float) -> Rule:
+    """Nothing is left to gain once the residual or the change is as small as ``level``."""
+    return lambda step: Stop.STAGNATION if min(step.residual, step.change) < level else None
 
 
 def step_limit(steps: int) -> Rule:

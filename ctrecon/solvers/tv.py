@@ -6,9 +6,13 @@ from itertools import count
 
 import numpy as np
 
-from ctrecon.arrays import Array, dot, norm
+from ctrecon.model.arrays import Array
+from ctrecon.runtime.arrays import dot, norm
 from ctrecon.solvers.problem import Problem, Slack, State
 
+EdgeMetric = tuple[tuple[float, float], tuple[float, float]]
+
+ISOTROPIC: EdgeMetric = ((1.0, 0.0), (0.0, 1.0))
 _ROUNDING = 1e-4  # a smaller relative step is too inexact to measure the operator by
 
 
@@ -24,7 +28,7 @@ class TotalVariation:
     shape: tuple[int, int]
     step: float
     operator_norm: float
-    metric: tuple[tuple[float, float], tuple[float, float]] = ((1.0, 0.0), (0.0, 1.0))
+    metric: EdgeMetric = ISOTROPIC
     inner_steps: int = 12
 
     @property
@@ -33,29 +37,31 @@ class TotalVariation:
         return self.step * self.operator_norm
 
     def _bounds(self, problem: Problem) -> tuple[Array, Array]:
-        constraints, dtype = problem.constraints, problem.data.dtype
+        constraints = problem.constraints
+        dtype = problem.data.dtype
         upper = np.full(self.shape, constraints.bound or np.finfo(dtype).max, dtype)
         if constraints.support is not None:
             upper *= constraints.support.reshape(self.shape)
         lower = np.zeros_like(upper) if constraints.nonnegative else -upper
-        return lower if constraints.solid is None else np.where(
-            constraints.solid.reshape(self.shape), upper, lower
-        ), upper
+        if constraints.solid is not None:
+            lower = np.where(constraints.solid.reshape(self.shape), upper, lower)
+        return lower, upper
 
-    def iterate(
-        self, problem: Problem, rule: Slack, start: tuple[Array, Array] | None = None, push: float = 0.0
-    ) -> Iterator[State]:
-        """Yield the iterates, from zero or from a pair (x, w).
+    def iterate(self, problem: Problem, rule: Slack, start: State | None = None, push: float = 0.0) -> Iterator[State]:
+        """Yield the iterates, from zero or from an earlier state.
 
         ``push`` adds the concave term ``push * x * (bound - x) / bound``, which drives x to 0 or to its bound.
         """
         from ctrecon.solvers.tv_kernels import denoise
 
-        y, (lower, upper) = problem.data, self._bounds(problem)
-        x, w = start or (problem.zeros(), np.zeros_like(y))
+        y = problem.data
+        lower, upper = self._bounds(problem)
+        x = problem.zeros() if start is None else start.x
+        w = np.zeros_like(y) if start is None else start.multiplier
         metric = np.array(self.metric, y.dtype)
         edges = np.zeros((2, self.shape[0] + 1, self.shape[1] + 1), y.dtype)
-        residual = last_residual = y if start is None else y - problem.matvec(x)
+        residual = y if start is None else y - problem.matvec(x)
+        last_residual = residual
         curvature = self.curvature
         for iteration in count():
             slack, excused = rule.balance(w)
@@ -65,13 +71,11 @@ class TotalVariation:
             target = x + self.step * problem.rmatvec(w)
             if push and problem.constraints.bound:
                 target += self.step * push * (2 / problem.constraints.bound * x - 1)
-            last_x, x = (
-                x,
-                denoise(target.reshape(self.shape), self.step, lower, upper, metric, edges, self.inner_steps).ravel(),
-            )
-            last_residual, residual = residual, y - problem.matvec(x)
+            last_x = x
+            x = denoise(target.reshape(self.shape), self.step, lower, upper, metric, edges, self.inner_steps).ravel()
+            last_residual = residual
+            residual = y - problem.matvec(x)
             if iteration % 2 == 0 and (moved := norm(x - last_x)) > _ROUNDING * norm(x):
                 change = residual - last_residual
-                curvature = max(
-                    curvature, self.step * dot(change, problem.filter(change, slack / curvature)) / moved**2
-                )
+                filtered = problem.filter(change, slack / curvature)
+                curvature = max(curvature, self.step * dot(change, filtered) / moved**2)

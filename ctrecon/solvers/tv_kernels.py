@@ -7,16 +7,24 @@ with zeros, so there are ``(rows + 1, columns + 1)`` gradients. M is a 2 x 2 mat
 
 import numpy as np
 
-from ctrecon.arrays import Array
-from ctrecon.compiled import kernel
+from ctrecon.model.arrays import Array
+from ctrecon.runtime.compiled import kernel
 
 
 @kernel
 def _primal_row(row: int, target: Array, lower: Array, upper: Array, dual: Array, m: Array, out: Array) -> None:
     """One row of ``clip(target - grad' M' dual)``, into the inside of a padded line."""
-    given, low, high = target[row], lower[row], upper[row]
-    first_above, second_above, first, second = dual[0, row], dual[1, row], dual[0, row + 1], dual[1, row + 1]
-    m00, m01, m10, m11 = m[0, 0], m[0, 1], m[1, 0], m[1, 1]
+    given = target[row]
+    low = lower[row]
+    high = upper[row]
+    first_above = dual[0, row]
+    second_above = dual[1, row]
+    first = dual[0, row + 1]
+    second = dual[1, row + 1]
+    m00 = m[0, 0]
+    m01 = m[0, 1]
+    m10 = m[1, 0]
+    m11 = m[1, 1]
     for j in range(given.size):
         across = m00 * (first[j + 1] - first[j]) + m10 * (second[j + 1] - second[j])
         down = m01 * (first[j + 1] - first_above[j + 1]) + m11 * (second[j + 1] - second_above[j + 1])
@@ -26,28 +34,45 @@ def _primal_row(row: int, target: Array, lower: Array, upper: Array, dual: Array
 @kernel
 def _dual_row(row: int, line: Array, below: Array, dual: Array, ahead: Array, m: Array, scalars: Array) -> None:
     """One row of a projected ascent step from ``ahead``, and the extrapolation beyond it."""
-    first, second, first_ahead, second_ahead = dual[0, row], dual[1, row], ahead[0, row], ahead[1, row]
-    m00, m01, m10, m11 = m[0, 0], m[0, 1], m[1, 0], m[1, 1]
-    step, weight, momentum = scalars[0], scalars[1], scalars[2]
+    first = dual[0, row]
+    second = dual[1, row]
+    first_ahead = ahead[0, row]
+    second_ahead = ahead[1, row]
+    m00 = m[0, 0]
+    m01 = m[0, 1]
+    m10 = m[1, 0]
+    m11 = m[1, 1]
+    step = scalars[0]
+    weight = scalars[1]
+    momentum = scalars[2]
     for j in range(first.size):
-        across, down = step * (line[j + 1] - line[j]), step * (below[j] - line[j])
-        one, other = first_ahead[j] + m00 * across + m01 * down, second_ahead[j] + m10 * across + m11 * down
+        across = step * (line[j + 1] - line[j])
+        down = step * (below[j] - line[j])
+        one = first_ahead[j] + m00 * across + m01 * down
+        other = second_ahead[j] + m10 * across + m11 * down
         shrink = weight / max(np.sqrt(one * one + other * other), weight)
-        one, other = one * shrink, other * shrink
-        first_ahead[j], second_ahead[j] = one + momentum * (one - first[j]), other + momentum * (other - second[j])
-        first[j], second[j] = one, other
+        one = one * shrink
+        other = other * shrink
+        first_ahead[j] = one + momentum * (one - first[j])
+        second_ahead[j] = other + momentum * (other - second[j])
+        first[j] = one
+        second[j] = other
 
 
 @kernel
 def denoise(target: Array, weight: float, lower: Array, upper: Array, m: Array, dual: Array, steps: int) -> Array:
     """The denoised image. ``dual`` is the warm start and is updated; its vectors are at most ``weight`` long."""
     rows, columns = target.shape
-    ahead, pace = dual.copy(), 1.0
+    ahead = dual.copy()
+    pace = 1.0
     scalars = np.empty(3, target.dtype)
-    line, below = np.zeros(columns + 2, target.dtype), np.zeros(columns + 2, target.dtype)
+    line = np.zeros(columns + 2, target.dtype)
+    below = np.zeros(columns + 2, target.dtype)
     for _ in range(steps):
         next_pace = (1 + np.sqrt(1 + 4 * pace * pace)) / 2
-        scalars[0], scalars[1], scalars[2] = 1 / 8, weight, (pace - 1) / next_pace
+        scalars[0] = 1 / 8
+        scalars[1] = weight
+        scalars[2] = (pace - 1) / next_pace
         pace = next_pace
         line[:] = 0
         for row in range(rows + 1):

@@ -1,0 +1,1 @@
+"""One file a fault, and one table of them in the order applied."""

@@ -1,0 +1,40 @@
+"""Opens a scan, or an image such as a truth or a mask, in any format."""
+
+import math
+from collections.abc import Collection
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ctrecon.formats.faults import blaming
+from ctrecon.formats.folder import read_folder
+from ctrecon.formats.recording import Recording
+from ctrecon.formats.sidecar import with_sidecar
+from ctrecon.formats.stored import read_whole
+from ctrecon.formats.table import format_of
+from ctrecon.model.arrays import Array, real_array
+from ctrecon.model.errors import InputError
+from ctrecon.runtime.memory import require_memory
+
+
+def open_recording(path: Path, key: str | None = None, excluded: Collection[Path] = ()) -> Recording:
+    """What a file or a folder says of its scan. ``excluded`` are files in the folder that are not projections."""
+    with blaming(path.name):
+        if path.is_dir():
+            return read_folder(path, key, excluded)
+        return with_sidecar(format_of(path).read_scan(path, key), path)
+
+
+def read_image(source: str | Path | ArrayLike, role: str) -> Array:
+    """A 2-D array of finite numbers."""
+    if isinstance(source, str | Path):
+        path = Path(source)
+        stored = format_of(path).read_scan(path).stored
+        require_memory(16 * math.prod(stored.shape), f"reading {path}", "give a smaller image")
+        with blaming(path.name):
+            source = read_whole(stored)
+    image = real_array(role, source).squeeze().astype(np.float64)
+    if image.ndim != 2 or not np.isfinite(image).all():
+        raise InputError(f"{role} has shape {image.shape} or holds NaN; give one 2-D image of finite numbers")
+    return image

@@ -1,0 +1,56 @@
+"""What picture formats share: grey levels, and a stack that is read a whole picture at a time."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ctrecon.formats.stored import Read
+from ctrecon.model.arrays import Array
+from ctrecon.model.errors import InputError
+
+
+def grey_channel(name: str, picture: Array) -> Array:
+    """The one channel of a grey picture saved as colour, its channels last."""
+    if picture.shape[-1] >= 3 and not np.array_equal(picture[..., 1:3], picture[..., :2]):
+        raise InputError(f"{name} is a colour picture, whose values are not measurements; save the data as grey levels")
+    return picture[..., 0]
+
+
+@dataclass(frozen=True)
+class Pages(ABC):
+    """A `Stored` stack whose first axis runs over pictures."""
+
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+
+    @abstractmethod
+    def page_name(self, index: int) -> str: ...
+
+    @abstractmethod
+    def open_pages(self) -> AbstractContextManager[Callable[[int], Array]]:
+        """A function from an index to that picture."""
+
+    @property
+    def chunks(self) -> tuple[int, ...]:
+        return 1, *self.shape[1:]
+
+    def _gather(self, read_page: Callable[[int], Array], key: tuple[slice, ...]) -> Array:
+        parts = []
+        for index in range(self.shape[0])[key[0]]:
+            page = read_page(index)
+            if page.shape != self.shape[1:]:
+                raise InputError(
+                    f"{self.page_name(index)} has shape {page.shape}, the first {self.shape[1:]}; remove or replace it"
+                )
+            parts.append(page[key[1:]].copy())
+        return np.stack(parts)
+
+    @contextmanager
+    def open(self) -> Iterator[Read]:
+        with self.open_pages() as read_page:
+            yield partial(self._gather, read_page)

@@ -1,0 +1,56 @@
+"""The paper's iteration unchanged: double precision, ray-pixel lengths and the discrepancy stop."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ctrecon.methods.lp import Landweber, Lp
+from ctrecon.methods.problem import SliceProblem
+from ctrecon.solvers.driver import Observer, Result
+from ctrecon.solvers.linear import sesop
+from ctrecon.solvers.stopping import Stop
+
+
+@dataclass(frozen=True)
+class Classic(Lp):
+    classic = True
+    widens_by_default = False
+    usual_projector = "lengths"
+    precision = np.float64
+    usual_tau = 3.0
+
+    @property
+    def title(self) -> str:
+        return f"classic {super().title}"
+
+    def solve(self, problem: SliceProblem, observer: Observer) -> Result:
+        system = problem.system
+        return sesop(
+            system,
+            system.data,
+            self.p,
+            space=self.search.kind,
+            directions=self.search.directions,
+            max_iterations=self.max_iterations,
+            power=2.0,
+            noise=problem.relative_noise,
+            tau=self.discrepancy_factor,
+            nonnegative=system.constraints.nonnegative,
+            truth=observer.truth,
+            on_step=observer.on_step,
+        )
+
+    def warnings(self, problem: SliceProblem, result: Result) -> list[str]:
+        if result.stop in (Stop.DISCREPANCY, Stop.RELATIVE_RESIDUAL):
+            return super().warnings(problem, result)
+        least = float(result.history.residual.min())
+        goal = self.discrepancy_factor * problem.relative_noise
+        return [
+            f"The discrepancy stop was never reached: the residual got to {least:.2%}, not {goal:.2%}, and this image "
+            "may have diverged. Raise --tau or --noise, or leave out --classic"
+        ]
+
+
+@dataclass(frozen=True)
+class ClassicLandweber(Classic, Landweber):
+    """The same, along the descent direction alone."""

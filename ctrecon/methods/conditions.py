@@ -1,0 +1,35 @@
+"""What holds for every slice of a scan, whichever method solves it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ctrecon.model.arrays import Array
+from ctrecon.model.geometry import Geometry
+from ctrecon.model.grid import Grid
+
+
+@dataclass(frozen=True, eq=False)
+class Knowledge:
+    """What is known of the object."""
+
+    nonnegative: bool = False
+    upper_bound: float | None = None  # an attenuation
+    support: str | None = None  # "disc" or "auto"
+    mask: Array | None = None  # the user's support, on the grid that is solved for
+    two_level: bool = False  # it is made of one material and air
+
+
+@dataclass(frozen=True, eq=False)
+class Conditions:
+    geometry: Geometry
+    grid: Grid  # the one that is solved for, margin included
+    projector: str  # the name of a model
+    deviation: float  # of one ray's noise
+    given_noise: float | None = None  # relative to a slice's norm; it overrules the deviation
+    truncated: bool = False  # the object is wider than the detector
+    knowledge: Knowledge = Knowledge()
+    precision: type[np.floating] = np.float32
+
+    def with_views(self, chosen: Array) -> "Conditions":
+        return replace(self, geometry=self.geometry.with_views(chosen))

@@ -1,0 +1,105 @@
+"""The shape of a method. Its fields are the options that it reads, and the numbers that it tunes."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from ctrecon.methods.conditions import Conditions
+from ctrecon.methods.problem import SliceProblem
+from ctrecon.model.findings import Finding
+from ctrecon.model.settings import SolverOptions
+from ctrecon.model.slab import Sinogram
+from ctrecon.solvers.driver import Observer, Result
+from ctrecon.solvers.stopping import Stop
+from ctrecon.survey.noise import aliasing_deviation, signal_rms
+
+ALL_NOISE = 0.98  # of the data's norm: from here on the empty image fits
+_SUSPECT_MISFIT = 0.05
+
+Tuning = Mapping[str, Any]  # plain values for some of a method's fields
+
+
+@dataclass(frozen=True)
+class Method(ABC):
+    name: ClassVar[str]  # as --method takes it
+    classic: ClassVar[bool] = False  # it is what --classic makes of that name
+    nonnegative_by_default: ClassVar[bool] = False
+    prior_fills_gaps: ClassVar[bool] = False  # it can make up what no ray measured
+    widens_by_default: ClassVar[bool] = True  # it solves on a wider grid if the object needs one
+    usual_projector: ClassVar[str] = "auto"
+    precision: ClassVar[type[np.floating]] = np.float32
+
+    @classmethod
+    def reads(cls, option: str) -> bool:
+        return any(field.name == option for field in fields(cls))
+
+    @classmethod
+    def from_options(cls, options: SolverOptions) -> Self:
+        return cls(**{name: getattr(options, name) for name in options.declared() if cls.reads(name)})
+
+    def tuned(self, tuning: Tuning) -> Self:
+        return replace(self, **{name: value for name, value in tuning.items() if self.reads(name)})
+
+    @property
+    @abstractmethod
+    def label(self) -> str:
+        """The setting in a few words, as in figures and file names."""
+
+    @property
+    def kept_directions(self) -> int:
+        """How many search directions it holds at once, which decides its memory."""
+        return 1
+
+    def tune(self, conditions: Conditions, samples: Sequence[Sinogram]) -> Finding[Tuning]:
+        """Made once for a scan, from a few slices, the fullest first."""
+        return Finding({})
+
+    @abstractmethod
+    def solve(self, problem: SliceProblem, observer: Observer) -> Result: ...
+
+    def warnings(self, problem: SliceProblem, result: Result) -> list[str]:
+        """Reasons to distrust this result."""
+        return []
+
+
+@dataclass(frozen=True)
+class IterativeMethod(Method):
+    """A method that fits the data step by step, down to their noise."""
+
+    usual_tau: ClassVar[float] = 1.1
+
+    strength: float
+    tau: float | None
+    max_iterations: int
+
+    @property
+    @abstractmethod
+    def title(self) -> str:
+        """The label without the strength."""
+
+    @property
+    def label(self) -> str:
+        if self.strength == 1:
+            return self.title
+        return f"{self.title} x{self.strength:g}"
+
+    @property
+    def discrepancy_factor(self) -> float:
+        return self.tau or self.usual_tau
+
+    def warnings(self, problem: SliceProblem, result: Result) -> list[str]:
+        if result.stop == Stop.MAX_ITERATIONS:
+            return [f"The image had not settled after {result.iterations} steps; raise --max-iterations"]
+        noise = problem.relative_noise
+        if self.strength > 1 or result.residual <= max(_SUSPECT_MISFIT, 3 * noise):
+            return []
+        ray_misfit = result.residual * signal_rms(problem.sinogram)
+        if ray_misfit <= aliasing_deviation(problem.sinogram.values, 0.0):
+            return []
+        return [
+            f"The image misses the data by {result.residual:.1%}, far more than the noise of {noise:.2%}; "
+            "check --center, --arc, --air and the constraints, or try --rings"
+        ]

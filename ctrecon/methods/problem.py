@@ -1,0 +1,159 @@
+"""One slice as a problem for the solvers: lengths in pixels, data of unit size, single precision."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import islice
+
+import numpy as np
+
+from ctrecon.methods.conditions import Conditions
+from ctrecon.methods.support import solid_rim, support_mask
+from ctrecon.model.arrays import Array
+from ctrecon.model.geometry import Geometry
+from ctrecon.model.grid import Grid
+from ctrecon.model.slab import Sinogram
+from ctrecon.projectors import make_projector
+from ctrecon.projectors.base import Projector
+from ctrecon.projectors.ramp import RampFilter, roughness
+from ctrecon.runtime.arrays import norm, peak
+from ctrecon.solvers.cgls import cgls
+from ctrecon.solvers.problem import Constraints, Preconditioner, Problem
+
+ProjectorFactory = Callable[[Geometry, Grid, str], Projector]
+
+_MOST_PILOT_STEPS = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Pilot:
+    """A rough least-squares image."""
+
+    image: Array
+    unfittable: float  # the norm of its residual: the part of the data that no image fits
+
+
+@dataclass(frozen=True)
+class _Weighted:
+    projector: Projector
+    scales: Array
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.projector.shape
+
+    def matvec(self, image: Array) -> Array:
+        return self.projector.matvec(image) * self.scales
+
+    def rmatvec(self, sinogram: Array) -> Array:
+        return self.projector.rmatvec(sinogram * self.scales)
+
+
+class SliceProblem:
+    """Weights enter by scaling each ray's row of the system by their root."""
+
+    def __init__(self, conditions: Conditions, sinogram: Sinogram, projectors: ProjectorFactory = make_projector):
+        pixel = conditions.grid.pixel_size
+        self.conditions = conditions
+        self.sinogram = sinogram
+        self.geometry = conditions.geometry.measured_in(pixel)
+        self.grid = replace(conditions.grid, pixel_size=1.0)
+        self.projector = projectors(self.geometry, self.grid, conditions.projector)
+        self.data_unit = peak(sinogram.values) or 1.0
+        self.image_unit = self.data_unit / pixel
+        self.target: Array = (sinogram.values / self.data_unit).astype(conditions.precision).ravel()
+        self._scales: Array | None = None
+        if sinogram.weights is not None:
+            self._scales = np.sqrt(sinogram.weights).astype(conditions.precision).ravel()
+        self.rays = sinogram.ray_count
+        self.system = self._weighted_system()
+        self.data_norm = norm(self.system.data)
+
+    def _constraints(self) -> Constraints:
+        knowledge = self.conditions.knowledge
+        support = support_mask(self.conditions, self.sinogram)
+        solid = solid_rim(self.conditions, self.sinogram)
+        return Constraints(
+            nonnegative=knowledge.nonnegative,
+            bound=knowledge.upper_bound / self.image_unit if knowledge.upper_bound else None,
+            support=None if support is None else support.ravel(),
+            solid=None if solid is None else solid.ravel(),
+        )
+
+    def _weighted_system(self) -> Problem:
+        if self._scales is None:
+            return Problem(self.projector, self.target, constraints=self._constraints())
+        operator = _Weighted(self.projector, self._scales)
+        return Problem(operator, self.target * self._scales, constraints=self._constraints())
+
+    def in_units(self, x: Array) -> Array:
+        """A solver's vector as an image of attenuation values, on the solve grid."""
+        return x.reshape(self.grid.shape) * np.asarray(self.image_unit, x.dtype)
+
+    def relative_residual(self, x: Array) -> float:
+        """Unweighted, over the good rays."""
+        residual = self.target - self.projector.matvec(x)
+        target = self.target
+        if self._scales is not None:
+            residual = residual[self._scales > 0]
+            target = target[self._scales > 0]
+        return norm(residual) / (norm(target) or 1.0)
+
+    @property
+    def noise(self) -> float:
+        """The norm of the white noise, as given or as estimated."""
+        if self.conditions.given_noise is not None:
+            return self.conditions.given_noise * self.data_norm
+        return self.conditions.deviation / self.data_unit * self.rays**0.5
+
+    @property
+    def relative_noise(self) -> float:
+        return self.noise / (self.data_norm or 1.0)
+
+    @property
+    def rays_a_pixel(self) -> float:
+        """One from each view, or more where the rays lie closer than the pixels."""
+        return self.geometry.views * max(1.0, 1 / self.geometry.ray_spacing)
+
+    @property
+    def finest_eigenvalue(self) -> float:
+        """That of A A' for dense views, at the highest frequency that both the detector and the image hold."""
+        return 2 / np.pi * self.rays_a_pixel
+
+    @cached_property
+    def _ramp(self) -> RampFilter:
+        return RampFilter(self.geometry, self.grid)
+
+    def preconditioner(self, rough: float = 0.0) -> Preconditioner:
+        if self._scales is None:
+            return lambda gap, level: self._ramp(gap, level, rough)
+        # Undo the weights, which do not change what the views share; but only down to a light ray's, where the
+        # slack outweighs the operator.
+        good = self._scales > 0
+        light = float(np.quantile(self._scales[good], 0.1))
+        undo = good / np.maximum(self._scales, light)
+        return lambda gap, level: undo * self._ramp(undo * gap, level / light**2, rough / light**2)
+
+    def roughness(self, weight: float) -> Callable[[Array], Array]:
+        """The map that excuses misfit in the finest detail, at the good rays."""
+        good = None if self._scales is None else self._scales > 0
+
+        def apply(multiplier: Array) -> Array:
+            excused = roughness(multiplier.reshape(self.geometry.shape), weight).ravel()
+            return excused if good is None else excused * good
+
+        return apply
+
+    @cached_property
+    def pilot(self) -> Pilot:
+        """The steps end once the residual is below the noise, or has stopped falling."""
+        pilot = Pilot(self.system.zeros(), self.data_norm)
+        steps = cgls(replace(self.system, precondition=self.preconditioner()))
+        for step, (image, residual) in enumerate(islice(steps, _MOST_PILOT_STEPS), 1):
+            misfit = norm(residual)
+            has_stalled = misfit > 0.9 * pilot.unfittable
+            pilot = Pilot(image, min(pilot.unfittable, misfit))
+            fits = pilot.unfittable < self.noise / 1.05
+            if (step >= 2 and fits) or (step >= 4 and has_stalled):
+                break
+        return pilot

@@ -1,0 +1,47 @@
+"""Where the object may be, and where it must be, on the grid that is solved for."""
+
+from ctrecon.methods.conditions import Conditions
+from ctrecon.model.arrays import Array
+from ctrecon.model.geometry import Geometry
+from ctrecon.model.slab import Sinogram
+from ctrecon.survey.outline import Circle, find_outline, missing_arc
+
+_LIMITED_ARC = 45.0  # degrees missing, from which the shadows' edges leave the hull far too long
+_RIM_FROM = 1.5  # pixels inside the outline: clear of its uncertainty
+_RIM_TO = 3.5  # and thinner than any wall
+
+
+def round_outline(sinogram: Array, geometry: Geometry, deviation: float) -> Circle | None:
+    """A circle, if the arc is too short to close the outline and all that is seen of it lies on one."""
+    _, missing = missing_arc(geometry)
+    if missing <= _LIMITED_ARC:
+        return None
+    return find_outline(sinogram, geometry, deviation).circle()
+
+
+def solid_rim(conditions: Conditions, sinogram: Sinogram) -> Array | None:
+    """A round object of one material reaches its outline all the way round, also where no view shows that."""
+    knowledge = conditions.knowledge
+    if not (knowledge.two_level and knowledge.support == "auto" and knowledge.upper_bound):
+        return None
+    circle = round_outline(sinogram.values, conditions.geometry, conditions.deviation)
+    if circle is None:
+        return None
+    detail = max(conditions.grid.pixel_size, conditions.geometry.ray_spacing)
+    depth = circle.depth(conditions.grid) / detail
+    return (depth > _RIM_FROM) & (depth < _RIM_TO)
+
+
+def support_mask(conditions: Conditions, sinogram: Sinogram) -> Array | None:
+    """Where the image may differ from zero."""
+    grid = conditions.grid
+    geometry = conditions.geometry
+    support = conditions.knowledge.support
+    if support == "disc":
+        return grid.disc(grid.half_width if conditions.truncated else geometry.field_radius)
+    if support != "auto":
+        return conditions.knowledge.mask
+    circle = round_outline(sinogram.values, geometry, conditions.deviation)
+    if circle is None:
+        return find_outline(sinogram.values, geometry, conditions.deviation).hull(grid)
+    return circle.depth(grid) >= -grid.pixel_size / 2

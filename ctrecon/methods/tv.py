@@ -1,0 +1,108 @@
+"""Total variation: the image of least edge length that fits the data."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import islice
+
+import numpy as np
+
+from ctrecon.methods.conditions import Conditions
+from ctrecon.methods.holdout import HeldOut, can_hold_out
+from ctrecon.methods.method import ALL_NOISE, IterativeMethod, Tuning
+from ctrecon.methods.problem import SliceProblem
+from ctrecon.methods.tv_iteration import TvIteration, held_out_weight
+from ctrecon.model.findings import Finding
+from ctrecon.model.slab import Sinogram
+from ctrecon.runtime.arrays import median
+from ctrecon.solvers.driver import Observer, Result, run
+from ctrecon.solvers.problem import Slack, State
+from ctrecon.solvers.stopping import Rule, Stop, residual_below, settled, standstill, step_limit
+from ctrecon.survey.noise import aliasing_deviation, is_plain_noise, noise_deviation, ray_deviation, signal_rms
+
+_SETTLED_GAP = 0.3
+_SETTLED_CHANGE = 1.5e-3
+_TUNING_SLICES = 3
+_TWO_LEVEL_WEIGHT = 0.7  # of the weight that suits the noise: the push does part of the work
+_PUSHES = ((0, 120), (14, 80), (42, 80), (110, 60))  # each an image's width over a length; and the steps at it
+
+
+def _towards_two_levels(tv: TvIteration, weight: float) -> Iterator[State]:
+    """The convex problem first, then ever stronger pushes: a strong one at once would freeze the first guess."""
+    state = None
+    done = 0
+    for push, steps in _PUSHES:
+        states = tv.iterate(weight, state, push / tv.problem.grid.size)
+        first = 1 if done else 0  # a warm start repeats the last state
+        for state in islice(states, first, steps + 1):
+            yield replace(state, iteration=done + state.iteration)
+        done += steps
+
+
+def _needs_a_trial(sample: Sinogram, deviation: float) -> bool:
+    """Where the noise is white, its level tells the weight."""
+    return signal_rms(sample) > 2 * deviation and not is_plain_noise(sample.values)
+
+
+@dataclass(frozen=True)
+class Tv(IterativeMethod):
+    name = "tv"
+    nonnegative_by_default = True
+    prior_fills_gaps = True
+
+    tv_weight: float | None  # in the units of a ray's noise
+    directional: float | str | None
+    two_level: bool
+    aliasing: float = 0.0  # likewise: the detail that is too fine for the detector
+
+    @property
+    def title(self) -> str:
+        return "TV"
+
+    def _tried_weights(self, conditions: Conditions, samples: Sequence[Sinogram], aliasing: float) -> list[float]:
+        if not can_hold_out(conditions.geometry):
+            return []
+        doubtful = [sample for sample in samples if _needs_a_trial(sample, conditions.deviation)]
+        splits = (HeldOut(conditions, sample, conditions.projector) for sample in doubtful)
+        return [held_out_weight(split, self.directional, aliasing) for split in splits]
+
+    def tune(self, conditions: Conditions, samples: Sequence[Sinogram]) -> Finding[Tuning]:
+        samples = samples[:_TUNING_SLICES]
+        deviations = [aliasing_deviation(sample.values, noise_deviation(sample.values)) for sample in samples]
+        aliasing = median(np.array(deviations))
+        tuning = {"aliasing": aliasing, "tv_weight": self.tv_weight}
+        if self.tv_weight is not None or conditions.given_noise is not None or self.two_level:
+            return Finding(tuning)
+        weights = self._tried_weights(conditions, samples, aliasing)
+        if not weights:
+            return Finding(tuning, "The TV weight follows from the noise level", "--strength")
+        weight = float(f"{median(np.array(weights)):.4g}")
+        evidence = f"The TV weight is {weight:g}: it predicts held-out views best"
+        return Finding(tuning | {"tv_weight": weight}, evidence, "--strength, --tv-weight")
+
+    def _iterate(self, tv: TvIteration) -> Iterator[State]:
+        problem = tv.problem
+        if self.tv_weight is None and problem.conditions.given_noise is not None:
+            natural = tv.slack(self.strength * tv.noise_weight(ray_deviation(problem.sinogram)))
+            rule = Slack(self.strength * problem.noise, least=natural / 2, most=4 * natural)
+            return tv.solver.iterate(tv.system, rule)
+        natural, rough = tv.natural_weights(self.aliasing)
+        return tv.iterate(self.strength * (self.tv_weight or natural), rough=rough)
+
+    def _rules(self, problem: SliceProblem) -> list[Rule]:
+        level = problem.relative_noise
+        rules = [
+            settled(level, self.discrepancy_factor, _SETTLED_GAP, _SETTLED_CHANGE),
+            standstill(self.discrepancy_factor * level, _SETTLED_CHANGE / 3, after=10),
+            step_limit(self.max_iterations),
+        ]
+        if level > ALL_NOISE or not problem.data_norm:
+            rules.insert(0, residual_below(1.0, Stop.DISCREPANCY))
+        return rules
+
+    def solve(self, problem: SliceProblem, observer: Observer) -> Result:
+        tv = TvIteration(problem, self.directional)
+        if self.two_level and problem.system.constraints.bound and problem.data_norm:
+            weight = self.tv_weight or _TWO_LEVEL_WEIGHT * tv.noise_weight()
+            states = _towards_two_levels(tv, self.strength * weight)
+            return run(states, tv.system.data, [step_limit(self.max_iterations)], observer)
+        return run(self._iterate(tv), tv.system.data, self._rules(problem), observer)

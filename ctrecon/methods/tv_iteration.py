@@ -1,0 +1,113 @@
+"""The total-variation iteration on one slice, and the weight that suits it."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+
+from ctrecon.methods.holdout import HeldOut
+from ctrecon.methods.problem import SliceProblem
+from ctrecon.model.geometry import Geometry
+from ctrecon.runtime.arrays import dot
+from ctrecon.solvers.problem import Slack, State
+from ctrecon.solvers.tv import ISOTROPIC, EdgeMetric, TotalVariation
+from ctrecon.survey.outline import missing_arc
+
+_STEP = 0.1  # of the object's typical value
+_FILTERED_NORM = 1.6  # of A' P A with the ramp filter, for even views of an object within the field
+# Factors on the noise and on the aliasing: the best compromise over 30 scans of phantoms and a clinical slice.
+_PLAIN_WEIGHT = 0.65, 0.3
+_ROUGH_WEIGHT = 0.4, 1.2
+_LADDER = 2.0  # between the weights tried
+_MOST_RUNGS = 6
+_LOWEST_RUNG = -1  # neighbouring views share their aliasing, so ever less smoothing can seem to predict better
+
+
+def _edge_metric(geometry: Geometry, directional: float | str | None) -> EdgeMetric:
+    """Edges that the missing views would have shown cost less than those that were measured."""
+    middle, missing = missing_arc(geometry)
+    ratio = missing / 60 if directional == "auto" else float(directional or 0)
+    relief = 1 / (1 + ratio)
+    if relief >= 1:
+        return ISOTROPIC
+    cos = np.cos(np.deg2rad(middle))
+    sin = np.sin(np.deg2rad(middle))
+    return (cos, -sin), (relief * sin, relief * cos)
+
+
+class TvIteration:
+    """Weights are in the units of the data, like a ray's noise."""
+
+    def __init__(self, problem: SliceProblem, directional: float | str | None) -> None:
+        self.problem = problem
+        self.system = replace(problem.system, precondition=problem.preconditioner())
+        image = np.abs(problem.pilot.image)
+        mass = float(image.sum()) or 1.0
+        typical = dot(image, image) / mass or 1.0
+        _, missing = missing_arc(problem.geometry)
+        step = _STEP * (1 + missing / 60) * typical
+        metric = _edge_metric(problem.geometry, directional)
+        self.solver = TotalVariation(problem.grid.shape, step, _FILTERED_NORM, metric)
+
+    def slack(self, weight: float) -> float:
+        """A back-projection turns noise of this deviation into as much a pixel, which TV must just flatten."""
+        return weight / self.problem.data_unit * self.problem.rays_a_pixel**0.5
+
+    def noise_weight(self, deviation: float | None = None) -> float:
+        """One ray's noise, or its share of the misfit that no image removes, whichever is larger."""
+        problem = self.problem
+        if deviation is None:
+            deviation = problem.conditions.deviation
+        unfittable = max(problem.pilot.unfittable, 1e-3 * problem.data_norm)
+        unfittable_a_ray = unfittable / problem.rays**0.5 * problem.data_unit
+        return max(deviation, unfittable_a_ray) or 1.0
+
+    def natural_weights(self, aliasing: float) -> tuple[float, float]:
+        """For white noise: the weight, and as a multiple of it the weight that excuses misfit in the finest detail."""
+        sizes = np.array([self.noise_weight(), aliasing])
+        plain = float(sizes @ _PLAIN_WEIGHT)
+        rough = float(sizes @ _ROUGH_WEIGHT)
+        return plain, rough / plain
+
+    def iterate(
+        self, weight: float, start: State | None = None, push: float = 0.0, rough: float = 0.0
+    ) -> Iterator[State]:
+        slack = self.slack(weight)
+        system = self.system
+        model_error = None
+        if rough:
+            precondition = self.problem.preconditioner(rough * slack / self.solver.curvature)
+            system = replace(system, precondition=precondition)
+            model_error = self.problem.roughness(rough * slack)
+        rule = Slack(least=slack, most=slack, model_error=model_error)
+        return self.solver.iterate(system, rule, start, push)
+
+
+def state_after(steps: int, states: Iterator[State]) -> State:
+    return next(islice(states, steps, None))
+
+
+def held_out_weight(split: HeldOut, directional: float | str | None, aliasing: float) -> float:
+    """The weight whose image best predicts the held-out views, sought on a ladder of weights."""
+    tv = TvIteration(SliceProblem(split.conditions, split.sinogram), directional)
+    base, rough = tv.natural_weights(aliasing)
+    states: dict[int, State] = {}
+    scores: dict[int, float] = {}
+
+    def try_rung(rung: int, start: State | None, steps: int) -> None:
+        states[rung] = state_after(steps, tv.iterate(base * _LADDER**rung, start, rough=rough))
+        scores[rung] = split.score(tv.problem.in_units(states[rung].x)).smooth
+
+    try_rung(0, None, 14)
+    for _ in range(_MOST_RUNGS):
+        best = min(scores, key=scores.__getitem__)
+        untried = [rung for rung in (best + 1, best - 1) if rung not in scores]
+        if not untried:
+            below, here, above = (scores[best + step] ** 2 for step in (-1, 0, 1))
+            vertex = (below - above) / (2 * (below - 2 * here + above) or 1.0)
+            return base * _LADDER ** (best + vertex)
+        if untried[0] < _LOWEST_RUNG:
+            break
+        try_rung(untried[0], states[best], 8)
+    return base * _LADDER ** min(scores, key=scores.__getitem__)

@@ -1,0 +1,74 @@
+"""The options as Python keywords, for type checkers and editors. A test holds these to `ctrecon.model.settings`.
+
+None means that an option is not given.
+"""
+
+from pathlib import Path
+from typing import TypedDict
+
+from numpy.typing import ArrayLike
+
+
+class ScanKeywords(TypedDict, total=False):
+    """Those of `ctrecon.read`."""
+
+    slices: slice | str | int | None
+    views: slice | str | None
+    center: float | str | None
+    arc: float | None
+    start: float | None
+    endpoint: bool | None
+    angles: str | Path | ArrayLike | None
+    angle_unit: str | None
+    convention: str | None
+    source_distance: float | None
+    detector_distance: float | None
+    bin_width: float | None
+    unit: str | None
+    data: str | None
+    flat: str | Path | ArrayLike | None
+    dark: str | Path | ArrayLike | None
+    key: str | None
+    layout: str | None
+
+
+class ReconstructKeywords(ScanKeywords, total=False):
+    """Those of `ctrecon.reconstruct`, which takes ``p``, ``method`` and ``noise`` as parameters of its own."""
+
+    preset: str | None
+    size: int | None
+    pixel_size: float | None
+    rings: bool | None
+    air: float | str | None
+    bad_rays: bool | None
+    wide: bool | None
+    beam_hardening: float | str | None
+    weights: str | None
+    strength: float | None
+    nonnegative: bool | None
+    upper_bound: float | str | None
+    support: str | Path | ArrayLike | None
+    directional: float | str | None
+    two_level: bool | None
+    segment: bool | None
+    classic: bool | None
+    space: str | None
+    directions: int | None
+    tau: float | None
+    max_iterations: int | None
+    tv_weight: float | None
+    projector: str | None
+    threads: int | None
+
+
+class CompareKeywords(ReconstructKeywords, total=False):
+    """Those of `ctrecon.compare`."""
+
+    noise: float | str | None
+
+
+class VolumeKeywords(CompareKeywords, total=False):
+    """Those of `ctrecon.reconstruct_volume`: every option."""
+
+    p: float | None
+    method: str | None

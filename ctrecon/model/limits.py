@@ -1,0 +1,7 @@
+"""The largest inputs taken."""
+
+MAX_BINS = 32_768
+MAX_VIEWS = 65_536
+MAX_SLICES = 65_536
+MAX_SIZE = 32_768
+MAX_TEXT_BYTES = 1 << 30

@@ -1,0 +1,138 @@
+"""How an option is declared: once, as a field that carries its check and its help.
+
+The command line is built from these declarations, and tests hold the Python keywords and the reference to them.
+"""
+
+import re
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field, fields
+from enum import StrEnum
+from typing import Any
+
+from ctrecon.model.errors import InputError, flag, require_choice, require_count, require_number
+
+Check = Callable[[str, Any], Any]  # from the flag and a value to the value as it is kept; raises InputError
+
+
+class Panel(StrEnum):
+    """The headings of ``--help`` and of the reference, in their order."""
+
+    EVERYDAY = "Everyday"
+    GEOMETRY = "Geometry"
+    FILE = "What the file holds"
+    PREPARATION = "Preparation"
+    OBJECT = "What is known of the object"
+    SOLVER = "Solver"
+
+
+def _unchanged(label: str, value: Any) -> Any:
+    return value
+
+
+@dataclass(frozen=True)
+class Kind:
+    """What an option takes."""
+
+    typed_as: type  # on the command line
+    metavar: str | None = None
+    check: Check = _unchanged
+    negatable: bool = False  # it has a --no- form
+
+
+SWITCH = Kind(bool, negatable=True)
+FLAG = Kind(bool)
+
+
+def text(metavar: str) -> Kind:
+    """Checked where it is used: a file when it is opened, a name against its table."""
+    return Kind(str, metavar)
+
+
+def word(metavar: str, choices: Collection[str]) -> Kind:
+    def check(label: str, value: Any) -> Any:
+        require_choice(label, value, choices)
+        return value
+
+    return Kind(str, metavar, check)
+
+
+def number(metavar: str, **bounds: float) -> Kind:
+    def check(label: str, value: Any) -> Any:
+        require_number(label, value, **bounds)
+        return value
+
+    return Kind(float, metavar, check)
+
+
+def count(metavar: str, **bounds: int) -> Kind:
+    def check(label: str, value: Any) -> Any:
+        require_count(label, value, **bounds)
+        return value
+
+    return Kind(int, metavar, check)
+
+
+def number_or_word(metavar: str, words: tuple[str, ...] = ("auto",), **bounds: float) -> Kind:
+    """The number may come as text, as it does from the command line. It is kept as a float."""
+
+    def check(label: str, value: Any) -> Any:
+        if isinstance(value, str) and value in words:
+            return value
+        try:
+            value = float(value)
+        except (TypeError, ValueError):
+            raise InputError(f"{label} is {value!r}; give a number or {' or '.join(words)}") from None
+        require_number(label, value, **bounds)
+        return value
+
+    return Kind(str, metavar, check)
+
+
+def parse_range(label: str, value: slice | str | int | None) -> slice:
+    """``A:B:STEP`` or one index, as Python reads them."""
+    if value is None:
+        return slice(None)
+    if isinstance(value, slice):
+        return value
+    typed = str(value).replace(" ", "")
+    if re.fullmatch(r"-?\d+", typed):
+        index = int(typed)
+        return slice(index, None if index == -1 else index + 1)
+    if not re.fullmatch(r"(-?\d+)?:(-?\d+)?(:(-?0*[1-9]\d*)?)?", typed):
+        raise InputError(f"{label} is {value!r}; give a range such as 0:100 or ::4")
+    return slice(*(int(part) if part else None for part in typed.split(":")))
+
+
+def index_range(metavar: str) -> Kind:
+    def check(label: str, value: Any) -> Any:
+        parse_range(label, value)
+        return value
+
+    return Kind(str, metavar, check)
+
+
+@dataclass(frozen=True)
+class Option:
+    panel: Panel
+    kind: Kind
+    help: str
+
+
+def option(panel: Panel, kind: Kind, help: str, default: Any = None) -> Any:
+    """A field of an `OptionGroup`."""
+    return field(default=default, metadata={"option": Option(panel, kind, help)})
+
+
+@dataclass(frozen=True)
+class OptionGroup:
+    """Options that one stage reads. Each value is checked when the group is made; None means not given."""
+
+    @classmethod
+    def declared(cls) -> dict[str, Option]:
+        return {entry.name: entry.metadata["option"] for entry in fields(cls)}
+
+    def __post_init__(self) -> None:
+        for name, declaration in self.declared().items():
+            value = getattr(self, name)
+            if value is not None:
+                object.__setattr__(self, name, declaration.kind.check(flag(name), value))

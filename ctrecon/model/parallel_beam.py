@@ -1,0 +1,59 @@
+"""Parallel rays, as at a synchrotron or a neutron source."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ctrecon.model.arrays import Array
+from ctrecon.model.geometry import Geometry
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class ParallelBeam(Geometry):
+    """Parallel rays: a point lands on ``bin = center + (x cos t + y sin t) / bin_width``.
+
+    Parameters
+    ----------
+    angles_deg : array_like, shape (views,)
+        The angle t of each view, in degrees, in any order.
+    bins : int
+        The number of detector bins.
+    center : float, optional
+        The zero-based bin on which the rotation axis falls. By default the middle, ``(bins - 1) / 2``.
+    bin_width : float
+        In any unit of length. Pixel sizes are in that unit, and image values per that unit.
+
+    Examples
+    --------
+    >>> import ctrecon
+    >>> geometry = ctrecon.ParallelBeam(ctrecon.even_angles(90), bins=128)
+    >>> geometry.shape, geometry.center
+    ((90, 128), 63.5)
+    """
+
+    beam = "parallel"
+    period = 180.0
+
+    angles_deg: Array
+    bins: int
+    center: float
+    bin_width: float
+
+    def __init__(self, angles_deg: ArrayLike, bins: int, center: float | None = None, bin_width: float = 1.0) -> None:
+        self._set_detector(angles_deg, bins, center, bin_width)
+
+    @property
+    def magnification(self) -> float:
+        return 1.0
+
+    @property
+    def source_radius(self) -> float:
+        return math.inf
+
+    def offsets(self) -> Array:
+        return self.bin_positions()
+
+    def tilts(self) -> Array:
+        return np.zeros(self.bins)

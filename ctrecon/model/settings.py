@@ -1,0 +1,244 @@
+"""Every option of a reconstruction, in three groups: what the file is, how to prepare it, how to solve."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from ctrecon.model.errors import InputError, require_noise_fraction
+from ctrecon.model.limits import MAX_SIZE
+from ctrecon.model.options import (
+    FLAG,
+    SWITCH,
+    Option,
+    OptionGroup,
+    Panel,
+    count,
+    index_range,
+    number,
+    number_or_word,
+    option,
+    text,
+    word,
+)
+from ctrecon.model.units import UNITS_IN_MM
+
+if TYPE_CHECKING:  # --help reads this module, and loads no numpy
+    from numpy.typing import ArrayLike
+
+Group = TypeVar("Group", bound=OptionGroup)
+
+_LENGTH = number("LENGTH", above=0)
+
+
+@dataclass(frozen=True)
+class ScanOptions(OptionGroup):
+    """Facts about a scan that its file lacks or has wrong. None leaves a fact to the file, or to the data."""
+
+    slices: slice | str | int | None = option(
+        Panel.EVERYDAY, index_range("A:B"), "The slices to use, as in Python. One slice gives a 2-D image."
+    )
+    views: slice | str | None = option(Panel.EVERYDAY, index_range("A:B:STEP"), "The views to use, as in Python.")
+    center: float | str | None = option(
+        Panel.GEOMETRY,
+        number_or_word("auto|BIN"),
+        "Zero-based bin of the rotation axis. Default: the file's or the convention's, else auto.",
+    )
+    arc: float | None = option(
+        Panel.GEOMETRY,
+        number("DEGREES"),
+        "What the views cover; negative turns the other way. Default 180, or 360 for a fan.",
+    )
+    start: float | None = option(Panel.GEOMETRY, number("DEGREES"), "Angle of the first view.")
+    endpoint: bool | None = option(Panel.GEOMETRY, SWITCH, "The last view lies at the end of the arc.")
+    angles: str | Path | ArrayLike | None = option(Panel.GEOMETRY, text("FILE"), "A list with one angle for each view.")
+    angle_unit: str | None = option(
+        Panel.GEOMETRY, word("UNIT", ("degrees", "radians")), "degrees or radians, where the list leaves doubt."
+    )
+    convention: str | None = option(
+        Panel.GEOMETRY, text("TOOL"), "astra, skimage, matlab, tomopy or svmbir: that tool's axes, angles and grid."
+    )
+    source_distance: float | None = option(Panel.GEOMETRY, _LENGTH, "Fan beam: from the source to the axis.")
+    detector_distance: float | None = option(Panel.GEOMETRY, _LENGTH, "Fan beam: from the source to the detector.")
+    bin_width: float | None = option(Panel.GEOMETRY, _LENGTH, "Width of a detector bin.")
+    unit: str | None = option(
+        Panel.GEOMETRY, word("UNIT", UNITS_IN_MM), "Of all lengths: nm, um, mm, cm or m. Default mm."
+    )
+    data: str = option(
+        Panel.FILE,
+        word("KIND", ("auto", "line-integrals", "intensity")),
+        "auto (default), line-integrals or intensity.",
+        default="auto",
+    )
+    flat: str | Path | ArrayLike | None = option(
+        Panel.FILE, text("FILE"), "Flat field: a file, a folder or a quoted pattern."
+    )
+    dark: str | Path | ArrayLike | None = option(Panel.FILE, text("FILE"), "Dark field, likewise.")
+    key: str | None = option(Panel.FILE, text("NAME"), "The array to read, where the file has several.")
+    layout: str | None = option(
+        Panel.FILE, text("AXES"), "The order of the axes, such as bins,views or slices,views,bins."
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.arc == 0:
+            raise InputError("--arc is 0; give the degrees that the views cover, such as 180")
+        spaced_evenly = self.arc is not None or self.start is not None or self.endpoint
+        if self.angles is not None and spaced_evenly:
+            raise InputError("--angles lists every angle; leave out --arc, --start and --endpoint")
+
+
+@dataclass(frozen=True)
+class PreparationOptions(OptionGroup):
+    """From raw numbers to the line integrals that are fitted, and the image grid."""
+
+    size: int | None = option(
+        Panel.EVERYDAY,
+        count("PIXELS", at_least=2, at_most=MAX_SIZE),
+        "Side of the image. Alone, it keeps the field of view.",
+    )
+    pixel_size: float | None = option(Panel.GEOMETRY, _LENGTH, "Width of a pixel. Default: a bin, seen at the axis.")
+    rings: bool = option(Panel.PREPARATION, SWITCH, "Remove the stripes that become rings. Default off.", default=False)
+    air: float | str = option(
+        Panel.PREPARATION,
+        number_or_word("LEVEL", ("auto", "subtract", "none")),
+        "auto (default), subtract, none, or the value that air has in the file.",
+        default="auto",
+    )
+    bad_rays: bool = option(
+        Panel.PREPARATION, SWITCH, "Give dead detector columns no weight. Default on.", default=True
+    )
+    wide: bool | None = option(
+        Panel.PREPARATION, SWITCH, "Solve on a wider grid and crop. Default: when the object needs it."
+    )
+    beam_hardening: float | str | None = option(
+        Panel.PREPARATION,
+        number_or_word("auto|C", ("auto", "none"), at_least=0),
+        "Correct y to y + C y^2; auto suits one material only.",
+    )
+    weights: str = option(
+        Panel.PREPARATION,
+        word("KIND", ("none", "counts")),
+        "none (default), or counts: trust bright rays more.",
+        default="none",
+    )
+
+
+@dataclass(frozen=True)
+class SolverOptions(OptionGroup):
+    """The method, and what it may assume of the image."""
+
+    p: float = option(
+        Panel.EVERYDAY,
+        number("P", above=1),
+        "Exponent of the norm on the image, above 1 (in svmbir and LEAP, p acts on differences). Default 1.2.",
+        default=1.2,
+    )
+    method: str = option(Panel.EVERYDAY, text("NAME"), "sesop (default), tv, fbp or landweber.", default="sesop")
+    strength: float = option(
+        Panel.EVERYDAY,
+        number("FACTOR", above=0),
+        "Smoothing, as a factor on the automatic choice. Default 1.",
+        default=1.0,
+    )
+    nonnegative: bool | None = option(Panel.OBJECT, SWITCH, "No negative values. Default: on for tv only.")
+    upper_bound: float | str | None = option(
+        Panel.OBJECT,
+        number_or_word("auto|VALUE", ("auto", "none"), above=0),
+        "The largest attenuation; auto suits one material only.",
+    )
+    support: str | Path | ArrayLike | None = option(
+        Panel.OBJECT, text("disc|auto|FILE"), "Where the object may be: the field of view, its shadows, or a mask."
+    )
+    directional: float | str | None = option(
+        Panel.OBJECT,
+        number_or_word("auto|RATIO", at_least=0),
+        "tv: make the edges that a limited arc cannot see cheaper.",
+    )
+    two_level: bool = option(
+        Panel.OBJECT, SWITCH, "tv: drive every pixel to zero or to the upper bound.", default=False
+    )
+    segment: bool = option(Panel.OBJECT, FLAG, "Write the thresholded image: 1 for material, 0 for air.", default=False)
+    noise: float | str | None = option(
+        Panel.SOLVER,
+        number_or_word("auto|LEVEL", at_least=0),
+        "Norm of the noise relative to the data's. Default: estimated.",
+    )
+    classic: bool = option(
+        Panel.SOLVER, FLAG, "The paper's iteration unchanged, with its discrepancy stop.", default=False
+    )
+    space: str = option(
+        Panel.SOLVER,
+        text("NAME"),
+        "orthogonal (default), truncated, expanding, nemirovsky1 or nemirovsky2.",
+        default="orthogonal",
+    )
+    directions: int = option(Panel.SOLVER, count("N"), "Size of the search space. Default 1.", default=1)
+    tau: float | None = option(
+        Panel.SOLVER, number("FACTOR", at_least=1), "Discrepancy factor. Default 1.1, or 3 with --classic."
+    )
+    max_iterations: int = option(Panel.SOLVER, count("STEPS"), "Step limit. Default 500.", default=500)
+    tv_weight: float | None = option(
+        Panel.SOLVER, number("WEIGHT", above=0), "tv: the weight that an earlier run reported, to repeat it."
+    )
+    projector: str = option(Panel.SOLVER, text("MODEL"), "auto (default), lengths or fourier.", default="auto")
+    threads: int | None = option(Panel.SOLVER, count("COUNT"), "Default: every core.")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if isinstance(self.noise, float):
+            require_noise_fraction(self.noise)
+        if self.classic and self.bounded:
+            raise InputError("--classic has no upper bound; leave out one of the two")
+
+    @property
+    def support_word(self) -> str | None:
+        """None if the support is a mask, or is not given."""
+        if isinstance(self.support, str) and self.support in ("disc", "auto", "none"):
+            return self.support
+        return None
+
+    @property
+    def bounded(self) -> bool:
+        return self.upper_bound not in (None, "none")
+
+
+PRESETS: dict[str, dict[str, Any]] = {
+    "single-material": {
+        "method": "tv",
+        "nonnegative": True,
+        "air": "subtract",
+        "support": "auto",
+        "upper_bound": "auto",
+        "beam_hardening": "auto",
+        "directional": "auto",
+        "two_level": True,
+    }
+}
+
+_PRESET = Option(Panel.EVERYDAY, text("NAME"), "single-material: for one material and air, from a limited arc.")
+
+OPTIONS = SolverOptions.declared() | {"preset": _PRESET} | ScanOptions.declared() | PreparationOptions.declared()
+
+
+def given_options(keywords: Mapping[str, Any], known: Mapping[str, Option] = OPTIONS) -> dict[str, Any]:
+    """The keywords that are not None."""
+    given = {name: value for name, value in keywords.items() if value is not None}
+    for name in given:
+        if name not in known:
+            raise TypeError(f"unknown option {name!r}")
+    return given
+
+
+def pick_group(group: type[Group], keywords: Mapping[str, Any]) -> Group:
+    """One group, from keywords of any."""
+    own = {name: keywords[name] for name in group.declared() if keywords.get(name) is not None}
+    return group(**own)
+
+
+def without_scan_options(keywords: Mapping[str, Any]) -> dict[str, Any]:
+    """What is left to pass on once the scan has been read."""
+    spent = ScanOptions.declared()
+    return {name: value for name, value in keywords.items() if name not in spent}

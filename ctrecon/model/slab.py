@@ -1,0 +1,55 @@
+"""Line integrals in memory: a slab of detector rows, and the sinogram of one."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ctrecon.model.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Sinogram:
+    """One row's line integrals, ``(views, bins)``. ``weights`` is 0 at bad rays, and None if all rays count alike."""
+
+    values: Array
+    weights: Array | None = None
+
+    @property
+    def valid(self) -> Array | None:
+        return None if self.weights is None else self.weights > 0
+
+    @property
+    def ray_count(self) -> int:
+        """Of the rays that have weight."""
+        return self.values.size if self.weights is None else int(np.count_nonzero(self.weights))
+
+    @property
+    def weighted_values(self) -> Array:
+        """Scaled so that every ray has the same noise."""
+        return self.values if self.weights is None else self.values * np.sqrt(self.weights)
+
+    def with_views(self, chosen: Array) -> "Sinogram":
+        weights = None if self.weights is None else self.weights[chosen]
+        return Sinogram(self.values[chosen], weights)
+
+
+@dataclass(frozen=True, eq=False)
+class Slab:
+    """Some rows of the detector in every view. Both arrays are ``(rows, views, bins)``: a sinogram for each row.
+
+    The values are finite: a bad ray holds a bridge between its neighbours, and has weight 0.
+    """
+
+    values: Array
+    weights: Array
+    rows: Sequence[int]  # their indices on the detector
+
+    def select(self, places: Sequence[int]) -> "Slab":
+        chosen = list(places)
+        return Slab(self.values[chosen], self.weights[chosen], [self.rows[place] for place in chosen])
+
+    def sinogram(self, place: int) -> Sinogram:
+        weights = self.weights[place]
+        all_alike = (weights == 1).all()
+        return Sinogram(self.values[place], None if all_alike else weights.astype(np.float64))

@@ -1,0 +1,105 @@
+"""Everything that is decided once for a scan, and applied alike to each of its slices."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ctrecon.corrections.table import total_margin
+from ctrecon.methods.conditions import Conditions, Knowledge
+from ctrecon.methods.method import Method
+from ctrecon.methods.table import method_for
+from ctrecon.model.arrays import Array
+from ctrecon.model.geometry import Geometry
+from ctrecon.model.grid import Grid
+from ctrecon.model.settings import PreparationOptions, SolverOptions
+from ctrecon.pipeline.choices import Choices
+from ctrecon.projectors import choose_model, projector_bytes
+from ctrecon.runtime.memory import memory_shortage
+from ctrecon.survey.threshold import find_threshold
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """It stays in this room: the others receive the values that they read."""
+
+    nominal: Geometry  # as read; `geometry` has the chosen centre
+    grid: Grid
+    preparation: PreparationOptions
+    solver: SolverOptions
+    choices: Choices
+    mask: Array | None = None  # the user's support, on `grid`
+
+    def with_choices(self, **numbers: Any) -> "Plan":
+        return replace(self, choices=replace(self.choices, **numbers))
+
+    @cached_property
+    def geometry(self) -> Geometry:
+        return self.nominal.changed(center=self.choices.center)
+
+    @cached_property
+    def method(self) -> Method:
+        return method_for(self.solver).tuned(self.choices.tuning)
+
+    @property
+    def solve_grid(self) -> Grid:
+        return self.grid.widened(self.choices.margin)
+
+    @property
+    def projector_model(self) -> str:
+        asked = self.solver.projector
+        return choose_model(self.method.usual_projector if asked == "auto" else asked, self.solve_grid)
+
+    @property
+    def row_margin(self) -> int:
+        """The detector rows that a slab needs on either side of its own."""
+        return self.nominal.row_margin + total_margin(self.choices.corrections)
+
+    @cached_property
+    def conditions(self) -> Conditions:
+        solver = self.solver
+        knowledge = Knowledge(
+            nonnegative=self.method.nonnegative_by_default if solver.nonnegative is None else solver.nonnegative,
+            upper_bound=self.choices.upper_bound,
+            support=solver.support_word,
+            mask=None if self.mask is None else np.pad(self.mask, self.choices.margin),
+            two_level=solver.two_level,
+        )
+        return Conditions(
+            self.geometry,
+            self.solve_grid,
+            self.projector_model,
+            self.choices.deviation,
+            given_noise=solver.noise if isinstance(solver.noise, float) else None,
+            truncated=self.choices.truncated,
+            knowledge=knowledge,
+            precision=self.method.precision,
+        )
+
+    def crop(self, image: Array) -> Array:
+        inside = slice(self.choices.margin, self.choices.margin + self.grid.size)
+        return np.ascontiguousarray(image[inside, inside])
+
+    def finish(self, image: Array) -> Array:
+        """From the solve grid to the output."""
+        image = self.crop(image)
+        if not self.solver.segment:
+            return image
+        threshold = self.choices.threshold
+        if threshold is None:
+            threshold = find_threshold(image)
+        return (image > threshold).astype(np.float32)
+
+    @property
+    def slice_bytes(self) -> float:
+        """The memory that solving one slice takes, generously."""
+        rays = self.nominal.views * self.nominal.bins
+        pixels = self.solve_grid.size**2
+        vectors = 22 + 3 * self.method.kept_directions
+        solver = vectors * np.dtype(self.method.precision).itemsize * (rays + pixels)
+        return solver + 40 * rays + projector_bytes(self.geometry, self.solve_grid, self.projector_model)
+
+    def memory_shortage(self) -> str | None:
+        job = f"an image of {self.solve_grid.size} pixels a side from {self.nominal.views} views"
+        return memory_shortage(self.slice_bytes, job, "choose a smaller --size, or fewer --views")

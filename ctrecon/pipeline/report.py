@@ -1,0 +1,74 @@
+"""A plan and a scan as plain values, for a report or an output's metadata."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ctrecon.model.options import OptionGroup
+from ctrecon.pipeline.plan import Plan
+from ctrecon.pipeline.planning import Draft
+from ctrecon.survey.noise import signal_rms
+from ctrecon.survey.scan import Scan
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, np.generic):
+        return value.item()
+    if isinstance(value, str | int | float | None):
+        return value
+    return str(value) if isinstance(value, Path) else "array"
+
+
+def plain_settings(*groups: OptionGroup) -> dict[str, Any]:
+    return {name: _plain(getattr(group, name)) for group in groups for name in group.declared()}
+
+
+def describe_scan(scan: Scan) -> dict[str, Any]:
+    geometry = scan.geometry
+    return {
+        "slices": len(scan.slices),
+        "data": "intensity" if scan.intensity else "line-integrals",
+        "beam": geometry.beam,
+        "first_angle": float(geometry.angles_deg[0]),
+        "last_angle": float(geometry.angles_deg[-1]),
+        **geometry.record(),
+    }
+
+
+def describe(plan: Plan, unit: str | None) -> dict[str, Any]:
+    settings = plain_settings(plan.solver, plan.preparation)
+    return {
+        "method": settings["method"],
+        "p": settings["p"],
+        "strength": settings["strength"],
+        "projector": plan.projector_model,
+        "center": plan.choices.center,
+        "size": int(plan.grid.size),
+        "pixel_size": float(plan.grid.pixel_size),
+        "unit": unit,
+        "views": plan.nominal.views,
+        "bins": plan.nominal.bins,
+        "choices": plan.choices.record(),
+        "settings": settings,
+    }
+
+
+def describe_draft(scan: Scan, draft: Draft) -> dict[str, Any]:
+    """What a reconstruction would assume."""
+    plan = draft.plan
+    noise = plan.conditions.given_noise
+    if noise is None:
+        noise = plan.choices.deviation / (signal_rms(draft.samples[0]) or 1.0)
+    warnings = list(draft.notes.warnings)
+    shortage = plan.memory_shortage()
+    if shortage:
+        warnings.append(shortage)
+    return {
+        **describe(plan, scan.unit),
+        **describe_scan(scan),
+        "noise": noise,
+        "memory_bytes": plan.slice_bytes,
+        "assumed": draft.notes.assumed,
+        "warnings": warnings,
+    }

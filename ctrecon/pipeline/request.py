@@ -1,0 +1,49 @@
+"""A caller's keywords, checked before any file is read."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from ctrecon.methods.method import Method
+from ctrecon.methods.table import method_for, method_named
+from ctrecon.model.errors import require_choice
+from ctrecon.model.settings import PRESETS, PreparationOptions, ScanOptions, SolverOptions, given_options, pick_group
+from ctrecon.projectors import MODELS
+from ctrecon.solvers.search import SPACES
+
+
+@dataclass(frozen=True)
+class Request:
+    scan: ScanOptions
+    preparation: PreparationOptions
+    solver: SolverOptions
+
+    @property
+    def method(self) -> Method:
+        """Not yet tuned."""
+        return method_for(self.solver)
+
+
+def _with_preset(name: str, given: Mapping[str, Any]) -> dict[str, Any]:
+    """A preset fills the options that are left out, as far as they suit those that are given."""
+    require_choice("--preset", name, PRESETS)
+    filled = PRESETS[name] | dict(given)
+    suits_two_levels = method_named(filled["method"]).reads("two_level") and filled["upper_bound"] != "none"
+    if "two_level" not in given and not suits_two_levels:
+        filled["two_level"] = False
+    return filled
+
+
+def parse_request(keywords: Mapping[str, Any]) -> Request:
+    given = given_options(keywords)
+    preset = given.pop("preset", None)
+    if preset:
+        given = _with_preset(preset, given)
+    scan = pick_group(ScanOptions, given)
+    preparation = pick_group(PreparationOptions, given)
+    solver = pick_group(SolverOptions, given)
+    # These options name rows of tables in other rooms, which the settings cannot see.
+    method_for(solver)
+    require_choice("--projector", solver.projector, MODELS)
+    require_choice("--space", solver.space, SPACES)
+    return Request(scan, preparation, solver)

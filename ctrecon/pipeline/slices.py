@@ -1,0 +1,68 @@
+"""From one corrected row of a slab to its image."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ctrecon.methods.conditions import Conditions
+from ctrecon.methods.method import Method
+from ctrecon.methods.problem import ProjectorFactory, SliceProblem
+from ctrecon.model.arrays import Array
+from ctrecon.model.errors import InputError
+from ctrecon.model.slab import Sinogram, Slab
+from ctrecon.projectors import make_projector
+from ctrecon.runtime.arrays import peak
+from ctrecon.solvers.driver import History, Observer
+from ctrecon.solvers.stopping import Stop
+
+NO_USABLE_RAY = "no ray has a usable value: all are NaN, infinite or without counts; check --data and --flat"
+_SMALLEST = 1e-30
+
+
+@dataclass(frozen=True, eq=False)
+class SolvedSlice:
+    """An image and how it came about. ``residual`` and ``noise`` are relative to the data's norm."""
+
+    image: Array
+    iterations: int
+    stop: Stop
+    residual: float
+    noise: float
+    history: History
+    warnings: list[str]
+
+
+def usable_sinogram(slab: Slab, row: int, pixel_size: float) -> Sinogram:
+    """That of a detector row, if it can be solved."""
+    sinogram = slab.sinogram(slab.rows.index(row))
+    if not sinogram.ray_count:
+        raise InputError(NO_USABLE_RAY)
+    largest = peak(sinogram.values)
+    if largest and not _SMALLEST < largest / pixel_size < 1 / _SMALLEST:
+        raise InputError(f"values of {largest:.3g} are beyond single precision; rescale them, or check the file")
+    return sinogram
+
+
+def solve_slice(
+    method: Method,
+    conditions: Conditions,
+    sinogram: Sinogram,
+    observer: Observer = Observer(),
+    projectors: ProjectorFactory = make_projector,
+) -> SolvedSlice:
+    """The image is on the grid of ``conditions``. The observer's truth may be on the middle part of it."""
+    problem = SliceProblem(conditions, sinogram, projectors)
+    if observer.truth is not None:
+        margin = (conditions.grid.size - len(observer.truth)) // 2
+        truth = np.pad(observer.truth / problem.image_unit, margin, constant_values=np.nan)
+        observer = replace(observer, truth=truth.ravel())
+    result = method.solve(problem, observer)
+    return SolvedSlice(
+        image=problem.in_units(result.x),
+        iterations=result.iterations,
+        stop=result.stop,
+        residual=result.residual if sinogram.weights is None else problem.relative_residual(result.x),
+        noise=problem.relative_noise,
+        history=result.history,
+        warnings=method.warnings(problem, result),
+    )

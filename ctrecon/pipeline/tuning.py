@@ -1,0 +1,68 @@
+"""The choices that take trial reconstructions. They are made on the fullest of the sampled slices."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from ctrecon.corrections.hardening import Hardening
+from ctrecon.methods.material import find_material
+from ctrecon.model.findings import Notes
+from ctrecon.model.slab import Sinogram
+from ctrecon.pipeline.plan import Plan
+from ctrecon.pipeline.planning import Draft
+from ctrecon.pipeline.slices import solve_slice
+from ctrecon.survey.threshold import find_threshold
+
+
+def _with_hardening(draft: Draft, factor: float, evidence: str) -> Draft:
+    """It comes last among the corrections, so the samples need no other again."""
+    hardening = Hardening(factor)
+    corrections = draft.plan.choices.corrections
+    if factor:
+        corrections = (*corrections, hardening)
+    statement = f"Beam hardening is corrected as y + {factor:g} y^2, from {evidence} (--beam-hardening)"
+    return replace(
+        draft,
+        plan=draft.plan.with_choices(corrections=corrections),
+        samples=[replace(sample, values=hardening.straighten(sample.values)) for sample in draft.samples],
+        notes=draft.notes + Notes([statement]),
+    )
+
+
+def _with_material(draft: Draft) -> Draft:
+    """Fill in the upper bound, and the beam hardening if that is ``auto``."""
+    solver = draft.plan.solver
+    if isinstance(solver.upper_bound, float):
+        draft = replace(draft, plan=draft.plan.with_choices(upper_bound=solver.upper_bound))
+    harden = draft.plan.preparation.beam_hardening == "auto"
+    if not harden and solver.upper_bound != "auto":
+        return draft
+    found = find_material(draft.plan.conditions, draft.samples[0], harden, solver.directional)
+    if found.value is None:
+        return replace(draft, notes=draft.notes.with_findings(found))
+    if harden:
+        draft = _with_hardening(draft, found.value.hardening, found.evidence)
+    if solver.upper_bound != "auto":
+        return draft
+    attenuation = found.value.attenuation
+    statement = f"The material's attenuation is {attenuation:g}, from {found.evidence} (--upper-bound)"
+    return replace(draft, plan=draft.plan.with_choices(upper_bound=attenuation), notes=draft.notes + Notes([statement]))
+
+
+def _shared_threshold(plan: Plan, samples: Sequence[Sinogram]) -> float | None:
+    """One for all slices, so that an empty one stays empty."""
+    if not plan.solver.segment:
+        return None
+    if plan.solver.two_level and plan.choices.upper_bound:
+        return plan.choices.upper_bound / 2
+    if len(samples) == 1:
+        return None
+    solved = solve_slice(plan.method, plan.conditions, samples[0])
+    return find_threshold(plan.crop(solved.image))
+
+
+def tune(draft: Draft) -> Draft:
+    draft = _with_material(draft)
+    tuning = draft.plan.method.tune(draft.plan.conditions, draft.samples)
+    plan = draft.plan.with_choices(tuning=tuning.value)
+    plan = plan.with_choices(threshold=_shared_threshold(plan, draft.samples))
+    return replace(draft, plan=plan, notes=draft.notes.with_findings(tuning))

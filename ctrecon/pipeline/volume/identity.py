@@ -1,0 +1,72 @@
+"""Whether a run is the same as an earlier one: the same settings, geometry and values."""
+
+import hashlib
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ctrecon.formats.frames import Frames
+from ctrecon.model.errors import InputError, flag
+from ctrecon.pipeline.plan import Plan
+from ctrecon.pipeline.report import plain_settings
+from ctrecon.pipeline.volume.tiles import Tiling, digest_tile, tile_path
+from ctrecon.runtime.engines import Engine
+from ctrecon.survey.scan import Scan
+
+
+def _digest(*arrays: Any) -> str:
+    parts = (b"" if array is None else np.asarray(array, "<f8").tobytes() for array in arrays)
+    return hashlib.sha256(b"|".join(parts)).hexdigest()[:32]
+
+
+def run_identity(scan: Scan, plan: Plan) -> dict[str, Any]:
+    """All that shapes the volume but the measured values. Each key is how a message names it."""
+    settings = plain_settings(plan.solver, plan.preparation) | {"threads": None}
+    if plan.mask is not None:
+        settings["support"] = _digest(plan.mask)
+    return {
+        **{flag(name): value for name, value in settings.items()},
+        "the scan's shape": list(scan.shape),
+        "the detector": {"bins": scan.geometry.bins, **scan.geometry.lengths()},
+        "the list of angles": _digest(scan.geometry.angles_deg.round(9)),
+        "--center": scan.geometry.center if scan.center_source else None,
+        "--convention": scan.convention,
+        "--unit": scan.unit,
+        "--data": scan.intensity,
+        "--flat or --dark": _digest(scan.flat, scan.dark),
+    }
+
+
+def require_same(earlier: dict[str, Any], now: dict[str, Any], place: Path) -> None:
+    """Only what the earlier run recorded is compared, so that a later release may add options."""
+    for name, value in earlier.items():
+        if now.get(name) != value:
+            values = f" (then {value}, now {now.get(name)})" if len(f"{value}") < 24 else ""
+            raise InputError(
+                f"cannot resume: {name} differs from the run that made {place.name}{values}; "
+                f"repeat that run's input and options, or delete {place.name}"
+            )
+
+
+def input_digest(
+    frames: Frames, tiling: Tiling, staging: Path | None, engine: Engine, on_progress: Callable[[int, int], None]
+) -> str:
+    """Read every value once, on the workers, copying the tiles into ``staging`` if there is one."""
+    corners = tiling.corners(frames.shape)
+    digests: dict[int, str] = {}
+
+    def collect(index: int, result: str | Exception) -> None:
+        if isinstance(result, Exception):
+            raise ConnectionError(f"the input could not be read: {result}")
+        digests[index] = result
+        on_progress(len(digests), len(corners))
+
+    jobs = []
+    for view, first in corners:
+        copy = tile_path(staging, view, first) if staging else None
+        jobs.append(partial(digest_tile, tiling.cut(frames, view, first), copy))
+    engine.run(jobs, collect)
+    return hashlib.sha256("".join(digests[index] for index in range(len(corners))).encode()).hexdigest()

@@ -1,0 +1,77 @@
+"""What a volume run returns, and its summary of the slices."""
+
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ctrecon.runtime.text import listing, plural
+
+_FOR_RESUMING = ("format", "version", "identity", "tiling")
+
+
+@dataclass(frozen=True)
+class VolumeResult:
+    """What `reconstruct_volume` returns.
+
+    Attributes
+    ----------
+    outputs : list of Path
+        If a slice failed, they have ``.incomplete`` in their names and hold NaN there.
+    solved : int
+        The slices that this run solved.
+    failed : dict
+        The cause for each slice that failed, by its index in the volume.
+    seconds : float
+    record : dict
+        What the outputs store: the settings, the choices, and the figures of the slowest slice.
+
+    Examples
+    --------
+    >>> import ctrecon, numpy
+    >>> geometry = ctrecon.ParallelBeam(ctrecon.even_angles(40), bins=80)
+    >>> stack = numpy.stack([ctrecon.load_phantom().sinogram(geometry)] * 2, axis=1)
+    >>> result = ctrecon.reconstruct_volume(stack, "volume.tif", geometry, workers=1)
+    >>> result.solved, result.report()["shape"]
+    (2, [2, 80, 80])
+    """
+
+    outputs: list[Path]
+    solved: int
+    failed: dict[int, str]
+    seconds: float
+    record: dict[str, Any]
+
+    def report(self) -> dict[str, Any]:
+        """The record and this run's figures as plain values, as ``--json`` prints them."""
+        public = {name: value for name, value in self.record.items() if name not in _FOR_RESUMING}
+        failed = [{"slice": index, "cause": cause} for index, cause in self.failed.items()]
+        outputs = [str(path) for path in self.outputs]
+        return public | {"solved": self.solved, "failed": failed, "seconds": self.seconds, "outputs": outputs}
+
+
+def name_slices(indices: list[int]) -> str:
+    return f"{plural('slice', len(indices))} {listing(sorted(indices), 20)}"
+
+
+def _slice_warnings(done: dict[int, dict[str, Any]]) -> list[str]:
+    warnings = []
+    doubtful = sorted(index for index, figures in done.items() if figures["warnings"])
+    if doubtful:
+        first = done[doubtful[0]]["warnings"][0]
+        warnings.append(f"In {name_slices(doubtful)}, as in the first of them: {first}")
+    bad_rays = {index: figures["bad_rays"] for index, figures in done.items() if figures["bad_rays"]}
+    if bad_rays:
+        warnings.append(f"In all, {sum(bad_rays.values())} bad rays got no weight, in {name_slices(list(bad_rays))}")
+    return warnings
+
+
+def summarise(done: dict[int, dict[str, Any]], warnings: list[str]) -> dict[str, Any]:
+    in_order = [done[index] for index in sorted(done)]
+    slowest = max(in_order, key=lambda figures: figures["iterations"], default={})
+    stops = Counter(figures["stop"] for figures in in_order)
+    return {
+        **{name: slowest.get(name) for name in ("iterations", "stop", "residual", "noise")},
+        "stops": dict(stops.most_common()),
+        "warnings": warnings + _slice_warnings(done),
+    }

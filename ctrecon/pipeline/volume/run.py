@@ -1,0 +1,169 @@
+"""One run of a volume: start it or take up an earlier one, solve what is missing, and write the outputs."""
+
+import shutil
+import time
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, replace
+from functools import partial
+from math import prod
+from pathlib import Path
+from typing import Any
+
+from ctrecon.corrections.air import AirOffset
+from ctrecon.corrections.hardening import Hardening
+from ctrecon.corrections.table import record_corrections, restore_corrections
+from ctrecon.formats.stored import InMemory
+from ctrecon.model.errors import InputError
+from ctrecon.output.images import Calibration
+from ctrecon.pipeline.choices import Choices
+from ctrecon.pipeline.plan import Plan
+from ctrecon.pipeline.planning import Draft
+from ctrecon.pipeline.report import describe
+from ctrecon.pipeline.slabs import Failures, solve_slabs
+from ctrecon.pipeline.tuning import tune
+from ctrecon.pipeline.volume import export
+from ctrecon.pipeline.volume.identity import input_digest, require_same, run_identity
+from ctrecon.pipeline.volume.result import VolumeResult, summarise
+from ctrecon.pipeline.volume.tiles import Staged, Tiling
+from ctrecon.pipeline.volume.workspace import Workspace
+from ctrecon.runtime.engines import Engine, InProcess
+from ctrecon.runtime.files import suffix
+from ctrecon.runtime.text import format_bytes
+from ctrecon.survey.readings import Readings
+from ctrecon.survey.scan import Scan
+
+Progress = Callable[[str, int, int], None]  # the stage, how much is done, and of how much
+
+_VALUES = "the input"
+
+
+@dataclass(frozen=True, eq=False)
+class VolumeRun:
+    scan: Scan
+    draft: Draft
+    outputs: list[Path]
+    workspace: Workspace
+    engine: Engine
+    on_progress: Progress
+    started: float
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        return (len(self.scan.slices), *self.draft.plan.grid.shape)
+
+    @property
+    def readings(self) -> Readings:
+        """All that the slabs read."""
+        return self.scan.with_margin(self.draft.plan.row_margin)
+
+    @property
+    def in_memory(self) -> bool:
+        """Then this process stages the array, which would otherwise be sent along with every job."""
+        return isinstance(self.readings.frames.stored, InMemory)
+
+    def _read_input(self, tiling: Tiling, stage: bool = False) -> str:
+        """Its digest."""
+        staging = self.workspace.staging if stage else None
+        engine = InProcess() if self.in_memory else self.engine
+        return input_digest(self.readings.frames, tiling, staging, engine, partial(self.on_progress, "reading"))
+
+    def _require_disk(self, tiling: Tiling) -> None:
+        folder = self.workspace.folder.parent
+        neighbours = [path for path in self.outputs if path.resolve().parent == folder]
+        copies = [path for path in neighbours if suffix(path) not in (".zarr", ".png")]
+        needed = (1 + len(copies)) * 4 * prod(self.shape)
+        if tiling.staged:
+            frames = self.readings.frames
+            needed += prod(frames.shape) * frames.stored.dtype.itemsize
+        free = shutil.disk_usage(folder).free
+        if needed > free:
+            raise InputError(
+                f"this volume needs {format_bytes(needed)} of disk while it is made and {format_bytes(free)} is free; "
+                "give -o another disk, or fewer --slices"
+            )
+
+    def start_afresh(self) -> dict[str, Any]:
+        """Make the choices, read the input once, and write the manifest."""
+        tiling = Tiling.of(self.readings.frames, self.in_memory)
+        self.workspace.clear()
+        self._require_disk(tiling)
+        tuned = tune(self.draft)
+        self.workspace.prepare(self.shape)
+        manifest = {
+            "identity": run_identity(self.scan, tuned.plan) | {_VALUES: self._read_input(tiling, tiling.staged)},
+            "tiling": asdict(tiling),
+            "choices": tuned.plan.choices.record(),
+            "corrections": record_corrections(tuned.plan.choices.corrections),
+            "size": self.shape[1],
+            **asdict(tuned.notes),
+        }
+        self.workspace.commit(manifest)
+        return manifest
+
+    def require_same_as(self, earlier: dict[str, Any], place: Path) -> None:
+        identity = earlier["identity"]
+        now = run_identity(self.scan, self.draft.plan)
+        require_same(identity, now | {_VALUES: identity[_VALUES]}, place)  # before the long read
+        require_same(identity, now | {_VALUES: self._read_input(Tiling(**earlier["tiling"]))}, place)
+
+    def _stored_plan(self, manifest: dict[str, Any]) -> Plan:
+        numbers = manifest["choices"]
+        corrections = manifest.get("corrections")
+        if corrections is None:  # then only these two had numbers, and the options decide the others
+            corrections = record_corrections(self.draft.plan.choices.corrections)
+            corrections |= record_corrections([AirOffset(numbers["air"]), Hardening(numbers["hardening"])])
+        return replace(self.draft.plan, choices=Choices.restore(numbers, restore_corrections(corrections)))
+
+    def _solve(self, plan: Plan, tiling: Tiling, missing: list[int]) -> Failures:
+        readings = self.readings
+        if tiling.staged:
+            staged = Staged(self.workspace.staging, tiling, readings.frames.shape, readings.frames.stored.dtype)
+            if missing and not staged.is_whole():
+                self._read_input(tiling, stage=True)
+            readings = readings.copied_to(staged)
+        count = self.shape[0]
+
+        def report(ended: int) -> None:
+            self.on_progress("solving", count - len(missing) + ended, count)
+
+        report(0)
+        return solve_slabs(readings, self.scan.slices, missing, plan, self.workspace, self.engine, on_progress=report)
+
+    def _calibration(self, plan: Plan, manifest: dict[str, Any], done: dict[int, dict[str, Any]]) -> Calibration:
+        scan = self.scan
+        row_pitch = scan.slice_pitch or scan.geometry.bin_width
+        pitch = row_pitch / scan.geometry.magnification * abs(scan.slices.step)
+        record = {
+            "format": export.FORMAT,
+            "version": export.VERSION,
+            "complete": len(done) == self.shape[0],
+            "input": scan.name,
+            "shape": list(self.shape),
+            "voxel_size": [pitch, plan.grid.pixel_size, plan.grid.pixel_size],
+            **describe(plan, scan.unit),
+            **summarise(done, manifest["warnings"]),
+            "assumed": manifest["assumed"],
+            "identity": manifest["identity"],
+            "tiling": manifest["tiling"],
+        }
+        return Calibration(plan.grid.pixel_size, scan.unit, pitch, record)
+
+    def complete(self, manifest: dict[str, Any]) -> VolumeResult:
+        """Solve the missing slices and write the outputs."""
+        plan = self._stored_plan(manifest)
+        self.workspace.prepare(self.shape)
+        done = self.workspace.done(plan.grid.size)
+        missing = [index for index in range(self.shape[0]) if index not in done]
+        causes = self._solve(plan, Tiling(**manifest["tiling"]), missing)
+        done = self.workspace.done(plan.grid.size)
+        failed = {index: causes.get(index, "it was not written") for index in missing if index not in done}
+
+        calibration = self._calibration(plan, manifest, done)
+        outputs = [export.incomplete_name(path) for path in self.outputs] if failed else self.outputs
+        self.on_progress("writing", 0, 1)
+        self.workspace.sweep(done)
+        export.export(outputs, self.workspace, calibration)
+        if not failed:
+            self.workspace.clear()
+        seconds = time.perf_counter() - self.started
+        return VolumeResult(outputs, len(missing) - len(failed), failed, seconds, calibration.record)

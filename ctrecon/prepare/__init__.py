@@ -1,1 +1,0 @@
-"""From raw numbers to line integrals, and what the data tell about themselves."""

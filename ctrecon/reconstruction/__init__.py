@@ -1,1 +1,0 @@
-"""One slice from a scan: the only place that joins readers, preparation, projectors and solvers."""

@@ -1,0 +1,37 @@
+"""Sums that stay accurate in single precision, and other measures of an array."""
+
+import math
+
+import numpy as np
+
+from ctrecon.model.arrays import Array
+
+BLOCK = 1 << 15  # entries: a few blocks fit in the level-2 cache, and a float32 sum over one is still accurate
+
+
+def dot(first: Array, second: Array) -> float:
+    """The inner product of two arrays of one size, summed in double precision across blocks."""
+    first = first.ravel()
+    second = second.ravel()
+    whole = first.size - first.size % BLOCK
+    total = float(first[whole:] @ second[whole:])
+    if whole:
+        blocks = np.vecdot(first[:whole].reshape(-1, BLOCK), second[:whole].reshape(-1, BLOCK))
+        total += float(blocks.sum(dtype=np.float64))
+    return total
+
+
+def norm(values: Array) -> float:
+    """The Euclidean norm, for entries whose squares their type can hold."""
+    return math.sqrt(dot(values, values))
+
+
+def peak(values: Array) -> float:
+    """The largest magnitude."""
+    return float(max(values.max(), -values.min()))
+
+
+def median(values: Array) -> float:
+    """The upper median of finite values; several times quicker than ``numpy.median``."""
+    middle = values.size // 2
+    return float(np.partition(values, middle, axis=None)[middle])

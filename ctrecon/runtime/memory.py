@@ -1,0 +1,43 @@
+"""The memory that is free, and the check made before anything large is allocated."""
+
+from pathlib import Path
+
+from ctrecon.model.errors import InputError
+from ctrecon.runtime.text import format_bytes
+
+_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_ALWAYS_FITS = 1 << 27  # not worth asking the system about
+
+
+def available_memory() -> int:
+    """Bytes that this process may still take, within the limits of its container and of ``ulimit -v``."""
+    import psutil
+
+    limits = [int(psutil.virtual_memory().available)]
+    for name in _CGROUP_LIMITS:
+        try:
+            limits.append(int(Path(name).read_text()))
+        except (OSError, ValueError):
+            continue
+    if hasattr(psutil, "RLIMIT_AS"):
+        process = psutil.Process()
+        address_space = process.rlimit(psutil.RLIMIT_AS)[0]
+        if address_space > 0:
+            limits.append(max(0, address_space - process.memory_info().vms))
+    return min(limits)
+
+
+def memory_shortage(needed: float, job: str, remedy: str) -> str | None:
+    """One line that says so if ``needed`` bytes do not fit; None if they do."""
+    if needed <= _ALWAYS_FITS:
+        return None
+    available = available_memory()
+    if needed <= available:
+        return None
+    return f"{job} needs about {format_bytes(needed)} of memory and {format_bytes(available)} is free; {remedy}"
+
+
+def require_memory(needed: float, job: str, remedy: str) -> None:
+    shortage = memory_shortage(needed, job, remedy)
+    if shortage:
+        raise InputError(shortage)

@@ -1,0 +1,65 @@
+"""How many threads the projectors and kernels use, and a pool to run them on."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cache, partial
+from itertools import pairwise
+from typing import Any
+
+_requested: ContextVar[int | None] = ContextVar("threads", default=None)
+
+
+def core_count() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def thread_count() -> int:
+    """The count set by `use_threads`, else ``OMP_NUM_THREADS``, else every core."""
+    cores = core_count()
+    requested = _requested.get()
+    preset = os.environ.get("OMP_NUM_THREADS", "")
+    if not requested and preset.isdecimal():
+        requested = int(preset)
+    return min(cores, requested or cores)
+
+
+@cache
+def _blas() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")
+
+
+@contextmanager
+def use_threads(count: int | None) -> Iterator[None]:
+    """Give the projectors ``count`` threads. BLAS gets one: its idle threads spin and would take their cores."""
+    token = _requested.set(count or _requested.get())
+    try:
+        with _blas().limit(limits=1):
+            yield
+    finally:
+        _requested.reset(token)
+
+
+@cache
+def _pool(process: int) -> ThreadPoolExecutor:
+    # One pool a process, because threads do not survive a fork.
+    return ThreadPoolExecutor(core_count(), thread_name_prefix="ctrecon")
+
+
+def run_together(jobs: Sequence[Callable[[], object]]) -> None:
+    """Run jobs that release the GIL side by side, the first on the calling thread."""
+    others = [_pool(os.getpid()).submit(job) for job in jobs[1:]]
+    jobs[0]()
+    for other in others:
+        other.result()
+
+
+def split_range(kernel: Callable[..., object], count: int, *arguments: object) -> None:
+    """Call ``kernel(start, stop, *arguments)`` on one share of ``range(count)`` a thread."""
+    shares = max(1, min(thread_count(), count))
+    bounds = [count * share // shares for share in range(shares + 1)]
+    run_together([partial(kernel, start, stop, *arguments) for start, stop in pairwise(bounds)])

@@ -1,0 +1,48 @@
+"""Which line integral does air have?"""
+
+import numpy as np
+
+from ctrecon.model.arrays import Array
+from ctrecon.model.errors import InputError
+from ctrecon.model.findings import Finding
+from ctrecon.survey.edges import Edges
+
+_SLIGHT_AIR = 0.02  # of the thickest part: an offset that does no harm
+_PLAUSIBLE_AIR = 0.2  # of the thickest part: in ready-made line integrals, more than this is object
+_WORTH_A_WORD = 0.002
+
+
+def _given_air(level: float, intensity: bool) -> Finding[float]:
+    if intensity and level <= 0:
+        raise InputError(f"--air is {level:g}; give the intensity that air has, above 0")
+    line_integral = float(-np.log(level)) if intensity else level
+    return Finding(line_integral, f"Air is at {level:g}, as given")
+
+
+def _unseen_air(typical: Array, forced: bool, unscaled: bool) -> Finding[float]:
+    lowest = float(np.quantile(typical, 0.01))
+    if forced or (unscaled and lowest < -0.05):
+        doubt = "No air is visible at the detector's ends, so the thinnest part counts as air; set --air"
+        return Finding(lowest, doubts=(doubt,))
+    return Finding(0.0)
+
+
+def find_air(typical: Array, edges: Edges, option: float | str, intensity: bool, has_flat: bool) -> Finding[float]:
+    """The level to subtract: zero where it is best left alone."""
+    if isinstance(option, float):
+        return _given_air(option, intensity)
+    if option == "none":
+        return Finding(0.0)
+    forced = option == "subtract"
+    unscaled = intensity and not has_flat
+    if edges.air is None:
+        return _unseen_air(typical, forced, unscaled)
+
+    level = f"intensity {np.exp(-edges.air):.4g}" if intensity else f"{edges.air:.4g}"
+    share = abs(edges.air) / (abs(edges.top) or 1.0)
+    is_plausible = intensity or share < _PLAUSIBLE_AIR
+    if forced or unscaled or (share > _SLIGHT_AIR and is_plausible):
+        return Finding(edges.air, f"Air, at {level} at the detector's ends, is set to zero attenuation", "--air")
+    if share > _WORTH_A_WORD:
+        return Finding(0.0, f"The detector's ends are level at {level}, which is left as it is", "--air subtract")
+    return Finding(0.0)

@@ -1,0 +1,63 @@
+"""Is there a list of angles, and is it in degrees or in radians?"""
+
+import numpy as np
+
+from ctrecon.formats.angle_lists import AngleList, read_angles
+from ctrecon.formats.recording import Recording
+from ctrecon.model.angles import require_finite_angles
+from ctrecon.model.arrays import Array, real_array
+from ctrecon.model.errors import InputError
+from ctrecon.model.findings import Finding, stated
+from ctrecon.model.settings import ScanOptions
+
+RADIANS_UP_TO = 2 * np.pi + 0.3  # a scan of so few degrees gives no image
+_DEGREES_FROM = 4 * np.pi + 0.3  # and none goes round more than twice
+
+
+def listed_angles(recording: Recording, options: ScanOptions) -> AngleList | None:
+    """None if there is no list, or ``--arc`` replaces it."""
+    given = None if options.angles is None else read_angles(options.angles)
+    recorded = None
+    if recording.angles is not None and options.arc is None:
+        if options.start is not None or options.endpoint:
+            raise InputError(
+                "the file lists its own angles; add --arc to replace them, or leave out --start and --endpoint"
+            )
+        values = real_array("the file's angle list", recording.angles).astype(np.float64)
+        recorded = AngleList(values, recording.angle_unit)
+    return stated(given, recorded)
+
+
+def check_angle_list(angles: Array, views: int) -> None:
+    if angles.size != views:
+        raise InputError(
+            f"the scan has {views} views but there are {angles.size} angles; give --angles one for each view"
+        )
+    require_finite_angles(angles)
+    if views > 1 and np.ptp(angles) == 0:
+        raise InputError(f"all {views} angles are equal, at {angles[0]:g}; give the true ones with --angles or --arc")
+
+
+def _unit_by_span(span: float) -> str | None:
+    if span <= RADIANS_UP_TO:
+        return "radians"
+    if span >= _DEGREES_FROM:
+        return "degrees"
+    return None
+
+
+def in_degrees(angles: Array, option: str | None, recorded: str | None) -> Finding[Array]:
+    """Files often state the wrong unit, so here alone the data overrule the file, with a warning."""
+    span = float(np.ptp(angles))
+    evident = _unit_by_span(span)
+    claimed = stated(option, recorded)
+    unit = option or evident or recorded
+    if unit is None:
+        raise InputError(f"the angles span {span:.3g}, which may be degrees or radians; say which with --angle-unit")
+    degrees = np.rad2deg(angles) if unit == "radians" else angles
+    if claimed is None:
+        return Finding(degrees, f"The angles are {unit}: they span {span:.4g}", "--angle-unit")
+    if evident not in (None, claimed):
+        doubt = f"The angles span {span:.4g}, like {evident} rather than {claimed}; read as {unit} (--angle-unit)"
+        return Finding(degrees, doubts=(doubt,))
+    return Finding(degrees)

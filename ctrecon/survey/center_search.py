@@ -1,0 +1,176 @@
+"""The rotation centre, from the fact that opposite rays measure the same thing.
+
+Where the scan has opposite rays they are compared. In half a turn it has none, but followed by its own mirror image it
+must run on smoothly into a full turn (Vo, Drakopoulos, Atwood and Reinhard, Optics Express 22, 2014). Either way the
+misfit is a sum over frequencies, each weighted by the inverse of its own smoothed power. That is the likelihood of a
+stationary model, so noise, sparse views and the object's size need no settings.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import reduce
+
+import numpy as np
+
+from ctrecon.model.arrays import Array
+from ctrecon.model.geometry import Geometry
+from ctrecon.runtime.arrays import peak
+from ctrecon.runtime.fft import fast_length
+from ctrecon.survey.edges import Edges
+from ctrecon.survey.mirror import blur, mirror_match
+from ctrecon.survey.views import MOST_SEAM_VIEWS, Views, half_turn, opposite_pairs
+
+_HIGHEST_FREQUENCY = 0.3  # cycles a bin; aliasing rules above it
+_TAPER = 0.4  # of the window's half-width
+_ROUNDS = 12
+
+
+@dataclass(frozen=True)
+class CenterEstimate:
+    center: float
+    uncertainty: float  # one standard deviation, in bins
+    evidence: str
+
+
+def _moving_mean(values: Array, width: int, axis: int) -> Array:
+    padding = [(width // 2, width // 2) if index == axis else (0, 0) for index in range(2)]
+    padded = np.moveaxis(np.pad(values, padding, mode="reflect"), axis, 0)
+    shifted = (padded[start : start + values.shape[axis]] for start in range(width))
+    return np.moveaxis(reduce(np.add, shifted), 0, axis) / width
+
+
+@dataclass(frozen=True)
+class _Window:
+    """Tapers off the part of the detector that has no mirror image, where the object is cut."""
+
+    bins: int
+    cut: tuple[bool, bool]
+
+    def spectra(self, rows: Array, center: float, most: float) -> tuple[Array, Array]:
+        """Angular frequencies up to ``most`` cycles a bin, and the rows' spectra with ``center`` as the origin."""
+        length = fast_length(1.2 * self.bins)
+        sides = [side + 0.5 for side, cut in zip((center, self.bins - 1 - center), self.cut, strict=True) if cut]
+        if sides:
+            inward = 1 - np.abs(np.arange(self.bins) - center) / max(min(sides), 2)
+            rows = rows * (np.sin(np.pi / 2 * np.clip(inward / _TAPER, 0, 1)) ** 2).astype(rows.dtype)
+        frequencies = 2 * np.pi * np.arange(1, max(4, int(most * length)) + 1) / length
+        spectra = np.fft.rfft(rows, length, norm="ortho")[:, 1 : frequencies.size + 1]
+        return frequencies, spectra * np.exp(1j * frequencies * center).astype(spectra.dtype)
+
+
+def _best_shift(frequencies: Array, own: Array, mirrored: Array, weights: Array) -> tuple[float, float]:
+    """The d that minimises ``sum weights |own e^(i f d) + mirrored e^(-i f d)|^2``, and the curvature there."""
+    cross = 2 * (weights * own * mirrored.conj()).sum(axis=0, dtype=np.complex128)
+    length = 8 * round(2 * np.pi / frequencies[0])
+    costs = np.fft.irfft(np.concatenate([[0], cross]), length)
+    shifts = np.fft.fftfreq(length) * np.pi / frequencies[0]
+    near = np.abs(shifts) <= length / 8 / 20
+    shift = float(shifts[near][np.argmin(costs[near])])
+    curvature = 0.0
+    for _ in range(2):
+        terms = cross * np.exp(2j * frequencies * shift)
+        curvature = float(-4 * frequencies**2 @ terms.real)
+        if curvature > 0:
+            newton_step = 2 * frequencies @ terms.imag / curvature
+            shift += float(np.clip(newton_step, -0.1, 0.1))
+    return shift, curvature
+
+
+def _inverse(power: Array) -> Array:
+    return 1 / (power + 1e-9 * power.max() + 1e-30)
+
+
+def _seam_round(rows: Array, window: _Window, center: float, interleaved: bool) -> tuple[float, float]:
+    count = len(rows)
+    frequencies, spectra = window.spectra(rows, center, min(_HIGHEST_FREQUENCY, max(count / window.bins / 2, 0.12)))
+    turn = np.zeros((2 * count, frequencies.size), spectra.dtype)  # the mirrored views fall into the empty rows
+    turn[slice(None, None, 2) if interleaved else slice(count)] = spectra
+    own = np.fft.fft(turn, axis=0, norm="ortho")
+    mirrored = np.roll(own[::-1], 1, axis=0).conj()
+    mirrored[1::2] *= -1
+    own = own[: count + 1]
+    mirrored = mirrored[: count + 1]  # negative harmonics repeat these
+    weights = _inverse(_moving_mean(_moving_mean(np.abs(own + mirrored) ** 2, 5, 0), 3, 1))
+    # Low harmonics are the object itself, which may be anything: a point at this radius reaches that far.
+    radius = min(center, window.bins - 1 - center) if any(window.cut) else window.bins / 4
+    weights[np.arange(count + 1)[:, None] < 2 + radius * frequencies] = 0
+    return _best_shift(frequencies, own, mirrored, weights)
+
+
+def _opposite_round(pairs: tuple[Array, Array], window: _Window, center: float) -> tuple[float, float]:
+    frequencies, own = window.spectra(pairs[0], center, _HIGHEST_FREQUENCY)
+    _, opposite = window.spectra(pairs[1], center, _HIGHEST_FREQUENCY)
+    power = np.mean(np.abs(own - opposite.conj()) ** 2, axis=0, keepdims=True)
+    return _best_shift(frequencies, own, -opposite.conj(), _inverse(_moving_mean(power, 3, 1)))
+
+
+def _rough_center(first: Array, second: Array, width: float, reach: float) -> float | None:
+    """Near the middle, unless somewhere else matches clearly better."""
+    first = blur(first, width)
+    second = blur(second, width)
+    near, near_cost = mirror_match(first, second, 0.02)
+    far, far_cost = mirror_match(first, second, reach)
+    if far_cost > 0.7:
+        return None
+    return near if near_cost < 1.3 * far_cost else far
+
+
+def _refine(
+    center: float | None, one_round: Callable[[float], tuple[float, float]], evidence: str
+) -> CenterEstimate | None:
+    if center is None:
+        return None
+    for _ in range(_ROUNDS):
+        shift, curvature = one_round(center)
+        center += shift
+        if abs(shift) < 0.01 or curvature <= 0:
+            break
+    return CenterEstimate(float(center), float(np.sqrt(2 / curvature)), evidence) if curvature > 0 else None
+
+
+def _from_opposite_rays(
+    views: Views, geometry: Geometry, window: _Window, pairs: tuple[Array, Array]
+) -> CenterEstimate | None:
+    steps = np.diff(views.angles, append=360)
+
+    def one_round(center: float) -> tuple[float, float]:
+        if not geometry.rays_are_parallel:  # which rays are opposite depends on the centre
+            return _opposite_round(opposite_pairs(views, geometry.changed(center=center)) or pairs, window, center)
+        if steps.size % 2 and steps.size < MOST_SEAM_VIEWS and np.ptp(steps) < 0.02 * steps[0]:
+            # An odd number of even steps has no opposite views: the mirrored ones fall between the others.
+            return _seam_round(views.rows, window, center, interleaved=True)
+        return _opposite_round(pairs, window, center)
+
+    return _refine(_rough_center(*pairs, width=1.5, reach=0.45), one_round, "opposite rays")
+
+
+def _from_seam(rows: Array, window: _Window) -> CenterEstimate | None:
+    ends = max(1, len(rows) // 90)
+    rough = _rough_center(rows[:ends].mean(axis=0)[None], rows[-ends:].mean(axis=0)[None], width=2.5, reach=0.35)
+    found = _refine(
+        rough, lambda center: _seam_round(rows, window, center, False), "where the scan meets its mirror image"
+    )
+    if found is None or not any(window.cut):
+        return found
+    # Parts outside the detector's view move far between sparse views, which the model does not count as noise.
+    return replace(found, uncertainty=float(np.hypot(found.uncertainty, 0.03 * window.bins / len(rows))))
+
+
+def search_center(sinogram: Array, geometry: Geometry, edges: Edges) -> CenterEstimate | None:
+    """None where the views cannot tell: a short arc, too few of them, or nothing to see."""
+    air = edges.air or 0.0
+    height = peak(sinogram - air)
+    if not height or geometry.bins < 16:
+        return None
+    views = Views.of(((sinogram - air) / height).astype(np.float32), geometry.angles_deg)
+    window = _Window(geometry.bins, (True, True) if edges.air is None else edges.cut(air))
+    if views.angles.size < 8:
+        return None
+    if pairs := opposite_pairs(views, geometry):
+        found = _from_opposite_rays(views, geometry, window, pairs)
+    else:
+        rows = half_turn(views) if geometry.rays_are_parallel else None
+        found = None if rows is None else _from_seam(rows, window)
+    if found is None or not found.uncertainty < 2:
+        return None
+    return found if 0 <= found.center <= geometry.bins - 1 else None

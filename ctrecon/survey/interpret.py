@@ -1,0 +1,167 @@
+"""From a `Recording` to a `Scan`: asks the questions about the file in order, and notes the answers."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ctrecon.formats.angle_lists import AngleList
+from ctrecon.formats.conventions import convention_named
+from ctrecon.formats.fields import open_field
+from ctrecon.formats.frames import Frames
+from ctrecon.formats.recording import Recording
+from ctrecon.model.arrays import Array
+from ctrecon.model.beams import make_geometry
+from ctrecon.model.errors import InputError
+from ctrecon.model.findings import Finding, Notes, stated
+from ctrecon.model.geometry import Geometry
+from ctrecon.model.limits import MAX_BINS
+from ctrecon.model.options import parse_range
+from ctrecon.model.settings import ScanOptions
+from ctrecon.runtime.memory import require_memory
+from ctrecon.survey.angles import check_angle_list, in_degrees, listed_angles
+from ctrecon.survey.arc import checked_arc, find_rotation, spaced_angles
+from ctrecon.survey.arc_evidence import arc_evidence
+from ctrecon.survey.bad_rays import normalised
+from ctrecon.survey.center import StatedCenter, stated_center
+from ctrecon.survey.fields import mean_field
+from ctrecon.survey.intensity import find_intensity
+from ctrecon.survey.layout import find_layout
+from ctrecon.survey.lengths import find_lengths, find_slice_pitch, find_unit
+from ctrecon.survey.readings import SAMPLE_SLICES, Readings, line_integrals, sample_slices
+from ctrecon.survey.scan import Scan
+
+_WORKING_BYTES_PER_RAY = 100
+
+
+def _opening_notes(name: str, recording: Recording) -> Notes:
+    stored = recording.stored
+    opened = f"Read {name}: {recording.description}, {stored.dtype.name} {stored.shape}"
+    return Notes([opened, *recording.remarks], list(recording.warnings))
+
+
+def _require_workable(name: str, shape: tuple[int, int, int]) -> None:
+    views, slices, bins = shape
+    if bins > MAX_BINS or bins < 4:
+        raise InputError(f"{name} has {bins} bins; give a scan with 4 to {MAX_BINS}, or name its axes with --layout")
+    for_the_sample = views * bins * (_WORKING_BYTES_PER_RAY + 24 * min(slices, SAMPLE_SLICES))
+    for_the_fields = 32 * slices * bins
+    require_memory(for_the_sample + for_the_fields, f"a scan of {views} views and {bins} bins", "bin the scan")
+
+
+def chosen_range(axis: str, option: slice | str | int | None, count: int) -> slice:
+    """What ``--views`` or ``--slices`` selects of ``count``."""
+    chosen = parse_range(f"--{axis}", option)
+    if not range(count)[chosen]:
+        raise InputError(f"--{axis} {option} selects none of the {count} {axis}; give a range in 0:{count}")
+    return chosen
+
+
+def _field(role: str, recording: Recording, options: ScanOptions, shape: tuple[int, int]) -> Finding[Array | None]:
+    source = getattr(options, role)
+    if options.data == "line-integrals":
+        if source is not None:
+            raise InputError(f"--{role} applies to intensities; leave it out, or --data line-integrals")
+        return Finding(None)
+    given = None if source is None else open_field(source, f"--{role}", stack=len(recording.stored.shape) == 3)
+    return mean_field(role, stated(given, getattr(recording, role)), shape)
+
+
+def _mean_row(readings: Readings) -> tuple[Array, Array | None, Array | None]:
+    """The raw sinogram, the flat and the dark, each averaged over the sampled rows that hold anything."""
+    sample = readings.select(sample_slices(len(readings.rows)))
+    raw = sample.frames.read_undamaged()
+    with np.errstate(all="ignore"):
+        usable = np.isfinite(raw).any(axis=(0, 2)) & raw.any(axis=(0, 2))
+        rows = np.flatnonzero(usable).tolist() or [0]
+        flat = None if sample.flat is None else sample.flat[rows].mean(axis=0)
+        dark = None if sample.dark is None else sample.dark[rows].mean(axis=0)
+        return raw[:, rows].mean(axis=1, dtype=np.float64), flat, dark
+
+
+def _read_values(frames: Frames, recording: Recording, options: ScanOptions) -> tuple[Readings, Array, Notes]:
+    """The readings with their fields and kind of values settled, and one sinogram that stands for them."""
+    flat = _field("flat", recording, options, frames.shape[1:])
+    dark = _field("dark", recording, options, frames.shape[1:])
+    readings = Readings(frames, frames.slices, flat=flat.value, dark=dark.value)
+    raw, mean_flat, mean_dark = _mean_row(readings)
+    has_fields = flat.value is not None or dark.value is not None
+    intensity = find_intensity(raw, options.data, True if has_fields else recording.intensity)
+    notes = Notes().with_findings(flat, dark, intensity)
+    if intensity.value:
+        notes += Notes(["Line integrals are minus the logarithm of the transmission (--data)"])
+    typical = normalised(line_integrals(raw, mean_flat, mean_dark, intensity.value))
+    return replace(readings, intensity=intensity.value), typical, notes
+
+
+def _listed_degrees(listed: AngleList, views: int, recording: Recording, options: ScanOptions) -> Finding[Array]:
+    check_angle_list(listed.values, views)
+    if recording.simulation is not None and options.angles is None:
+        return Finding(listed.values)
+    recorded_unit = listed.unit or convention_named(options.convention).angle_unit
+    return in_degrees(listed.values, options.angle_unit, recorded_unit)
+
+
+def _find_geometry(
+    recording: Recording, options: ScanOptions, listed: Finding[Array] | None, typical: Array
+) -> tuple[Geometry, Notes]:
+    views, bins = typical.shape
+    convention = convention_named(options.convention)
+    beam = make_geometry([0.0], bins, find_lengths(recording, options))
+    if listed and recording.simulation:
+        return beam.changed(angles_deg=convention.angles(listed.value)), Notes()
+    evidence = arc_evidence(typical)
+    angles = listed or spaced_angles(views, options, beam, convention.endpoint, evidence)
+    angles = checked_arc(angles, beam.rays_are_parallel, evidence)
+    geometry = beam.changed(angles_deg=convention.angles(angles.value))
+    rotation = find_rotation(geometry, typical, may_reverse=listed is None and options.arc is None)
+    return rotation.value, Notes().with_findings(angles, rotation)
+
+
+def interpret(name: str, recording: Recording, options: ScanOptions, geometry: Geometry | None = None) -> Scan:
+    """A ``geometry`` takes the place of all that the file and the data say of the angles and the lengths."""
+    shape = recording.stored.shape
+    if len(shape) == 2:
+        require_memory(_WORKING_BYTES_PER_RAY * shape[0] * shape[1], f"a sinogram of {shape}", "bin the scan")
+    listed = listed_angles(recording, options)
+    layout = find_layout(name, recording, options.layout, options.convention, listed.values.size if listed else None)
+    notes = _opening_notes(name, recording).with_findings(layout)
+
+    frames = Frames.of(name, recording.stored, layout.value)
+    if recording.projections is not None:
+        if listed and listed.values.size == frames.shape[0]:
+            listed = replace(listed, values=listed.values[recording.projections])
+        frames = frames.select(recording.projections)
+    view_count, slice_count, bins = frames.shape
+    _require_workable(name, frames.shape)
+    if geometry is not None and geometry.shape != (view_count, bins):
+        raise InputError(f"the sinogram has shape {shape} but the geometry {geometry.shape}; make them agree")
+    views = chosen_range("views", options.views, view_count)
+    slices = chosen_range("slices", options.slices, slice_count)
+
+    degrees = None
+    if listed:
+        degrees = _listed_degrees(listed, view_count, recording, options)
+        notes = notes.with_findings(degrees)
+    center = stated_center(options.center, recording.center, options.convention, bins)
+    readings, typical, value_notes = _read_values(frames, recording, options)
+    notes += value_notes
+    if geometry is None:
+        geometry, geometry_notes = _find_geometry(recording, options, degrees, typical)
+        notes += geometry_notes
+    elif options.center is None:
+        center = StatedCenter(geometry.center, "the geometry")
+    unit = find_unit(recording, options)
+
+    scan = Scan(
+        name,
+        readings,
+        readings.rows[slices],
+        geometry.changed(center=center.bin),
+        center_source=center.source,
+        convention=options.convention,
+        unit=unit.value,
+        slice_pitch=find_slice_pitch(recording, geometry.bin_width),
+        simulation=recording.simulation,
+        notes=notes.with_findings(unit),
+    )
+    return scan.with_views(views)

@@ -1,0 +1,126 @@
+"""Which axis of the array is which?"""
+
+import re
+from functools import partial
+
+import numpy as np
+
+from ctrecon.formats.conventions import convention_named
+from ctrecon.formats.frames import PROJECTIONS, SINOGRAM, Frames
+from ctrecon.formats.recording import Recording
+from ctrecon.formats.stored import Stored
+from ctrecon.model.arrays import Array
+from ctrecon.model.errors import InputError
+from ctrecon.model.findings import Finding, decide
+from ctrecon.survey.bad_rays import normalised
+from ctrecon.survey.readings import sample_slices
+
+Axes = tuple[str, ...]
+
+_CLEAR = 3.0  # one measure must be this many times another to count as evidence
+_EQUAL_SUMS = "that way every view has the same sum"
+
+
+def _parse_layout(layout: str, dimensions: int) -> Axes:
+    axes = tuple(re.split(r"[\s,:-]+", layout.strip()))
+    names = PROJECTIONS if dimensions == 3 else SINOGRAM
+    if sorted(axes) != sorted(names):
+        raise InputError(
+            f"--layout is {layout!r} but the array is {dimensions}-D; name its axes, as in {','.join(names)}"
+        )
+    return axes
+
+
+def _swapped(axes: Axes, one: str, other: str) -> Axes:
+    partners = {one: other, other: one}
+    return tuple(partners.get(axis, axis) for axis in axes)
+
+
+def _usual_axes(shape: tuple[int, ...], convention: str | None) -> Axes:
+    if len(shape) == 2:
+        return convention_named(convention).sinogram_axes
+    if 1 in shape and not convention:
+        place = shape.index(1)
+        return (*SINOGRAM[:place], "slices", *SINOGRAM[place:])
+    return convention_named(convention).stack_axes
+
+
+def _by_angle_count(name: str, shape: tuple[int, ...], usual: Axes, count: int) -> Axes | None:
+    """The one axis order in which the views are as many as the angles."""
+    if shape.count(count) != 1:
+        return None
+    found = usual[shape.index(count)]
+    if found == "bins" and len(shape) == 3 and 1 not in shape:
+        raise InputError(
+            f"{name} has the shape {shape} and {count} angles; name its axes, as in --layout slices,bins,views"
+        )
+    return _swapped(usual, "views", found)
+
+
+def _views_axis(table: Array) -> int | None:
+    """Which axis of a sinogram runs over the views; None where the data do not tell.
+
+    Every view of an object has nearly the same sum, and the detector's ends see much the same in every view.
+    """
+    drift = [table.mean(axis=1 - axis).std() for axis in (0, 1)]
+    ends = [table[:, [0, -1]].std(axis=0).mean(), table[[0, -1]].std(axis=1).mean()]
+    for axis in 0, 1:
+        if _CLEAR * drift[axis] < drift[1 - axis] and ends[axis] <= ends[1 - axis]:
+            return axis
+        if _CLEAR * ends[axis] < ends[1 - axis] and drift[axis] <= drift[1 - axis]:
+            return axis
+    return None
+
+
+def _views_look_like_slices(sample: Array) -> bool:
+    """Along true views the sum stays the same while the picture changes."""
+    if sample.shape[1] < 4:
+        return False
+    across_views = sample.mean(axis=(1, 2)).std()
+    across_slices = sample.mean(axis=(0, 2)).std()
+    moving = np.abs(sample.mean(axis=0) - sample.mean(axis=(0, 1))).mean()
+    return bool(across_views > 5 * across_slices and moving > 10 * across_slices and moving > 0.005)
+
+
+def _guess_layout(name: str, stored: Stored, convention: str | None, angle_count: int | None) -> Finding[Axes]:
+    usual = _usual_axes(stored.shape, convention)
+    counted = _by_angle_count(name, stored.shape, usual, angle_count) if angle_count else None
+    axes = counted or usual
+    frames = Frames.of(name, stored, axes)
+    slices = frames.shape[1]
+    raw = frames.select(slices=sample_slices(slices)).read_undamaged()
+    sample = normalised(raw.reshape(len(raw), -1)).reshape(raw.shape)
+    views_axis = _views_axis(sample.mean(axis=1))
+    is_free = not counted and not convention
+    transposed = _swapped(axes, "views", "bins")
+    spelled = f"({', '.join(axes)})"
+
+    if is_free and len(axes) == 3 and _views_look_like_slices(sample):
+        layout = ",".join(_swapped(axes, "views", "slices"))
+        doubt = (
+            f"The views do not have equal sums but the slices do; if the stack holds sinograms, set --layout {layout}"
+        )
+        return Finding(axes, doubts=(doubt,))
+    if views_axis == 1 and is_free and slices == 1:
+        return Finding(transposed, f"Read transposed, as ({', '.join(transposed)}): {_EQUAL_SUMS}", "--layout")
+    if views_axis == 1:
+        doubt = f"The data look transposed from {spelled}; if they are, set --layout {','.join(transposed)}"
+        return Finding(axes, doubts=(doubt,))
+    if counted:
+        return Finding(axes, f"Read as {spelled}: it matches the number of angles", "--layout")
+    if views_axis == 0:
+        return Finding(axes, f"Read as {spelled}: {_EQUAL_SUMS}", "--layout")
+    if convention or not np.ptp(sample):
+        return Finding(axes)
+    doubt = (
+        f"The data do not show which axis holds the views. Is it {spelled}, as assumed? "
+        f"If not, set --layout {','.join(transposed)}"
+    )
+    return Finding(axes, doubts=(doubt,))
+
+
+def find_layout(
+    name: str, recording: Recording, layout: str | None, convention: str | None, angle_count: int | None
+) -> Finding[Axes]:
+    given = _parse_layout(layout, len(recording.stored.shape)) if layout else None
+    return decide(given, recording.axes, partial(_guess_layout, name, recording.stored, convention, angle_count))

@@ -1,0 +1,98 @@
+"""Rows of the detector as they were recorded, and their way to line integrals."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ctrecon.formats.frames import PROJECTIONS, Frames
+from ctrecon.formats.stored import InMemory, Stored
+from ctrecon.model.arrays import Array
+from ctrecon.model.slab import Slab
+from ctrecon.survey.bad_rays import dead_columns, failing_columns, fill_bad_rays
+
+SAMPLE_SLICES = 8
+
+
+def sample_slices(count: int) -> slice:
+    """Evenly spread slices that stand for all."""
+    step = math.ceil(count / SAMPLE_SLICES)
+    first = (count - 1) % step // 2
+    return slice(first, None, step)
+
+
+def minus_log(counts: Array, flat: Array | None = None, dark: Array | None = None) -> Array:
+    """``-log((counts - dark) / (flat - dark))``; NaN where that has no meaning."""
+    signal = counts
+    beam = np.ones(1) if flat is None else flat
+    if dark is not None:
+        signal = counts - dark
+    if dark is not None and flat is not None:
+        beam = flat - dark
+    with np.errstate(all="ignore"):
+        return np.where((signal > 0) & (beam > 0), -np.log(signal / beam), np.nan)
+
+
+def line_integrals(raw: Array, flat: Array | None, dark: Array | None, intensity: bool, screen: bool = True) -> Array:
+    """One slice in double precision, NaN at bad rays. ``screen`` also drops dead and failing detector elements."""
+    with np.errstate(invalid="ignore"):
+        values = raw.astype(np.float64, order="C")
+    if intensity:
+        values = minus_log(values, flat, dark)
+    valid = np.isfinite(values)
+    if screen:
+        valid[:, dead_columns(raw)] = False
+        if not valid.all():
+            valid[:, failing_columns(valid)] = False
+    values[~valid] = np.nan
+    return values
+
+
+def _part(frame: Array | None, rows: slice | int) -> Array | None:
+    return None if frame is None else frame[rows]
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """Some rows of the detector in every view. They stay on disk until they are `loaded`."""
+
+    frames: Frames
+    rows: range  # their indices on the detector
+    intensity: bool = False
+    flat: Array | None = None  # the mean frame, (rows, bins)
+    dark: Array | None = None
+
+    def select(self, places: slice) -> "Readings":
+        frames = self.frames.select(slices=places)
+        return Readings(frames, self.rows[places], self.intensity, _part(self.flat, places), _part(self.dark, places))
+
+    def around(self, rows: range, margin: int) -> "Readings":
+        """From the first to the last of those detector rows, and ``margin`` further, as far as these readings go."""
+        first, last = sorted(self.rows.index(row) for row in (rows[0], rows[-1]))
+        return self.select(slice(max(first - margin, 0), last + margin + 1))
+
+    def copied_to(self, stored: Stored) -> "Readings":
+        """The same readings, taken from a copy in the order ``(views, rows, bins)``."""
+        return replace(self, frames=Frames.of(self.frames.name, stored, PROJECTIONS))
+
+    def loaded(self, skip_damaged: bool = False) -> "Readings":
+        raw = self.frames.read_undamaged() if skip_damaged else self.frames.read()
+        return self.copied_to(InMemory(raw))
+
+    def sinograms(self, screen: bool = True) -> Array:
+        """``(rows, views, bins)`` line integrals, NaN at bad rays."""
+        raw = self.frames.read()
+        views, rows, bins = raw.shape
+        values = np.empty((rows, views, bins))
+        for place in range(rows):
+            flat = _part(self.flat, place)
+            dark = _part(self.dark, place)
+            values[place] = line_integrals(raw[:, place], flat, dark, self.intensity, screen)
+        return values
+
+    def slab(self, screen: bool = True) -> Slab:
+        values = self.sinograms(screen)
+        valid = np.isfinite(values)
+        for place in np.flatnonzero(~valid.all(axis=(1, 2))):
+            values[place] = fill_bad_rays(values[place], valid[place])
+        return Slab(values, valid, self.rows)

@@ -1,0 +1,105 @@
+"""A scan whose layout, values and geometry are known, with its measurements still on disk."""
+
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from ctrecon.formats.frames import Frames
+from ctrecon.model.arrays import Array
+from ctrecon.model.findings import Notes
+from ctrecon.model.geometry import Geometry
+from ctrecon.model.simulation import Simulation
+from ctrecon.survey.readings import Readings, sample_slices
+
+
+def _as_slice(indices: range) -> slice:
+    return slice(indices.start, indices.stop if indices.stop >= 0 else None, indices.step)
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    """What `ctrecon.read` returns. The values stay on disk until they are needed.
+
+    Attributes
+    ----------
+    shape : tuple of int
+        ``(views, slices, bins)``.
+    sinogram : ndarray
+        The line integrals, which have no unit.
+    geometry : ParallelBeam or FanBeam
+        Its centre is the detector's middle unless an option or the file gave one; `reconstruct` finds it.
+    unit : str or None
+        Of every length; None if that is the bin width.
+    notes : Notes
+        ``notes.assumed`` says what was guessed and on what evidence, ``notes.warnings`` what is in doubt.
+
+    Examples
+    --------
+    >>> import ctrecon, numpy
+    >>> geometry = ctrecon.ParallelBeam(ctrecon.even_angles(60), bins=80)
+    >>> numpy.save("scan.npy", ctrecon.load_phantom().sinogram(geometry))
+    >>> scan = ctrecon.read("scan.npy")
+    >>> scan.shape, scan.sinogram.shape
+    ((60, 1, 80), (60, 80))
+    """
+
+    name: str
+    detector: Readings  # every row, since a slice may need its neighbours
+    slices: range  # the rows that are to be reconstructed
+    geometry: Geometry
+    center_source: str | None = None  # who gave the geometry's centre; None if it is still to be found
+    convention: str | None = None
+    unit: str | None = None
+    slice_pitch: float | None = None  # between the rows of the detector
+    simulation: Simulation | None = None
+    notes: Notes = field(default_factory=Notes)
+    files: tuple[Path, ...] = ()  # all that it was read from, which no output may replace
+
+    @property
+    def readings(self) -> Readings:
+        """Those of the chosen slices."""
+        return self.detector.select(_as_slice(self.slices))
+
+    @property
+    def frames(self) -> Frames:
+        return self.readings.frames
+
+    @property
+    def flat(self) -> Array | None:
+        return self.readings.flat
+
+    @property
+    def dark(self) -> Array | None:
+        return self.readings.dark
+
+    @property
+    def intensity(self) -> bool:
+        return self.detector.intensity
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """``(views, slices, bins)``."""
+        return self.frames.shape
+
+    @property
+    def sinogram(self) -> Array:
+        """The line integrals, NaN at bad rays: ``(views, bins)``, or ``(views, slices, bins)`` for a stack."""
+        values = self.readings.sinograms()
+        return values[0] if len(values) == 1 else values.transpose(1, 0, 2).copy()
+
+    def select(self, slices: slice) -> "Scan":
+        return replace(self, slices=self.slices[slices])
+
+    def with_views(self, views: slice) -> "Scan":
+        detector = replace(self.detector, frames=self.detector.frames.select(views))
+        return replace(self, detector=detector, geometry=self.geometry.with_views(views))
+
+    def sample(self) -> Readings:
+        """A few slices that stand for all, in memory. In a stack, a damaged one does not stop the others."""
+        count = len(self.slices)
+        return self.readings.select(sample_slices(count)).loaded(skip_damaged=count > 1)
+
+    def with_margin(self, margin: int) -> Readings:
+        """The chosen slices with ``margin`` rows on either side of each, as far as the detector goes."""
+        if not margin:
+            return self.readings
+        return self.detector.around(self.slices, margin)

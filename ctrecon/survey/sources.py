@@ -1,0 +1,139 @@
+"""The three things that a caller may pass as a scan: a path, an array, or a `Scan`."""
+
+import os
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ctrecon.formats.fields import field_files
+from ctrecon.formats.frames import PROJECTIONS, SINOGRAM
+from ctrecon.formats.opening import open_recording
+from ctrecon.formats.recording import Recording, check_array
+from ctrecon.formats.stored import InMemory
+from ctrecon.model.arrays import real_array
+from ctrecon.model.beams import BEAMS, LENGTHS
+from ctrecon.model.errors import InputError
+from ctrecon.model.geometry import Geometry
+from ctrecon.model.keywords import ScanKeywords
+from ctrecon.model.settings import ScanOptions, given_options
+from ctrecon.survey.angles import RADIANS_UP_TO, check_angle_list
+from ctrecon.survey.center import stated_center
+from ctrecon.survey.interpret import chosen_range, interpret
+from ctrecon.survey.scan import Scan
+
+Source = Scan | str | Path | ArrayLike
+
+_PART_OF_A_GEOMETRY = ("arc", "start", "endpoint", "angles", *LENGTHS, "convention")
+_FREE_AFTER_READING = ("center", "views", "slices")
+
+
+def named_files(*values: object) -> list[Path]:
+    """The values that name a file or a folder; the others are arrays or words."""
+    names = [value for value in values if isinstance(value, str | Path)]
+    return [Path(name).absolute() for name in names if os.path.exists(name)]  # noqa: PTH110
+
+
+def scan_from_path(path: str | Path, options: ScanOptions, geometry: Geometry | None = None) -> Scan:
+    path = Path(path)
+    fields_given = [*field_files(options.flat), *field_files(options.dark)]
+    excluded = {file.resolve() for file in fields_given}
+    # An absolute path, because workers read the file too, and may run in another folder.
+    recording = open_recording(path.absolute(), options.key, excluded)
+    name = path.resolve().name if path.is_dir() else path.name
+    scan = interpret(name, recording, options, geometry)
+    simulated_image = scan.simulation.image if scan.simulation else None
+    files = named_files(path, options.flat, options.dark, options.angles, simulated_image)
+    return replace(scan, files=(*files, *excluded))
+
+
+def _fitted_to_geometry(recording: Recording, geometry: Geometry, options: ScanOptions) -> Recording:
+    if not isinstance(geometry, Geometry):
+        kinds = " or a ".join(beam.__name__ for beam in BEAMS)
+        raise InputError(f"geometry is a {type(geometry).__name__}; give a {kinds}")
+    for name in _PART_OF_A_GEOMETRY:
+        if getattr(options, name) is not None:
+            raise InputError(f"{name} is part of the geometry; give one or the other")
+    shape = recording.stored.shape
+    if len(shape) == 3:
+        recording = replace(recording, axes=PROJECTIONS)
+    elif shape != (geometry.views, geometry.views):  # a square one is left to the data
+        is_transposed = shape == geometry.shape[::-1]
+        recording = replace(recording, axes=SINOGRAM[::-1] if is_transposed else SINOGRAM)
+    check_angle_list(geometry.angles_deg, geometry.views)
+    span = np.ptp(geometry.angles_deg)
+    if geometry.views > 8 and span < RADIANS_UP_TO:
+        return replace(recording, warnings=(f"angles_deg spans {span:.3g}, like radians; give degrees",))
+    return recording
+
+
+def _scan_from_array(values: ArrayLike, geometry: Geometry | None, options: ScanOptions) -> Scan:
+    array = real_array("the sinogram", values)
+    check_array("the sinogram", array.shape, array.dtype)
+    recording = Recording("in memory", InMemory(array))
+    if geometry is not None:
+        recording = _fitted_to_geometry(recording, geometry, options)
+    return interpret("the array", recording, options, geometry)
+
+
+def _adjusted(scan: Scan, geometry: Geometry | None, options: ScanOptions) -> Scan:
+    """A scan that is already read can still take another geometry or centre, or be cut to some views or slices."""
+    for field in fields(options):
+        if field.name not in _FREE_AFTER_READING and getattr(options, field.name) is not field.default:
+            raise InputError(f"{field.name} describes the file; give it to read()")
+    view_count, slice_count, bins = scan.shape
+    if geometry is not None:
+        if geometry.shape != scan.geometry.shape:
+            raise InputError(
+                f"the scan has shape {scan.geometry.shape} but the geometry {geometry.shape}; make them agree"
+            )
+        scan = replace(scan, geometry=geometry, center_source="the geometry")
+    if options.center is not None:
+        center = stated_center(options.center, None, None, bins)
+        scan = replace(scan, geometry=scan.geometry.changed(center=center.bin), center_source=center.source)
+    views = chosen_range("views", options.views, view_count)
+    slices = chosen_range("slices", options.slices, slice_count)
+    return scan.with_views(views).select(slices)
+
+
+def as_scan(source: Source, geometry: Geometry | None, options: ScanOptions) -> Scan:
+    if isinstance(source, Scan):
+        return _adjusted(source, geometry, options)
+    if isinstance(source, str | Path):
+        return scan_from_path(source, options, geometry)
+    return _scan_from_array(source, geometry, options)
+
+
+def read(path: str | Path, **options: Unpack[ScanKeywords]) -> Scan:
+    """Open a scan in any known format, without loading it whole.
+
+    Parameters
+    ----------
+    path : str or Path
+        A sinogram, a stack, or a folder of projections.
+    **options
+        What the file lacks or has wrong, as on the command line with underscores for hyphens: ``arc`` in degrees,
+        ``center`` in bins, ``bin_width`` and the distances in ``unit``, ``slices="0:10"``, and so on. ``angles``,
+        ``flat`` and ``dark`` may be arrays.
+
+    Returns
+    -------
+    Scan
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, or an option does not suit it.
+
+    Examples
+    --------
+    >>> import ctrecon, numpy
+    >>> geometry = ctrecon.ParallelBeam(ctrecon.even_angles(90, arc=360), bins=64)
+    >>> numpy.save("scan.npy", ctrecon.load_phantom().sinogram(geometry))
+    >>> scan = ctrecon.read("scan.npy", arc=360, bin_width=6.5, unit="um")
+    >>> float(scan.geometry.angles_deg[1]), scan.unit
+    (4.0, 'um')
+    """
+    return scan_from_path(path, ScanOptions(**given_options(options, ScanOptions.declared())))

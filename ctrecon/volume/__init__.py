@@ -1,1 +1,0 @@
-"""Many slices: streamed in blocks, run by Dask, and resumable."""

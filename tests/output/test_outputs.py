@@ -1,0 +1,43 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tifffile
+
+from common import error
+from ctrecon.output import images
+from samples import LOPSIDED, sinogram
+
+
+@pytest.fixture(autouse=True)
+def _scan(_in_empty_folder):
+    np.save("scan.npy", sinogram())
+
+
+def test_physical_units_reach_the_values_the_tags_and_the_report(cli):
+    report = cli.json("reconstruct scan.npy --bin-width 0.25 -o a.tif")
+    with tifffile.TiffFile("a.tif") as file:
+        assert file.pages[0].get_resolution(tifffile.RESUNIT.CENTIMETER) == pytest.approx((40, 40))
+        assert file.pages[0].resolutionunit == tifffile.RESUNIT.CENTIMETER
+        assert error(file.asarray() * 0.25, LOPSIDED.image(80)) < 0.08
+    assert (report["pixel_size"], report["unit"]) == (0.25, "mm")
+
+
+def test_no_input_is_overwritten_under_another_name(cli):
+    Path("soft.npy").symlink_to("scan.npy")
+    Path("hard.npy").hardlink_to("scan.npy")
+    np.save("mask.npy", np.ones((80, 80)))
+    for name in "soft", "hard", "mask":
+        assert "overwrite" in cli.refuses(f"reconstruct scan.npy --support mask.npy -o {name}.npy")
+
+
+def test_a_failed_write_leaves_the_old_output(cli, monkeypatch):
+    def fill_the_disk(path, *_):
+        path.write_bytes(b"half")
+        raise OSError(28, "No space left on device")
+
+    Path("image.npy").write_bytes(b"old")
+    monkeypatch.setattr(images, "_write_npy", fill_the_disk)
+    outcome = cli.run("reconstruct scan.npy -o image.npy")
+    assert outcome.status == 1 and "No space" in outcome.err
+    assert Path("image.npy").read_bytes() == b"old" and len(list(Path().iterdir())) == 2

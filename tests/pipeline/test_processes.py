@@ -1,0 +1,102 @@
+"""Real processes on loopback, some of them killed."""
+
+import json
+import signal
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+
+import ctrecon
+from common import error
+from samples import parallel, stack, write_exchange
+
+SLICES = 48
+
+
+@pytest.fixture
+def expected():
+    write_exchange("scan.h5", stack(SLICES, parallel(60, 128)), chunks=(1, SLICES, 128))
+    return ctrecon.reconstruct("scan.h5").image
+
+
+@pytest.fixture
+def start():
+    def launch(*arguments):
+        with Path(f"{len(processes)}.log").open("w") as log:
+            processes.append(subprocess.Popen([sys.executable, "-m", *arguments], stdout=log, stderr=log))
+        return processes[-1]
+
+    processes = []
+    yield launch
+    for process in processes:
+        process.kill()
+        process.wait()
+
+
+def has_ended(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.005)
+
+
+@pytest.mark.parametrize(("how", "status"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
+def test_resume_after_ctrl_c_or_a_kill(expected, start, cli, how, status):
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a child inherits an ignored signal
+    process = start("ctrecon", "reconstruct", "scan.h5", "-o", "v.npy")
+    signal.signal(signal.SIGINT, before)
+    wait_for(lambda: len(list(Path("v.npy.partial/done").glob("*.json"))) >= 3)
+    children = psutil.Process(process.pid).children()
+    process.send_signal(how)
+    assert process.wait(60) == status and not Path("v.npy").exists()
+    wait_for(lambda: all(map(has_ended, children)))
+    assert "Traceback" not in Path("0.log").read_text()
+    assert 0 < cli.json("reconstruct scan.h5 -o v.npy --resume")["solved"] <= SLICES - 3
+    assert error(np.load("v.npy"), expected) < 1e-4
+
+
+def test_a_script_needs_no_main_guard():
+    np.save("scan.npy", stack(4))
+    Path("script.py").write_text("import ctrecon\nprint(ctrecon.reconstruct_volume('scan.npy', 'v.npy').solved)")
+    assert subprocess.check_output([sys.executable, "script.py"], text=True) == "4\n"
+
+
+def test_a_cluster_finishes_though_a_worker_is_killed(expected, start):
+    distributed = pytest.importorskip("distributed")
+    loopback = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
+    start("dask", "scheduler", "--port", "0", "--scheduler-file", "scheduler.json", *loopback)
+    wait_for(lambda: Path("scheduler.json").exists() and Path("scheduler.json").read_text().strip().endswith("}"))
+    address = json.loads(Path("scheduler.json").read_text())["address"]
+    workers = [start("dask", "worker", address, "--nthreads", "1", "--no-nanny", *loopback) for _ in range(2)]
+    with distributed.Client(address, set_as_default=False) as client:
+        client.wait_for_workers(2, timeout=120)
+
+    def kill_one(stage, done, total):
+        if stage == "solving" and done >= 8:
+            workers[0].kill()
+
+    result = ctrecon.reconstruct_volume("scan.h5", "v.npy", scheduler=address, on_progress=kill_one)
+    assert workers[0].wait(10) == -9 and not result.failed
+    assert error(np.load("v.npy"), expected) < 1e-4
+
+
+def test_an_absent_scheduler_gets_one_line(cli, monkeypatch):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr("ctrecon.runtime.engines._CONNECT_SECONDS", 0.3)
+    np.save("scan.npy", stack(2))
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        assert "scheduler" in cli.refuses(f"reconstruct scan.npy --scheduler tcp://127.0.0.1:{deaf.getsockname()[1]}")

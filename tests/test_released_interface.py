@@ -1,0 +1,141 @@
+"""What releases have offered. Add to these lists; never take from them."""
+
+import inspect
+
+import numpy as np
+import pytest
+import typer
+
+import ctrecon
+from ctrecon.cli import app, main
+
+SIGNATURES = {
+    "FanBeam": "(angles_deg, bins, source_distance, detector_distance, center=None, bin_width=1.0)",
+    "History": "(residual, error=None, bregman=None)",
+    "LpSpace": "(p, power=2.0)",
+    "ParallelBeam": "(angles_deg, bins, center=None, bin_width=1.0)",
+    "Phantom": "(name, ellipses)",
+    "Result": "(x, iterations, stop, history)",
+    "add_noise": "(sinogram, level, kind='gaussian', seed=0)",
+    "add_photon_noise": "(sinogram, photons, seed=0, thickest=2.0)",
+    "bregman_projection": "(space, x, normals, offsets)",
+    "compare": (
+        "(sinogram, geometry=None, p=(1.1, 1.2, 1.5, 2.0), methods=('sesop', 'tv'), strengths=(1.0,), *, truth=None, "
+        "on_progress=None, **options)"
+    ),
+    "even_angles": "(views, arc=180.0, start=0.0, endpoint=False)",
+    "landweber": "(A, y, p=1.2, r=2.0, **options)",
+    "load_phantom": "(source='shepp-logan')",
+    "metric_projection": "(space, x, spanning)",
+    "project_image": "(image, geometry)",
+    "project_onto_range": "(operator, sinogram)",
+    "projector": "(geometry, size, pixel_size=None, model='auto')",
+    "read": "(path, **options)",
+    "reconstruct": "(sinogram, geometry=None, p=1.2, method=None, noise=None, *, truth=None, on_step=None, **options)",
+    "reconstruct_volume": "(source, output, geometry=None, *, scheduler=None, workers=None, resume=False, on_progress=None, **options)",
+    "sesop": (
+        "(A, y, p=1.2, r=2.0, space='orthogonal', directions=1, rtol=0.0001, atol=0.0, max_iterations=500, *, "
+        "power=None, x0=None, noise=0.0, tau=1.1, noise_aware=False, nonnegative=False, truth=None, on_step=None)"
+    ),
+    "system_matrix": "(geometry, size, pixel_size=None)",
+}
+ATTRIBUTES = {
+    "Scan": "sinogram geometry shape notes name unit",
+    "Reconstruction": "image iterations stop residual noise history warnings assumed center pixel_size unit report",
+    "Comparison": "trials best",
+    "VolumeResult": "outputs solved failed report",
+    "Result": "x iterations stop history residual",
+    "LpSpace": "norm duality_map bregman_distance dual",
+    "Phantom": "image sinogram",
+}
+STOPS = "discrepancy stagnation absolute-residual relative-residual max-iterations diverged direct"
+SHARED_FLAGS = (
+    "--output -o --json --p --method --strength --preset --size --slices --views --center --arc --start "
+    "--endpoint --no-endpoint --angles --angle-unit --convention --source-distance --detector-distance "
+    "--bin-width --pixel-size --unit --data --flat --dark --key --layout --rings --no-rings --air --bad-rays "
+    "--no-bad-rays --wide --no-wide --beam-hardening --weights --nonnegative --no-nonnegative --upper-bound "
+    "--support --directional --two-level --no-two-level --segment --noise --classic --space --directions --tau "
+    "--max-iterations --tv-weight --projector --threads"
+)
+OWN_FLAGS = {
+    "reconstruct": "--history --truth --resume --scheduler --workers",
+    "compare": "--truth",
+    "info": (),
+    "sinogram": (
+        "--output -o --size --views --bins --noise --noise-kind --photons --seed --consistent --center --arc --start "
+        "--endpoint --no-endpoint --angles --angle-unit --source-distance --detector-distance --bin-width"
+    ),
+    "phantom": "--size --output -o",
+    "demo": "--output -o",
+}
+REPORT_KEYS = {
+    "reconstruct s.npy": (
+        "method p strength projector center size pixel_size unit views bins choices settings iterations stop residual"
+        " noise error seconds assumed warnings outputs"
+    ),
+    "reconstruct v.npy -o w.npy --workers 1": (
+        "complete input shape voxel_size method p strength projector center size pixel_size unit views bins choices "
+        "settings iterations stop residual noise stops warnings assumed solved failed seconds outputs"
+    ),
+    "info s.npy": (
+        "method p strength projector center size pixel_size unit views bins choices settings slices data beam "
+        "first_angle last_angle bin_width source_distance detector_distance noise memory_bytes seconds outputs "
+        "assumed warnings"
+    ),
+    "compare s.npy --p 2": "iterations stop residual noise results best command center seconds outputs assumed warnings",
+}
+CHOICES = "center air hardening deviation aliasing margin truncated tv_weight upper_bound threshold"
+SETTINGS = (
+    "method p noise strength tv_weight classic space directions tau max_iterations nonnegative upper_bound "
+    "support directional two_level segment projector threads air rings bad_rays wide beam_hardening weights size "
+    "pixel_size"
+)
+COMPARED = "label method p iterations stop seconds residual noise held_out held_out_error error psnr ssim command"
+
+
+@pytest.mark.parametrize("name", SIGNATURES)
+def test_arguments_keep_their_names_order_and_defaults(name):
+    released = inspect.signature(eval(f"lambda {SIGNATURES[name][1:-1]}: None")).parameters.values()
+    now = inspect.signature(getattr(ctrecon, name)).parameters
+    for place, parameter in enumerate(released):
+        assert (now[parameter.name].default, now[parameter.name].kind) == (parameter.default, parameter.kind)
+        if parameter.kind == parameter.POSITIONAL_OR_KEYWORD:
+            assert list(now).index(parameter.name) == place
+
+
+@pytest.mark.parametrize("name", ATTRIBUTES)
+def test_results_keep_their_attributes(name):
+    kind = getattr(ctrecon, name)
+    assert set(ATTRIBUTES[name].split()) <= {*dir(kind), *kind.__dataclass_fields__}
+
+
+def test_stops_and_errors_keep_their_kinds():
+    assert set(STOPS.split()) <= set(ctrecon.Stop)
+    assert issubclass(ctrecon.InputError, ValueError)
+
+
+@pytest.mark.parametrize("command", OWN_FLAGS)
+def test_commands_keep_their_flags(command):
+    parameters = typer.main.get_command(app.app).commands[command].params
+    flags = {flag for parameter in parameters for flag in parameter.opts + parameter.secondary_opts}
+    assert set(OWN_FLAGS[command].split()) <= flags
+    if command in ("reconstruct", "compare", "info"):
+        assert set(SHARED_FLAGS.split()) <= flags
+
+
+@pytest.mark.parametrize("line", REPORT_KEYS)
+def test_reports_keep_their_keys(cli, line):
+    cli("sinogram --size 72 --views 30 -o s.npy")
+    np.save("v.npy", np.stack([np.load("s.npy")] * 2, axis=1))
+    report = cli.json(line)
+    assert set(REPORT_KEYS[line].split()) <= set(report)
+    if line.startswith("compare"):
+        assert set(COMPARED.split()) <= set(report["results"][1])
+    else:
+        assert set(CHOICES.split()) <= set(report["choices"])
+        assert set(SETTINGS.split()) <= set(report["settings"])
+
+
+def test_the_entry_points_stay():
+    assert main is app.main
+    assert app.run(["--version"]) == 0
