@@ -57,7 +57,7 @@ def test_nothing_asks_which_geometry_or_method_it_has(room):
     for path, node in nodes(room):
         if isinstance(node, ast.Call) and ast.unparse(node.func) in ("isinstance", "issubclass"):
             assert not classes & {part.id for part in ast.walk(node) if isinstance(part, ast.Name)}, path
-        if isinstance(node, ast.Compare):
+        if isinstance(node, ast.Compare) and room != "formats":  # a file may name its beam in the same words
             assert not names & {part.value for part in ast.walk(node) if isinstance(part, ast.Constant)}, path
 
 

@@ -32,7 +32,9 @@ SIGNATURES = {
     "projector": "(geometry, size, pixel_size=None, model='auto')",
     "read": "(path, **options)",
     "reconstruct": "(sinogram, geometry=None, p=1.2, method=None, noise=None, *, truth=None, on_step=None, **options)",
-    "reconstruct_volume": "(source, output, geometry=None, *, scheduler=None, workers=None, resume=False, on_progress=None, **options)",
+    "reconstruct_volume": (
+        "(source, output, geometry=None, *, scheduler=None, workers=None, resume=False, on_progress=None, **options)"
+    ),
     "sesop": (
         "(A, y, p=1.2, r=2.0, space='orthogonal', directions=1, rtol=0.0001, atol=0.0, max_iterations=500, *, "
         "power=None, x0=None, noise=0.0, tau=1.1, noise_aware=False, nonnegative=False, truth=None, on_step=None)"
@@ -60,7 +62,7 @@ SHARED_FLAGS = (
 OWN_FLAGS = {
     "reconstruct": "--history --truth --resume --scheduler --workers",
     "compare": "--truth",
-    "info": (),
+    "info": "",
     "sinogram": (
         "--output -o --size --views --bins --noise --noise-kind --photons --seed --consistent --center --arc --start "
         "--endpoint --no-endpoint --angles --angle-unit --source-distance --detector-distance --bin-width"
@@ -82,7 +84,9 @@ REPORT_KEYS = {
         "first_angle last_angle bin_width source_distance detector_distance noise memory_bytes seconds outputs "
         "assumed warnings"
     ),
-    "compare s.npy --p 2": "iterations stop residual noise results best command center seconds outputs assumed warnings",
+    "compare s.npy --p 2": (
+        "iterations stop residual noise results best command center seconds outputs assumed warnings"
+    ),
 }
 CHOICES = "center air hardening deviation aliasing margin truncated tv_weight upper_bound threshold"
 SETTINGS = (
