@@ -1,6 +1,7 @@
 """The commands joined into one program, and the one place where errors become exit statuses."""
 
 import errno
+import gc
 import logging
 import os
 import sys
@@ -75,4 +76,6 @@ def main() -> NoReturn:
     logging.getLogger("tifffile").disabled = True  # damage is reported as one line
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
-    sys.exit(run(sys.argv[1:]))
+    status = run(sys.argv[1:])
+    gc.freeze()  # spares the interpreter its last search for garbage among the imported modules
+    sys.exit(status)
