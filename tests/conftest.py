@@ -1,12 +1,14 @@
+import gc
 import json
 import os
 from dataclasses import dataclass
 from pathlib import Path
+from unittest.mock import patch
 
 import pytest
 from hypothesis import HealthCheck, settings
 
-from ctrecon.cli.app import run
+from ctrecon.cli import main
 
 # The tests run on two processes; more threads than cores would only make them wait for each other.
 os.environ.setdefault("OMP_WAIT_POLICY", "passive")
@@ -44,8 +46,10 @@ class Cli:
 
     def run(self, line, *more):
         self._capsys.readouterr()
-        status = run([*line.split(), *map(str, more)])
-        return Outcome(status, *self._capsys.readouterr())
+        with patch("sys.argv", ["ctrecon", *line.split(), *map(str, more)]), pytest.raises(SystemExit) as ended:
+            main()
+        gc.unfreeze()
+        return Outcome(ended.value.code, *self._capsys.readouterr())
 
     def __call__(self, line, *more):
         outcome = self.run(line, *more)

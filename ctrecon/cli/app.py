@@ -1,6 +1,5 @@
 """The commands joined into one program, and the one place where errors become exit statuses."""
 
-import errno
 import gc
 import logging
 import os
@@ -14,6 +13,7 @@ from ctrecon import __version__
 from ctrecon.cli import compare, demo, info, phantom, reconstruct, sinogram
 from ctrecon.cli.console import NoticeHandler, tell
 from ctrecon.model.errors import InputError
+from ctrecon.runtime.files import is_disk_full
 
 app = typer.Typer(
     add_completion=False, pretty_exceptions_enable=False, context_settings={"help_option_names": ["--help", "-h"]}
@@ -44,9 +44,9 @@ def _explain(error: Exception) -> tuple[str, int] | None:
     if isinstance(error, MemoryError):
         return "the memory ran out; choose a smaller --size, or fewer --views", 1
     if isinstance(error, OSError):
-        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        remedy = "make room" if is_disk_full(error) else "mend that"
         cause = f"{error.filename}: {error.strerror}" if error.filename else error.strerror or str(error)
-        return f"{cause}; {'make room' if full else 'mend that'} and run again (for a volume, with --resume)", 1
+        return f"{cause}; {remedy} and run again (for a volume, with --resume)", 1
     return None
 
 

@@ -49,7 +49,7 @@ def present(report: dict[str, Any], summary: Iterable[str], as_json: bool) -> No
         for line in summary:
             say(line)
         for path in report["outputs"]:
-            say(f"Wrote {path}")
+            say(f"Wrote {path}" if report.get("written", True) else f"{path} is already complete")
     for warning in report.get("warnings", ()):
         tell(f"warning: {warning}")
 

@@ -14,7 +14,7 @@ from ctrecon.model.errors import require_count
 from ctrecon.model.findings import Finding, Notes
 from ctrecon.model.limits import MAX_BINS, MAX_SIZE, MAX_VIEWS
 from ctrecon.model.settings import ScanOptions
-from ctrecon.output.files import IMAGE_SUFFIXES, check_outputs
+from ctrecon.output.files import IMAGE_SUFFIXES, check_outputs, require_own_json
 from ctrecon.runtime.files import suffix, write_text
 
 if TYPE_CHECKING:
@@ -105,6 +105,8 @@ def command(
     arrays = [path for path in outputs if suffix(path) != ".png"]
     check_outputs(outputs, IMAGE_SUFFIXES, inputs)
     check_outputs([sidecar_path(path) for path in arrays], (".json",), inputs)
+    for path in arrays:
+        require_own_json(sidecar_path(path))
     added = Noise(noise, noise_kind, photons, seed)
     subject = load_object(source)
     if size is None:

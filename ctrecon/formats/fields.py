@@ -1,28 +1,32 @@
 """The flat or dark frames that an option names."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
 from numpy.typing import ArrayLike
 
-from ctrecon.formats.frames import Frames
-from ctrecon.formats.named import field_frames
-from ctrecon.formats.series import picture_files, stack_files
+from ctrecon.formats.field_names import role_in
+from ctrecon.formats.frames import PROJECTIONS
+from ctrecon.formats.recording import Field
+from ctrecon.formats.series import matching_files, picture_files
 from ctrecon.formats.stored import InMemory, Stored
 from ctrecon.formats.table import format_of
-from ctrecon.model.arrays import real_array
-from ctrecon.model.errors import InputError
+from ctrecon.model.arrays import measured_array
+from ctrecon.model.errors import InputError, flag
 
 
-def field_files(source: object) -> list[Path]:
+def field_files(source: object, role: str) -> list[Path]:
     """The files meant by ``--flat`` or ``--dark``: one, those in a folder, or those that match a pattern."""
     if not isinstance(source, str | Path):
         return []
     path = Path(source)
-    if path.is_dir():
-        return picture_files(path)
-    if path.exists():
-        return [path]
-    return sorted(path.parent.glob(path.name))
+    if not path.is_dir():
+        return [path] if path.exists() else matching_files(path)
+    pictures = picture_files(path)
+    roles = {picture: role_in(picture.stem) for picture in pictures}
+    if role in roles.values() and len(set(roles.values())) > 1:  # the folder holds more than this field
+        return [picture for picture in pictures if roles[picture] == role]
+    return pictures
 
 
 def _only_array(path: Path) -> Stored:
@@ -32,11 +36,16 @@ def _only_array(path: Path) -> Stored:
     return arrays[0] if len(arrays) == 1 else kind.read_scan(path).stored
 
 
-def open_field(source: str | Path | ArrayLike, option: str, stack: bool) -> Frames:
+def fields_in(paths: Iterable[Path]) -> tuple[Field, ...]:
+    """A file may hold one frame or several."""
+    return tuple(Field(path.name, _only_array(path.absolute()), PROJECTIONS) for path in paths)
+
+
+def open_fields(source: str | Path | ArrayLike, role: str) -> tuple[Field, ...]:
+    option = flag(role)
     if not isinstance(source, str | Path):
-        return field_frames(option, InMemory(real_array(option, source)), stack)
-    paths = field_files(source)
+        return (Field(option, InMemory(measured_array(option, source)), PROJECTIONS),)
+    paths = field_files(source, role)
     if not paths:
         raise InputError(f"{option} {source} names no file; check the path")
-    stored = stack_files(paths) if len(paths) > 1 else _only_array(paths[0])
-    return field_frames(paths[0].name, stored, stack)
+    return fields_in(paths)

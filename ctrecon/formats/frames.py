@@ -10,7 +10,7 @@ import numpy as np
 from ctrecon.formats.faults import blaming
 from ctrecon.formats.stored import Read, Stored
 from ctrecon.model.arrays import Array
-from ctrecon.model.errors import InputError
+from ctrecon.model.errors import DamagedFile
 from ctrecon.runtime.memory import require_memory
 
 PROJECTIONS = ("views", "slices", "bins")
@@ -26,6 +26,7 @@ class Frames:
     axes: tuple[str, ...]
     views: Array
     slices: range
+    mirrored: bool = False  # the bins are read in reverse
 
     @classmethod
     def of(cls, name: str, stored: Stored, axes: tuple[str, ...]) -> "Frames":
@@ -50,13 +51,13 @@ class Frames:
         """As `read`, but damaged slices of a stack come as NaN, so that they need not stop the others."""
         try:
             return self.read()
-        except InputError:
+        except DamagedFile:
             stored_slices = dict(zip(self.axes, self.stored.shape, strict=True)).get("slices", 1)
             if self.chunk_length("slices") >= stored_slices:
                 raise
         values = np.full(self.shape, np.nan)
         for index in range(self.shape[1]):
-            with suppress(InputError):
+            with suppress(DamagedFile):
                 values[:, index] = self.select(slices=slice(index, index + 1)).read()[:, 0]
         return values
 
@@ -82,7 +83,9 @@ class Frames:
         values = values.reshape(values.shape + (1,) * len(absent))
         values = values.transpose([order.index(axis) for axis in PROJECTIONS])
         values = values[views - first]
-        return values[:, ::-1] if backwards else values
+        if backwards:
+            values = values[:, ::-1]
+        return values[:, :, ::-1] if self.mirrored else values
 
     @contextmanager
     def reader(self) -> Iterator[Callable[[slice], Array]]:

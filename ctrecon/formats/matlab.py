@@ -1,9 +1,7 @@
 """MAT files, v5 and v7.3: plain arrays, and the structs of the Helsinki data sets."""
 
 import math
-import struct
 import warnings
-import zlib
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -11,55 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from ctrecon.formats.matlab_tags import check_structure
 from ctrecon.formats.named import from_named_arrays
 from ctrecon.formats.recording import Recording
 from ctrecon.formats.stored import InMemory, Stored, read_whole
 from ctrecon.model.arrays import Array
 from ctrecon.model.units import UNITS_IN_MM
 from ctrecon.runtime.memory import require_memory
-
-_MATRIX = 14
-_COMPRESSED = 15
-_SAMPLE_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
-_SPARSE_CLASS = 5
-_OPAQUE_CLASS = 17
-_COMPLEX_FLAG = 0x800
-
-
-def _elements(content: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
-    place = 0
-    while place + 8 <= len(content):
-        kind, size = struct.unpack_from(order + "II", content, place)
-        start = place + 8
-        if kind >> 16:  # the short form, with up to four bytes in the tag itself
-            kind, size, start = kind & 0xFFFF, kind >> 16, place + 4
-        if start + size > len(content) or kind not in (*_SAMPLE_TYPES, _MATRIX, _COMPRESSED):
-            raise ValueError("a variable is cut short or has an unknown type")
-        yield kind, content[start : start + size]
-        place = start + size + (0 if kind == _COMPRESSED else -(start + size) % 8)
-
-
-def _check_structure(content: memoryview, order: str) -> None:
-    """SciPy trusts the tags of a v5 file: a damaged one can crash it, or make it allocate without limit."""
-    for kind, body in _elements(content, order):
-        if kind == _COMPRESSED:
-            stream = zlib.decompressobj()
-            tag = stream.decompress(body, 8)
-            size = struct.unpack(order + "II", tag)[1]
-            require_memory(3 * size, "reading this MAT file", "save it with -v7.3, which can be read in parts")
-            _check_structure(memoryview(tag + stream.decompress(stream.unconsumed_tail, size)), order)
-        elif kind == _MATRIX and len(body):
-            parts = list(_elements(body, order))
-            flags = struct.unpack_from(order + "I", parts[0][1])[0]
-            if flags & 0xFF != _OPAQUE_CLASS:
-                count = math.prod(np.frombuffer(parts[1][1], order + "i4").tolist())
-                samples = [kind in _SAMPLE_TYPES for kind, _ in parts]
-                numeric = 4 <= flags & 0xFF <= 15
-                expected = 4 + bool(flags & _COMPLEX_FLAG) + 2 * (flags & 0xFF == _SPARSE_CLASS)
-                too_large = flags & 0xFF != _SPARSE_CLASS and not 0 <= count <= len(body)
-                if too_large or len(parts[0][1]) != 8 or (numeric and samples != [True] * expected):
-                    raise ValueError("a variable's header does not match its contents")
-            _check_structure(body, order)
 
 
 def _flatten(name: str, value: Any) -> Iterator[tuple[str, Array]]:
@@ -75,7 +31,7 @@ def _v5_variables(path: Path) -> tuple[dict[str, Stored], dict[str, str]]:
 
     require_memory(4 * path.stat().st_size, f"reading {path.name}", "save it with -v7.3, which can be read in parts")
     content = path.read_bytes()
-    _check_structure(memoryview(content)[128:], "<" if content[126:128] == b"IM" else ">")
+    check_structure(memoryview(content)[128:], "<" if content[126:128] == b"IM" else ">")
     with warnings.catch_warnings(action="ignore"):
         variables = loadmat(path, appendmat=False)
     flat = dict(pair for name, value in variables.items() if name[:2] != "__" for pair in _flatten(name, value))
@@ -84,11 +40,11 @@ def _v5_variables(path: Path) -> tuple[dict[str, Stored], dict[str, str]]:
 
 
 def _v73_variables(path: Path) -> tuple[dict[str, Stored], dict[str, str]]:
-    from ctrecon.formats.hdf5 import list_datasets
+    from ctrecon.formats.hdf5_datasets import read_catalogue
 
     arrays: dict[str, Stored] = {}
     texts = {}
-    for name, dataset in list_datasets(path)[0].items():
+    for name, dataset in read_catalogue(path).datasets.items():
         label = name[1:].replace("/", ".")
         if dataset.attributes.get("MATLAB_class") == "char" and math.prod(dataset.shape) < 1000:
             texts[label] = "".join(map(chr, read_whole(dataset).ravel().tolist()))

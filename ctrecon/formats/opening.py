@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from ctrecon.formats.faults import blaming
 from ctrecon.formats.folder import read_folder
 from ctrecon.formats.recording import Recording
+from ctrecon.formats.series import is_pattern
 from ctrecon.formats.sidecar import with_sidecar
 from ctrecon.formats.stored import read_whole
 from ctrecon.formats.table import format_of
@@ -23,6 +24,8 @@ def open_recording(path: Path, key: str | None = None, excluded: Collection[Path
     with blaming(path.name):
         if path.is_dir():
             return read_folder(path, key, excluded)
+        if is_pattern(path) and path.parent.is_dir():
+            return read_folder(path.parent, key, excluded, path.name)
         return with_sidecar(format_of(path).read_scan(path, key), path)
 
 

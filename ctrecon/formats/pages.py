@@ -11,7 +11,7 @@ import numpy as np
 
 from ctrecon.formats.stored import Read
 from ctrecon.model.arrays import Array
-from ctrecon.model.errors import InputError
+from ctrecon.model.errors import DamagedFile, InputError
 
 
 def grey_channel(name: str, picture: Array) -> Array:
@@ -44,10 +44,16 @@ class Pages(ABC):
         for index in range(self.shape[0])[key[0]]:
             page = read_page(index)
             if page.shape != self.shape[1:]:
-                raise InputError(
+                raise DamagedFile(
                     f"{self.page_name(index)} has shape {page.shape}, the first {self.shape[1:]}; remove or replace it"
                 )
-            parts.append(page[key[1:]].copy())
+            with np.errstate(invalid="ignore"):
+                part = page[key[1:]].astype(self.dtype)
+            if page.dtype != self.dtype and not np.allclose(part, page[key[1:]], rtol=1e-6, atol=0, equal_nan=True):
+                raise InputError(
+                    f"{self.page_name(index)} holds {page.dtype} values, the first {self.dtype}; save all in one type"
+                )
+            parts.append(part)
         return np.stack(parts)
 
     @contextmanager

@@ -1,15 +1,44 @@
 """What a file says about a scan, before options and guesses fill the gaps."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
-from ctrecon.formats.frames import Frames
 from ctrecon.formats.stored import Stored
 from ctrecon.model.arrays import Array, require_real
 from ctrecon.model.errors import InputError
+from ctrecon.model.findings import Notes
 from ctrecon.model.limits import MAX_BINS, MAX_SLICES, MAX_VIEWS
 from ctrecon.model.simulation import Simulation
+from ctrecon.runtime.text import listing
+
+
+@dataclass(frozen=True, eq=False)
+class AngleList:
+    values: Array
+    unit: str | None = None  # "degrees" or "radians", where the file states it
+    notes: Notes = field(default_factory=Notes)
+
+
+@dataclass(frozen=True, eq=False)
+class AxisLabels:
+    """A number for each place along one axis of the array. If that axis holds the views, they may be the angles."""
+
+    values: Array
+    source: str
+    are_angles: bool = False  # the file says so
+    unit: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    """One or more flat or dark frames, or a single level."""
+
+    name: str
+    stored: Stored
+    axes: tuple[str, ...] | None = None  # the likeliest order; by default the scan's own
+    frames: Array | None = None  # where they lie among others
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,10 +48,16 @@ class Recording:
     description: str
     stored: Stored
     axes: tuple[str, ...] | None = None
+    picture_names: str | None = None  # for a folder, whose pictures may be projections or sinograms
     projections: Array | None = None  # the frames that are projections, where flats and darks lie among them
     intensity: bool | None = None
-    flat: Frames | None = None
-    dark: Frames | None = None
+    flats: tuple[Field, ...] = ()
+    darks: tuple[Field, ...] = ()
+    flat_level: float | None = None  # these count where the frames are missing or all zero
+    dark_level: float | None = None
+    mirrored: bool = False  # the detector's columns are stored in reverse
+    upside_down: bool = False
+    labels: tuple[AxisLabels | None, ...] = ()  # for each axis of the array
     angles: Array | None = None
     angle_unit: str | None = None
     center: float | None = None
@@ -32,8 +67,18 @@ class Recording:
     source_distance: float | None = None
     detector_distance: float | None = None
     simulation: Simulation | None = None
+    files: tuple[Path, ...] = ()  # others that the values lie in
     remarks: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+
+    def with_pixels(self, width: float | None, height: float | None = None) -> "Recording":
+        """Their size in millimetres, if the file states it."""
+        if not width:
+            return self
+        width = float(f"{width:.12g}")  # without the rounding error of a change of unit
+        height = float(f"{height:.12g}") if height else None
+        remark = f"The pixels are {width:.6g} mm wide, from the file (--bin-width)"
+        return replace(self, bin_width=width, slice_pitch=height, unit="mm", remarks=(*self.remarks, remark))
 
 
 def check_array(name: str, shape: tuple[int, ...], dtype: Any) -> None:
@@ -53,15 +98,26 @@ def check_array(name: str, shape: tuple[int, ...], dtype: Any) -> None:
         )
 
 
+def _could_be_scans(shapes: Mapping[str, tuple[int, ...]]) -> list[str]:
+    return [name for name, shape in shapes.items() if len(shape) in (2, 3) and sum(length > 1 for length in shape) >= 2]
+
+
+def arrays_named(shapes: Mapping[str, tuple[int, ...]], key: str) -> list[str]:
+    """By their whole name, else by its end, else by their group."""
+    wanted = key.strip("/")
+    paths = {name: name.replace(".", "/").strip("/") for name in _could_be_scans(shapes)}
+    whole = [name for name in shapes if name.strip("/") == wanted]
+    by_end = [name for name, path in paths.items() if path.endswith(f"/{wanted}")]
+    by_group = [name for name, path in paths.items() if path.startswith(f"{wanted}/")]
+    return whole or by_end or by_group
+
+
 def choose_array(name: str, shapes: Mapping[str, tuple[int, ...]], key: str | None) -> str:
     """The name of the scan among a file's numeric arrays."""
-    candidates = [found for found, shape in shapes.items() if len(shape) in (2, 3) and sum(n > 1 for n in shape) >= 2]
-    listed = ", ".join(f"{found} {shapes[found]}" for found in (candidates or list(shapes))[:12]) or "no numeric array"
+    candidates = _could_be_scans(shapes)
+    listed = listing([f"{found} {shapes[found]}" for found in candidates or shapes], 12) or "no numeric array"
     if key is not None:
-        wanted = key.strip("/")
-        named = [found for found in shapes if found.strip("/") == wanted]
-        named = named or [found for found in candidates if found.replace(".", "/").strip("/").endswith("/" + wanted)]
-        named = named or [found for found in candidates if found.replace(".", "/").strip("/").startswith(wanted + "/")]
+        named = arrays_named(shapes, key)
         if len(named) != 1:
             raise InputError(f"{name} has no single array named {key!r}; give --key one of: {listed}")
         return named[0]

@@ -1,19 +1,24 @@
 """Files of one picture each, as one stack."""
 
+import math
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
 from pathlib import Path
 
 from ctrecon.formats.faults import blaming
 from ctrecon.formats.pages import Pages
+from ctrecon.formats.recording import Recording
 from ctrecon.formats.stored import Stored, read_whole
 from ctrecon.formats.table import format_of
 from ctrecon.model.arrays import Array
 from ctrecon.model.errors import InputError
+from ctrecon.runtime.files import suffix
 
 _PICTURE_SUFFIXES = (".tif", ".tiff", ".png")
+_PREVIEW_SUFFIXES = (".bmp", ".jpg", ".jpeg")  # beside better pictures, these are for looking at
 
 
 def _natural_order(path: Path) -> list[str | int]:
@@ -21,22 +26,37 @@ def _natural_order(path: Path) -> list[str | int]:
     return [int(part) if part.isdecimal() else part.lower() for part in re.split(r"(\d+)", path.name)]
 
 
+def _is_visible_file(path: Path) -> bool:
+    return not path.name.startswith(".") and not path.is_dir()
+
+
 def picture_files(folder: Path) -> list[Path]:
-    visible = [path for path in folder.iterdir() if not path.name.startswith(".")]
-    pictures = [path for path in visible if path.suffix.lower() in _PICTURE_SUFFIXES]
-    return sorted(pictures, key=_natural_order)
+    visible = sorted(filter(_is_visible_file, folder.iterdir()), key=_natural_order)
+    pictures = [path for path in visible if suffix(path) in _PICTURE_SUFFIXES]
+    return pictures or [path for path in visible if suffix(path) in _PREVIEW_SUFFIXES]
 
 
-def _open_picture(path: Path) -> Stored:
-    return format_of(path).read_scan(path).stored
+def is_pattern(path: Path) -> bool:
+    return any(letter in path.name for letter in "*?[") and not path.exists()
 
 
-def _read_single_picture(path: Path) -> Array:
-    stored = _open_picture(path)
-    if len(stored.shape) != 2:
+def matching_files(pattern: Path) -> list[Path]:
+    """The pattern is in the last part of the path. Letter case does not count."""
+    if not pattern.parent.is_dir():
+        return []
+    visible = sorted(filter(_is_visible_file, pattern.parent.iterdir()), key=_natural_order)
+    return [path for path in visible if fnmatchcase(path.name.lower(), pattern.name.lower())]
+
+
+def open_picture(path: Path) -> Recording:
+    return format_of(path).read_scan(path)
+
+
+def _single_picture(path: Path, stored: Stored) -> Array:
+    if math.prod(stored.shape[:-2]) != 1:
         raise InputError(f"{path.name} has several pages; give that file itself, not its folder")
     with blaming(path.name):
-        return read_whole(stored)
+        return read_whole(stored).reshape(stored.shape[-2:])
 
 
 @dataclass(frozen=True)
@@ -48,11 +68,12 @@ class PictureFiles(Pages):
 
     @contextmanager
     def open_pages(self) -> Iterator[Callable[[int], Array]]:
-        yield lambda index: _read_single_picture(self.paths[index])
+        yield lambda index: _single_picture(self.paths[index], open_picture(self.paths[index]).stored)
 
 
-def stack_files(paths: list[Path]) -> Stored:
-    if len(paths) == 1:
-        return _open_picture(paths[0])
-    first = _read_single_picture(paths[0])
-    return PictureFiles((len(paths), *first.shape), first.dtype, tuple(paths))
+def stack_files(paths: Sequence[Path]) -> Recording:
+    """With what the first says of its pixels."""
+    first = open_picture(paths[0])
+    picture = _single_picture(paths[0], first.stored)
+    stored = PictureFiles((len(paths), *picture.shape), picture.dtype, tuple(paths))
+    return replace(first, stored=stored, files=tuple(paths))

@@ -10,7 +10,7 @@ import numpy as np
 
 from ctrecon.formats.recording import Recording
 from ctrecon.formats.stored import read_whole
-from ctrecon.formats.text_tables import decode
+from ctrecon.formats.text_lines import open_text
 from ctrecon.model.arrays import Array
 from ctrecon.model.beams import LENGTHS
 from ctrecon.model.errors import InputError, require_count, require_number
@@ -80,7 +80,8 @@ def with_sidecar(recording: Recording, path: Path) -> Recording:
         return recording
     require_memory(20 * np.prod(recording.stored.shape, dtype=float), f"reading {path.name}", "bin the scan")
     try:
-        content = json.loads(decode(sidecar.read_bytes(), sidecar.name))
+        with open_text(sidecar) as file:
+            content = json.load(file)
         if not isinstance(content, dict) or content.get("format") != FORMAT:
             return recording
         version = content["version"]

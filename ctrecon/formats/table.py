@@ -9,7 +9,7 @@ from types import ModuleType
 from ctrecon.formats.faults import blaming
 from ctrecon.formats.recording import Recording
 from ctrecon.formats.stored import Stored
-from ctrecon.model.errors import InputError
+from ctrecon.model.errors import DamagedFile, InputError, MissingFile
 
 _HEAD_BYTES = 4104  # to the end of the last place where HDF5's signature is sought
 
@@ -49,6 +49,11 @@ def _is_hdf5(head: bytes) -> bool:
     return any(head.startswith(b"\x89HDF\r\n\x1a\n", offset) for offset in (0, 512, 1024, 2048, 4096))
 
 
+def _is_picture(head: bytes) -> bool:
+    is_bitmap = head.startswith(b"BM") and head[6:10] == bytes(4)
+    return is_bitmap or head.startswith((b"\x89PNG", b"\xff\xd8\xff"))
+
+
 TEXT = Format("text", lambda head: True)
 
 FORMATS = (  # the first that recognises a file reads it
@@ -56,7 +61,7 @@ FORMATS = (  # the first that recognises a file reads it
     Format("hdf5", _is_hdf5),
     Format("npy", _starts_with(b"\x93NUMPY")),
     Format("npz", _starts_with(b"PK")),
-    Format("png", _starts_with(b"\x89PNG")),
+    Format("picture", _is_picture),
     Format("tiff", _starts_with(b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")),
     TEXT,
 )
@@ -64,11 +69,11 @@ FORMATS = (  # the first that recognises a file reads it
 
 def format_of(path: Path) -> Format:
     if not path.exists():
-        raise InputError(f"{path} does not exist; check the path")
+        raise MissingFile(f"{path} does not exist; check the path")
     if not path.is_file():
         raise InputError(f"{path} is not a plain file; check the path")
     with blaming(path.name), path.open("rb") as file:
         head = file.read(_HEAD_BYTES)
     if not head:
-        raise InputError(f"{path.name} is empty; copy or save it again")
+        raise DamagedFile(f"{path.name} is empty; copy or save it again")
     return next(candidate for candidate in FORMATS if candidate.recognises(head))

@@ -1,174 +1,218 @@
 """Tables of numbers in text files, as people and spreadsheets save them."""
 
-import codecs
-import csv
 import re
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
+from ctrecon.formats.faults import blaming
+from ctrecon.formats.text_cells import find_delimiter, is_number, is_text, number_in, split_cells
+from ctrecon.formats.text_lines import MOST_HEADING_LINES, Line, Text, read_text
+from ctrecon.formats.words import UNIT_ALONE
 from ctrecon.model.arrays import Array
 from ctrecon.model.errors import InputError
-from ctrecon.model.limits import MAX_TEXT_BYTES
 from ctrecon.runtime.memory import require_memory
-from ctrecon.runtime.text import format_bytes
+from ctrecon.runtime.text import plural
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\u00b0": None, "\ufeff": None, "\x1a": None})
-_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
-_COMMA_NUMBER = re.compile(r"[-+]?(0|[1-9]\d*)(,\d+)?([eE][-+]?\d+)?")
+_SAMPLED_LINES = 25
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
-_SPREADSHEET_ERROR = r"#(N/A|[A-Z/0]+[!?])"
-_MISSING = re.compile(rf"|n/?a|null|{_SPREADSHEET_ERROR}", re.IGNORECASE)
-_COMMENT = re.compile(rf"\s*(?!{_SPREADSHEET_ERROR})(#|%|//)")
-_MOST_HEADING_LINES = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    values: Array
+    names: list[str]  # of the columns; empty where no header names one
+    last_row: list[str]  # as it is written
+    heading: str  # titles, column names and comments above the numbers
+    skipped: tuple[str, ...]  # what was left out, in words
+
+    @property
+    def has_index(self) -> bool:
+        """Whether the first column alone has no name, as pandas and R write their row labels."""
+        return len(self.names) > 1 and not self.names[0] and all(self.names[1:])
 
 
 @dataclass(frozen=True)
-class Table:
-    values: Array
-    heading: str  # titles, column names and comments above the numbers
-    skipped: tuple[str, ...]  # what was taken for labels, in words
+class _Columns:
+    """How the lines of numbers are laid out."""
+
+    delimiter: str | None
+    width: int
+    wordy: frozenset[int]  # the columns of names or remarks
+
+    def cells(self, line: Line) -> list[str]:
+        cells = split_cells(line.text, self.delimiter)
+        if not self.wordy:
+            return cells
+        return ["" if place in self.wordy else cell for place, cell in enumerate(cells)]
+
+    def holds_data(self, line: Line) -> bool:
+        """Mostly numbers, so that a slip in the first or last line is reported rather than skipped."""
+        filled = [cell for cell in self.cells(line) if cell]
+        return 2 * sum(map(is_text, filled)) < len(filled)
 
 
-def decode(content: bytes, name: str) -> str:
-    """Text in any Unicode encoding. Numbers are the same in every legacy code page, so those need no guess."""
-    encoding = next((encoding for mark, encoding in _MARKS if content.startswith(mark)), None)
-    if encoding is None and content[:200].count(0) * 3 > len(content[:200]):
-        encoding = "utf-16-le" if content[1:200:2].count(0) > content[:200:2].count(0) else "utf-16-be"
-    try:
-        text = content.decode(encoding or "utf-8")
-    except UnicodeDecodeError:
-        text = content.decode("latin-1")
-    if _CONTROL.search(text):
-        raise InputError(f"{name} is in no format that ctrecon knows; save it as .npy, TIFF, PNG, HDF5, MAT or CSV")
-    return text.translate(_TYPOGRAPHY)
+def sample_lines(lines: Sequence[Line]) -> list[str]:
+    """Some that are likely to be data."""
+    step = max(1, len(lines) // _SAMPLED_LINES)
+    return [line.text for line in lines[::-step] if re.search(r"\d", line.text)]
 
 
-def _number(cell: str) -> float | None:
-    if _MISSING.fullmatch(cell):
-        return np.nan
-    try:
-        return None if "_" in cell else float(cell.replace(",", "."))
-    except ValueError:
-        return None
+def _find_columns(sample: list[str], delimiter: str | None) -> _Columns:
+    rows = [split_cells(line, delimiter) for line in sample]
+    rows = [cells for cells in rows if any(map(is_number, cells))]
+    if not rows:
+        return _Columns(delimiter, 0, frozenset())
+    width = Counter(map(len, rows)).most_common(1)[0][0]
+    rows = [cells for cells in rows if len(cells) == width]
+    wordy = []
+    if len(rows) > 2:
+        wordy = [place for place in range(width) if not any(is_number(cells[place]) for cells in rows[:-1])]
+        wordy = [place for place in wordy if any(is_text(cells[place]) for cells in rows[:-1])]
+    return _Columns(delimiter, width, frozenset(wordy))
 
 
-def _delimiter(lines: list[str], single_column: bool) -> str | None:
-    """The separator of the data lines; None for white space. A comma that does not separate is a decimal comma."""
-    sample = [re.sub(r'"[^"]*"', "0", line) for line in lines[-5:]]
-    for candidate in ";\t|":
-        if any(candidate in line for line in sample):
-            return candidate
-    words = [line.split() for line in lines[-50:]]
-    numeric = [row for row in words if all(_COMMA_NUMBER.fullmatch(word) for word in row)]
-    if len(numeric) >= max(len(words) - 3, len(words) / 2) and (single_column or len(numeric[-1]) > 1):
-        return None
-    return "," if any("," in line for line in sample) else None
-
-
-def _cells(line: str, delimiter: str | None) -> list[str]:
-    if delimiter is None:
-        return [cell.strip('"') for cell in line.split()]
-    cells = (
-        next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) if '"' in line else line.split(delimiter)
-    )
-    return [cell.strip() for cell in cells]
-
-
-def _is_data(cells: list[str]) -> bool:
-    """Whether a line is mostly numbers, so that a slip in the first data line is reported rather than skipped."""
-    filled = [cell for cell in cells if cell]
-    return 2 * sum(_number(cell) is not None for cell in filled) > len(filled)
-
-
-def _without_empty_columns(rows: list[tuple[int, list[str]]]) -> list[tuple[int, list[str]]]:
-    """Spreadsheets pad a table with separators on either side."""
-    first = min(next(index for index, cell in enumerate(cells) if cell) for _, cells in rows)
-    last = max(len(cells) - next(index for index, cell in enumerate(reversed(cells)) if cell) for _, cells in rows)
-    return [(line, cells[first:last]) for line, cells in rows]
-
-
-def _without_text_columns(rows: list[tuple[int, list[str]]]) -> list[tuple[int, list[str]]]:
-    """Leave out columns of names or remarks: those with words at the table's end, and numbers nowhere."""
-    full = [cells for _, cells in rows if len(cells) == len(rows[-1][1])]
-    wordy = [index for index, cell in enumerate(full[-1]) if _number(cell) is None] if len(full) > 2 else []
-    text = {index for index in wordy if not any(cells[index] and _number(cells[index]) is not None for cells in full)}
-    return (
-        [(line, [cell for index, cell in enumerate(cells) if index not in text]) for line, cells in rows]
-        if text
-        else rows
-    )
-
-
-def _has_labels(rows: list[tuple[int, list[str]]]) -> bool:
-    """Whether an empty corner heads a row and a column of labels, as pandas writes them, or is a missing value."""
-    corner, *labels = rows[0][1]
-    if corner or len(rows) < 3 or len(labels) < 2 or not all(cells[0] for _, cells in rows[1:]):
+def _is_numbered_header(cells: list[str], following: list[str]) -> bool:
+    """A blank or a word in the corner, and then labels that count up or down. Else the blank is a missing value."""
+    numbers = [place for place, cell in enumerate(cells) if is_number(cell)]
+    if not numbers or not numbers[0] or len(following) != len(cells):
         return False
-    return bool((np.diff(np.array([_number(label) for label in labels], float)) > 0).all())
+    if not any(map(is_number, following[: numbers[0]])):  # those columns are padding
+        return False
+    labels = np.array([number_in(cell) for cell in cells[numbers[0] : numbers[-1] + 1]], float)
+    if len(labels) < 3:
+        return labels.tolist() == list(range(len(labels)))
+    steps = np.diff(labels)
+    return bool((steps > 0).all() or (steps < 0).all())
+
+
+def _header_cells(line: str, columns: _Columns) -> list[str] | None:
+    """One for each column, if the line has as many."""
+    line = line.lstrip("#%/ ") if re.match(r"\s*(#|%|//)(?![,;\t])", line) else line
+    attempts = [split_cells(line, columns.delimiter)]
+    if columns.delimiter is None:
+        attempts.append(re.split(r"\s+(?![\s(\[#/])", line.strip()))  # a unit stays with its name
+        attempts.append(re.split(r"\s{2,}|\t", line.strip()))
+    attempts.append(re.split(r"\s*[,;]\s*", line.strip()))
+    attempts.append(line.split())
+    return next((cells for cells in attempts if len(cells) == columns.width), None)
+
+
+def _column_names(heading: list[Line], columns: _Columns) -> list[str]:
+    """From the last line of the heading. If that holds just units, the names are in the one above."""
+    rows = [_header_cells(line.text, columns) for line in heading[-2:]]
+    if not rows:
+        return [""] * columns.width
+    if rows[-1] is None:
+        short = split_cells(heading[-1].text, columns.delimiter)
+        lacks_corner = heading[-1].text.startswith('"') and len(short) == columns.width - 1  # as R writes it
+        return ["", *short] if lacks_corner else [""] * columns.width
+    if len(rows) == 2 and rows[0] is not None and any(UNIT_ALONE.fullmatch(cell) for cell in rows[1] or ()):
+        return [f"{name} {unit}".strip() for name, unit in zip(rows[0], rows[-1], strict=True)]
+    return rows[-1]
 
 
 def _parse_row(cells: list[str], place: str) -> Array:
-    try:
-        return np.array(cells, np.float64)
-    except ValueError:
-        numbers = [_number(cell) for cell in cells]
+    if "_" not in "".join(cells):  # Python would read 1_0 as ten
+        with suppress(ValueError):
+            return np.array(cells, np.float64)
+    numbers = [number_in(cell) for cell in cells]
     if None in numbers:
         raise InputError(f"{place}: {cells[numbers.index(None)][:30]!r} is not a number; correct or remove it")
     return np.array(numbers)
 
 
-def _refuse_ambiguous_commas(rows: list[tuple[int, list[str]]], name: str) -> None:
-    with_comma = [(line, cell) for line, cells in rows for cell in cells if "," in cell]
-    grouped = with_comma and all(_GROUPED.fullmatch(cell) for _, cell in with_comma)
-    if grouped and any("," not in cell for _, cells in rows for cell in cells if cell.strip("0")):
-        line, cell = with_comma[0]
+def _refuse_ambiguous_commas(name: str, lines: list[Line], columns: _Columns) -> None:
+    example = None
+    has_plain_numbers = False
+    if not any("," in line.text and (columns.delimiter != "," or '"' in line.text) for line in lines):
+        return
+    for line in lines:
+        for cell in columns.cells(line):
+            if "," in cell and not _GROUPED.fullmatch(cell):
+                return
+            if "," in cell:
+                example = example or f"line {line.number}: the comma in {cell!r}"
+            elif cell.strip("0"):
+                has_plain_numbers = True
+    if example and has_plain_numbers:
         raise InputError(
-            f"{name}, line {line}: the comma in {cell!r} may group thousands or mark decimals; "
+            f"{name}, {example} may group thousands or mark decimals; "
             "save the numbers with decimal points and no grouping"
         )
 
 
-def read_table(path: Path, *, single_column: bool = False) -> Table:
-    """Read a rectangular table. Titles, a header, comments, blank lines and a frame's index are left out.
+def _parse_rows(name: str, lines: list[Line], columns: _Columns) -> tuple[Array, Array]:
+    """The values, and which columns have any. Spreadsheets pad lines with separators, or drop those at the end."""
+    require_memory(16 * len(lines) * columns.width, f"reading {name} as text", "save it as .npy")
+    rows = []
+    filled = np.zeros(columns.width, bool)
+    shortest = (columns.width, 0)
+    for line in lines:
+        cells = columns.cells(line)
+        if any(cells[columns.width :]) and not columns.wordy:
+            shortest = (len(cells), line.number)
+            break
+        shortest = min(shortest, (len(cells), line.number))
+        cells = cells[: columns.width]
+        filled[: len(cells)] |= [cell != "" for cell in cells]
+        rows.append(_parse_row(cells, f"{name}, line {line.number}"))
+    needed = int(np.flatnonzero(filled).max(initial=-1)) + 1
+    count, number = shortest
+    if count < needed or len(rows) < len(lines):
+        raise InputError(
+            f"{name}, line {number} has {count} values but most have {columns.width}; give every row the same number"
+        )
+    return np.stack([row[:needed] for row in rows]), filled[:needed]
 
-    ``single_column`` says that one number a line is expected, so that ``1,5`` is one and a half.
-    """
-    size = path.stat().st_size
-    if size > MAX_TEXT_BYTES:
-        raise InputError(f"{path.name} is over the limit of {format_bytes(MAX_TEXT_BYTES)} for text; save it as .npy")
-    require_memory(12 * size, f"reading {path.name} as text", "save it as .npy")
-    numbered = [(number, line) for number, line in enumerate(decode(path.read_bytes(), path.name).splitlines(), 1)]
-    comments = [line for _, line in numbered if _COMMENT.match(line)]
-    numbered = [(number, line) for number, line in numbered if line.strip(' \t,;|"') and line not in comments]
-    delimiter = _delimiter([line for _, line in numbered], single_column) if numbered else None
-    rows = _without_text_columns([(number, _cells(line, delimiter)) for number, line in numbered])
-    start = next((index for index, (_, cells) in enumerate(rows[: _MOST_HEADING_LINES + 1]) if _is_data(cells)), None)
-    if start is None:
-        raise InputError(f"{path.name} holds text but no table of numbers; give a file of numbers, one row a line")
-    heading = "\n".join(comments + [line for _, line in numbered[:start]])
-    skipped = [f"{start} heading line{'s' * (start > 1)}"] if start else []
-    header = rows[start - 1][1] if start else []
-    rows = [row for row in rows[start:] if any(row[1])]
-    if _has_labels(rows):
-        rows = [(line, cells[1:]) for line, cells in rows[1:]]
-        skipped = [*skipped, "the row and column labels"]
-    if not (all(header) and all(len(cells) == len(header) for _, cells in rows)):
-        rows = _without_empty_columns(rows)
-    _refuse_ambiguous_commas(rows, path.name)
-    for line, cells in rows:
-        if len(cells) != len(rows[0][1]):
-            raise InputError(
-                f"{path.name}, line {line} has {len(cells)} values but line {rows[0][0]} has {len(rows[0][1])}; "
-                "give every row the same number"
-            )
-    values = np.stack([_parse_row(cells, f"{path.name}, line {line}") for line, cells in rows])
-    return Table(values, heading, tuple(skipped))
+
+def _data_range(text: Text, columns: _Columns) -> tuple[int, int]:
+    """The first line of numbers, and the one after the last."""
+    lines = text.lines
+    top = range(min(len(lines), MOST_HEADING_LINES + 1))
+    bottom = range(len(lines), 0, -1)[: MOST_HEADING_LINES + 1]
+    start = next((place for place in top if columns.holds_data(lines[place])), None)
+    stop = next((place for place in bottom if columns.holds_data(lines[place - 1])), None)
+    if start is None or stop is None or not columns.width:
+        raise InputError(f"{text.name} holds text but no table of numbers; give a file of numbers, one row a line")
+    if stop - start > 2 and _is_numbered_header(columns.cells(lines[start]), columns.cells(lines[start + 1])):
+        start += 1
+    return start, stop
+
+
+def parse_table(text: Text, delimiter: str | None) -> Table:
+    columns = _find_columns(sample_lines(text.lines), delimiter)
+    start, stop = _data_range(text, columns)
+    lines = text.lines[start:stop]
+    above = [line for line in text.comments if line.number < lines[0].number]
+    heading = sorted(above + text.lines[:start], key=lambda line: line.number)
+    _refuse_ambiguous_commas(text.name, lines, columns)
+    values, filled = _parse_rows(text.name, lines, columns)
+
+    names = _column_names(text.lines[:start] or heading, columns)
+    # A blank column is padding, unless it lies inside the table or has a name: then it is a dead one.
+    used = [place for place, name in enumerate(names[: len(filled)]) if filled[place] or name]
+    kept = [place for place in range(min(used), max(used) + 1) if place not in columns.wordy]
+    last_row = columns.cells(lines[-1])
+    skipped = []
+    for count, part in (start, "heading"), (len(text.lines) - stop, "closing"):
+        if count:
+            skipped.append(f"{count} {part} {plural('line', count)}")
+    return Table(
+        values[:, kept],
+        [names[place] for place in kept],
+        [last_row[place] for place in kept],
+        "\n".join(line.text for line in heading),
+        tuple(skipped),
+    )
+
+
+def read_table(path: Path) -> Table:
+    """A rectangular table. Titles, a header, a footer, comments, blank lines and columns of words are left out."""
+    with blaming(path.name):
+        text = read_text(path)
+        return parse_table(text, find_delimiter(sample_lines(text.lines)))

@@ -25,3 +25,17 @@ def real_array(name: str, values: ArrayLike) -> Array:
         raise InputError(f"{name} is not a regular array; give rows of one length") from error
     require_real(name, array.dtype)
     return array
+
+
+def measured_array(name: str, values: ArrayLike) -> Array:
+    """As `real_array`, with NaN where a masked array, or one in a list of them, is masked."""
+    array = real_array(name, values)
+    parts = values if isinstance(values, list | tuple) else [values]
+    if not any(isinstance(part, np.ndarray) and hasattr(part, "mask") for part in parts):
+        return array
+    mask = np.ma.getmaskarray(np.ma.asarray(values))
+    if not mask.any():
+        return array
+    marked = array.astype(np.result_type(array.dtype, np.float32))
+    marked[mask] = np.nan
+    return marked

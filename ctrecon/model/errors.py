@@ -19,6 +19,14 @@ class InputError(ValueError):
     """
 
 
+class DamagedFile(InputError):
+    """Some part of a file cannot be read. Other parts may be sound."""
+
+
+class MissingFile(InputError):
+    """A file is not where it should be, as seen from this machine."""
+
+
 def flag(name: str) -> str:
     """An option as it is typed, which is how messages name it."""
     return "--" + name.replace("_", "-")

@@ -11,6 +11,7 @@ from matplotlib import style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ctrecon.formats.own_pictures import MARK
 from ctrecon.model.arrays import Array
 from ctrecon.runtime.files import suffix, whole_file
 
@@ -25,7 +26,8 @@ def figure_file(path: Path, width: float, height: float) -> Iterator[Figure]:
         figure = Figure((width, height), layout="constrained")
         yield figure
         with whole_file(path) as scratch:
-            figure.savefig(scratch, format=suffix(path)[1:])
+            metadata = {"Software": MARK} if suffix(path) == ".png" else None
+            figure.savefig(scratch, format=suffix(path)[1:], metadata=metadata)
 
 
 def show(

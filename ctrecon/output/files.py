@@ -1,9 +1,12 @@
 """Where outputs may go."""
 
+import json
 import os
+import re
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
+from ctrecon.formats.own_pictures import is_own_picture
 from ctrecon.model.errors import InputError
 from ctrecon.runtime.files import scratch_beside, suffix
 
@@ -25,12 +28,36 @@ def _require_writable(path: Path) -> None:
     probe.unlink()
 
 
-def _require_apart(path: Path, source: Path) -> None:
+def _name_pattern(path: Path) -> str:
+    return re.sub(r"\d+", "#", path.name.lower())
+
+
+def _require_apart(path: Path, inputs: Collection[Path]) -> None:
     target = path.resolve()
-    if (target.exists() and target.samefile(source)) or target in source.resolve().parents:
-        raise InputError(f"{path} would overwrite the input {source.name}; change -o")
-    if suffix(path) in (".png", ".tif", ".tiff") and target.parent.samefile(source):
-        raise InputError(f"{path} would lie among the input's pictures, and be read as one; give -o another folder")
+    exists = target.exists()
+    for source in inputs if exists else ():
+        if source.exists() and (target.samefile(source) or target in source.resolve().parents):
+            raise InputError(f"{path} would overwrite the input {source.name}; change -o")
+    if suffix(path) not in (".png", ".tif", ".tiff"):
+        return
+    if not any(source.is_dir() and target.parent.samefile(source) for source in inputs):
+        return
+    if exists and not is_own_picture(target):
+        raise InputError(f"{path} would overwrite a picture in the input's folder; change -o")
+    if any(_name_pattern(source) == _name_pattern(target) for source in inputs):
+        raise InputError(f"{path} would lie among the input's pictures, and be read as one; change -o")
+
+
+def require_own_json(path: Path) -> None:
+    """The user named the array, not the JSON file beside it."""
+    if not os.path.lexists(path):
+        return
+    try:
+        is_ours = json.loads(path.read_bytes())["format"].startswith("ctrecon-")
+    except (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError):
+        is_ours = False
+    if not is_ours:
+        raise InputError(f"{path} would be overwritten, and ctrecon did not write it; move it, or change -o")
 
 
 def check_outputs(paths: Sequence[Path], suffixes: Collection[str], inputs: Collection[Path] = ()) -> None:
@@ -40,8 +67,7 @@ def check_outputs(paths: Sequence[Path], suffixes: Collection[str], inputs: Coll
             raise InputError(f"{path} names no format that can be written here; end it in {', '.join(suffixes)}")
         try:
             _require_writable(path)
-            for source in filter(Path.exists, inputs):
-                _require_apart(path, source)
+            _require_apart(path, inputs)
         except (OSError, RuntimeError) as error:  # RuntimeError: a loop of links
             cause = getattr(error, "strerror", None) or error
             raise InputError(f"{path} cannot be written: {cause}; change -o") from error

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ctrecon.formats.own_pictures import MARK
 from ctrecon.model.arrays import Array
 from ctrecon.model.units import UNITS_IN_MM
 from ctrecon.runtime.files import suffix, whole_file
@@ -25,6 +26,11 @@ class Calibration:
     slice_pitch: float = 1.0
     record: dict[str, Any] = field(default_factory=dict)
 
+    @property
+    def software(self) -> str:
+        """A simulated scan or a phantom has no record, and may serve as an input."""
+        return MARK if self.record else "ctrecon"
+
 
 def grey_range(image: Array, clipped: float = 0.001) -> tuple[float, float]:
     """Black and white for viewing, such that a few outliers do not darken the rest."""
@@ -40,12 +46,17 @@ def grey_range(image: Array, clipped: float = 0.001) -> tuple[float, float]:
     return float(low), float(high)
 
 
-def _write_png(path: Path, image: Array, clipped: float) -> None:
-    from PIL import Image
+def _write_png(path: Path, image: Array, clipped: float, software: str) -> None:
+    import imageio.v3 as imageio
+    from PIL.PngImagePlugin import PngInfo
 
     low, high = grey_range(image, clipped)
     grey = np.rint(np.clip((image - low) / (high - low), 0, 1) * 255).astype(np.uint8)
-    Image.fromarray(grey).save(path, "PNG", compress_level=1)
+    fields = PngInfo()
+    fields.add_text("Software", software)
+    path.write_bytes(
+        imageio.imwrite("<bytes>", grey, plugin="pillow", extension=".png", compress_level=1, pnginfo=fields)
+    )
 
 
 def _tiff_metadata(dimensions: int, big: bool, pixel: float, pitch: float, calibration: Calibration) -> dict[str, Any]:
@@ -81,6 +92,7 @@ def _write_tiff(path: Path, slices: Iterable[Array], shape: tuple[int, ...], cal
             shape=shape,
             dtype=np.float32,
             photometric="minisblack",
+            software=calibration.software,
             resolution=(density, density),
             resolutionunit="CENTIMETER" if calibration.unit else "NONE",
             metadata=_tiff_metadata(len(shape), big, pixel, pitch, calibration),
@@ -115,8 +127,9 @@ def write_stack(path: Path, slices: Iterable[Array], shape: tuple[int, ...], cal
 
 def write_image(path: Path, image: Array, calibration: Calibration | None = None, clipped: float = 0.001) -> None:
     """A PNG is for looking at: 8 bits, with the share ``clipped`` of the pixels beyond black and beyond white."""
+    calibration = calibration or Calibration()
     if suffix(path) == ".png":
         with whole_file(path) as scratch:
-            _write_png(scratch, image, clipped)
+            _write_png(scratch, image, clipped, calibration.software)
     else:
-        write_stack(path, [image], image.shape, calibration or Calibration())
+        write_stack(path, [image], image.shape, calibration)

@@ -7,6 +7,7 @@ from itertools import product
 from pathlib import Path
 from typing import Any, Unpack
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ctrecon.methods.holdout import FEWEST_VIEWS, HeldOut, Score, can_hold_out
@@ -91,6 +92,10 @@ class Comparison:
         return min(scores, key=scores.__getitem__, default=None)
 
 
+def _as_list(values: Any) -> list[Any]:
+    return list(values) if np.iterable(values) and not isinstance(values, str) else [values]
+
+
 def _settings(methods: Sequence[str], exponents: Sequence[float], strengths: Sequence[float]) -> list[dict[str, Any]]:
     """Each method with every value of the options that it reads."""
     settings = []
@@ -162,9 +167,9 @@ def _trial_notes(trial: Trial) -> Notes:
 def compare(
     sinogram: Source,
     geometry: Geometry | None = None,
-    p: Sequence[float] = EXPONENTS,
-    methods: Sequence[str] = ("sesop", "tv"),
-    strengths: Sequence[float] = (1.0,),
+    p: float | Sequence[float] = EXPONENTS,
+    methods: str | Sequence[str] = ("sesop", "tv"),
+    strengths: float | Sequence[float] = (1.0,),
     *,
     truth: str | Path | ArrayLike | None = None,
     on_progress: Callable[[int, int], None] | None = None,
@@ -177,11 +182,11 @@ def compare(
     sinogram : array_like, Scan, str or Path
         As for `reconstruct`. Of a stack, the middle slice is compared.
     geometry : ParallelBeam or FanBeam, optional
-    p : sequence of float
+    p : float or sequence of float
         Exponents of the norm on the image, each above 1.
-    methods : sequence of str
+    methods : str or sequence of str
         Those to set beside FBP.
-    strengths : sequence of float
+    strengths : float or sequence of float
         Factors on the automatic smoothing.
     truth : array_like, str or Path, optional
         The true image, its file or a phantom's name, for the error, PSNR and SSIM.
@@ -202,7 +207,7 @@ def compare(
     >>> [trial.label for trial in ctrecon.compare(sinogram, geometry, p=[1.2, 2]).trials]
     ['FBP', 'p=1.2', 'p=2', 'TV']
     """
-    settings = _settings(methods, p, strengths)
+    settings = _settings(_as_list(methods), _as_list(p), _as_list(strengths))
     requests = [parse_request(options_for(options, own) | {"segment": None}) for own in settings]
     trials: list[Trial] = []
     notes = Notes()
@@ -219,4 +224,5 @@ def compare(
             trial = _run_trial(draft, known, own, started)
             trials.append(trial)
             notes += draft.notes + _trial_notes(trial)
+    notes += scan.change_notes()
     return Comparison(scan.name, trials, known, draft.plan.choices.center, notes.assumed, notes.warnings)

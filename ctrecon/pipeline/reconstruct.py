@@ -17,7 +17,7 @@ from ctrecon.pipeline.plan import Plan
 from ctrecon.pipeline.planning import Draft, draft_plan
 from ctrecon.pipeline.report import describe
 from ctrecon.pipeline.request import parse_request
-from ctrecon.pipeline.slabs import solve_slabs
+from ctrecon.pipeline.slabs import SliceSource, solve_slabs
 from ctrecon.pipeline.slices import SolvedSlice
 from ctrecon.pipeline.tuning import tune
 from ctrecon.runtime.engines import InProcess
@@ -94,7 +94,7 @@ class _MemoryStore:
     def require_reachable(self) -> None:
         """The slabs are solved in this process."""
 
-    def keep(self, index: int, solved: SolvedSlice, bad_rays: int) -> None:
+    def keep(self, index: int, solved: SolvedSlice, source: SliceSource) -> None:
         self._volume[index] = solved.image
         if self._slowest is None or solved.iterations > self._slowest.iterations:
             self._slowest = solved
@@ -182,12 +182,13 @@ def reconstruct(
         draft = tune(draft_plan(scan, request))
         known = None if truth is None else truth_image(scan, draft.plan.grid, truth)
         solved = _solve_in_memory(scan, draft, Observer(known, on_step))
-    solved = replace(solved, warnings=draft.notes.warnings + solved.warnings)
+    notes = draft.notes + scan.change_notes()
+    solved = replace(solved, warnings=notes.warnings + solved.warnings)
     return Reconstruction(
         **vars(solved),
         seconds=time.perf_counter() - started,
         plan=draft.plan,
         unit=scan.unit,
-        assumed=draft.notes.assumed,
+        assumed=notes.assumed,
         error=None if known is None else relative_error(solved.image, known),
     )

@@ -11,9 +11,11 @@ from typing import ClassVar, Protocol
 import numpy as np
 
 from ctrecon.corrections.table import correct
+from ctrecon.formats.stored import InMemory
 from ctrecon.model.geometry import Geometry
 from ctrecon.model.grid import Grid
 from ctrecon.model.slab import Slab
+from ctrecon.pipeline.checksums import slice_checksums, view_checksums
 from ctrecon.pipeline.plan import Plan
 from ctrecon.pipeline.slices import SolvedSlice, solve_slice, usable_sinogram
 from ctrecon.projectors import make_projector
@@ -40,6 +42,14 @@ def _reused_projector(geometry: Geometry, grid: Grid, model: str) -> Projector:
     return _kept.projector
 
 
+@dataclass(frozen=True)
+class SliceSource:
+    """What a slice was made from."""
+
+    bad_rays: int
+    checksum: int
+
+
 class SliceStore(Protocol):
     """Where finished slices go."""
 
@@ -48,7 +58,7 @@ class SliceStore(Protocol):
     def require_reachable(self) -> None:
         """Called where a slab is about to be solved, which may be another machine."""
 
-    def keep(self, index: int, solved: SolvedSlice, bad_rays: int) -> None: ...
+    def keep(self, index: int, solved: SolvedSlice, source: SliceSource) -> None: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,21 +99,29 @@ class SlabJob:
             raise ArithmeticError("the image is not finite")
         return replace(solved, image=plan.finish(solved.image))
 
+    def _read_slab(self) -> tuple[Slab, list[SliceSource]]:
+        """Uncorrected."""
+        raw = self.readings.frames.read()
+        slab = self.readings.copied_to(InMemory(raw)).slab(self.plan.preparation.bad_rays)
+        of_views = view_checksums(raw, self.readings.frames.stored.dtype)
+        checksums = slice_checksums(self.readings, of_views, self.rows, self.plan.row_margin)
+        bad_rays = [np.count_nonzero(slab.weights[slab.rows.index(row)] == 0) for row in self.rows]
+        return slab, [SliceSource(int(count), checksum) for count, checksum in zip(bad_rays, checksums, strict=True)]
+
     def _solve_slab(self) -> Failures:
         try:
-            recorded = self.readings.slab(self.plan.preparation.bad_rays)
-            slab = correct(recorded, self.plan.choices.corrections)
+            slab, sources = self._read_slab()
+            slab = correct(slab, self.plan.choices.corrections)
         except Exception as error:
             return self._solve_apart() if len(self.rows) > 1 else self._failure(self.indices[0], error)
         failures: Failures = {}
-        for index, row in zip(self.indices, self.rows, strict=True):
+        for index, row, source in zip(self.indices, self.rows, sources, strict=True):
             try:
                 solved = self._solve_row(slab, row)
             except Exception as error:
                 failures |= self._failure(index, error)
                 continue
-            weights = recorded.weights[recorded.rows.index(row)]
-            self.store.keep(index, solved, bad_rays=weights.size - int(np.count_nonzero(weights)))
+            self.store.keep(index, solved, source)
         return failures
 
 

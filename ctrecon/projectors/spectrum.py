@@ -4,6 +4,7 @@ finufft's whole transform is complex, so half of it would be wasted on a real im
 on a half-plane spectrum made by a real FFT.
 """
 
+import os
 from functools import cache
 from typing import Any
 
@@ -18,11 +19,14 @@ UPSAMPLING = 1.25
 TOLERANCE = 1e-3  # well below the difference between any pixel model and a real object
 MARGIN = 4  # columns beyond the half plane that the interpolation kernel may reach
 _POINTS_PER_THREAD = 20_000
+_FIRST_PROCESS = os.getpid()
 
 
 def _interpolator(shape: tuple[int, int], rows: Array, columns: Array) -> Any:
     """A plan that interpolates a periodic array at fractional indices. They come in lines, so need no sorting."""
     threads = max(1, min(thread_count(), rows.size // _POINTS_PER_THREAD))
+    if os.getpid() != _FIRST_PROCESS:  # after a fork, OpenMP would wait for ever for threads that were not copied
+        threads = 1
     plan = finufft.Plan(
         2,
         shape,
@@ -66,11 +70,19 @@ class ImageSpectrum:
         across = across - np.rint(across)
         self.signs = np.where(across < 0, np.float32(-1), np.float32(1))
         down = down * self.signs
-        self._plan = _interpolator(self._shape, (down - np.floor(down)) * length, np.abs(across) * length + MARGIN)
+        self._points = (down - np.floor(down)) * length, np.abs(across) * length + MARGIN
+        self._plans = {os.getpid(): _interpolator(self._shape, *self._points)}
         distances, weights = _kernel_samples()
         taper = np.cos(2 * np.pi / length * np.outer(np.arange(size) - size // 2, distances)) @ weights
         gain = (np.sqrt(length) / taper).astype(np.float32)
         self._gain = np.outer(gain, gain)
+
+    @property
+    def _plan(self) -> Any:
+        process = os.getpid()
+        if process not in self._plans:
+            self._plans[process] = _interpolator(self._shape, *self._points)
+        return self._plans[process]
 
     def _halves(self, part: slice | None = None) -> list[tuple[slice, slice]]:
         """Where the two halves of an image axis, or a part of it, lie on the periodic grid, whose 0 is the middle."""

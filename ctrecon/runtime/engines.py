@@ -87,6 +87,7 @@ def _start_worker(parent: int, level: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=follow_parent, daemon=True).start()
     logger.setLevel(level)
+    logging.getLogger("tifffile").disabled = True  # damage is reported as one line
     logger.addHandler(logging.StreamHandler())
 
 
@@ -101,8 +102,13 @@ def local(workers: int, threads: int) -> Iterator[Engine]:
         return
     from loky import ProcessPoolExecutor
 
-    start = {"initializer": _start_worker, "initargs": (os.getpid(), logger.getEffectiveLevel())}
-    pool = ProcessPoolExecutor(workers, env={"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": str(threads)}, **start)
+    environment = {
+        "OPENBLAS_NUM_THREADS": "1",
+        "OMP_NUM_THREADS": str(threads),
+        "LOKY_MAX_MEMORY_LEAK_SIZE": "1e15",  # loky would take the projector that a worker keeps for a leak
+    }
+    arguments = (os.getpid(), logger.getEffectiveLevel())
+    pool = ProcessPoolExecutor(workers, initializer=_start_worker, initargs=arguments, env=environment)
     try:
         yield LocalEngine(workers, threads, pool)
     finally:
@@ -130,6 +136,8 @@ class ClusterEngine:
                     result = future.result()
                 except KilledWorker:
                     result = WorkerLost("its workers kept dying; give them more memory")
+                except KeyboardInterrupt:
+                    raise
                 except BaseException as error:
                     if future.status == "cancelled":
                         raise ConnectionError("the connection to the scheduler was lost") from error

@@ -1,9 +1,13 @@
 """Files that appear whole or not at all."""
 
+import errno
 import secrets
-from collections.abc import Iterator
+import shutil
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+
+SCRATCH_NAMES = ".ctrecon-*.tmp"
 
 
 def suffix(path: Path) -> str:
@@ -11,7 +15,15 @@ def suffix(path: Path) -> str:
 
 
 def scratch_beside(path: Path) -> Path:
-    return path.with_name(f".ctrecon-{secrets.token_hex(6)}.tmp")
+    return path.with_name(SCRATCH_NAMES.replace("*", secrets.token_hex(6)))
+
+
+def remove(path: Path) -> None:
+    """A file or a folder, if it is there."""
+    if path.is_dir() and not path.is_symlink():
+        shutil.rmtree(path)
+    else:
+        path.unlink(missing_ok=True)
 
 
 @contextmanager
@@ -31,3 +43,27 @@ def whole_file(path: Path) -> Iterator[Path]:
 def write_text(path: Path, text: str) -> None:
     with whole_file(path) as scratch:
         scratch.write_text(text, encoding="utf-8")
+
+
+Stamps = dict[Path, tuple[int, int] | None]
+
+
+def _stamp(path: Path) -> tuple[int, int] | None:
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_size, max(status.st_mtime_ns, status.st_ctime_ns)
+
+
+def stamp_files(paths: Iterable[Path]) -> Stamps:
+    """What changes when a file is written to. Folders are left out, since outputs may go there."""
+    return {path: _stamp(path) for path in paths if not path.is_dir()}
+
+
+def touched_files(stamps: Stamps) -> list[Path]:
+    return [path for path, stamp in stamps.items() if _stamp(path) != stamp]
+
+
+def is_disk_full(error: OSError) -> bool:
+    return error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)

@@ -1,11 +1,9 @@
 """The memory that is free, and the check made before anything large is allocated."""
 
-from pathlib import Path
-
 from ctrecon.model.errors import InputError
+from ctrecon.runtime.cgroups import memory_left
 from ctrecon.runtime.text import format_bytes
 
-_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 _ALWAYS_FITS = 1 << 27  # not worth asking the system about
 
 
@@ -14,11 +12,9 @@ def available_memory() -> int:
     import psutil
 
     limits = [int(psutil.virtual_memory().available)]
-    for name in _CGROUP_LIMITS:
-        try:
-            limits.append(int(Path(name).read_text()))
-        except (OSError, ValueError):
-            continue
+    in_the_group = memory_left()
+    if in_the_group is not None:
+        limits.append(in_the_group)
     if hasattr(psutil, "RLIMIT_AS"):
         process = psutil.Process()
         address_space = process.rlimit(psutil.RLIMIT_AS)[0]

@@ -1,6 +1,7 @@
 """How many threads the projectors and kernels use, and a pool to run them on."""
 
 import os
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -9,18 +10,24 @@ from functools import cache, partial
 from itertools import pairwise
 from typing import Any
 
+from ctrecon.runtime.cgroups import core_quota
+
 _requested: ContextVar[int | None] = ContextVar("threads", default=None)
 
 
+_quota = cache(core_quota)
+
+
 def core_count() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min(cores, _quota() or cores)
 
 
 def thread_count() -> int:
     """The count set by `use_threads`, else ``OMP_NUM_THREADS``, else every core."""
     cores = core_count()
     requested = _requested.get()
-    preset = os.environ.get("OMP_NUM_THREADS", "")
+    preset = os.environ.get("OMP_NUM_THREADS", "").split(",")[0]
     if not requested and preset.isdecimal():
         requested = int(preset)
     return min(cores, requested or cores)
@@ -33,12 +40,42 @@ def _blas() -> Any:
     return ThreadpoolController().select(user_api="blas")
 
 
+class _SerialBlas:
+    """BLAS has one setting for the whole process, so of calls that overlap only the last to end may restore it."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._users = 0
+        self._limit: Any = None
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._users:
+                self._limit = _blas().limit(limits=1)
+            self._users += 1
+
+    def __exit__(self, *error: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._limit.restore_original_limits()
+
+
+@cache
+def _serial_blas(process: int) -> _SerialBlas:
+    # One a process, because a fork may copy the lock while it is held.
+    return _SerialBlas()
+
+
+_serial_blas(os.getpid())  # made now, or two threads might each make their own
+
+
 @contextmanager
 def use_threads(count: int | None) -> Iterator[None]:
     """Give the projectors ``count`` threads. BLAS gets one: its idle threads spin and would take their cores."""
     token = _requested.set(count or _requested.get())
     try:
-        with _blas().limit(limits=1):
+        with _serial_blas(os.getpid()):
             yield
     finally:
         _requested.reset(token)

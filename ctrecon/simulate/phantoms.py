@@ -125,9 +125,10 @@ def load_phantom(source: str | Path = "shepp-logan") -> Phantom:
     version = re.search(r"ctrecon phantom\W+version (\d+)", table.heading)
     if version and int(version[1]) > FORMAT_VERSION:
         raise InputError(f"{path.name} is a phantom of version {version[1]}, from a later ctrecon; upgrade ctrecon")
-    if table.values.shape[1] != len(COLUMNS):
-        raise InputError(f"{path.name} has {table.values.shape[1]} columns; give each ellipse {', '.join(COLUMNS)}")
-    ellipses = table.values[:, _column_order(table.heading)]
+    values = table.values[:, 1:] if table.has_index else table.values
+    if values.shape[1] != len(COLUMNS):
+        raise InputError(f"{path.name} has {values.shape[1]} columns; give each ellipse {', '.join(COLUMNS)}")
+    ellipses = values[:, _column_order(table.heading)]
     faulty = ~(np.abs(ellipses) < 1e30).all(axis=1) | (ellipses[:, 1:3] < 1e-30).any(axis=1)
     if faulty.any():
         raise InputError(f"{path.name}: ellipse {np.argmax(faulty) + 1} needs finite numbers and positive semi-axes")

@@ -1,13 +1,16 @@
 """Is there a list of angles, and is it in degrees or in radians?"""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from ctrecon.formats.angle_lists import AngleList, read_angles
-from ctrecon.formats.recording import Recording
+from ctrecon.formats.angle_lists import read_angles
+from ctrecon.formats.recording import AngleList, AxisLabels, Recording
+from ctrecon.formats.sequences import is_index, spans_a_turn
 from ctrecon.model.angles import require_finite_angles
 from ctrecon.model.arrays import Array, real_array
 from ctrecon.model.errors import InputError
-from ctrecon.model.findings import Finding, stated
+from ctrecon.model.findings import Finding, Notes, stated
 from ctrecon.model.settings import ScanOptions
 
 RADIANS_UP_TO = 2 * np.pi + 0.3  # a scan of so few degrees gives no image
@@ -16,7 +19,10 @@ _DEGREES_FROM = 4 * np.pi + 0.3  # and none goes round more than twice
 
 def listed_angles(recording: Recording, options: ScanOptions) -> AngleList | None:
     """None if there is no list, or ``--arc`` replaces it."""
-    given = None if options.angles is None else read_angles(options.angles)
+    counts = list(recording.stored.shape)
+    if recording.projections is not None:
+        counts.append(recording.projections.size)
+    given = None if options.angles is None else read_angles(options.angles, counts)
     recorded = None
     if recording.angles is not None and options.arc is None:
         if options.start is not None or options.endpoint:
@@ -26,6 +32,26 @@ def listed_angles(recording: Recording, options: ScanOptions) -> AngleList | Non
         values = real_array("the file's angle list", recording.angles).astype(np.float64)
         recorded = AngleList(values, recording.angle_unit)
     return stated(given, recorded)
+
+
+def labelled_angles(
+    labels: Sequence[AxisLabels | None], axes: tuple[str, ...], options: ScanOptions
+) -> AngleList | None:
+    """From the labels along the views, unless they only number them. Any option about the arc overrules them."""
+    found = dict(zip(axes, labels, strict=False)).get("views")
+    if found is None or options.arc is not None or options.start is not None or options.endpoint:
+        return None
+    values = found.values
+    statement = f"The angles, {values[0]:g} to {values[-1]:g}, are from {found.source} (--arc, --angles)"
+    if found.are_angles:
+        return AngleList(values, found.unit, Notes([statement]))
+    if is_index(values) or not np.abs(values).max() <= 720:
+        return None
+    doubts = []
+    if not spans_a_turn(values):
+        doubts.append(f"The numbers in {found.source} are taken as angles, though nothing says so; if not, set --arc")
+    unit = "radians" if np.ptp(values) <= RADIANS_UP_TO else "degrees"
+    return AngleList(values, unit, Notes([statement], doubts))
 
 
 def check_angle_list(angles: Array, views: int) -> None:

@@ -4,21 +4,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from ctrecon.formats.angle_lists import AngleList
 from ctrecon.formats.conventions import convention_named
-from ctrecon.formats.fields import open_field
+from ctrecon.formats.fields import open_fields
 from ctrecon.formats.frames import Frames
-from ctrecon.formats.recording import Recording
+from ctrecon.formats.recording import AngleList, Recording
 from ctrecon.model.arrays import Array
 from ctrecon.model.beams import make_geometry
 from ctrecon.model.errors import InputError
-from ctrecon.model.findings import Finding, Notes, stated
+from ctrecon.model.findings import Finding, Notes
 from ctrecon.model.geometry import Geometry
 from ctrecon.model.limits import MAX_BINS
 from ctrecon.model.options import parse_range
 from ctrecon.model.settings import ScanOptions
 from ctrecon.runtime.memory import require_memory
-from ctrecon.survey.angles import check_angle_list, in_degrees, listed_angles
+from ctrecon.survey.angles import check_angle_list, in_degrees, labelled_angles, listed_angles
 from ctrecon.survey.arc import checked_arc, find_rotation, spaced_angles
 from ctrecon.survey.arc_evidence import arc_evidence
 from ctrecon.survey.bad_rays import normalised
@@ -56,14 +55,15 @@ def chosen_range(axis: str, option: slice | str | int | None, count: int) -> sli
     return chosen
 
 
-def _field(role: str, recording: Recording, options: ScanOptions, shape: tuple[int, int]) -> Finding[Array | None]:
+def _field(role: str, recording: Recording, options: ScanOptions, frames: Frames) -> Finding[Array | None]:
     source = getattr(options, role)
     if options.data == "line-integrals":
         if source is not None:
             raise InputError(f"--{role} applies to intensities; leave it out, or --data line-integrals")
         return Finding(None)
-    given = None if source is None else open_field(source, f"--{role}", stack=len(recording.stored.shape) == 3)
-    return mean_field(role, stated(given, getattr(recording, role)), shape)
+    if source is not None:
+        return mean_field(role, open_fields(source, role), None, frames)
+    return mean_field(role, getattr(recording, f"{role}s"), getattr(recording, f"{role}_level"), frames)
 
 
 def _mean_row(readings: Readings) -> tuple[Array, Array | None, Array | None]:
@@ -80,9 +80,10 @@ def _mean_row(readings: Readings) -> tuple[Array, Array | None, Array | None]:
 
 def _read_values(frames: Frames, recording: Recording, options: ScanOptions) -> tuple[Readings, Array, Notes]:
     """The readings with their fields and kind of values settled, and one sinogram that stands for them."""
-    flat = _field("flat", recording, options, frames.shape[1:])
-    dark = _field("dark", recording, options, frames.shape[1:])
+    flat = _field("flat", recording, options, frames)
+    dark = _field("dark", recording, options, frames)
     readings = Readings(frames, frames.slices, flat=flat.value, dark=dark.value)
+    readings = readings.turned(recording.upside_down, recording.mirrored)
     raw, mean_flat, mean_dark = _mean_row(readings)
     has_fields = flat.value is not None or dark.value is not None
     intensity = find_intensity(raw, options.data, True if has_fields else recording.intensity)
@@ -126,6 +127,8 @@ def interpret(name: str, recording: Recording, options: ScanOptions, geometry: G
     layout = find_layout(name, recording, options.layout, options.convention, listed.values.size if listed else None)
     notes = _opening_notes(name, recording).with_findings(layout)
 
+    if listed is None and geometry is None:
+        listed = labelled_angles(recording.labels, layout.value, options)
     frames = Frames.of(name, recording.stored, layout.value)
     if recording.projections is not None:
         if listed and listed.values.size == frames.shape[0]:
@@ -141,7 +144,7 @@ def interpret(name: str, recording: Recording, options: ScanOptions, geometry: G
     degrees = None
     if listed:
         degrees = _listed_degrees(listed, view_count, recording, options)
-        notes = notes.with_findings(degrees)
+        notes = (notes + listed.notes).with_findings(degrees)
     center = stated_center(options.center, recording.center, options.convention, bins)
     readings, typical, value_notes = _read_values(frames, recording, options)
     notes += value_notes

@@ -45,16 +45,64 @@ def _usual_axes(shape: tuple[int, ...], convention: str | None) -> Axes:
     return convention_named(convention).stack_axes
 
 
-def _by_angle_count(name: str, shape: tuple[int, ...], usual: Axes, count: int) -> Axes | None:
-    """The one axis order in which the views are as many as the angles."""
-    if shape.count(count) != 1:
-        return None
-    found = usual[shape.index(count)]
-    if found == "bins" and len(shape) == 3 and 1 not in shape:
-        raise InputError(
-            f"{name} has the shape {shape} and {count} angles; name its axes, as in --layout slices,bins,views"
+def _some_pictures(name: str, stored: Stored, axes: Axes) -> Array:
+    """A few whole views, ``(views, slices, bins)``, as values that rise with the attenuation if they are counts."""
+    frames = Frames.of(name, stored, axes)
+    picks = np.arange(frames.shape[0])[sample_slices(frames.shape[0])]
+    raw = np.concatenate([frames.select(picks[place : place + 1]).read_undamaged() for place in range(picks.size)])
+    values = normalised(raw.reshape(-1, raw.shape[2])).reshape(raw.shape)
+    return -np.log(values) if values.min() > 0.01 and np.median(values) > values.mean() else values
+
+
+def _drift(pictures: Array, along: int, summed: int) -> float:
+    """How much a line's sum changes along an axis, for how much the line does. Along the views it stays the same."""
+    change = pictures.std(axis=along).mean()
+    drift = pictures.mean(axis=summed, keepdims=True).std(axis=along).mean()
+    return float(drift / change) if change else 1.0
+
+
+def _views_last(name: str, stored: Stored) -> Finding[Axes]:
+    """MATLAB's order, in which a picture is a page of the array. Its rows may be the slices or the bins."""
+    axes = ("slices", "bins", "views")
+    other = _swapped(axes, "slices", "bins")
+    pictures = _some_pictures(name, stored, axes)
+    as_assumed = _drift(pictures, along=0, summed=2)
+    as_other = _drift(pictures, along=0, summed=1)
+    if _CLEAR * as_other < as_assumed:
+        return Finding(other, f"Read as ({', '.join(other)}): {_EQUAL_SUMS}", "--layout")
+    doubts = []
+    if _CLEAR * as_assumed > as_other:
+        doubts.append(
+            f"The data do not show which axis holds the bins; if it is the first, set --layout {','.join(other)}"
         )
-    return _swapped(usual, "views", found)
+    return Finding(axes, f"Read as ({', '.join(axes)}): it matches the number of angles", "--layout", tuple(doubts))
+
+
+def _by_angle_count(shape: tuple[int, ...], usual: Axes, count: int | None) -> Axes | None:
+    """The one axis order in which the views are as many as the angles."""
+    if count is None or shape.count(count) != 1:
+        return None
+    return _swapped(usual, "views", usual[shape.index(count)])
+
+
+def _guess_pictures(name: str, recording: Recording, angle_count: int | None) -> Finding[Axes]:
+    """Are a folder's pictures projections, or sinograms?"""
+    count, rows, _ = recording.stored.shape
+    sinograms = _swapped(PROJECTIONS, "views", "slices")
+    if angle_count == rows != count:
+        return Finding(sinograms, "The pictures are sinograms: their rows are as many as the angles", "--layout")
+    if angle_count == count or rows < 8:
+        return Finding(PROJECTIONS)
+    pictures = _some_pictures(name, recording.stored, PROJECTIONS)
+    down_the_rows = _drift(pictures, along=1, summed=2)
+    across_pictures = _drift(pictures, along=0, summed=2)
+    if "sino" in (recording.picture_names or "").lower() and down_the_rows < _CLEAR * across_pictures:
+        return Finding(sinograms, "The pictures are sinograms, as their names say", "--layout")
+    rows_differ = pictures.std(axis=1).mean() > pictures.std(axis=0).mean() / _CLEAR
+    if rows_differ and 2 * down_the_rows < across_pictures:
+        doubt = f"The pictures look like sinograms, not projections; if they are, set --layout {','.join(sinograms)}"
+        return Finding(PROJECTIONS, doubts=(doubt,))
+    return Finding(PROJECTIONS)
 
 
 def _views_axis(table: Array) -> int | None:
@@ -84,7 +132,11 @@ def _views_look_like_slices(sample: Array) -> bool:
 
 def _guess_layout(name: str, stored: Stored, convention: str | None, angle_count: int | None) -> Finding[Axes]:
     usual = _usual_axes(stored.shape, convention)
-    counted = _by_angle_count(name, stored.shape, usual, angle_count) if angle_count else None
+    counted = _by_angle_count(stored.shape, usual, angle_count)
+    if counted and len(counted) == 3 and usual[counted.index("views")] == "bins" and 1 not in stored.shape:
+        if counted[2] == "views":
+            return _views_last(name, stored)
+        raise InputError(f"{name} has the shape {stored.shape} and {angle_count} angles; name its axes with --layout")
     axes = counted or usual
     frames = Frames.of(name, stored, axes)
     slices = frames.shape[1]
@@ -123,4 +175,7 @@ def find_layout(
     name: str, recording: Recording, layout: str | None, convention: str | None, angle_count: int | None
 ) -> Finding[Axes]:
     given = _parse_layout(layout, len(recording.stored.shape)) if layout else None
-    return decide(given, recording.axes, partial(_guess_layout, name, recording.stored, convention, angle_count))
+    guess = partial(_guess_layout, name, recording.stored, convention, angle_count)
+    if recording.picture_names is not None:
+        guess = partial(_guess_pictures, name, recording, angle_count)
+    return decide(given, recording.axes, guess)

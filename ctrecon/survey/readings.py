@@ -48,8 +48,8 @@ def line_integrals(raw: Array, flat: Array | None, dark: Array | None, intensity
     return values
 
 
-def _part(frame: Array | None, rows: slice | int) -> Array | None:
-    return None if frame is None else frame[rows]
+def _part(frame: Array | None, part: int | slice | tuple[slice, slice]) -> Array | None:
+    return None if frame is None else frame[part]
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +65,13 @@ class Readings:
     def select(self, places: slice) -> "Readings":
         frames = self.frames.select(slices=places)
         return Readings(frames, self.rows[places], self.intensity, _part(self.flat, places), _part(self.dark, places))
+
+    def turned(self, upside_down: bool, mirrored: bool) -> "Readings":
+        """For a detector that was mounted so. The rows are numbered as they come out."""
+        rows = slice(None, None, -1 if upside_down else 1)
+        both = (rows, slice(None, None, -1 if mirrored else 1))
+        frames = replace(self.frames.select(slices=rows), mirrored=mirrored)
+        return replace(self, frames=frames, flat=_part(self.flat, both), dark=_part(self.dark, both))
 
     def around(self, rows: range, margin: int) -> "Readings":
         """From the first to the last of those detector rows, and ``margin`` further, as far as these readings go."""

@@ -8,6 +8,7 @@ from ctrecon.model.arrays import Array
 from ctrecon.model.findings import Notes
 from ctrecon.model.geometry import Geometry
 from ctrecon.model.simulation import Simulation
+from ctrecon.runtime.files import Stamps, touched_files
 from ctrecon.survey.readings import Readings, sample_slices
 
 
@@ -53,6 +54,7 @@ class Scan:
     simulation: Simulation | None = None
     notes: Notes = field(default_factory=Notes)
     files: tuple[Path, ...] = ()  # all that it was read from, which no output may replace
+    stamps: Stamps = field(default_factory=dict)  # of those files, when they were opened
 
     @property
     def readings(self) -> Readings:
@@ -85,6 +87,14 @@ class Scan:
         """The line integrals, NaN at bad rays: ``(views, bins)``, or ``(views, slices, bins)`` for a stack."""
         values = self.readings.sinograms()
         return values[0] if len(values) == 1 else values.transpose(1, 0, 2).copy()
+
+    def change_notes(self) -> Notes:
+        """A warning if a file was written to since the scan was opened."""
+        touched = touched_files(self.stamps)
+        if not touched:
+            return Notes()
+        doubt = f"{touched[0].name} changed while it was being read, so the result may mix old and new; run again"
+        return Notes(warnings=[doubt])
 
     def select(self, slices: slice) -> "Scan":
         return replace(self, slices=self.slices[slices])

@@ -13,12 +13,13 @@ from ctrecon.formats.frames import PROJECTIONS, SINOGRAM
 from ctrecon.formats.opening import open_recording
 from ctrecon.formats.recording import Recording, check_array
 from ctrecon.formats.stored import InMemory
-from ctrecon.model.arrays import real_array
+from ctrecon.model.arrays import measured_array
 from ctrecon.model.beams import BEAMS, LENGTHS
 from ctrecon.model.errors import InputError
 from ctrecon.model.geometry import Geometry
 from ctrecon.model.keywords import ScanKeywords
 from ctrecon.model.settings import ScanOptions, given_options
+from ctrecon.runtime.files import stamp_files
 from ctrecon.survey.angles import RADIANS_UP_TO, check_angle_list
 from ctrecon.survey.center import stated_center
 from ctrecon.survey.interpret import chosen_range, interpret
@@ -38,15 +39,18 @@ def named_files(*values: object) -> list[Path]:
 
 def scan_from_path(path: str | Path, options: ScanOptions, geometry: Geometry | None = None) -> Scan:
     path = Path(path)
-    fields_given = [*field_files(options.flat), *field_files(options.dark)]
+    fields_given = [*field_files(options.flat, "flat"), *field_files(options.dark, "dark")]
     excluded = {file.resolve() for file in fields_given}
     # An absolute path, because workers read the file too, and may run in another folder.
     recording = open_recording(path.absolute(), options.key, excluded)
-    name = path.resolve().name if path.is_dir() else path.name
-    scan = interpret(name, recording, options, geometry)
-    simulated_image = scan.simulation.image if scan.simulation else None
-    files = named_files(path, options.flat, options.dark, options.angles, simulated_image)
-    return replace(scan, files=(*files, *excluded))
+    if not path.exists():  # a pattern
+        path = path.parent
+    simulated_image = recording.simulation.image if recording.simulation else None
+    named = named_files(path, options.flat, options.dark, options.angles, simulated_image)
+    files = tuple(dict.fromkeys([*named, *recording.files, *excluded]))
+    stamps = stamp_files(files)
+    scan = interpret(path.resolve().name if path.is_dir() else path.name, recording, options, geometry)
+    return replace(scan, files=files, stamps=stamps)
 
 
 def _fitted_to_geometry(recording: Recording, geometry: Geometry, options: ScanOptions) -> Recording:
@@ -70,7 +74,7 @@ def _fitted_to_geometry(recording: Recording, geometry: Geometry, options: ScanO
 
 
 def _scan_from_array(values: ArrayLike, geometry: Geometry | None, options: ScanOptions) -> Scan:
-    array = real_array("the sinogram", values)
+    array = measured_array("the sinogram", values)
     check_array("the sinogram", array.shape, array.dtype)
     recording = Recording("in memory", InMemory(array))
     if geometry is not None:
@@ -112,7 +116,7 @@ def read(path: str | Path, **options: Unpack[ScanKeywords]) -> Scan:
     Parameters
     ----------
     path : str or Path
-        A sinogram, a stack, or a folder of projections.
+        A sinogram, a stack, a folder of projections, or a pattern such as ``scan/p_*.tif``.
     **options
         What the file lacks or has wrong, as on the command line with underscores for hyphens: ``arc`` in degrees,
         ``center`` in bins, ``bin_width`` and the distances in ``unit``, ``slices="0:10"``, and so on. ``angles``,

@@ -1,6 +1,7 @@
 """Real processes on loopback, some of them killed."""
 
 import json
+import os
 import signal
 import socket
 import subprocess
@@ -74,7 +75,9 @@ def test_a_script_needs_no_main_guard():
     assert subprocess.check_output([sys.executable, "script.py"], text=True) == "4\n"
 
 
-def test_a_cluster_finishes_though_a_worker_is_killed(expected, start):
+@pytest.fixture
+def cluster(start):
+    """The scheduler's address, and its two workers."""
     distributed = pytest.importorskip("distributed")
     loopback = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
     start("dask", "scheduler", "--port", "0", "--scheduler-file", "scheduler.json", *loopback)
@@ -83,6 +86,11 @@ def test_a_cluster_finishes_though_a_worker_is_killed(expected, start):
     workers = [start("dask", "worker", address, "--nthreads", "1", "--no-nanny", *loopback) for _ in range(2)]
     with distributed.Client(address, set_as_default=False) as client:
         client.wait_for_workers(2, timeout=120)
+    return address, workers
+
+
+def test_a_cluster_finishes_though_a_worker_is_killed(expected, cluster):
+    address, workers = cluster
 
     def kill_one(stage, done, total):
         if stage == "solving" and done >= 8:
@@ -100,3 +108,45 @@ def test_an_absent_scheduler_gets_one_line(cli, monkeypatch):
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         assert "scheduler" in cli.refuses(f"reconstruct scan.npy --scheduler tcp://127.0.0.1:{deaf.getsockname()[1]}")
+
+
+def test_ctrl_c_on_a_cluster_prints_no_traceback(expected, cluster, start):
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    process = start("ctrecon", "reconstruct", "scan.h5", "-o", "v.npy", "--scheduler", cluster[0])
+    signal.signal(signal.SIGINT, before)
+    wait_for(lambda: len(list(Path("v.npy.partial/done").glob("*.json"))) >= 3)
+    process.send_signal(signal.SIGINT)
+    assert process.wait(60) == 130
+    assert Path("3.log").read_text().splitlines() == [
+        "Interrupted. The finished slices are kept; repeat the command with --resume."
+    ]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs a path that only one process sees")
+def test_a_worker_that_cannot_see_the_input_says_so(expected, cluster, cli):
+    with Path("scan.h5").open("rb") as file:
+        private = f"/proc/self/fd/{os.dup2(file.fileno(), 700)}"
+    try:
+        refusal = cli.run(f"reconstruct {private} -o v.npy --scheduler {cluster[0]}")
+    finally:
+        os.close(700)
+    assert refusal.status == 2 and "a worker cannot see" in refusal.err
+
+
+FORKING = """
+import multiprocessing, numpy, ctrecon
+geometry = ctrecon.ParallelBeam(ctrecon.even_angles(240), 256)
+sinogram = ctrecon.load_phantom().sinogram(geometry)
+A = ctrecon.projector(geometry, 256)
+def work(number):
+    ctrecon.reconstruct_volume("scan.npy", f"v{number}.npy", method="fbp")
+    return ctrecon.reconstruct(sinogram, geometry).image.sum() + (A.T @ (A @ numpy.ones(256**2)))[0]
+here = work(0)
+with multiprocessing.get_context("fork").Pool(2) as pool:
+    numpy.testing.assert_allclose(pool.map_async(work, [1, 2]).get(60), here, rtol=1e-3)
+"""
+
+
+def test_a_process_may_fork_after_a_reconstruction():
+    np.save("scan.npy", stack(2))
+    subprocess.run([sys.executable, "-c", FORKING], check=True)

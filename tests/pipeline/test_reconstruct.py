@@ -36,3 +36,17 @@ def test_an_image_too_large_for_memory_is_refused_with_the_figures(monkeypatch):
     monkeypatch.setattr("ctrecon.runtime.memory.available_memory", lambda: 8e9)
     with pytest.raises(InputError, match=r"needs about \d+ GB of memory and 8 GB is free"):
         reconstruct(sinogram(), size=32000)
+
+
+@pytest.mark.parametrize("wrap", [lambda masked: masked, list])
+def test_a_mask_marks_bad_rays(wrap):
+    values = np.rint(100 * sinogram()).astype(np.int16)
+    mask = np.random.default_rng(0).random(values.shape) < 0.02
+    result = reconstruct(wrap(np.ma.array(np.where(mask, 30000, values), mask=mask)))
+    assert error(result.image / 100, LOPSIDED.image(80)) < 0.08
+    assert mentions(result.warnings, "bad rays")
+
+
+def test_compare_takes_single_values():
+    trials = ctrecon.compare(sinogram(), p=1.5, methods="sesop", strengths=2).trials
+    assert [trial.label for trial in trials] == ["FBP", "p=1.5 x2"]

@@ -148,6 +148,7 @@ def test_a_full_disk_ends_the_run_and_loses_nothing(cli, monkeypatch):
         patch.setattr(Workspace, "keep", fill_up)
         outcome = cli.run("reconstruct scan.npy -o v.npy --workers 1")
     assert outcome.status == 1 and "--resume" in outcome.err and not Path("v.npy").exists()
+    assert str(Path.cwd()) in outcome.err and "249 kB" in outcome.err
     assert cli.json("reconstruct scan.npy -o v.npy --resume")["solved"] == 3
 
 

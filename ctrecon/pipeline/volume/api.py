@@ -1,12 +1,14 @@
 """`reconstruct_volume`: every slice of a scan, from file to file."""
 
+import multiprocessing
+import os
 import time
-from collections.abc import Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, Unpack
 
-from ctrecon.model.errors import InputError, require_count
+from ctrecon.model.errors import InputError, MissingFile, require_count
 from ctrecon.model.geometry import Geometry
 from ctrecon.model.keywords import VolumeKeywords
 from ctrecon.output.files import VOLUME_SUFFIXES, check_outputs
@@ -17,20 +19,76 @@ from ctrecon.pipeline.volume.result import VolumeResult
 from ctrecon.pipeline.volume.run import Progress, VolumeRun
 from ctrecon.pipeline.volume.workspace import Workspace
 from ctrecon.runtime.engines import Engine, cluster, local
-from ctrecon.runtime.files import suffix
+from ctrecon.runtime.files import is_disk_full, suffix, touched_files
+from ctrecon.runtime.locks import exclusive
 from ctrecon.runtime.memory import available_memory
-from ctrecon.runtime.threads import thread_count, use_threads
+from ctrecon.runtime.text import format_bytes
+from ctrecon.runtime.threads import core_count, thread_count, use_threads
 from ctrecon.survey.sources import Source, as_scan, named_files
 
 _WORKER_BYTES = 2e8  # Python and the libraries
 
 
-def _local_engine(slice_bytes: float, slices: int, workers: int | None) -> AbstractContextManager[Engine]:
+def _local_engine(
+    slice_bytes: float, slices: int, workers: int | None, threads: int | None
+) -> AbstractContextManager[Engine]:
     """A slice a core scales better than threads within a slice, as far as the memory goes."""
-    cores = thread_count()
+    cores = min(core_count(), threads or core_count())
     room_for = max(1, int(available_memory() // (slice_bytes + _WORKER_BYTES)))
-    workers = min(workers or cores, cores, slices, room_for)
-    return local(workers, cores // workers)
+    workers = min(workers or cores, core_count(), slices, room_for)
+    if multiprocessing.current_process().daemon:  # such as a Pool's, which may have no children
+        workers = 1
+    return local(workers, max(1, min(thread_count(), cores // workers)))
+
+
+def _check_outputs(outputs: list[Path], inputs: list[Path]) -> None:
+    """Under both names that each may get."""
+    for path in [*outputs, *map(export.incomplete_name, outputs)]:
+        check_outputs([path], VOLUME_SUFFIXES, inputs)
+        export.require_replaceable(path)
+
+
+def _finished_record(run: VolumeRun, main: Path) -> dict[str, Any] | None:
+    """That of the outputs, if an earlier run has left nothing to do."""
+    record = export.stored_record(main)
+    if record is None or not record["complete"]:
+        return None
+    run.require_same_as(record, main)
+    for path in run.outputs:
+        is_there = path.exists() if suffix(path) == ".png" else export.stored_record(path) == record
+        if not is_there:
+            return None
+    return record
+
+
+def _carry_out(run: VolumeRun, main: Path, earlier: dict[str, Any] | None, resume: bool) -> VolumeResult:
+    if resume and earlier:
+        return run.complete(run.take_up(earlier))
+    record = _finished_record(run, main) if resume else None
+    if record:
+        return VolumeResult(run.outputs, 0, {}, time.perf_counter() - run.started, record, written=False)
+    return run.complete(run.start_afresh())
+
+
+@contextmanager
+def _naming_causes(run: VolumeRun) -> Iterator[None]:
+    try:
+        yield
+    except MissingFile as error:
+        if touched_files(run.scan.stamps):
+            raise
+        raise InputError(
+            f"a worker cannot see {run.scan.files[0]}, which this machine can; "
+            "give every worker the input under that path"
+        ) from error
+    except OSError as error:
+        if not is_disk_full(error):
+            raise
+        folder = run.workspace.folder.parent
+        if error.filename and Path(error.filename) in run.outputs:
+            folder = Path(error.filename).resolve().parent
+        cause = f"{os.strerror(error.errno or 0)}, and this volume needs {format_bytes(run.disk_needed(folder))} there"
+        raise OSError(error.errno, cause, str(folder)) from error
 
 
 def _ignore_progress(stage: str, done: int, total: int) -> None:
@@ -89,26 +147,23 @@ def reconstruct_volume(
     require_count("the number of outputs", len(outputs))
     if workers is not None:
         require_count("--workers", workers)
-    with use_threads(request.solver.threads):
+    threads = request.solver.threads
+    with use_threads(threads), ExitStack() as held:
         scan = as_scan(source, geometry, request.scan)
-        check_outputs(outputs, VOLUME_SUFFIXES, [*scan.files, *named_files(request.solver.support)])
-        for path in outputs:
-            export.require_replaceable(path)
-        main = next((path for path in outputs if suffix(path) != ".png"), outputs[0])
-        workspace = Workspace.beside(main)
-        manifest = workspace.manifest()
-        if manifest and not resume and workspace.done(manifest["size"]):
+        _check_outputs(outputs, [*scan.files, *named_files(request.solver.support)])
+        volumes = [path for path in outputs if suffix(path) != ".png"] or outputs[:1]
+        for path in {path.resolve(): path for path in volumes}.values():
+            held.enter_context(exclusive(path))
+        workspace = Workspace.beside(volumes[0])
+        workspace.require_free()
+        earlier = workspace.manifest()
+        if earlier and not resume and workspace.done(earlier["size"]):
             raise InputError(f"{workspace.folder.name} holds an unfinished volume; add --resume, or delete it")
         draft = draft_plan(scan, request)
-        engines = cluster(scheduler) if scheduler else _local_engine(draft.plan.slice_bytes, len(scan.slices), workers)
-        with engines as engine:
-            run = VolumeRun(scan, draft, outputs, workspace, engine, on_progress or _ignore_progress, started)
-            if resume and manifest:
-                run.require_same_as(manifest, workspace.folder)
-                return run.complete(manifest)
-            record = export.stored_record(main) if resume else None
-            if record:
-                run.require_same_as(record, main)
-                if all(path.exists() for path in outputs):
-                    return VolumeResult(outputs, 0, {}, time.perf_counter() - started, record)
-            return run.complete(run.start_afresh())
+        if scheduler:
+            engine: Engine = held.enter_context(cluster(scheduler))
+        else:
+            engine = held.enter_context(_local_engine(draft.plan.slice_bytes, len(scan.slices), workers, threads))
+        run = VolumeRun(scan, draft, outputs, workspace, engine, on_progress or _ignore_progress, started)
+        with _naming_causes(run):
+            return _carry_out(run, volumes[0], earlier, resume)

@@ -1,7 +1,8 @@
 """Whether a run is the same as an earlier one: the same settings, geometry and values."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -9,12 +10,22 @@ from typing import Any
 import numpy as np
 
 from ctrecon.formats.frames import Frames
+from ctrecon.model.arrays import Array
 from ctrecon.model.errors import InputError, flag
 from ctrecon.pipeline.plan import Plan
 from ctrecon.pipeline.report import plain_settings
 from ctrecon.pipeline.volume.tiles import Tiling, digest_tile, tile_path
 from ctrecon.runtime.engines import Engine
 from ctrecon.survey.scan import Scan
+
+VALUES = "the input"
+FIELDS = "--flat or --dark"
+
+
+@dataclass(frozen=True, eq=False)
+class Fingerprint:
+    digest: str  # of all values
+    rows: Array  # a checksum for each
 
 
 def _digest(*arrays: Any) -> str:
@@ -36,14 +47,14 @@ def run_identity(scan: Scan, plan: Plan) -> dict[str, Any]:
         "--convention": scan.convention,
         "--unit": scan.unit,
         "--data": scan.intensity,
-        "--flat or --dark": _digest(scan.flat, scan.dark),
+        FIELDS: _digest(scan.flat, scan.dark),
     }
 
 
-def require_same(earlier: dict[str, Any], now: dict[str, Any], place: Path) -> None:
+def require_same(earlier: dict[str, Any], now: dict[str, Any], place: Path, ignored: Collection[str] = ()) -> None:
     """Only what the earlier run recorded is compared, so that a later release may add options."""
     for name, value in earlier.items():
-        if now.get(name) != value:
+        if name not in ignored and now.get(name) != value:
             values = f" (then {value}, now {now.get(name)})" if len(f"{value}") < 24 else ""
             raise InputError(
                 f"cannot resume: {name} differs from the run that made {place.name}{values}; "
@@ -51,22 +62,26 @@ def require_same(earlier: dict[str, Any], now: dict[str, Any], place: Path) -> N
             )
 
 
-def input_digest(
+def read_input(
     frames: Frames, tiling: Tiling, staging: Path | None, engine: Engine, on_progress: Callable[[int, int], None]
-) -> str:
+) -> Fingerprint:
     """Read every value once, on the workers, copying the tiles into ``staging`` if there is one."""
     corners = tiling.corners(frames.shape)
     digests: dict[int, str] = {}
+    rows = np.zeros(frames.shape[1], np.int64)
 
-    def collect(index: int, result: str | Exception) -> None:
+    def collect(index: int, result: tuple[str, Array] | Exception) -> None:
         if isinstance(result, Exception):
             raise ConnectionError(f"the input could not be read: {result}")
-        digests[index] = result
+        digests[index], checksums = result
+        _, first = corners[index]
+        rows[first : first + len(checksums)] += checksums
         on_progress(len(digests), len(corners))
 
     jobs = []
     for view, first in corners:
         copy = tile_path(staging, view, first) if staging else None
-        jobs.append(partial(digest_tile, tiling.cut(frames, view, first), copy))
+        jobs.append(partial(digest_tile, tiling.cut(frames, view, first), view, copy))
     engine.run(jobs, collect)
-    return hashlib.sha256("".join(digests[index] for index in range(len(corners))).encode()).hexdigest()
+    in_order = "".join(digests[index] for index in range(len(corners)))
+    return Fingerprint(hashlib.sha256(in_order.encode()).hexdigest(), rows)

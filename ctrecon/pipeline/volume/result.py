@@ -25,6 +25,8 @@ class VolumeResult:
     seconds : float
     record : dict
         What the outputs store: the settings, the choices, and the figures of the slowest slice.
+    written : bool
+        False if a resumed run found the outputs complete, and left them alone.
 
     Examples
     --------
@@ -41,13 +43,20 @@ class VolumeResult:
     failed: dict[int, str]
     seconds: float
     record: dict[str, Any]
+    written: bool = True
 
     def report(self) -> dict[str, Any]:
         """The record and this run's figures as plain values, as ``--json`` prints them."""
         public = {name: value for name, value in self.record.items() if name not in _FOR_RESUMING}
         failed = [{"slice": index, "cause": cause} for index, cause in self.failed.items()]
         outputs = [str(path) for path in self.outputs]
-        return public | {"solved": self.solved, "failed": failed, "seconds": self.seconds, "outputs": outputs}
+        return public | {
+            "solved": self.solved,
+            "written": self.written,
+            "failed": failed,
+            "seconds": self.seconds,
+            "outputs": outputs,
+        }
 
 
 def name_slices(indices: list[int]) -> str:

@@ -15,6 +15,7 @@ from ctrecon.corrections.table import record_corrections, restore_corrections
 from ctrecon.formats.stored import InMemory
 from ctrecon.model.errors import InputError
 from ctrecon.output.images import Calibration
+from ctrecon.pipeline.checksums import slice_checksums
 from ctrecon.pipeline.choices import Choices
 from ctrecon.pipeline.plan import Plan
 from ctrecon.pipeline.planning import Draft
@@ -22,19 +23,17 @@ from ctrecon.pipeline.report import describe
 from ctrecon.pipeline.slabs import Failures, solve_slabs
 from ctrecon.pipeline.tuning import tune
 from ctrecon.pipeline.volume import export
-from ctrecon.pipeline.volume.identity import input_digest, require_same, run_identity
+from ctrecon.pipeline.volume.identity import FIELDS, VALUES, read_input, require_same, run_identity
 from ctrecon.pipeline.volume.result import VolumeResult, summarise
 from ctrecon.pipeline.volume.tiles import Staged, Tiling
 from ctrecon.pipeline.volume.workspace import Workspace
 from ctrecon.runtime.engines import Engine, InProcess
-from ctrecon.runtime.files import suffix
+from ctrecon.runtime.files import remove, suffix, touched_files
 from ctrecon.runtime.text import format_bytes
 from ctrecon.survey.readings import Readings
 from ctrecon.survey.scan import Scan
 
 Progress = Callable[[str, int, int], None]  # the stage, how much is done, and of how much
-
-_VALUES = "the input"
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,50 +60,103 @@ class VolumeRun:
         """Then this process stages the array, which would otherwise be sent along with every job."""
         return isinstance(self.readings.frames.stored, InMemory)
 
-    def _read_input(self, tiling: Tiling, stage: bool = False) -> str:
-        """Its digest."""
+    def _read_input(self, tiling: Tiling, stage: bool = False) -> tuple[str, list[int]]:
+        """Its digest, and a checksum for each slice."""
         staging = self.workspace.staging if stage else None
         engine = InProcess() if self.in_memory else self.engine
-        return input_digest(self.readings.frames, tiling, staging, engine, partial(self.on_progress, "reading"))
+        readings = self.readings
+        found = read_input(readings.frames, tiling, staging, engine, partial(self.on_progress, "reading"))
+        return found.digest, slice_checksums(readings, found.rows, self.scan.slices, self.draft.plan.row_margin)
 
-    def _require_disk(self, tiling: Tiling) -> None:
-        folder = self.workspace.folder.parent
-        neighbours = [path for path in self.outputs if path.resolve().parent == folder]
-        copies = [path for path in neighbours if suffix(path) not in (".zarr", ".png")]
-        needed = (1 + len(copies)) * 4 * prod(self.shape)
-        if tiling.staged:
-            frames = self.readings.frames
+    def disk_needed(self, folder: Path) -> int:
+        """Bytes in one folder, while the volume is made."""
+        volumes = [path for path in self.outputs if path.resolve().parent == folder and suffix(path) != ".png"]
+        volume_bytes = 4 * prod(self.shape)
+        if folder != self.workspace.folder.parent:
+            return len(volumes) * volume_bytes
+        copies = [path for path in volumes if suffix(path) != ".zarr"]
+        needed = (1 + len(copies)) * volume_bytes
+        frames = self.readings.frames
+        if Tiling.of(frames, self.in_memory).staged:
             needed += prod(frames.shape) * frames.stored.dtype.itemsize
-        free = shutil.disk_usage(folder).free
-        if needed > free:
-            raise InputError(
-                f"this volume needs {format_bytes(needed)} of disk while it is made and {format_bytes(free)} is free; "
-                "give -o another disk, or fewer --slices"
-            )
+        return needed
+
+    def _require_disk(self) -> None:
+        for folder in dict.fromkeys(path.resolve().parent for path in self.outputs):
+            needed = self.disk_needed(folder)
+            free = shutil.disk_usage(folder).free
+            if needed > free:
+                raise InputError(
+                    f"this volume needs {format_bytes(needed)} of disk in {folder} and {format_bytes(free)} is free; "
+                    "make room and run again, with or without --resume, or give -o another disk"
+                )
 
     def start_afresh(self) -> dict[str, Any]:
         """Make the choices, read the input once, and write the manifest."""
         tiling = Tiling.of(self.readings.frames, self.in_memory)
         self.workspace.clear()
-        self._require_disk(tiling)
-        tuned = tune(self.draft)
+        self._require_disk()
         self.workspace.prepare(self.shape)
+        tuned = tune(self.draft)
+        digest, checksums = self._read_input(tiling, tiling.staged)
         manifest = {
-            "identity": run_identity(self.scan, tuned.plan) | {_VALUES: self._read_input(tiling, tiling.staged)},
+            "identity": run_identity(self.scan, tuned.plan) | {VALUES: digest},
+            "checksums": checksums,
             "tiling": asdict(tiling),
             "choices": tuned.plan.choices.record(),
             "corrections": record_corrections(tuned.plan.choices.corrections),
             "size": self.shape[1],
-            **asdict(tuned.notes),
+            **asdict(tuned.notes + self.scan.change_notes()),
         }
         self.workspace.commit(manifest)
         return manifest
 
-    def require_same_as(self, earlier: dict[str, Any], place: Path) -> None:
-        identity = earlier["identity"]
+    def require_same_as(self, record: dict[str, Any], place: Path) -> None:
+        """``record`` is that of a finished volume."""
         now = run_identity(self.scan, self.draft.plan)
-        require_same(identity, now | {_VALUES: identity[_VALUES]}, place)  # before the long read
-        require_same(identity, now | {_VALUES: self._read_input(Tiling(**earlier["tiling"]))}, place)
+        require_same(record["identity"], now, place, ignored=[VALUES])  # before the long read
+        digest, _ = self._read_input(Tiling(**record["tiling"]))
+        require_same(record["identity"], now | {VALUES: digest}, place)
+
+    def take_up(self, earlier: dict[str, Any]) -> dict[str, Any]:
+        """The manifest to go on with. The input may differ only if that is the repair of a slice that failed."""
+        place = self.workspace.folder
+        failed = earlier.get("failed", [])
+        now = run_identity(self.scan, self.draft.plan)
+        require_same(earlier["identity"], now, place, ignored=[VALUES, FIELDS] if failed else [VALUES])
+        now[VALUES], checksums = self._read_input(Tiling(**earlier["tiling"]))
+        before = earlier.get("checksums", checksums)
+        changed = {index for index, checksum in enumerate(checksums) if checksum != before[index]}
+        if changed.isdisjoint(failed):
+            require_same(earlier["identity"], now, place)
+        if len(changed) == len(checksums):  # nothing shows that the earlier choices suit this scan
+            return self.start_afresh()
+        self.workspace.forget(changed | self._from_other_input(checksums))
+        if changed:
+            remove(self.workspace.staging)
+        self.workspace.prepare(self.shape)
+        manifest = earlier | {"identity": now, "checksums": checksums}
+        self.workspace.commit(manifest)
+        return manifest
+
+    def _from_other_input(self, checksums: list[int]) -> set[int]:
+        """The finished slices that were made from other values. Marks of version 1 do not say."""
+        done = self.workspace.done(self.shape[1])
+        return {index for index, mark in done.items() if mark.get("checksum", checksums[index]) != checksums[index]}
+
+    def _require_unchanged_input(self, manifest: dict[str, Any]) -> None:
+        changed = bool(self._from_other_input(manifest["checksums"]))
+        if not changed and touched_files(self.scan.stamps):
+            try:
+                _, checksums = self._read_input(Tiling(**manifest["tiling"]))
+            except InputError:
+                checksums = []
+            changed = checksums != manifest["checksums"]
+        if changed:
+            raise InputError(
+                f"the input {self.scan.name} changed during the run, so no volume was written; put it back as it was "
+                f"and add --resume, or delete {self.workspace.folder.name} and run again"
+            )
 
     def _stored_plan(self, manifest: dict[str, Any]) -> Plan:
         numbers = manifest["choices"]
@@ -151,19 +203,25 @@ class VolumeRun:
     def complete(self, manifest: dict[str, Any]) -> VolumeResult:
         """Solve the missing slices and write the outputs."""
         plan = self._stored_plan(manifest)
-        self.workspace.prepare(self.shape)
         done = self.workspace.done(plan.grid.size)
         missing = [index for index in range(self.shape[0]) if index not in done]
         causes = self._solve(plan, Tiling(**manifest["tiling"]), missing)
+        self.workspace.require_owned()
+        self._require_unchanged_input(manifest)
         done = self.workspace.done(plan.grid.size)
         failed = {index: causes.get(index, "it was not written") for index in missing if index not in done}
+        if failed:
+            self.workspace.commit(manifest | {"failed": list(failed)})
 
         calibration = self._calibration(plan, manifest, done)
         outputs = [export.incomplete_name(path) for path in self.outputs] if failed else self.outputs
         self.on_progress("writing", 0, 1)
         self.workspace.sweep(done)
+        for path in outputs:  # the user may have put something there since the start
+            export.require_replaceable(path)
         export.export(outputs, self.workspace, calibration)
         if not failed:
+            export.remove_incomplete(self.outputs)
             self.workspace.clear()
         seconds = time.perf_counter() - self.started
         return VolumeResult(outputs, len(missing) - len(failed), failed, seconds, calibration.record)

@@ -14,6 +14,8 @@ import numpy as np
 from ctrecon.formats.frames import Frames
 from ctrecon.formats.stored import Read
 from ctrecon.model.arrays import Array
+from ctrecon.model.errors import InputError
+from ctrecon.pipeline.checksums import view_checksums
 from ctrecon.runtime.files import whole_file
 
 _LEAST_TILE_BYTES = 1 << 21
@@ -50,14 +52,19 @@ def tile_path(folder: Path, view: int, first: int) -> Path:
     return folder / f"{view}-{first}.raw"
 
 
-def digest_tile(tile: Frames, copy: Path | None) -> str:
-    """A digest of the tile's values. ``copy`` receives them as ``(slices, views, bins)``, unless it has them."""
-    frames = tile.read_undamaged() if copy is None else tile.read()
+def digest_tile(tile: Frames, first_view: int, copy: Path | None) -> tuple[str, Array]:
+    """A digest of the tile's values, and its share of each row's checksum.
+
+    ``copy`` receives the values as ``(slices, views, bins)``, unless it has them.
+    """
+    if copy is not None and not copy.parent.is_dir():
+        raise InputError(f"a worker cannot see {copy.parents[1]}; give -o a folder that all workers share")
+    frames = tile.read_undamaged() if copy is None else tile.read().astype(tile.stored.dtype, copy=False)
     values = np.ascontiguousarray(frames.transpose(1, 0, 2))
     if copy is not None and not (copy.is_file() and copy.stat().st_size == values.nbytes):
         with whole_file(copy) as scratch:
             scratch.write_bytes(values.data)
-    return hashlib.sha256(values.data).hexdigest()
+    return hashlib.sha256(values.data).hexdigest(), view_checksums(frames, tile.stored.dtype, first_view)
 
 
 @dataclass(frozen=True)

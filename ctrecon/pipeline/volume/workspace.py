@@ -1,13 +1,17 @@
 """The folder ``<output>.partial``, which holds a volume until it is whole.
 
 ``manifest.json`` says what is being made. ``slices`` is a Zarr array with one slice a chunk, ``done/<index>.json``
-marks each finished one, and ``input`` holds the staged tiles. Every file appears whole or not at all.
+marks each finished one, ``input`` holds the staged tiles, and ``owner`` names the run that may write. Every file
+appears whole or not at all.
+
+Version 2 adds the owner, the corrections, the failed slices and a checksum of each slice's input.
 """
 
 import json
-import shutil
-from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+import secrets
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import suppress
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -15,16 +19,13 @@ import numpy as np
 
 from ctrecon.model.arrays import Array
 from ctrecon.model.errors import InputError
+from ctrecon.pipeline.slabs import SliceSource
 from ctrecon.pipeline.slices import SolvedSlice
-from ctrecon.runtime.files import whole_file, write_text
+from ctrecon.runtime.files import SCRATCH_NAMES, remove, whole_file, write_text
 
 FORMAT = "ctrecon-resume"
-VERSION = 1
-_OWN_NAMES = {"manifest.json", "slices", "done", "input", "export", "replaced"}
-
-
-def _is_ours(path: Path) -> bool:
-    return path.name in _OWN_NAMES or path.name.startswith(".")
+VERSION = 2
+_OWN_NAMES = ("manifest.json", "owner", "slices", "done", "input", "export", "replaced")
 
 
 @dataclass(frozen=True)
@@ -34,11 +35,12 @@ class Workspace:
     survives_failures: ClassVar[bool] = True
 
     folder: Path
+    owner: str  # this run's name
 
     @classmethod
     def beside(cls, output: Path) -> "Workspace":
         output = output.resolve()
-        return cls(output.with_name(output.name + ".partial"))
+        return cls(output.with_name(output.name + ".partial"), secrets.token_hex(8))
 
     @property
     def array_folder(self) -> Path:
@@ -65,18 +67,28 @@ class Workspace:
             raise InputError(f"{self.folder.name} was made by a later ctrecon; upgrade ctrecon")
         return content
 
-    def clear(self) -> None:
-        """Delete the folder, its manifest first, so that what a kill leaves of it is not resumed."""
-        if not self.folder.exists():
+    def require_free(self) -> None:
+        """A folder of this name without a manifest may be the user's."""
+        if not self.folder.exists() or (self.folder / "manifest.json").is_file():
             return
-        if not self.folder.is_dir() or not all(_is_ours(path) for path in self.folder.iterdir()):
-            raise InputError(f"{self.folder} is in the way and holds other files; move it, or change -o")
-        (self.folder / "manifest.json").unlink(missing_ok=True)
-        shutil.rmtree(self.folder)
+        if self.folder.is_dir():
+            names = [path.name for path in self.folder.iterdir()]
+            if all(name in _OWN_NAMES or name.startswith(".") for name in names):
+                return
+        raise InputError(f"{self.folder} is in the way and holds other files; move it, or change -o")
+
+    def clear(self) -> None:
+        """Delete what ctrecon put there: the manifest first, so that what a kill leaves is not resumed."""
+        for path in [*(self.folder / name for name in _OWN_NAMES), *self.folder.glob(SCRATCH_NAMES)]:
+            remove(path)
+        with suppress(OSError):
+            self.folder.rmdir()
 
     def prepare(self, shape: tuple[int, int, int]) -> None:
+        """Make what is missing, and become the owner."""
         for folder in self.staging, self.folder / "done":
             folder.mkdir(parents=True, exist_ok=True)
+        write_text(self.folder / "owner", self.owner)
         if not (self.array_folder / ".zarray").is_file():
             import zarr
 
@@ -94,7 +106,7 @@ class Workspace:
             )
 
     def commit(self, manifest: dict[str, Any]) -> None:
-        write_text(self.folder / "manifest.json", json.dumps({"format": FORMAT, "version": VERSION} | manifest))
+        write_text(self.folder / "manifest.json", json.dumps(manifest | {"format": FORMAT, "version": VERSION}))
 
     def _chunk(self, index: int) -> Path:
         return self.array_folder / str(index) / "0" / "0"
@@ -103,14 +115,28 @@ class Workspace:
         if not self.array_folder.is_dir():
             raise InputError(f"a worker cannot see {self.folder}; give -o a folder that all workers share")
 
-    def keep(self, index: int, solved: SolvedSlice, bad_rays: int) -> None:
+    def require_owned(self) -> None:
+        """For file systems without locks, and for the workers on a cluster that outlive a killed run."""
+        try:
+            owner = (self.folder / "owner").read_text(encoding="utf-8")
+        except FileNotFoundError:
+            owner = None
+        if owner != self.owner:
+            raise InputError(f"another run has taken over {self.folder}; wait for it to end, or change -o")
+
+    def keep(self, index: int, solved: SolvedSlice, source: SliceSource) -> None:
         """An uncompressed chunk is just its values, so a worker is spared the import of zarr."""
         figures = {name: getattr(solved, name) for name in ("iterations", "stop", "residual", "noise", "warnings")}
-        figures["bad_rays"] = bad_rays
+        figures |= asdict(source)
+        self.require_owned()
         self._chunk(index).parent.mkdir(parents=True, exist_ok=True)
         with whole_file(self._chunk(index)) as scratch:
             scratch.write_bytes(np.ascontiguousarray(solved.image, "<f4").data)
         write_text(self.folder / "done" / f"{index}.json", json.dumps(figures))
+
+    def forget(self, indices: Iterable[int]) -> None:
+        for index in indices:
+            (self.folder / "done" / f"{index}.json").unlink(missing_ok=True)
 
     def done(self, size: int) -> dict[int, dict[str, Any]]:
         """The figures of the finished slices. After a power cut a mark may outlive its slice, so both are checked."""

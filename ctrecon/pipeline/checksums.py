@@ -1,0 +1,29 @@
+"""Checksums of what each slice is made from. They are sums, so they do not depend on the parts that were read."""
+
+import zlib
+from typing import Any
+
+import numpy as np
+
+from ctrecon.model.arrays import Array
+from ctrecon.survey.readings import Readings
+
+
+def view_checksums(values: Array, dtype: np.dtype[Any], first_view: int = 0) -> Array:
+    """For each row of ``(views, rows, bins)``, the sum over these views."""
+    with np.errstate(invalid="ignore"):  # a damaged row comes as NaN, whatever the type
+        values = np.ascontiguousarray(values, dtype)
+    sums = np.zeros(values.shape[1], np.int64)
+    for view, frame in enumerate(values, first_view):
+        sums += [zlib.crc32(row, view) for row in frame]
+    return sums
+
+
+def slice_checksums(readings: Readings, of_views: Array, rows: range, margin: int) -> list[int]:
+    """For each of the detector ``rows``: over all views, the flat and the dark, and the margin."""
+    sums = of_views.copy()
+    for seed, frame in enumerate((readings.flat, readings.dark)):
+        if frame is not None:
+            sums += view_checksums(frame[None], frame.dtype, seed)
+    places = [readings.rows.index(row) for row in rows]
+    return [int(sums[max(place - margin, 0) : place + margin + 1].sum()) for place in places]
