@@ -19,7 +19,11 @@ PYTHON = FOLDER / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 
 
 def call(*arguments: str, folder: "Path | None" = None) -> None:
-    if status := subprocess.call([str(PYTHON), "-m", *arguments], cwd=folder):
+    try:
+        status = subprocess.call([str(PYTHON), "-m", *arguments], cwd=folder)
+    except KeyboardInterrupt:
+        status = 130
+    if status:
         sys.exit(status)
 
 

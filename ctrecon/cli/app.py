@@ -12,6 +12,7 @@ import typer
 from ctrecon import __version__
 from ctrecon.cli import compare, demo, info, phantom, reconstruct, sinogram
 from ctrecon.cli.console import NoticeHandler, tell
+from ctrecon.cli.interrupts import quiet_interrupts
 from ctrecon.model.errors import InputError
 from ctrecon.runtime.files import is_disk_full
 
@@ -76,6 +77,7 @@ def main() -> NoReturn:
     logging.getLogger("tifffile").disabled = True  # damage is reported as one line
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
-    status = run(sys.argv[1:])
+    with quiet_interrupts():
+        status = run(sys.argv[1:])
     gc.freeze()  # spares the interpreter its last search for garbage among the imported modules
     sys.exit(status)

@@ -72,6 +72,8 @@ class Dataset:
             contents = self.contents
             if contents is None or not all(path.exists() for path in contents.files):
                 contents = require_contents(dataset, self.path.name)
+            if contents.unwritten:
+                raise InputError(f"{contents.unwritten}; export the scan again")
             yield partial(self._read, dataset, contents)
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import h5py
 
 from ctrecon.formats.faults import blaming
-from ctrecon.model.errors import InputError, MissingFile
+from ctrecon.model.errors import MissingFile
 from ctrecon.runtime.text import listing
 
 _MOST_NESTING = 16
@@ -33,6 +33,7 @@ class Contents:
 
     files: set[Path] = field(default_factory=set)
     missing: list[str] = field(default_factory=list)
+    unwritten: str | None = None  # in words
     unknown_codecs: set[str] = field(default_factory=set)
 
 
@@ -86,9 +87,7 @@ def _inspect(dataset: h5py.Dataset, contents: Contents, depth: int) -> None:
         _inspect_sources(dataset, contents, depth)
         return
     if dataset.size and not dataset.external and dataset.id.get_storage_size() == 0:
-        raise InputError(
-            f"{dataset.name} in {path.name} claims {dataset.shape} but holds no data; export the scan again"
-        )
+        contents.unwritten = f"{dataset.name} in {path.name} claims {dataset.shape} but holds no data"
     storage = dataset.id.get_create_plist()
     for place in range(storage.get_nfilters()):
         code, _, _, label = storage.get_filter(place)

@@ -10,7 +10,7 @@ from ctrecon.model.findings import Finding, decide
 from ctrecon.survey.bad_rays import normalised
 
 
-def _air_is_bright(sinogram: Array) -> bool | None:
+def air_is_bright(sinogram: Array) -> bool | None:
     """None where the data do not tell."""
     width = max(1, sinogram.shape[1] // 50)
     some_views = sinogram[:: max(1, len(sinogram) // 40)]
@@ -28,7 +28,7 @@ def _air_is_bright(sinogram: Array) -> bool | None:
 
 
 def _guess_intensity(raw: Array) -> Finding[bool]:
-    bright = _air_is_bright(normalised(raw))
+    bright = air_is_bright(normalised(raw))
     if bright is None:
         doubt = "The values may be intensities or line integrals; line integrals are assumed. Set --data"
         return Finding(False, doubts=(doubt,))
@@ -44,7 +44,7 @@ def find_intensity(raw: Array, option: str, recorded: bool | None) -> Finding[bo
     if given is None:
         return finding
     values = normalised(raw)
-    bright = _air_is_bright(values)
+    bright = air_is_bright(values)
     if bright in (None, given) or not np.ptp(values):
         return finding
     air = "bright" if bright else "dark"

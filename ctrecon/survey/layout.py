@@ -13,6 +13,7 @@ from ctrecon.model.arrays import Array
 from ctrecon.model.errors import InputError
 from ctrecon.model.findings import Finding, decide
 from ctrecon.survey.bad_rays import normalised
+from ctrecon.survey.intensity import air_is_bright
 from ctrecon.survey.readings import sample_slices
 
 Axes = tuple[str, ...]
@@ -46,12 +47,14 @@ def _usual_axes(shape: tuple[int, ...], convention: str | None) -> Axes:
 
 
 def _some_pictures(name: str, stored: Stored, axes: Axes) -> Array:
-    """A few whole views, ``(views, slices, bins)``, as values that rise with the attenuation if they are counts."""
+    """A few whole views, ``(views, slices, bins)``, as rough line integrals."""
     frames = Frames.of(name, stored, axes)
     picks = np.arange(frames.shape[0])[sample_slices(frames.shape[0])]
     raw = np.concatenate([frames.select(picks[place : place + 1]).read_undamaged() for place in range(picks.size)])
-    values = normalised(raw.reshape(-1, raw.shape[2])).reshape(raw.shape)
-    return -np.log(values) if values.min() > 0.01 and np.median(values) > values.mean() else values
+    lines = normalised(raw.reshape(-1, raw.shape[2]))
+    if air_is_bright(lines):
+        lines = -np.log(np.maximum(lines, 0.01))
+    return lines.reshape(raw.shape)
 
 
 def _drift(pictures: Array, along: int, summed: int) -> float:

@@ -7,6 +7,9 @@ import pytest
 import tifffile
 
 from ctrecon import read
+from ctrecon.formats.opening import open_recording
+from ctrecon.formats.stored import read_whole
+from ctrecon.model.errors import InputError
 from samples import stack
 
 STACK = (40 * stack(5) + 100).astype(np.uint16)
@@ -47,12 +50,18 @@ def test_pages_that_were_appended_one_by_one():
         {"compression": "zlib", "metadata": None},
     ],
 )
-@pytest.mark.parametrize("share", [0.3, 0.6, 0.9, 0.98])
-def test_a_file_that_is_cut_short_is_refused(storage, share, cli):
-    tifffile.imwrite("scan.tif", STACK, **PAGES, **storage)
+def test_a_file_cut_anywhere_is_refused_unless_every_value_is_there(storage):
+    values = STACK[:12, :, ::6]
+    tifffile.imwrite("scan.tif", values, **PAGES, **storage)
     content = Path("scan.tif").read_bytes()
-    Path("scan.tif").write_bytes(content[: int(share * len(content))])
-    assert "again" in cli.refuses("reconstruct scan.tif")
+    refusals = 0
+    for length in range(8, len(content), 5):
+        Path("scan.tif").write_bytes(content[:length])
+        try:
+            np.testing.assert_array_equal(read_whole(open_recording(Path("scan.tif")).stored), values, f"at {length}")
+        except InputError:
+            refusals += 1
+    assert refusals > len(content) / 10
 
 
 def test_the_installed_command_refuses_a_cut_file_in_one_line():
@@ -66,7 +75,8 @@ def test_the_installed_command_refuses_a_cut_file_in_one_line():
 def test_a_scan_may_span_several_files(cli):
     parts = {"a.ome.tif": range(30), "b.ome.tif": range(30, 40)}
     planes = "".join(
-        f'<TiffData FirstZ="{part[0]}" IFD="0" PlaneCount="{len(part)}"><UUID FileName="{name}">{name}</UUID></TiffData>'
+        f'<TiffData FirstZ="{part[0]}" IFD="0" PlaneCount="{len(part)}">'
+        f'<UUID FileName="{name}">{name}</UUID></TiffData>'
         for name, part in parts.items()
     )
     sizes = 'SizeX="72" SizeY="5" SizeZ="40" SizeC="1" SizeT="1" PhysicalSizeX="6.5"'

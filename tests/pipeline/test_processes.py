@@ -115,8 +115,10 @@ def test_ctrl_c_on_a_cluster_prints_no_traceback(expected, cluster, start):
     process = start("ctrecon", "reconstruct", "scan.h5", "-o", "v.npy", "--scheduler", cluster[0])
     signal.signal(signal.SIGINT, before)
     wait_for(lambda: len(list(Path("v.npy.partial/done").glob("*.json"))) >= 3)
-    process.send_signal(signal.SIGINT)
-    assert process.wait(60) == 130
+    for _ in range(5):  # as an impatient user does
+        process.send_signal(signal.SIGINT)
+        time.sleep(0.01)
+    assert process.wait(60) in (130, -signal.SIGINT)
     assert Path("3.log").read_text().splitlines() == [
         "Interrupted. The finished slices are kept; repeat the command with --resume."
     ]

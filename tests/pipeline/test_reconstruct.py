@@ -5,7 +5,7 @@ import ctrecon
 from cases import simulate
 from common import error
 from ctrecon import InputError, reconstruct
-from samples import LOPSIDED, parallel, sinogram
+from samples import LOPSIDED, mentions, parallel, sinogram
 
 
 def test_size_keeps_the_field_of_view_and_the_values():
