@@ -11,11 +11,12 @@ import ctrecon
 from common import error
 
 OPTIONS = {"center": 7.5, "bin_width": 0.5, "workers": 1, "resume": True}
+STORED = Path(__file__).with_name("stored")
 
 
-@pytest.fixture(autouse=True, params=sorted(Path(__file__).with_name("stored").iterdir()), ids=lambda path: path.name)
-def _stored(request, _in_empty_folder):
-    shutil.copytree(request.param, ".", dirs_exist_ok=True)
+@pytest.fixture(autouse=True)
+def _first_versions(_in_empty_folder):
+    shutil.copytree(STORED / "v1", ".", dirs_exist_ok=True)
 
 
 def test_sidecar():
@@ -34,6 +35,9 @@ def test_a_finished_volume_is_recognised(name):
     assert (result.solved, result.record["voxel_size"]) == (0, [0.5, 0.5, 0.5])
 
 
-def test_an_unfinished_volume_resumes():
+@pytest.mark.parametrize("version", ["v1", "v2"])
+def test_an_unfinished_volume_resumes(version):
+    shutil.rmtree("unfinished.npy.partial")
+    shutil.copytree(STORED / version / "unfinished.npy.partial", "unfinished.npy.partial")
     assert ctrecon.reconstruct_volume("stack.npy", "unfinished.npy", **OPTIONS).solved == 2
     assert error(np.load("unfinished.npy"), zarr.open_group("volume.zarr", mode="r")["0"][:]) < 0.01

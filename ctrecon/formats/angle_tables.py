@@ -21,6 +21,7 @@ from ctrecon.runtime.text import listing
 _WITH_COMMA = re.compile(r"\s*([-+]?\d+),(\d+)\s*")
 _ONE_NUMBER = re.compile(r"\s*[-+]?(0|[1-9]\d*)(,\d+)?([eE][-+]?\d+)?\s*(deg\w*|rad\w*)?\s*")
 _LIST_START = re.compile(r"[\[(]\s*(?=[\[(]?\s*(np\.\w+\()?[-+.]?\d)")
+_OTHER_COLUMNS = {"index", "idx", "frame", "number", "time"}
 _MEASURED = {"actual", "measured", "readback", "rbv", "encoder", "real"}
 
 
@@ -139,6 +140,14 @@ def _starts_with_label(text: Text, values: Array, counts: Collection[int]) -> bo
     return others_have_points and values[1] == 0
 
 
+def _require_angles(name: str, table: Table) -> None:
+    """A list whose angles were lost may still have its index."""
+    header = table.names[0] or table.heading.rpartition("\n")[2]
+    first_name = re.split(r"[,;\t]", header)[0].strip("# ").lower()
+    if first_name in _OTHER_COLUMNS:
+        raise InputError(f"{name} has only the column {first_name!r}; give --angles a file with the angles")
+
+
 def read_angle_table(path: Path, counts: Collection[int]) -> AngleList:
     text = _unbracketed(read_text(path))
     delimiter = find_delimiter(sample_lines(text.lines))
@@ -150,6 +159,8 @@ def read_angle_table(path: Path, counts: Collection[int]) -> AngleList:
     unit = angle_unit_in(table.last_row[-1]) or angle_unit_in(table.heading)
     if columns == 1 and _starts_with_label(text, values[:, 0], counts):
         return AngleList(values[1:, 0], unit)
+    if columns == 1:
+        _require_angles(path.name, table)
     runs_on = rows not in counts and values.size in counts and is_monotonic(values.ravel())
     if rows == 1 or columns == 1 or runs_on:
         return AngleList(values.ravel(), unit)

@@ -76,7 +76,7 @@ class ScanOptions(OptionGroup):
         Panel.FILE, text("FILE"), "Flat field: a file, a folder or a quoted pattern."
     )
     dark: str | Path | ArrayLike | None = option(Panel.FILE, text("FILE"), "Dark field, likewise.")
-    key: str | None = option(Panel.FILE, text("NAME"), "The array to read, where the file has several.")
+    key: str | None = option(Panel.FILE, text("NAME"), "The array to read, or a folder's series, if there are several.")
     layout: str | None = option(
         Panel.FILE, text("AXES"), "The order of the axes, such as bins,views or slices,views,bins."
     )

@@ -117,6 +117,7 @@ def test_a_changed_or_cut_angle_list_is_read_or_refused(style, changes, end):
         ("\n".join(f"{k},{k * 111 % 180}" for k in range(60)), "index and an angle"),
         ("\n".join(f"{k * 0.7:.1f} {k * 1.1:.1f}" for k in range(60)), "which holds the angles"),
         ("theta,phi\n" + "\n".join(f"{k * 3},{k * 0.5}" for k in range(60)), "several columns"),
+        ("index,angle\n" + "\n".join(f"{k}," for k in range(60)), "only the column 'index'"),
         (str(np.linspace(0, 180, 2000)), r"\.\.\."),
     ],
 )
