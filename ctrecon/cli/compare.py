@@ -120,7 +120,7 @@ def command(
     exponents = _numbers("--p", p)
     methods = [name.strip() for name in method.split(",")]
     strengths = _numbers("--strength", strength)
-    opened = scan_from_path(scan, pick_group(ScanOptions, options))
+    opened = scan_from_path(scan, pick_group(ScanOptions, options), mend=options["corrections"] is not False)
     check_outputs(outputs, FIGURE_SUFFIXES, [*opened.files, *named_files(options["support"], truth)])
     with progress() as update:
         comparison = compare(

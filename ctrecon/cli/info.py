@@ -27,6 +27,7 @@ def _summary(report: dict[str, Any]) -> list[str]:
         f"geometry  {beam}",
         f"angles    {report['first_angle']:.6g} to {report['last_angle']:.6g} degrees",
         f"centre    bin {report['center']:.2f}",
+        f"mended    {', '.join(report['corrections']) or 'nothing'}",
         f"noise     {report['noise']:.2%} of the data",
         f"image     {size} x {size} pixels of {report['pixel_size']:.4g} {unit}, {report['projector']} projector",
         f"memory    {memory}",
@@ -49,7 +50,7 @@ def command(
     started = time.perf_counter()
     outputs = [output] if output else []
     request = parse_request(options)
-    opened = scan_from_path(scan, request.scan)
+    opened = scan_from_path(scan, request.scan, mend=request.preparation.corrections)
     check_outputs(outputs, FIGURE_SUFFIXES, [*opened.files, *named_files(request.solver.support)])
     draft = survey_scan(opened, request)
     report = describe_draft(opened, draft)

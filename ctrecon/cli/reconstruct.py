@@ -149,7 +149,7 @@ def command(
 
     request = parse_request(options)
     check_outputs(output or [], VOLUME_SUFFIXES, [scan])
-    opened = scan_from_path(scan, request.scan)
+    opened = scan_from_path(scan, request.scan, mend=request.preparation.corrections)
     options = without_scan_options(options)
     stem = _default_stem(opened, request)
     outputs = output or [Path(f"{stem}.png"), Path(f"{stem}.tif")]

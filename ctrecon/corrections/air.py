@@ -1,22 +1,38 @@
 """Air that is not at zero attenuation."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
-from ctrecon.corrections.correction import Correction, Inspection
+from ctrecon.corrections.correction import Correction
+from ctrecon.corrections.inspection import Inspection
 from ctrecon.model.findings import Finding
 from ctrecon.model.slab import Slab
+from ctrecon.survey.air import find_air
 
 
 @dataclass(frozen=True)
 class AirOffset(Correction):
     name = "air"
+    routine = True
 
     level: float
+    is_unit: bool = False  # counts without a flat have no other scale, so this mends no fault
 
     @classmethod
     def find(cls, inspection: Inspection) -> Finding[Self] | None:
-        return Finding(cls(inspection.air)) if inspection.air else None
+        scan = inspection.opened
+        option = inspection.options.air
+        unscaled = (scan.intensity and scan.flat is None) or scan.detector.inverted
+        if option == "auto" and (scan.simulation or not (inspection.options.corrections or unscaled)):
+            return None
+        found = find_air(inspection.typical, inspection.edges, option, scan.intensity, unscaled)
+        if not (found.value or found.evidence):
+            return None
+        level = -found.value if scan.detector.inverted and isinstance(option, float) else found.value
+        return Finding(cls(level, unscaled), found.evidence, found.option, found.doubts)
 
     def apply(self, slab: Slab) -> Slab:
-        return replace(slab, values=slab.values - self.level)
+        return replace(slab, values=slab.values - self.level) if self.level else slab
+
+    def figures(self) -> dict[str, Any] | None:
+        return {"level": self.level} if self.level and not self.is_unit else None

@@ -1,23 +1,32 @@
 """The shape of a correction: `find` looks at a sample once, and `apply` mends any slab alike."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import ClassVar, Self
+from collections.abc import Collection, Sequence
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol, Self
 
+import numpy as np
+
+from ctrecon.model.arrays import Array
 from ctrecon.model.findings import Finding
-from ctrecon.model.settings import PreparationOptions
-from ctrecon.model.slab import Slab
+from ctrecon.model.geometry import Geometry
+from ctrecon.model.slab import Sinogram, Slab
+
+if TYPE_CHECKING:
+    from ctrecon.corrections.inspection import Inspection
 
 
-@dataclass(frozen=True, eq=False)
-class Inspection:
-    """What there is to find a fault by."""
+class TrialImage(Protocol):
+    """What an image with few edges makes of a sinogram."""
 
-    sample: Slab  # a few rows that stand for all, uncorrected
-    intensity: bool  # the file holds counts
-    air: float  # the line integral that the survey found for air
-    prior_fills_gaps: bool  # the method can make up what no ray measured
-    options: PreparationOptions
+    @property
+    def geometry(self) -> Geometry: ...
+
+    def reprojection(self, sinogram: Sinogram) -> Array:
+        """Its value for every ray, those without weight too."""
+
+    def stripes(self, sinogram: Sinogram, size: float) -> Array:
+        """What it leaves in each column, where stripes of that deviation are allowed for."""
 
 
 @dataclass(frozen=True)
@@ -25,10 +34,14 @@ class Correction(ABC):
     """Its fields are its few numbers, as plain values. They are stored with an unfinished volume."""
 
     name: ClassVar[str]
+    switch: ClassVar[str | None] = None  # the option that forces it, if some rows may have the fault and others not
+    routine: ClassVar[bool] = False  # it is no sign that the rows share a faulty detector or stage
+    marks_rays: ClassVar[bool] = False  # it takes the weight of some, and says so
+    needs_every_view: ClassVar[bool] = False  # it cannot mend a few frames alone
 
     @classmethod
     @abstractmethod
-    def find(cls, inspection: Inspection) -> Finding[Self] | None:
+    def find(cls, inspection: "Inspection") -> Finding[Self] | None:
         """None if the fault is absent."""
 
     @abstractmethod
@@ -39,3 +52,40 @@ class Correction(ABC):
     def margin(self) -> int:
         """The rows on either side that mending one row reads."""
         return 0
+
+    def apply_to(self, slab: Slab, places: Sequence[int]) -> Slab:
+        """Only some of the mended rows."""
+        mended = self.apply(slab)
+        return mended if len(places) == len(slab.rows) else mended.select(places)
+
+    def refit(self, sinogram: Sinogram, trial: TrialImage) -> Sinogram:
+        """The part that takes a trial image. It comes after every `apply`, just before a slice is solved."""
+        return sinogram
+
+    def figures(self) -> dict[str, Any] | None:
+        """For the report; None if it mends no fault."""
+        return asdict(self)
+
+
+def total_margin(corrections: Sequence[Correction]) -> int:
+    """Each spoils its margin of what the one before has left."""
+    return sum(correction.margin for correction in corrections)
+
+
+def correct(slab: Slab, corrections: Sequence[Correction], rows: Collection[int] | None = None) -> Slab:
+    """Given the detector ``rows`` that are wanted, the others are dropped as soon as no margin needs them."""
+    wanted = np.array(slab.rows if rows is None else list(rows))
+    # Values too large for a float are refused where a row is taken from the slab.
+    with np.errstate(over="ignore", invalid="ignore"):
+        for place, correction in enumerate(corrections):
+            distances = np.abs(np.array(slab.rows)[:, None] - wanted).min(axis=1)
+            needed = np.flatnonzero(distances <= total_margin(corrections[place + 1 :]))
+            slab = correction.apply_to(slab, needed.tolist())
+    return slab
+
+
+def refit(sinogram: Sinogram, corrections: Sequence[Correction], trial: TrialImage) -> Sinogram:
+    """Last first: what was marked earliest, such as a gap, is filled from the cleanest image."""
+    for correction in reversed(corrections):
+        sinogram = correction.refit(sinogram, trial)
+    return sinogram

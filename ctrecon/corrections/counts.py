@@ -5,7 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from ctrecon.corrections.correction import Correction, Inspection
+from ctrecon.corrections.correction import Correction
+from ctrecon.corrections.inspection import Inspection
 from ctrecon.model.arrays import Array
 from ctrecon.model.errors import InputError
 from ctrecon.model.findings import Finding
@@ -27,12 +28,13 @@ def _count_weights(attenuation: Array) -> Array:
 @dataclass(frozen=True)
 class CountWeights(Correction):
     name = "weights"
+    routine = True
 
     @classmethod
     def find(cls, inspection: Inspection) -> Finding[Self] | None:
         if inspection.options.weights != "counts":
             return None
-        if not inspection.intensity:
+        if not inspection.opened.intensity:
             raise InputError("--weights counts needs the counts, and these data are line integrals; leave it out")
         return Finding(cls(), "Rays are weighted by their counts", "--weights")
 

@@ -5,7 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from ctrecon.corrections.correction import Correction, Inspection
+from ctrecon.corrections.correction import Correction
+from ctrecon.corrections.inspection import Inspection
 from ctrecon.model.findings import Finding
 from ctrecon.model.slab import Slab
 from ctrecon.survey.bad_rays import narrow_gaps
@@ -19,6 +20,7 @@ class BridgedColumns(Correction):
     """
 
     name = "dead-columns"
+    routine = True
 
     @classmethod
     def find(cls, inspection: Inspection) -> Finding[Self] | None:
@@ -34,3 +36,6 @@ class BridgedColumns(Correction):
             measured_views = row.any(axis=1)
             row[np.ix_(measured_views, bridged_columns)] = 1
         return replace(slab, weights=weights)
+
+    def figures(self) -> None:
+        """Dead columns are counted among the bad rays."""

@@ -5,7 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from ctrecon.corrections.correction import Correction, Inspection
+from ctrecon.corrections.correction import Correction
+from ctrecon.corrections.inspection import Inspection
 from ctrecon.model.arrays import Array
 from ctrecon.model.findings import Finding
 from ctrecon.model.slab import Slab
@@ -16,6 +17,7 @@ class Hardening(Correction):
     """Line integrals y become ``y + factor * y^2``. The factor for ``auto`` takes trial images: see `find_material`."""
 
     name = "beam-hardening"
+    routine = True
 
     factor: float
 

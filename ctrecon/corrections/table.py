@@ -1,45 +1,62 @@
-"""The table of corrections, in the order applied."""
+"""The table of corrections, in the order found and applied."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
-import numpy as np
-
 from ctrecon.corrections.air import AirOffset
-from ctrecon.corrections.correction import Correction, Inspection
+from ctrecon.corrections.align import Align
+from ctrecon.corrections.blank_views import BlankViews
+from ctrecon.corrections.correction import Correction
 from ctrecon.corrections.counts import CountWeights
 from ctrecon.corrections.dead_columns import BridgedColumns
+from ctrecon.corrections.field_zingers import FieldZingers
+from ctrecon.corrections.flat_drift import FlatDrift
+from ctrecon.corrections.flicker import Flicker
 from ctrecon.corrections.hardening import Hardening
-from ctrecon.corrections.stripes import Stripes
+from ctrecon.corrections.inspection import Inspection
+from ctrecon.corrections.rings import Rings
+from ctrecon.corrections.shadows import DarkRows, Shadows
+from ctrecon.corrections.sorted_stripes import SortedStripes
+from ctrecon.corrections.tilt import Tilt
+from ctrecon.corrections.zingers import Zingers
 from ctrecon.model.findings import Finding
-from ctrecon.model.slab import Slab
 
 CORRECTIONS: tuple[type[Correction], ...] = (
+    FieldZingers,
+    Shadows,
+    FlatDrift,
+    BlankViews,
+    Zingers,
+    Flicker,
     AirOffset,
-    Stripes,
+    Rings,
+    SortedStripes,
     BridgedColumns,
+    Align,
+    Tilt,
     CountWeights,
+    DarkRows,
     Hardening,
 )
 
 
-def find_corrections(inspection: Inspection) -> list[Finding[Correction]]:
-    findings = [kind.find(inspection) for kind in CORRECTIONS]
-    return [finding for finding in findings if finding is not None]
+def find_corrections(
+    inspection: Inspection, routine_only: bool = False
+) -> tuple[Inspection, list[Finding[Correction]]]:
+    """Each fault is sought in what the corrections before it have left. The inspection comes back with them all."""
+    findings = []
+    for kind in CORRECTIONS:
+        finding = kind.find(inspection) if kind.routine or not routine_only else None
+        if finding is not None:
+            findings.append(finding)
+            inspection = inspection.after(finding.value)
+    return inspection, findings
 
 
-def total_margin(corrections: Sequence[Correction]) -> int:
-    """Each spoils its margin of what the one before has left."""
-    return sum(correction.margin for correction in corrections)
-
-
-def correct(slab: Slab, corrections: Sequence[Correction]) -> Slab:
-    # Values too large for a float are refused where a row is taken from the slab.
-    with np.errstate(over="ignore", invalid="ignore"):
-        for correction in corrections:
-            slab = correction.apply(slab)
-    return slab
+def switches_called_for(inspection: Inspection) -> list[str]:
+    """Of the faults that these rows show, and that others need not share."""
+    return [kind.switch for kind in CORRECTIONS if kind.switch and kind.find(inspection)]
 
 
 def record_corrections(corrections: Sequence[Correction]) -> dict[str, dict[str, Any]]:

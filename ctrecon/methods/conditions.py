@@ -30,6 +30,7 @@ class Conditions:
     truncated: bool = False  # the object is wider than the detector
     knowledge: Knowledge = Knowledge()
     precision: type[np.floating] = np.float32
+    misfit_is_expected: bool = False  # its cause has been named
 
     def with_views(self, chosen: Array) -> "Conditions":
         return replace(self, geometry=self.geometry.with_views(chosen))

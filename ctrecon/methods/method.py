@@ -94,12 +94,18 @@ class IterativeMethod(Method):
         if result.stop == Stop.MAX_ITERATIONS:
             return [f"The image had not settled after {result.iterations} steps; raise --max-iterations"]
         noise = problem.relative_noise
-        if self.strength > 1 or result.residual <= max(_SUSPECT_MISFIT, 3 * noise):
+        if (
+            self.strength > 1
+            or problem.conditions.misfit_is_expected
+            or result.residual <= max(_SUSPECT_MISFIT, 3 * noise)
+        ):
             return []
         ray_misfit = result.residual * signal_rms(problem.sinogram)
         if ray_misfit <= aliasing_deviation(problem.sinogram.values, 0.0):
             return []
-        return [
-            f"The image misses the data by {result.residual:.1%}, far more than the noise of {noise:.2%}; "
-            "check --center, --arc, --air and the constraints, or try --rings"
-        ]
+        knowledge = problem.conditions.knowledge
+        is_constrained = knowledge.upper_bound or knowledge.support or knowledge.mask is not None
+        cause = "do not trust its details"
+        if is_constrained:
+            cause = "the object may not meet the --support or --upper-bound that was given"
+        return [f"The image misses the data by {result.residual:.1%}, far more than the noise of {noise:.2%}; {cause}"]

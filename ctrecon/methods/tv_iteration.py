@@ -63,9 +63,9 @@ class TvIteration:
         unfittable_a_ray = unfittable / problem.rays**0.5 * problem.data_unit
         return max(deviation, unfittable_a_ray) or 1.0
 
-    def natural_weights(self, aliasing: float) -> tuple[float, float]:
+    def natural_weights(self, aliasing: float, noise: float | None = None) -> tuple[float, float]:
         """For white noise: the weight, and as a multiple of it the weight that excuses misfit in the finest detail."""
-        sizes = np.array([self.noise_weight(), aliasing])
+        sizes = np.array([noise or self.noise_weight(), aliasing])
         plain = float(sizes @ _PLAIN_WEIGHT)
         rough = float(sizes @ _ROUGH_WEIGHT)
         return plain, rough / plain

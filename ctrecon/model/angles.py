@@ -50,3 +50,13 @@ def covered_arc(angles_deg: Array, period: float = 360.0) -> tuple[float, float]
     widest = gaps.size - 1 - from_the_end
     first = ordered[(widest + 1) % gaps.size]
     return float(first), float(period - gaps[widest])
+
+
+def order_by_angle(angles_deg: Array) -> list[int]:
+    """The views in the order of their angles; empty if they are stored so, forwards or backwards."""
+    order = np.argsort(angles_deg, kind="stable")
+    return [] if (np.abs(np.diff(order)) == 1).all() else order.tolist()
+
+
+def is_full_turn(angles_deg: Array) -> bool:
+    return covered_arc(angles_deg)[1] > 340

@@ -32,14 +32,18 @@ def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-def require_number(name: str, value: object, *, above: float | None = None, at_least: float | None = None) -> None:
-    """Refuse anything but a finite real number within the given bound."""
+def require_number(
+    name: str, value: object, *, above: float | None = None, at_least: float | None = None, at_most: float | None = None
+) -> None:
+    """Refuse anything but a finite real number within the given bounds."""
     if not isinstance(value, Real) or not math.isfinite(value):
         raise InputError(f"{name} is {value}; give a finite number")
     if above is not None and float(value) <= above:
         raise InputError(f"{name} is {float(value):g}; give a number greater than {above:g}")
     if at_least is not None and float(value) < at_least:
         raise InputError(f"{name} is {float(value):g}; give a number of at least {at_least:g}")
+    if at_most is not None and float(value) > at_most:
+        raise InputError(f"{name} is {float(value):g}; give a number of at most {at_most:g}")
 
 
 def require_noise_fraction(level: float) -> None:

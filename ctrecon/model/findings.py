@@ -57,6 +57,11 @@ class Notes:
         warnings = [doubt for finding in findings for doubt in finding.doubts]
         return self + Notes(assumed, warnings)
 
+    def without(self, other: "Notes") -> "Notes":
+        assumed = [line for line in self.assumed if line not in other.assumed]
+        warnings = [line for line in self.warnings if line not in other.warnings]
+        return Notes(assumed, warnings)
+
     def __add__(self, other: "Notes") -> "Notes":
         """Both, with each line once."""
         assumed = dict.fromkeys(self.assumed + other.assumed)

@@ -137,6 +137,11 @@ class Geometry(ABC):
     def with_views(self, chosen: slice | Array) -> Self:
         return self.changed(angles_deg=self.angles_deg[chosen])
 
+    def with_bins(self, chosen: slice) -> Self:
+        """With a run of neighbouring bins only."""
+        bins = range(self.bins)[chosen]
+        return self.changed(bins=len(bins), center=self.center - bins.start)
+
     def measured_in(self, unit: float) -> Self:
         """The same rays, with every length as a multiple of ``unit``."""
         scaled = {name: length / unit for name, length in self.lengths().items()}

@@ -30,6 +30,7 @@ class ScanKeywords(TypedDict, total=False):
     dark: str | Path | ArrayLike | None
     key: str | None
     layout: str | None
+    axis: str | None
 
 
 class ReconstructKeywords(ScanKeywords, total=False):
@@ -38,7 +39,12 @@ class ReconstructKeywords(ScanKeywords, total=False):
     preset: str | None
     size: int | None
     pixel_size: float | None
+    corrections: bool | None
     rings: bool | None
+    zingers: bool | None
+    flicker: bool | None
+    align: bool | None
+    tilt: float | str | None
     air: float | str | None
     bad_rays: bool | None
     wide: bool | None

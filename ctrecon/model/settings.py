@@ -68,8 +68,8 @@ class ScanOptions(OptionGroup):
     )
     data: str = option(
         Panel.FILE,
-        word("KIND", ("auto", "line-integrals", "intensity")),
-        "auto (default), line-integrals or intensity.",
+        word("KIND", ("auto", "line-integrals", "intensity", "inverted")),
+        "auto (default), line-integrals, intensity, or inverted: line integrals drawn dark on white.",
         default="auto",
     )
     flat: str | Path | ArrayLike | None = option(
@@ -79,6 +79,11 @@ class ScanOptions(OptionGroup):
     key: str | None = option(Panel.FILE, text("NAME"), "The array to read, or a folder's series, if there are several.")
     layout: str | None = option(
         Panel.FILE, text("AXES"), "The order of the axes, such as bins,views or slices,views,bins."
+    )
+    axis: str | None = option(
+        Panel.FILE,
+        word("LIE", ("auto", "vertical", "horizontal")),
+        "How the rotation axis lies in the frames: auto (default), vertical or horizontal.",
     )
 
     def __post_init__(self) -> None:
@@ -100,7 +105,18 @@ class PreparationOptions(OptionGroup):
         "Side of the image. Alone, it keeps the field of view.",
     )
     pixel_size: float | None = option(Panel.GEOMETRY, _LENGTH, "Width of a pixel. Default: a bin, seen at the axis.")
-    rings: bool = option(Panel.PREPARATION, SWITCH, "Remove the stripes that become rings. Default off.", default=False)
+    corrections: bool = option(
+        Panel.PREPARATION, SWITCH, "Mend the faults that are found. Default on, but not with --classic.", default=True
+    )
+    rings: bool | None = option(Panel.PREPARATION, SWITCH, "Remove the stripes that become rings. Default: if found.")
+    zingers: bool | None = option(Panel.PREPARATION, SWITCH, "Replace lone bright rays. Default: if found.")
+    flicker: bool | None = option(Panel.PREPARATION, SWITCH, "Even out a beam that changes. Default: if found.")
+    align: bool | None = option(Panel.PREPARATION, SWITCH, "Move shifted frames back. Default: if found.")
+    tilt: float | str | None = option(
+        Panel.PREPARATION,
+        number_or_word("auto|DEGREES", at_least=-45, at_most=45),
+        "Lean of the axis; positive if its bin grows with the row. Default auto.",
+    )
     air: float | str = option(
         Panel.PREPARATION,
         number_or_word("LEVEL", ("auto", "subtract", "none")),
@@ -108,7 +124,7 @@ class PreparationOptions(OptionGroup):
         default="auto",
     )
     bad_rays: bool = option(
-        Panel.PREPARATION, SWITCH, "Give dead detector columns no weight. Default on.", default=True
+        Panel.PREPARATION, SWITCH, "Give dead columns, shadows and blank views no weight. Default on.", default=True
     )
     wide: bool | None = option(
         Panel.PREPARATION, SWITCH, "Solve on a wider grid and crop. Default: when the object needs it."
@@ -124,6 +140,10 @@ class PreparationOptions(OptionGroup):
         "none (default), or counts: trust bright rays more.",
         default="none",
     )
+
+    def allows(self, switch: bool | None) -> bool:
+        """Whether to look for the fault that has this switch."""
+        return self.corrections if switch is None else switch
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ctrecon.model.arrays import Array
+from ctrecon.model.field import Fields
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +37,7 @@ class Sinogram:
 
 @dataclass(frozen=True, eq=False)
 class Slab:
-    """Some rows of the detector in every view. Both arrays are ``(rows, views, bins)``: a sinogram for each row.
+    """Some rows of the detector, as a rule in every view. Both arrays are ``(rows, views, bins)``.
 
     The values are finite: a bad ray holds a bridge between its neighbours, and has weight 0.
     """
@@ -44,10 +45,23 @@ class Slab:
     values: Array
     weights: Array
     rows: Sequence[int]  # their indices on the detector
+    fields: Fields = Fields()  # of these rows
+    views: Array | None = None  # their indices in the scan, if these are only some of them
 
     def select(self, places: Sequence[int]) -> "Slab":
         chosen = list(places)
-        return Slab(self.values[chosen], self.weights[chosen], [self.rows[place] for place in chosen])
+        rows = [self.rows[place] for place in chosen]
+        fields = self.fields.mapped(lambda frame: frame[chosen])
+        return Slab(self.values[chosen], self.weights[chosen], rows, fields, self.views)
+
+    def usable(self) -> "Slab":
+        """Without the rows in which no ray has weight, unless that is all of them."""
+        places = np.flatnonzero(self.weights.any(axis=(1, 2))).tolist()
+        return self.select(places) if 0 < len(places) < len(self.rows) else self
+
+    def for_each_view(self, numbers: Sequence[float]) -> Array:
+        """Of one number for each view of the scan, those for the views that are here."""
+        return np.asarray(numbers) if self.views is None else np.asarray(numbers)[self.views]
 
     def sinogram(self, place: int) -> Sinogram:
         weights = self.weights[place]

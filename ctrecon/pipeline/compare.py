@@ -10,6 +10,7 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ctrecon.corrections.correction import correct
 from ctrecon.methods.holdout import FEWEST_VIEWS, HeldOut, Score, can_hold_out
 from ctrecon.methods.table import BASELINE, has_classic_form, method_named
 from ctrecon.model.arrays import Array
@@ -20,7 +21,7 @@ from ctrecon.model.slab import Sinogram
 from ctrecon.pipeline.plan import Plan
 from ctrecon.pipeline.planning import Draft, draft_plan
 from ctrecon.pipeline.request import parse_request
-from ctrecon.pipeline.slices import SolvedSlice, solve_slice
+from ctrecon.pipeline.slices import SolvedSlice, solve_slice, usable_sinogram
 from ctrecon.pipeline.tuning import tune
 from ctrecon.runtime.threads import use_threads
 from ctrecon.simulate.truth import quality, truth_image
@@ -140,9 +141,18 @@ def _held_out_score(plan: Plan, sinogram: Sinogram) -> Score | None:
     return split.score(solve_slice(plan.method, split.conditions, split.sinogram).image)
 
 
-def _run_trial(draft: Draft, truth: Array | None, options: dict[str, Any], started: float) -> Trial:
+def _own_sinogram(scan: Scan, draft: Draft) -> Sinogram:
+    """The samples may be those of the whole detector."""
     plan = draft.plan
-    solved = solve_slice(plan.method, plan.conditions, draft.samples[0], Observer(truth))
+    if draft.readings.rows == scan.slices and not plan.row_margin:
+        return plan.refitted(draft.samples[0])
+    slab = scan.with_margin(plan.row_margin).slab(plan.preparation.bad_rays)
+    slab = correct(slab, plan.choices.corrections, scan.slices)
+    return plan.refitted(usable_sinogram(slab, scan.slices[0], plan.grid.pixel_size))
+
+
+def _run_trial(plan: Plan, sinogram: Sinogram, truth: Array | None, options: dict[str, Any], started: float) -> Trial:
+    solved = solve_slice(plan.method, plan.conditions, sinogram, Observer(truth))
     seconds = time.perf_counter() - started
     solved = replace(solved, image=plan.crop(solved.image))
     return Trial(
@@ -150,7 +160,7 @@ def _run_trial(draft: Draft, truth: Array | None, options: dict[str, Any], start
         label=plan.method.label,
         options=options,
         seconds=seconds,
-        score=_held_out_score(plan, draft.samples[0]),
+        score=_held_out_score(plan, sinogram),
         quality=None if truth is None else quality(solved.image, truth),
     )
 
@@ -213,7 +223,7 @@ def compare(
     notes = Notes()
     known = None
     with use_threads(options.get("threads")):
-        scan = _middle_slice(as_scan(sinogram, geometry, requests[0].scan))
+        scan = _middle_slice(as_scan(sinogram, geometry, requests[0].scan, requests[0].preparation.corrections))
         for own, request in zip(settings, requests, strict=True):
             if on_progress:
                 on_progress(len(trials), len(settings))
@@ -221,7 +231,7 @@ def compare(
             draft = tune(draft_plan(scan, request))
             if truth is not None and not trials:
                 known = truth_image(scan, draft.plan.grid, truth)
-            trial = _run_trial(draft, known, own, started)
+            trial = _run_trial(draft.plan, _own_sinogram(scan, draft), known, own, started)
             trials.append(trial)
             notes += draft.notes + _trial_notes(trial)
     notes += scan.change_notes()

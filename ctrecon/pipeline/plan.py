@@ -6,18 +6,24 @@ from typing import Any
 
 import numpy as np
 
-from ctrecon.corrections.table import total_margin
+from ctrecon.corrections.correction import refit, total_margin
 from ctrecon.methods.conditions import Conditions, Knowledge
 from ctrecon.methods.method import Method
+from ctrecon.methods.problem import ProjectorFactory
 from ctrecon.methods.table import method_for
+from ctrecon.methods.trial_image import TvTrial
 from ctrecon.model.arrays import Array
 from ctrecon.model.geometry import Geometry
 from ctrecon.model.grid import Grid
 from ctrecon.model.settings import PreparationOptions, SolverOptions
+from ctrecon.model.slab import Sinogram
 from ctrecon.pipeline.choices import Choices
-from ctrecon.projectors import choose_model, projector_bytes
+from ctrecon.projectors import choose_model, make_projector, projector_bytes
 from ctrecon.runtime.memory import memory_shortage
 from ctrecon.survey.threshold import find_threshold
+
+LONGEST_SLAB = 8  # slices
+_SLAB_BYTES_A_RAY = 28
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +36,9 @@ class Plan:
     solver: SolverOptions
     choices: Choices
     mask: Array | None = None  # the user's support, on `grid`
+    transposed: bool = False  # the axis is horizontal in the stored frames
+    doubled: bool = False  # the grid spans the field of a full turn about an axis near the detector's end
+    diagnosed: bool = False  # a warning says why no image will fit
 
     def with_choices(self, **numbers: Any) -> "Plan":
         return replace(self, choices=replace(self.choices, **numbers))
@@ -75,7 +84,13 @@ class Plan:
             truncated=self.choices.truncated,
             knowledge=knowledge,
             precision=self.method.precision,
+            misfit_is_expected=self.diagnosed,
         )
+
+    def refitted(self, sinogram: Sinogram, projectors: ProjectorFactory = make_projector) -> Sinogram:
+        """After the part of the corrections that takes a trial image. That image is the same for every method."""
+        conditions = Conditions(self.geometry, self.solve_grid, choose_model("auto", self.solve_grid), 0.0)
+        return refit(sinogram, self.choices.corrections, TvTrial(conditions, projectors))
 
     def crop(self, image: Array) -> Array:
         inside = slice(self.choices.margin, self.choices.margin + self.grid.size)
@@ -98,7 +113,8 @@ class Plan:
         pixels = self.solve_grid.size**2
         vectors = 22 + 3 * self.method.kept_directions
         solver = vectors * np.dtype(self.method.precision).itemsize * (rays + pixels)
-        return solver + 40 * rays + projector_bytes(self.geometry, self.solve_grid, self.projector_model)
+        slab = 0 if not self.row_margin else _SLAB_BYTES_A_RAY * rays * (2 * self.row_margin + LONGEST_SLAB)
+        return solver + 40 * rays + slab + projector_bytes(self.geometry, self.solve_grid, self.projector_model)
 
     def memory_shortage(self) -> str | None:
         job = f"an image of {self.solve_grid.size} pixels a side from {self.nominal.views} views"

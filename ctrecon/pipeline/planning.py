@@ -1,32 +1,29 @@
 """Looks at a sample of slices and makes the choices that take no reconstruction."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from ctrecon.corrections.correction import Inspection
-from ctrecon.corrections.table import correct, find_corrections, total_margin
+from ctrecon.corrections.inspection import Inspection
 from ctrecon.formats.conventions import convention_named
 from ctrecon.formats.opening import read_image
 from ctrecon.model.arrays import Array
 from ctrecon.model.errors import InputError
 from ctrecon.model.findings import Finding, Notes
 from ctrecon.model.grid import Grid
-from ctrecon.model.slab import Sinogram, Slab
+from ctrecon.model.slab import Sinogram
 from ctrecon.pipeline.choices import Choices
+from ctrecon.pipeline.diagnosis import diagnose
+from ctrecon.pipeline.inspecting import inspect_scan
 from ctrecon.pipeline.plan import Plan
 from ctrecon.pipeline.request import Request
-from ctrecon.pipeline.slices import NO_USABLE_RAY, usable_sinogram
-from ctrecon.survey.air import find_air
-from ctrecon.survey.bad_rays import count_bad_rays
-from ctrecon.survey.center import find_center
-from ctrecon.survey.edges import Edges, inspect_edges
-from ctrecon.survey.noise import find_noise, noise_deviation, signal_rms
+from ctrecon.pipeline.slices import usable_sinogram
+from ctrecon.survey.noise import find_noise, signal_rms
 from ctrecon.survey.readings import Readings
 from ctrecon.survey.scan import Scan
-from ctrecon.survey.width import Width, find_width
+from ctrecon.survey.width import Width, find_width, is_half_acquisition
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +32,7 @@ class Draft:
 
     plan: Plan
     readings: Readings  # the sampled rows, in memory
-    samples: list[Sinogram]  # those that hold anything, corrected, the fullest first
+    samples: list[Sinogram]  # those that hold anything, corrected but not yet refitted, the fullest first
     notes: Notes
 
 
@@ -64,63 +61,55 @@ def _blank_plan(scan: Scan, request: Request) -> Plan:
     return Plan(scan.geometry, grid, request.preparation, solver, Choices(scan.geometry.center), mask)
 
 
-def _usable_rows(slab: Slab) -> Slab:
-    usable = np.flatnonzero(slab.weights.any(axis=(1, 2))).tolist()
-    if not usable:
-        raise InputError(NO_USABLE_RAY)
-    return slab if len(usable) == len(slab.rows) else slab.select(usable)
+def _doubled_field(scan: Scan, plan: Plan, inspection: Inspection) -> Finding[Grid] | None:
+    """Where nothing else sets the field of view."""
+    options = plan.preparation
+    is_set = scan.simulation or scan.convention or plan.mask is not None or (options.size and options.pixel_size)
+    if is_set or not options.allows(options.wide) or not is_half_acquisition(inspection.geometry, inspection.edges):
+        return None
+    pixel_size = options.pixel_size or plan.nominal.ray_spacing
+    size = 2 * math.ceil(inspection.geometry.field_radius / pixel_size)
+    grid = Grid(options.size, pixel_size * size / options.size) if options.size else Grid(size, pixel_size)
+    if grid.half_width >= plan.nominal.source_radius / 2**0.5:
+        return None
+    widening = grid.half_width / plan.grid.half_width
+    evidence = f"The axis is near the detector's end in a full turn, so the image is {widening:.2f} times as wide"
+    return Finding(grid, evidence, "--no-wide")
 
 
-def _air(scan: Scan, option: float | str, typical: Array, edges: Edges) -> Finding[float]:
-    if scan.simulation and option == "auto":
-        option = "none"
-    return find_air(typical, edges, option, scan.intensity, has_flat=scan.flat is not None)
-
-
-def _width(scan: Scan, plan: Plan, typical: Array, edges: Edges, air: float) -> Finding[Width]:
+def _width(scan: Scan, plan: Plan, inspection: Inspection) -> Finding[Width]:
     wide = plan.preparation.wide
     is_known_inside = scan.simulation is not None and scan.simulation.image is not None
     if is_known_inside and not wide:
         return Finding(Width())
     if wide is None and not plan.method.widens_by_default:
         wide = False
-    return find_width(typical, plan.geometry, plan.grid, edges, air, wide)
-
-
-def _corrected_samples(scan: Scan, sample: Slab, plan: Plan) -> list[Sinogram]:
-    corrections = plan.choices.corrections
-    margin = total_margin(corrections)
-    if not margin:
-        slabs = [correct(sample, corrections)] * len(sample.rows)
-    else:  # the sampled rows are not each other's neighbours
-        surroundings = [scan.detector.around(range(row, row + 1), margin) for row in sample.rows]
-        loaded = [readings.loaded(skip_damaged=True) for readings in surroundings]
-        slabs = [correct(readings.slab(plan.preparation.bad_rays), corrections) for readings in loaded]
-    return [usable_sinogram(slab, row, plan.grid.pixel_size) for slab, row in zip(slabs, sample.rows, strict=True)]
+    return find_width(inspection.typical, inspection.geometry, plan.grid, inspection.edges, wide)
 
 
 def survey_scan(scan: Scan, request: Request) -> Draft:
     """The plan, less what only a reconstruction can tell. It need not fit into the memory."""
     plan = _blank_plan(scan, request)
-    readings = scan.sample()
-    sample = _usable_rows(readings.slab(plan.preparation.bad_rays))
-    bad_rays = count_bad_rays(sample.weights)
-    with np.errstate(over="ignore"):
-        typical = sample.values.mean(axis=0)
-    edges = inspect_edges(typical, noise_deviation(typical))
-    air = _air(scan, plan.preparation.air, typical, edges)
-    center = find_center(typical, scan.geometry, edges, scan.center_source, simulated=scan.simulation is not None)
+    inspected = inspect_scan(scan, request)
+    inspection = inspected.inspection
+    center = inspection.center
+    plan = replace(plan, nominal=inspection.scan.geometry, transposed=scan.transposed)
+    plan = plan.with_choices(center=center.value, corrections=inspection.found)
+    sample = inspection.sample
+    samples = [usable_sinogram(sample, row, plan.grid.pixel_size) for row in sample.rows]
 
-    inspection = Inspection(sample, scan.intensity, air.value, plan.method.prior_fills_gaps, plan.preparation)
-    corrections = find_corrections(inspection)
-    plan = plan.with_choices(center=center.value, corrections=tuple(found.value for found in corrections))
-    samples = _corrected_samples(scan, sample, plan)
-
-    width = _width(scan, plan, typical, edges, air.value)
+    notes = (inspection.scan.notes + inspected.notes).with_findings(center)
+    doubled = _doubled_field(scan, plan, inspection)
+    if doubled:
+        plan = replace(plan, grid=doubled.value, doubled=True)
+        notes = notes.with_findings(doubled)
+    width = _width(scan, plan, inspection)
     noise = find_noise(samples, plan.solver.noise, scan.simulation.noise if scan.simulation else None)
     plan = plan.with_choices(margin=width.value.margin, truncated=width.value.truncated, deviation=noise.value)
-    notes = scan.notes.with_findings(bad_rays, air, center, width, noise, *corrections)
-    return Draft(plan, readings, sorted(samples, key=signal_rms, reverse=True), notes)
+    diagnosis = diagnose(inspection, inspected.readings.frames.read)
+    plan = replace(plan, diagnosed=diagnosis.warning is not None)
+    notes = diagnosis.amend(notes.with_findings(width, noise), width.doubts)
+    return Draft(plan, inspected.readings, sorted(samples, key=signal_rms, reverse=True), notes)
 
 
 def _require_room(plan: Plan) -> None:

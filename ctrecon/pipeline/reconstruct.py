@@ -110,7 +110,7 @@ def _solve_in_memory(scan: Scan, draft: Draft, observer: Observer) -> SolvedSlic
     plan = draft.plan
     views, count, bins = scan.shape
     readings = scan.with_margin(plan.row_margin)
-    if len(readings.rows) == 1:
+    if readings.rows == draft.readings.rows and count == 1:
         readings = draft.readings  # that row, already read
     else:
         needed = 4 * count * plan.grid.size**2 + 16 * len(readings.rows) * views * bins
@@ -176,7 +176,7 @@ def reconstruct(
     started = time.perf_counter()
     request = parse_request({**options, "p": p, "method": method, "noise": noise})
     with use_threads(request.solver.threads):
-        scan = as_scan(sinogram, geometry, request.scan)
+        scan = as_scan(sinogram, geometry, request.scan, request.preparation.corrections)
         if truth is not None and len(scan.slices) > 1:
             raise InputError("a truth belongs to one slice; choose it with --slices")
         draft = tune(draft_plan(scan, request))

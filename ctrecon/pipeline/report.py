@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ctrecon.model.geometry import Geometry
 from ctrecon.model.options import OptionGroup
 from ctrecon.pipeline.plan import Plan
 from ctrecon.pipeline.planning import Draft
@@ -24,26 +25,42 @@ def plain_settings(*groups: OptionGroup) -> dict[str, Any]:
     return {name: _plain(getattr(group, name)) for group in groups for name in group.declared()}
 
 
-def describe_scan(scan: Scan) -> dict[str, Any]:
-    geometry = scan.geometry
+def describe_scan(scan: Scan, geometry: Geometry) -> dict[str, Any]:
     return {
         "slices": len(scan.slices),
         "data": "intensity" if scan.intensity else "line-integrals",
-        "beam": geometry.beam,
         "first_angle": float(geometry.angles_deg[0]),
         "last_angle": float(geometry.angles_deg[-1]),
         **geometry.record(),
     }
 
 
+def describe_corrections(plan: Plan) -> dict[str, dict[str, Any]]:
+    """The figures of each one that mends a fault, by its name."""
+    described: dict[str, dict[str, Any]] = {}
+    if plan.transposed:
+        described["axis"] = {"lies": "horizontal"}
+    for correction in plan.choices.corrections:
+        figures = correction.figures()
+        if figures is not None:
+            described[correction.name] = figures
+    if plan.doubled:
+        described["half-acquisition"] = {"size": plan.grid.size}
+    return described
+
+
 def describe(plan: Plan, unit: str | None) -> dict[str, Any]:
+    corrections = describe_corrections(plan)
     settings = plain_settings(plan.solver, plan.preparation)
     return {
         "method": settings["method"],
         "p": settings["p"],
         "strength": settings["strength"],
         "projector": plan.projector_model,
+        "beam": plan.nominal.beam,
         "center": plan.choices.center,
+        "tilt": corrections.get("tilt", {}).get("degrees", 0.0),
+        "corrections": corrections,
         "size": int(plan.grid.size),
         "pixel_size": float(plan.grid.pixel_size),
         "unit": unit,
@@ -66,7 +83,7 @@ def describe_draft(scan: Scan, draft: Draft) -> dict[str, Any]:
         warnings.append(shortage)
     return {
         **describe(plan, scan.unit),
-        **describe_scan(scan),
+        **describe_scan(scan, plan.nominal),
         "noise": noise,
         "memory_bytes": plan.slice_bytes,
         "assumed": draft.notes.assumed,

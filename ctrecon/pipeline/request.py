@@ -39,6 +39,8 @@ def parse_request(keywords: Mapping[str, Any]) -> Request:
     preset = given.pop("preset", None)
     if preset:
         given = _with_preset(preset, given)
+    if given.get("classic"):
+        given.setdefault("corrections", False)
     scan = pick_group(ScanOptions, given)
     preparation = pick_group(PreparationOptions, given)
     solver = pick_group(SolverOptions, given)

@@ -10,13 +10,13 @@ from typing import ClassVar, Protocol
 
 import numpy as np
 
-from ctrecon.corrections.table import correct
+from ctrecon.corrections.correction import correct
 from ctrecon.formats.stored import InMemory
 from ctrecon.model.geometry import Geometry
 from ctrecon.model.grid import Grid
 from ctrecon.model.slab import Slab
 from ctrecon.pipeline.checksums import slice_checksums, view_checksums
-from ctrecon.pipeline.plan import Plan
+from ctrecon.pipeline.plan import LONGEST_SLAB, Plan
 from ctrecon.pipeline.slices import SolvedSlice, solve_slice, usable_sinogram
 from ctrecon.projectors import make_projector
 from ctrecon.projectors.base import Projector
@@ -26,7 +26,6 @@ from ctrecon.solvers.driver import Observer
 from ctrecon.survey.readings import Readings
 
 _RAYS_A_SLAB = 1 << 19
-_MOST_SLICES = 8
 _SLABS_A_WORKER = 16  # so that none idles long at the end
 
 Failures = dict[int, str]  # by index in the volume, with the cause
@@ -93,7 +92,7 @@ class SlabJob:
 
     def _solve_row(self, slab: Slab, row: int) -> SolvedSlice:
         plan = self.plan
-        sinogram = usable_sinogram(slab, row, plan.grid.pixel_size)
+        sinogram = plan.refitted(usable_sinogram(slab, row, plan.grid.pixel_size), _reused_projector)
         solved = solve_slice(plan.method, plan.conditions, sinogram, self.observer, _reused_projector)
         if not np.isfinite(solved.image).all():
             raise ArithmeticError("the image is not finite")
@@ -111,7 +110,7 @@ class SlabJob:
     def _solve_slab(self) -> Failures:
         try:
             slab, sources = self._read_slab()
-            slab = correct(slab, self.plan.choices.corrections)
+            slab = correct(slab, self.plan.choices.corrections, self.rows)
         except Exception as error:
             return self._solve_apart() if len(self.rows) > 1 else self._failure(self.indices[0], error)
         failures: Failures = {}
@@ -138,8 +137,10 @@ def _runs_of_neighbours(indices: Sequence[int], longest: int) -> list[range]:
 def _slab_length(plan: Plan, rows: range, count: int, workers: int) -> int:
     if plan.row_margin and abs(rows.step) > 1:  # the rows between would be read for nothing
         return 1
+    if plan.row_margin:  # which is read and mended anew for each slab
+        return min(LONGEST_SLAB, -(-count // workers))
     rays = plan.nominal.views * plan.nominal.bins
-    return min(_MOST_SLICES, _RAYS_A_SLAB // rays, count // (_SLABS_A_WORKER * workers))
+    return min(LONGEST_SLAB, _RAYS_A_SLAB // rays, count // (_SLABS_A_WORKER * workers))
 
 
 def solve_slabs(

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
+from typing import Any
 
 from ctrecon.corrections.hardening import Hardening
 from ctrecon.methods.material import find_material
@@ -11,6 +13,21 @@ from ctrecon.pipeline.plan import Plan
 from ctrecon.pipeline.planning import Draft
 from ctrecon.pipeline.slices import solve_slice
 from ctrecon.survey.threshold import find_threshold
+
+
+class _Refitted(Sequence[Sinogram]):
+    """The samples, each refitted only if it is asked for, since that may take a reconstruction."""
+
+    def __init__(self, draft: Draft) -> None:
+        self._count = len(draft.samples)
+        self._sample = cache(lambda place: draft.plan.refitted(draft.samples[place]))
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __getitem__(self, key: Any) -> Any:
+        places = range(self._count)[key]
+        return self._sample(places) if isinstance(places, int) else [self._sample(place) for place in places]
 
 
 def _with_hardening(draft: Draft, factor: float, evidence: str) -> Draft:
@@ -36,7 +53,7 @@ def _with_material(draft: Draft) -> Draft:
     harden = draft.plan.preparation.beam_hardening == "auto"
     if not harden and solver.upper_bound != "auto":
         return draft
-    found = find_material(draft.plan.conditions, draft.samples[0], harden, solver.directional)
+    found = find_material(draft.plan.conditions, _Refitted(draft)[0], harden, solver.directional)
     if found.value is None:
         return replace(draft, notes=draft.notes.with_findings(found))
     if harden:
@@ -62,7 +79,8 @@ def _shared_threshold(plan: Plan, samples: Sequence[Sinogram]) -> float | None:
 
 def tune(draft: Draft) -> Draft:
     draft = _with_material(draft)
-    tuning = draft.plan.method.tune(draft.plan.conditions, draft.samples)
+    samples = _Refitted(draft)
+    tuning = draft.plan.method.tune(draft.plan.conditions, samples)
     plan = draft.plan.with_choices(tuning=tuning.value)
-    plan = plan.with_choices(threshold=_shared_threshold(plan, draft.samples))
+    plan = plan.with_choices(threshold=_shared_threshold(plan, samples))
     return replace(draft, plan=plan, notes=draft.notes.with_findings(tuning))

@@ -35,3 +35,15 @@ def median(values: Array) -> float:
     """The upper median of finite values; several times quicker than ``numpy.median``."""
     middle = values.size // 2
     return float(np.partition(values, middle, axis=None)[middle])
+
+
+def block_means(values: Array, count: int) -> Array:
+    """The means of at most ``count`` nearly equal parts of the last axis."""
+    length = values.shape[-1]
+    starts = np.arange(min(count, length)) * length // min(count, length)
+    return np.add.reduceat(values, starts, axis=-1) / np.diff(starts, append=length)
+
+
+def robust_deviation(values: Array) -> float:
+    """That of normal values about zero, from their median magnitude."""
+    return median(np.abs(values)) / 0.6745

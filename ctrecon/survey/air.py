@@ -8,6 +8,8 @@ from ctrecon.model.findings import Finding
 from ctrecon.survey.edges import Edges
 
 _SLIGHT_AIR = 0.02  # of the thickest part: an offset that does no harm
+_SLIGHT_SURE_AIR = 0.01  # the same, where both ends see air in every view
+_SURE = 5.0  # standard errors
 _PLAUSIBLE_AIR = 0.2  # of the thickest part: in ready-made line integrals, more than this is object
 _WORTH_A_WORD = 0.002
 
@@ -27,22 +29,25 @@ def _unseen_air(typical: Array, forced: bool, unscaled: bool) -> Finding[float]:
     return Finding(0.0)
 
 
-def find_air(typical: Array, edges: Edges, option: float | str, intensity: bool, has_flat: bool) -> Finding[float]:
-    """The level to subtract: zero where it is best left alone."""
+def find_air(typical: Array, edges: Edges, option: float | str, intensity: bool, unscaled: bool) -> Finding[float]:
+    """The level to subtract: zero where it is best left alone. ``unscaled`` data have no zero but that of air."""
     if isinstance(option, float):
         return _given_air(option, intensity)
     if option == "none":
         return Finding(0.0)
     forced = option == "subtract"
-    unscaled = intensity and not has_flat
     if edges.air is None:
         return _unseen_air(typical, forced, unscaled)
 
     level = f"intensity {np.exp(-edges.air):.4g}" if intensity else f"{edges.air:.4g}"
     share = abs(edges.air) / (abs(edges.top) or 1.0)
-    is_plausible = intensity or share < _PLAUSIBLE_AIR
-    if forced or unscaled or (share > _SLIGHT_AIR and is_plausible):
-        return Finding(edges.air, f"Air, at {level} at the detector's ends, is set to zero attenuation", "--air")
+    is_surely_air = edges.sure_air is not None
+    is_plausible = intensity or share < _PLAUSIBLE_AIR or edges.air < 0 or is_surely_air
+    is_harmful = (
+        share > (_SLIGHT_SURE_AIR if is_surely_air else _SLIGHT_AIR) and abs(edges.air) > _SURE * edges.air_error
+    )
+    if forced or unscaled or (is_harmful and is_plausible):
+        return Finding(edges.air, f"Air, at {level} at the detector's ends, is set to zero attenuation", "--air none")
     if share > _WORTH_A_WORD:
         return Finding(0.0, f"The detector's ends are level at {level}, which is left as it is", "--air subtract")
     return Finding(0.0)

@@ -30,7 +30,14 @@ def fill_bad_rays(sinogram: Array, valid: Array) -> Array:
     return filled
 
 
-def _runs(flags: Array) -> Array:
+def bridged(sinograms: Array, valid: Array) -> Array:
+    """`fill_bad_rays` in each of ``(rows, views, bins)``, in place."""
+    for place in np.flatnonzero(~valid.all(axis=(1, 2))):
+        sinograms[place] = fill_bad_rays(sinograms[place], valid[place])
+    return sinograms
+
+
+def runs(flags: Array) -> Array:
     """The start and the stop of each run of True."""
     return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
 
@@ -38,7 +45,7 @@ def _runs(flags: Array) -> Array:
 def narrow_gaps(missing: Array) -> Array:
     """Those of the missing columns that their neighbours on both sides can bridge."""
     narrow = np.zeros_like(missing)
-    for start, stop in _runs(missing):
+    for start, stop in runs(missing):
         narrow[start:stop] = stop - start <= _WIDEST_DEAD_BAND and start > 0 and stop < missing.size
     return narrow
 
@@ -51,7 +58,7 @@ def dead_columns(raw: Array) -> Array:
     if not stuck.any():
         return dead
     values = np.nan_to_num(raw.astype(np.float64), posinf=0, neginf=0)
-    for start, stop in _runs(narrow_gaps(stuck)):
+    for start, stop in runs(narrow_gaps(stuck)):
         jump = np.minimum(*(np.abs(values[:, side] - values[0, start]) for side in (start - 1, stop)))
         dead[start:stop] = median(jump) > 0.02 * np.ptp(values)
     return dead

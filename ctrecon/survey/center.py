@@ -1,13 +1,13 @@
 """On which bin does the rotation axis fall?"""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ctrecon.formats.conventions import convention_named
 from ctrecon.model.arrays import Array
 from ctrecon.model.errors import InputError
 from ctrecon.model.findings import Finding, stated
 from ctrecon.model.geometry import Geometry
-from ctrecon.survey.center_search import search_center
+from ctrecon.survey.center_search import CenterEstimate, search_center
 from ctrecon.survey.edges import Edges
 
 _SAME_CENTER = 0.15  # bins
@@ -40,9 +40,12 @@ def stated_center(
     return stated(given, from_file) or StatedCenter()
 
 
-def _guess_center(typical: Array, geometry: Geometry, edges: Edges) -> Finding[float]:
-    middle = geometry.center
-    found = search_center(typical, geometry, edges)
+def _search(typical: Array, geometry: Geometry, edges: Edges, lit: slice) -> CenterEstimate | None:
+    found = search_center(typical, geometry.with_bins(lit), edges)
+    return found and replace(found, center=found.center + lit.start)
+
+
+def _guess_center(middle: float, found: CenterEstimate | None) -> Finding[float]:
     if found is None:
         doubt = f"These views cannot show the centre, so the detector's middle, bin {middle:g}, is kept; set --center"
         return Finding(middle, doubts=(doubt,))
@@ -57,13 +60,16 @@ def _guess_center(typical: Array, geometry: Geometry, edges: Edges) -> Finding[f
 
 
 def find_center(
-    typical: Array, geometry: Geometry, edges: Edges, source: str | None, simulated: bool
+    typical: Array, geometry: Geometry, edges: Edges, source: str | None, simulated: bool, lit: slice
 ) -> Finding[float]:
-    """``source`` says who gave the geometry's centre, which is then only checked against the data."""
+    """``source`` says who gave the geometry's centre, which is then only checked against the data.
+
+    ``typical`` has the ``lit`` bins only.
+    """
     if source is None:
-        return _guess_center(typical, geometry, edges)
+        return _guess_center(geometry.center, _search(typical, geometry, edges, lit))
     given = geometry.center
-    found = None if simulated else search_center(typical, geometry, edges)
+    found = None if simulated else _search(typical, geometry, edges, lit)
     doubts: tuple[str, ...] = ()
     if found and abs(found.center - given) > max(_CONTRADICTED_CENTER, 6 * found.uncertainty):
         doubts = (f"The data put the centre at bin {found.center:.2f}, not {given:g}; try --center auto",)

@@ -13,11 +13,19 @@ class Edges:
     highest: tuple[float, float]  # what each end sees at most, noise aside
     top: float  # the thickest part of the object
     noise: float
+    air_error: float  # what the noise leaves in the level of air
 
     def cut(self, air: float) -> tuple[bool, bool]:
         """For each end, whether the object reaches past it in some views."""
         margin = max(0.04 * (self.top - air), 2 * self.noise)
         return self.highest[0] - air > margin, self.highest[1] - air > margin
+
+    @property
+    def sure_air(self) -> float | None:
+        """The level of air, if both ends see it in every view and an object stands out from it."""
+        if self.air is None or any(self.cut(self.air)) or self.top - self.air < 0.1 * self.air:
+            return None
+        return self.air
 
 
 def _flat_level(band: Array, top: float, noise: float) -> float | None:
@@ -40,4 +48,6 @@ def inspect_edges(sinogram: Array, noise: float) -> Edges:
     levels = [level for band in bands if (level := _flat_level(band, top, noise)) is not None]
     alike = [level for level in levels if level - min(levels) <= 0.03 * abs(top - min(levels))]
     left, right = (float(np.quantile(band[:, : max(1, width // 4)].mean(axis=1), 0.9)) for band in bands)
-    return Edges(float(np.mean(alike)) if alike else None, (left, right), top, noise)
+    return Edges(
+        float(np.mean(alike)) if alike else None, (left, right), top, noise, noise / (bands[0].size / 3) ** 0.5
+    )

@@ -11,6 +11,7 @@ from ctrecon.formats.recording import AngleList, Recording
 from ctrecon.model.arrays import Array
 from ctrecon.model.beams import make_geometry
 from ctrecon.model.errors import InputError
+from ctrecon.model.field import Fields, MeanField
 from ctrecon.model.findings import Finding, Notes
 from ctrecon.model.geometry import Geometry
 from ctrecon.model.limits import MAX_BINS
@@ -18,8 +19,7 @@ from ctrecon.model.options import parse_range
 from ctrecon.model.settings import ScanOptions
 from ctrecon.runtime.memory import require_memory
 from ctrecon.survey.angles import check_angle_list, in_degrees, labelled_angles, listed_angles
-from ctrecon.survey.arc import checked_arc, find_rotation, spaced_angles
-from ctrecon.survey.arc_evidence import arc_evidence
+from ctrecon.survey.axis import find_axis
 from ctrecon.survey.bad_rays import normalised
 from ctrecon.survey.center import StatedCenter, stated_center
 from ctrecon.survey.fields import mean_field
@@ -28,6 +28,7 @@ from ctrecon.survey.layout import find_layout
 from ctrecon.survey.lengths import find_lengths, find_slice_pitch, find_unit
 from ctrecon.survey.readings import SAMPLE_SLICES, Readings, line_integrals, sample_slices
 from ctrecon.survey.scan import Scan
+from ctrecon.survey.view_angles import AngleQuestion
 
 _WORKING_BYTES_PER_RAY = 100
 
@@ -55,11 +56,11 @@ def chosen_range(axis: str, option: slice | str | int | None, count: int) -> sli
     return chosen
 
 
-def _field(role: str, recording: Recording, options: ScanOptions, frames: Frames) -> Finding[Array | None]:
+def _field(role: str, recording: Recording, options: ScanOptions, frames: Frames) -> Finding[MeanField | None]:
     source = getattr(options, role)
-    if options.data == "line-integrals":
+    if options.data in ("line-integrals", "inverted"):
         if source is not None:
-            raise InputError(f"--{role} applies to intensities; leave it out, or --data line-integrals")
+            raise InputError(f"--{role} applies to intensities; leave it out, or --data {options.data}")
         return Finding(None)
     if source is not None:
         return mean_field(role, open_fields(source, role), None, frames)
@@ -78,16 +79,17 @@ def _mean_row(readings: Readings) -> tuple[Array, Array | None, Array | None]:
         return raw[:, rows].mean(axis=1, dtype=np.float64), flat, dark
 
 
-def _read_values(frames: Frames, recording: Recording, options: ScanOptions) -> tuple[Readings, Array, Notes]:
-    """The readings with their fields and kind of values settled, and one sinogram that stands for them."""
-    flat = _field("flat", recording, options, frames)
-    dark = _field("dark", recording, options, frames)
-    readings = Readings(frames, frames.slices, flat=flat.value, dark=dark.value)
-    readings = readings.turned(recording.upside_down, recording.mirrored)
+def _read_values(
+    frames: Frames, fields: Fields, recording: Recording, options: ScanOptions
+) -> tuple[Readings, Array, Notes]:
+    """The readings with their kind of values settled, and one sinogram that stands for them."""
+    readings = Readings(frames, frames.slices, fields=fields).turned(recording.upside_down, recording.mirrored)
     raw, mean_flat, mean_dark = _mean_row(readings)
-    has_fields = flat.value is not None or dark.value is not None
-    intensity = find_intensity(raw, options.data, True if has_fields else recording.intensity)
-    notes = Notes().with_findings(flat, dark, intensity)
+    if options.data == "inverted":
+        notes = Notes(["Line integrals are the level of air less the values (--data)"])
+        return replace(readings, inverted=True), normalised(line_integrals(-raw, None, None, False)), notes
+    intensity = find_intensity(raw, options.data, True if fields.exist else recording.intensity)
+    notes = Notes().with_findings(intensity)
     if intensity.value:
         notes += Notes(["Line integrals are minus the logarithm of the transmission (--data)"])
     typical = normalised(line_integrals(raw, mean_flat, mean_dark, intensity.value))
@@ -102,30 +104,36 @@ def _listed_degrees(listed: AngleList, views: int, recording: Recording, options
     return in_degrees(listed.values, options.angle_unit, recorded_unit)
 
 
-def _find_geometry(
-    recording: Recording, options: ScanOptions, listed: Finding[Array] | None, typical: Array
-) -> tuple[Geometry, Notes]:
-    views, bins = typical.shape
-    convention = convention_named(options.convention)
-    beam = make_geometry([0.0], bins, find_lengths(recording, options))
-    if listed and recording.simulation:
-        return beam.changed(angles_deg=convention.angles(listed.value)), Notes()
-    evidence = arc_evidence(typical)
-    angles = listed or spaced_angles(views, options, beam, convention.endpoint, evidence)
-    angles = checked_arc(angles, beam.rays_are_parallel, evidence)
-    geometry = beam.changed(angles_deg=convention.angles(angles.value))
-    rotation = find_rotation(geometry, typical, may_reverse=listed is None and options.arc is None)
-    return rotation.value, Notes().with_findings(angles, rotation)
+def _swapped_axes(frames: Frames) -> Frames:
+    partners = {"slices": "bins", "bins": "slices"}
+    axes = tuple(partners.get(axis, axis) for axis in frames.axes)
+    return Frames.of(frames.name, frames.stored, axes).select(frames.views)
 
 
-def interpret(name: str, recording: Recording, options: ScanOptions, geometry: Geometry | None = None) -> Scan:
-    """A ``geometry`` takes the place of all that the file and the data say of the angles and the lengths."""
+def _transposed(recording: Recording) -> Recording:
+    """What the file says of its detector, for transposed frames."""
+    return replace(
+        recording,
+        mirrored=recording.upside_down,
+        upside_down=recording.mirrored,
+        bin_width=recording.slice_pitch or recording.bin_width,
+        slice_pitch=recording.bin_width,
+        center=None,
+    )
+
+
+def interpret(
+    name: str, recording: Recording, options: ScanOptions, geometry: Geometry | None = None, mend: bool = True
+) -> Scan:
+    """A ``geometry`` takes the place of all that the file and the data say of the angles and the lengths.
+
+    Without ``mend`` the frames are turned only if an option says so.
+    """
     shape = recording.stored.shape
     if len(shape) == 2:
         require_memory(_WORKING_BYTES_PER_RAY * shape[0] * shape[1], f"a sinogram of {shape}", "bin the scan")
     listed = listed_angles(recording, options)
     layout = find_layout(name, recording, options.layout, options.convention, listed.values.size if listed else None)
-    notes = _opening_notes(name, recording).with_findings(layout)
 
     if listed is None and geometry is None:
         listed = labelled_angles(recording.labels, layout.value, options)
@@ -134,8 +142,21 @@ def interpret(name: str, recording: Recording, options: ScanOptions, geometry: G
         if listed and listed.values.size == frames.shape[0]:
             listed = replace(listed, values=listed.values[recording.projections])
         frames = frames.select(recording.projections)
-    view_count, slice_count, bins = frames.shape
     _require_workable(name, frames.shape)
+    flat = _field("flat", recording, options, frames)
+    dark = _field("dark", recording, options, frames)
+    fields = Fields(flat.value, dark.value)
+
+    layout_is_stated = geometry or options.layout or options.convention or recording.simulation
+    axis = find_axis(frames, options.axis, mend and not layout_is_stated, fields.exist)
+    if axis.value:
+        layout = replace(layout, doubts=())
+        recording = _transposed(recording)
+        frames = _swapped_axes(frames)
+        fields = fields.mapped(np.transpose)
+        _require_workable(name, frames.shape)
+    notes = _opening_notes(name, recording).with_findings(layout, axis)
+    view_count, slice_count, bins = frames.shape
     if geometry is not None and geometry.shape != (view_count, bins):
         raise InputError(f"the sinogram has shape {shape} but the geometry {geometry.shape}; make them agree")
     views = chosen_range("views", options.views, view_count)
@@ -146,11 +167,18 @@ def interpret(name: str, recording: Recording, options: ScanOptions, geometry: G
         degrees = _listed_degrees(listed, view_count, recording, options)
         notes = (notes + listed.notes).with_findings(degrees)
     center = stated_center(options.center, recording.center, options.convention, bins)
-    readings, typical, value_notes = _read_values(frames, recording, options)
-    notes += value_notes
+    readings, typical, value_notes = _read_values(frames, fields, recording, options)
+    notes = notes.with_findings(flat, dark) + value_notes
+    question = None
+    angle_notes = Notes()
     if geometry is None:
-        geometry, geometry_notes = _find_geometry(recording, options, degrees, typical)
-        notes += geometry_notes
+        beam = make_geometry([0.0], bins, find_lengths(recording, options))
+        if degrees and recording.simulation:
+            angles = convention_named(options.convention).angles(degrees.value)
+        else:
+            question = AngleQuestion(beam, options, degrees)
+            angles, angle_notes = question.answer(typical)
+        geometry = beam.changed(angles_deg=angles)
     elif options.center is None:
         center = StatedCenter(geometry.center, "the geometry")
     unit = find_unit(recording, options)
@@ -165,6 +193,9 @@ def interpret(name: str, recording: Recording, options: ScanOptions, geometry: G
         unit=unit.value,
         slice_pitch=find_slice_pitch(recording, geometry.bin_width),
         simulation=recording.simulation,
-        notes=notes.with_findings(unit),
+        notes=(notes + angle_notes).with_findings(unit),
+        transposed=axis.value,
+        angle_question=question,
+        angle_notes=angle_notes,
     )
     return scan.with_views(views)

@@ -14,6 +14,7 @@ from ctrecon.model.errors import InputError
 from ctrecon.model.findings import Finding, decide
 from ctrecon.survey.bad_rays import normalised
 from ctrecon.survey.intensity import air_is_bright
+from ctrecon.survey.pictures import read_frames
 from ctrecon.survey.readings import sample_slices
 
 Axes = tuple[str, ...]
@@ -50,7 +51,7 @@ def _some_pictures(name: str, stored: Stored, axes: Axes) -> Array:
     """A few whole views, ``(views, slices, bins)``, as rough line integrals."""
     frames = Frames.of(name, stored, axes)
     picks = np.arange(frames.shape[0])[sample_slices(frames.shape[0])]
-    raw = np.concatenate([frames.select(picks[place : place + 1]).read_undamaged() for place in range(picks.size)])
+    raw = read_frames(frames, picks)
     lines = normalised(raw.reshape(-1, raw.shape[2]))
     if air_is_bright(lines):
         lines = -np.log(np.maximum(lines, 0.01))

@@ -8,8 +8,9 @@ import numpy as np
 from ctrecon.formats.frames import PROJECTIONS, Frames
 from ctrecon.formats.stored import InMemory, Stored
 from ctrecon.model.arrays import Array
+from ctrecon.model.field import Fields
 from ctrecon.model.slab import Slab
-from ctrecon.survey.bad_rays import dead_columns, failing_columns, fill_bad_rays
+from ctrecon.survey.bad_rays import bridged, dead_columns, failing_columns
 
 SAMPLE_SLICES = 8
 
@@ -48,10 +49,6 @@ def line_integrals(raw: Array, flat: Array | None, dark: Array | None, intensity
     return values
 
 
-def _part(frame: Array | None, part: int | slice | tuple[slice, slice]) -> Array | None:
-    return None if frame is None else frame[part]
-
-
 @dataclass(frozen=True, eq=False)
 class Readings:
     """Some rows of the detector in every view. They stay on disk until they are `loaded`."""
@@ -59,19 +56,31 @@ class Readings:
     frames: Frames
     rows: range  # their indices on the detector
     intensity: bool = False
-    flat: Array | None = None  # the mean frame, (rows, bins)
-    dark: Array | None = None
+    fields: Fields = Fields()
+    inverted: bool = False  # the values are line integrals, negated
+
+    @property
+    def flat(self) -> Array | None:
+        """The mean frame, ``(rows, bins)``."""
+        return None if self.fields.flat is None else self.fields.flat.mean
+
+    @property
+    def dark(self) -> Array | None:
+        return None if self.fields.dark is None else self.fields.dark.mean
 
     def select(self, places: slice) -> "Readings":
-        frames = self.frames.select(slices=places)
-        return Readings(frames, self.rows[places], self.intensity, _part(self.flat, places), _part(self.dark, places))
+        fields = self.fields.mapped(lambda frame: frame[places])
+        return replace(self, frames=self.frames.select(slices=places), rows=self.rows[places], fields=fields)
+
+    def with_views(self, views: slice | Array) -> "Readings":
+        return replace(self, frames=self.frames.select(views))
 
     def turned(self, upside_down: bool, mirrored: bool) -> "Readings":
         """For a detector that was mounted so. The rows are numbered as they come out."""
         rows = slice(None, None, -1 if upside_down else 1)
-        both = (rows, slice(None, None, -1 if mirrored else 1))
+        bins = slice(None, None, -1 if mirrored else 1)
         frames = replace(self.frames.select(slices=rows), mirrored=mirrored)
-        return replace(self, frames=frames, flat=_part(self.flat, both), dark=_part(self.dark, both))
+        return replace(self, frames=frames, fields=self.fields.mapped(lambda frame: frame[rows, bins]))
 
     def around(self, rows: range, margin: int) -> "Readings":
         """From the first to the last of those detector rows, and ``margin`` further, as far as these readings go."""
@@ -90,16 +99,17 @@ class Readings:
         """``(rows, views, bins)`` line integrals, NaN at bad rays."""
         raw = self.frames.read()
         views, rows, bins = raw.shape
+        if not screen:
+            values = line_integrals(raw, self.flat, self.dark, self.intensity, screen=False).swapaxes(0, 1)
+            return np.ascontiguousarray(-values if self.inverted else values)
         values = np.empty((rows, views, bins))
         for place in range(rows):
-            flat = _part(self.flat, place)
-            dark = _part(self.dark, place)
+            flat = None if self.flat is None else self.flat[place]
+            dark = None if self.dark is None else self.dark[place]
             values[place] = line_integrals(raw[:, place], flat, dark, self.intensity, screen)
-        return values
+        return np.negative(values, out=values) if self.inverted else values
 
     def slab(self, screen: bool = True) -> Slab:
         values = self.sinograms(screen)
         valid = np.isfinite(values)
-        for place in np.flatnonzero(~valid.all(axis=(1, 2))):
-            values[place] = fill_bad_rays(values[place], valid[place])
-        return Slab(values, valid, self.rows)
+        return Slab(bridged(values, valid), valid, self.rows, self.fields)

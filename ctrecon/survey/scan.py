@@ -9,7 +9,9 @@ from ctrecon.model.findings import Notes
 from ctrecon.model.geometry import Geometry
 from ctrecon.model.simulation import Simulation
 from ctrecon.runtime.files import Stamps, touched_files
+from ctrecon.survey.bad_rays import normalised
 from ctrecon.survey.readings import Readings, sample_slices
+from ctrecon.survey.view_angles import AngleQuestion
 
 
 def _as_slice(indices: range) -> slice:
@@ -55,6 +57,9 @@ class Scan:
     notes: Notes = field(default_factory=Notes)
     files: tuple[Path, ...] = ()  # all that it was read from, which no output may replace
     stamps: Stamps = field(default_factory=dict)  # of those files, when they were opened
+    transposed: bool = False  # the axis is horizontal in the stored frames
+    angle_question: AngleQuestion | None = None  # None once other angles or only some views are taken
+    angle_notes: Notes = field(default_factory=Notes)  # those of `notes` that rest on how the views look
 
     @property
     def readings(self) -> Readings:
@@ -88,6 +93,11 @@ class Scan:
         values = self.readings.sinograms()
         return values[0] if len(values) == 1 else values.transpose(1, 0, 2).copy()
 
+    @property
+    def angles_are_listed(self) -> bool:
+        """If not, they were spread evenly over an arc."""
+        return self.angle_question is None or self.angle_question.listed is not None
+
     def change_notes(self) -> Notes:
         """A warning if a file was written to since the scan was opened."""
         touched = touched_files(self.stamps)
@@ -100,8 +110,22 @@ class Scan:
         return replace(self, slices=self.slices[slices])
 
     def with_views(self, views: slice) -> "Scan":
-        detector = replace(self.detector, frames=self.detector.frames.select(views))
-        return replace(self, detector=detector, geometry=self.geometry.with_views(views))
+        if range(self.geometry.views)[views] == range(self.geometry.views):
+            return self
+        geometry = self.geometry.with_views(views)
+        return replace(self, detector=self.detector.with_views(views), geometry=geometry, angle_question=None)
+
+    def reconsidered(self, mended: Array) -> "Scan":
+        """With the angles judged again, from a sinogram without the faults that may have misled the first look."""
+        if self.angle_question is None:
+            return replace(self, notes=self.notes.without(Notes(warnings=self.angle_notes.warnings)))
+        angles, angle_notes = self.angle_question.answer(normalised(mended))
+        notes = self.notes if angle_notes == self.angle_notes else self.notes.without(self.angle_notes) + angle_notes
+        return replace(self, geometry=self.geometry.changed(angles_deg=angles), notes=notes, angle_notes=angle_notes)
+
+    def whole(self) -> "Scan":
+        """With every row of the detector chosen."""
+        return replace(self, slices=self.detector.rows)
 
     def sample(self) -> Readings:
         """A few slices that stand for all, in memory. In a stack, a damaged one does not stop the others."""

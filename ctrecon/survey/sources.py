@@ -37,7 +37,7 @@ def named_files(*values: object) -> list[Path]:
     return [Path(name).absolute() for name in names if os.path.exists(name)]  # noqa: PTH110
 
 
-def scan_from_path(path: str | Path, options: ScanOptions, geometry: Geometry | None = None) -> Scan:
+def scan_from_path(path: str | Path, options: ScanOptions, geometry: Geometry | None = None, mend: bool = True) -> Scan:
     path = Path(path)
     fields_given = [*field_files(options.flat, "flat"), *field_files(options.dark, "dark")]
     excluded = {file.resolve() for file in fields_given}
@@ -49,7 +49,7 @@ def scan_from_path(path: str | Path, options: ScanOptions, geometry: Geometry | 
     named = named_files(path, options.flat, options.dark, options.angles, simulated_image)
     files = tuple(dict.fromkeys([*named, *recording.files, *excluded]))
     stamps = stamp_files(files)
-    scan = interpret(path.resolve().name if path.is_dir() else path.name, recording, options, geometry)
+    scan = interpret(path.resolve().name if path.is_dir() else path.name, recording, options, geometry, mend)
     return replace(scan, files=files, stamps=stamps)
 
 
@@ -73,13 +73,13 @@ def _fitted_to_geometry(recording: Recording, geometry: Geometry, options: ScanO
     return recording
 
 
-def _scan_from_array(values: ArrayLike, geometry: Geometry | None, options: ScanOptions) -> Scan:
+def _scan_from_array(values: ArrayLike, geometry: Geometry | None, options: ScanOptions, mend: bool) -> Scan:
     array = measured_array("the sinogram", values)
     check_array("the sinogram", array.shape, array.dtype)
     recording = Recording("in memory", InMemory(array))
     if geometry is not None:
         recording = _fitted_to_geometry(recording, geometry, options)
-    return interpret("the array", recording, options, geometry)
+    return interpret("the array", recording, options, geometry, mend)
 
 
 def _adjusted(scan: Scan, geometry: Geometry | None, options: ScanOptions) -> Scan:
@@ -93,7 +93,7 @@ def _adjusted(scan: Scan, geometry: Geometry | None, options: ScanOptions) -> Sc
             raise InputError(
                 f"the scan has shape {scan.geometry.shape} but the geometry {geometry.shape}; make them agree"
             )
-        scan = replace(scan, geometry=geometry, center_source="the geometry")
+        scan = replace(scan, geometry=geometry, center_source="the geometry", angle_question=None)
     if options.center is not None:
         center = stated_center(options.center, None, None, bins)
         scan = replace(scan, geometry=scan.geometry.changed(center=center.bin), center_source=center.source)
@@ -102,12 +102,12 @@ def _adjusted(scan: Scan, geometry: Geometry | None, options: ScanOptions) -> Sc
     return scan.with_views(views).select(slices)
 
 
-def as_scan(source: Source, geometry: Geometry | None, options: ScanOptions) -> Scan:
+def as_scan(source: Source, geometry: Geometry | None, options: ScanOptions, mend: bool) -> Scan:
     if isinstance(source, Scan):
         return _adjusted(source, geometry, options)
     if isinstance(source, str | Path):
-        return scan_from_path(source, options, geometry)
-    return _scan_from_array(source, geometry, options)
+        return scan_from_path(source, options, geometry, mend)
+    return _scan_from_array(source, geometry, options, mend)
 
 
 def read(path: str | Path, **options: Unpack[ScanKeywords]) -> Scan:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ctrecon.model.angles import is_full_turn
 from ctrecon.model.arrays import Array
 from ctrecon.model.findings import Finding
 from ctrecon.model.geometry import Geometry
@@ -12,6 +13,8 @@ from ctrecon.survey.edges import Edges
 
 _LEAST_REACH = 1.1  # of a cut object, in radii of the field of view
 _MOST_REACH = 1.75
+_SET_OFF = 0.1  # of the detector's width, from its middle
+_NEAR_THE_END = 0.25
 _CLEAR_OF_THE_SOURCE = 0.65  # of its distance: the corners of a wider grid would come near it
 
 
@@ -61,15 +64,24 @@ def _is_cut(geometry: Geometry, edges: Edges, air: float) -> bool:
         return False
     left, right = edges.cut(air)
     # Over a full turn, what leaves the detector's short side comes back on its long one.
-    if np.ptp(geometry.angles_deg) > 340:
+    if is_full_turn(geometry.angles_deg):
         return right if geometry.center < geometry.bins / 2 else left
     return left or right
 
 
-def find_width(
-    typical: Array, geometry: Geometry, grid: Grid, edges: Edges, air: float, wide: bool | None
-) -> Finding[Width]:
+def is_half_acquisition(geometry: Geometry, edges: Edges) -> bool:
+    """A full turn with the axis set off to one side, so as to see an object that is wider than the detector."""
+    if not is_full_turn(geometry.angles_deg):
+        return False
+    off_the_middle = abs(geometry.center - (geometry.bins - 1) / 2) / geometry.bins
+    left, right = edges.cut(edges.air or 0.0)
+    short_side_is_cut = left if geometry.center < geometry.bins / 2 else right
+    return off_the_middle > (_SET_OFF if short_side_is_cut else _NEAR_THE_END)
+
+
+def find_width(typical: Array, geometry: Geometry, grid: Grid, edges: Edges, wide: bool | None) -> Finding[Width]:
     """``wide`` is the option: True takes the object as cut, False keeps the grid whatever the data show."""
+    air = edges.sure_air or 0.0
     truncated = bool(wide) or _is_cut(geometry, edges, air)
     if wide is False:
         doubt = "The object is wider than the detector; expect a bright rim, or add --wide"

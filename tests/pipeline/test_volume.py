@@ -93,7 +93,7 @@ def test_projections_are_not_reread_for_every_slice(monkeypatch):
 
     reads, original = [], h5py.Dataset.__getitem__
     monkeypatch.setattr(h5py.Dataset, "__getitem__", counting)
-    assert 0 < rows_read(60) == rows_read(12) <= 6 * 40
+    assert 0 < rows_read(60) == rows_read(20) <= 6 * 40
 
 
 @pytest.mark.parametrize("method", ["sesop", "tv"])

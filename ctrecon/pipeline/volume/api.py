@@ -5,6 +5,7 @@ import os
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -15,6 +16,7 @@ from ctrecon.output.files import VOLUME_SUFFIXES, check_outputs
 from ctrecon.pipeline.planning import draft_plan
 from ctrecon.pipeline.request import parse_request
 from ctrecon.pipeline.volume import export
+from ctrecon.pipeline.volume.identity import request_as_begun
 from ctrecon.pipeline.volume.result import VolumeResult
 from ctrecon.pipeline.volume.run import Progress, VolumeRun
 from ctrecon.pipeline.volume.workspace import Workspace
@@ -48,26 +50,30 @@ def _check_outputs(outputs: list[Path], inputs: list[Path]) -> None:
         export.require_replaceable(path)
 
 
-def _finished_record(run: VolumeRun, main: Path) -> dict[str, Any] | None:
-    """That of the outputs, if an earlier run has left nothing to do."""
-    record = export.stored_record(main)
-    if record is None or not record["complete"]:
-        return None
+def _is_finished(run: VolumeRun, record: dict[str, Any], main: Path) -> bool:
+    """Whether an earlier run, which left this record in the main output, has left nothing to do."""
     run.require_same_as(record, main)
-    for path in run.outputs:
-        is_there = path.exists() if suffix(path) == ".png" else export.stored_record(path) == record
-        if not is_there:
-            return None
-    return record
+    return all(
+        path.exists() if suffix(path) == ".png" else export.stored_record(path) == record for path in run.outputs
+    )
 
 
-def _carry_out(run: VolumeRun, main: Path, earlier: dict[str, Any] | None, resume: bool) -> VolumeResult:
-    if resume and earlier:
-        return run.complete(run.take_up(earlier))
-    record = _finished_record(run, main) if resume else None
-    if record:
+def _resumed(
+    run: VolumeRun, main: Path, manifest: dict[str, Any] | None, record: dict[str, Any] | None
+) -> VolumeResult | None:
+    """None if the volume must be begun afresh."""
+    if manifest:
+        run = run.as_chosen_in(manifest)
+        current = run.take_up(manifest)
+        return None if current is None else run.complete(current)
+    if record and _is_finished(run, record, main):
         return VolumeResult(run.outputs, 0, {}, time.perf_counter() - run.started, record, written=False)
-    return run.complete(run.start_afresh())
+    return None
+
+
+def _finished_record(main: Path) -> dict[str, Any] | None:
+    record = export.stored_record(main)
+    return record if record and record["complete"] else None
 
 
 @contextmanager
@@ -149,7 +155,7 @@ def reconstruct_volume(
         require_count("--workers", workers)
     threads = request.solver.threads
     with use_threads(threads), ExitStack() as held:
-        scan = as_scan(source, geometry, request.scan)
+        scan = as_scan(source, geometry, request.scan, request.preparation.corrections)
         _check_outputs(outputs, [*scan.files, *named_files(request.solver.support)])
         volumes = [path for path in outputs if suffix(path) != ".png"] or outputs[:1]
         for path in {path.resolve(): path for path in volumes}.values():
@@ -159,11 +165,23 @@ def reconstruct_volume(
         earlier = workspace.manifest()
         if earlier and not resume and workspace.done(earlier["size"]):
             raise InputError(f"{workspace.folder.name} holds an unfinished volume; add --resume, or delete it")
-        draft = draft_plan(scan, request)
+        record = _finished_record(volumes[0]) if resume and not earlier else None
+        begun = (earlier or record) if resume else None
+        as_begun = (
+            request_as_begun(request, begun["identity"], workspace.folder if earlier else volumes[0])
+            if begun
+            else request
+        )
+        draft = draft_plan(scan, as_begun)
         if scheduler:
             engine: Engine = held.enter_context(cluster(scheduler))
         else:
             engine = held.enter_context(_local_engine(draft.plan.slice_bytes, len(scan.slices), workers, threads))
         run = VolumeRun(scan, draft, outputs, workspace, engine, on_progress or _ignore_progress, started)
         with _naming_causes(run):
-            return _carry_out(run, volumes[0], earlier, resume)
+            result = _resumed(run, volumes[0], earlier, record) if begun else None
+            if result is not None:
+                return result
+            if as_begun is not request:
+                run = replace(run, draft=draft_plan(scan, request))
+            return run.complete(run.start_afresh())

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,7 @@ from ctrecon.model.arrays import Array
 from ctrecon.model.errors import InputError, flag
 from ctrecon.pipeline.plan import Plan
 from ctrecon.pipeline.report import plain_settings
+from ctrecon.pipeline.request import Request
 from ctrecon.pipeline.volume.tiles import Tiling, digest_tile, tile_path
 from ctrecon.runtime.engines import Engine
 from ctrecon.survey.scan import Scan
@@ -47,8 +48,23 @@ def run_identity(scan: Scan, plan: Plan) -> dict[str, Any]:
         "--convention": scan.convention,
         "--unit": scan.unit,
         "--data": scan.intensity,
+        "--data inverted": scan.detector.inverted,
+        "--axis": scan.transposed,
         FIELDS: _digest(scan.flat, scan.dark),
     }
+
+
+def request_as_begun(request: Request, earlier: dict[str, Any], place: Path) -> Request:
+    """A volume from before faults were mended goes on unmended, so that its halves match."""
+    if flag("corrections") in earlier:
+        return request
+    options = request.preparation
+    for name in "zingers", "flicker", "align", "tilt":
+        if getattr(options, name):
+            raise InputError(
+                f"cannot resume: {place.name} was begun without {flag(name)}; leave it out, or delete {place.name}"
+            )
+    return replace(request, preparation=replace(options, corrections=False, rings=bool(options.rings)))
 
 
 def require_same(earlier: dict[str, Any], now: dict[str, Any], place: Path, ignored: Collection[str] = ()) -> None:

@@ -9,14 +9,10 @@ from math import prod
 from pathlib import Path
 from typing import Any
 
-from ctrecon.corrections.air import AirOffset
-from ctrecon.corrections.hardening import Hardening
-from ctrecon.corrections.table import record_corrections, restore_corrections
 from ctrecon.formats.stored import InMemory
 from ctrecon.model.errors import InputError
 from ctrecon.output.images import Calibration
 from ctrecon.pipeline.checksums import slice_checksums
-from ctrecon.pipeline.choices import Choices
 from ctrecon.pipeline.plan import Plan
 from ctrecon.pipeline.planning import Draft
 from ctrecon.pipeline.report import describe
@@ -25,6 +21,7 @@ from ctrecon.pipeline.tuning import tune
 from ctrecon.pipeline.volume import export
 from ctrecon.pipeline.volume.identity import FIELDS, VALUES, read_input, require_same, run_identity
 from ctrecon.pipeline.volume.result import VolumeResult, summarise
+from ctrecon.pipeline.volume.stored_plan import record_plan, restore_plan
 from ctrecon.pipeline.volume.tiles import Staged, Tiling
 from ctrecon.pipeline.volume.workspace import Workspace
 from ctrecon.runtime.engines import Engine, InProcess
@@ -103,9 +100,7 @@ class VolumeRun:
             "identity": run_identity(self.scan, tuned.plan) | {VALUES: digest},
             "checksums": checksums,
             "tiling": asdict(tiling),
-            "choices": tuned.plan.choices.record(),
-            "corrections": record_corrections(tuned.plan.choices.corrections),
-            "size": self.shape[1],
+            **record_plan(tuned.plan),
             **asdict(tuned.notes + self.scan.change_notes()),
         }
         self.workspace.commit(manifest)
@@ -118,8 +113,11 @@ class VolumeRun:
         digest, _ = self._read_input(Tiling(**record["tiling"]))
         require_same(record["identity"], now | {VALUES: digest}, place)
 
-    def take_up(self, earlier: dict[str, Any]) -> dict[str, Any]:
-        """The manifest to go on with. The input may differ only if that is the repair of a slice that failed."""
+    def take_up(self, earlier: dict[str, Any]) -> dict[str, Any] | None:
+        """The manifest to go on with, or None if every slice has changed: then the earlier choices need not suit.
+
+        The input may differ only if that is the repair of a slice that failed.
+        """
         place = self.workspace.folder
         failed = earlier.get("failed", [])
         now = run_identity(self.scan, self.draft.plan)
@@ -129,13 +127,13 @@ class VolumeRun:
         changed = {index for index, checksum in enumerate(checksums) if checksum != before[index]}
         if changed.isdisjoint(failed):
             require_same(earlier["identity"], now, place)
-        if len(changed) == len(checksums):  # nothing shows that the earlier choices suit this scan
-            return self.start_afresh()
+        if len(changed) == len(checksums):
+            return None
         self.workspace.forget(changed | self._from_other_input(checksums))
         if changed:
             remove(self.workspace.staging)
         self.workspace.prepare(self.shape)
-        manifest = earlier | {"identity": now, "checksums": checksums}
+        manifest = earlier | {"identity": {name: now[name] for name in earlier["identity"]}, "checksums": checksums}
         self.workspace.commit(manifest)
         return manifest
 
@@ -158,13 +156,8 @@ class VolumeRun:
                 f"and add --resume, or delete {self.workspace.folder.name} and run again"
             )
 
-    def _stored_plan(self, manifest: dict[str, Any]) -> Plan:
-        numbers = manifest["choices"]
-        corrections = manifest.get("corrections")
-        if corrections is None:  # then only these two had numbers, and the options decide the others
-            corrections = record_corrections(self.draft.plan.choices.corrections)
-            corrections |= record_corrections([AirOffset(numbers["air"]), Hardening(numbers["hardening"])])
-        return replace(self.draft.plan, choices=Choices.restore(numbers, restore_corrections(corrections)))
+    def as_chosen_in(self, manifest: dict[str, Any]) -> "VolumeRun":
+        return replace(self, draft=replace(self.draft, plan=restore_plan(self.draft.plan, manifest)))
 
     def _solve(self, plan: Plan, tiling: Tiling, missing: list[int]) -> Failures:
         readings = self.readings
@@ -202,7 +195,7 @@ class VolumeRun:
 
     def complete(self, manifest: dict[str, Any]) -> VolumeResult:
         """Solve the missing slices and write the outputs."""
-        plan = self._stored_plan(manifest)
+        plan = restore_plan(self.draft.plan, manifest)
         done = self.workspace.done(plan.grid.size)
         missing = [index for index in range(self.shape[0]) if index not in done]
         causes = self._solve(plan, Tiling(**manifest["tiling"]), missing)

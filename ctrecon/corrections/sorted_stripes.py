@@ -1,11 +1,12 @@
-"""Stripes in the sinogram, which become rings in the image."""
+"""The stripe filter that ``--rings`` stood for in resume state 1. Only a volume that began with it still uses it."""
 
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
-from ctrecon.corrections.correction import Correction, Inspection
+from ctrecon.corrections.correction import Correction
+from ctrecon.corrections.inspection import Inspection
 from ctrecon.model.arrays import Array
 from ctrecon.model.findings import Finding
 from ctrecon.model.slab import Slab
@@ -32,14 +33,12 @@ def _remove_stripes(sinogram: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Stripes(Correction):
-    name = "rings"
+class SortedStripes(Correction):
+    name = "rings-by-sorting"
 
     @classmethod
     def find(cls, inspection: Inspection) -> Finding[Self] | None:
-        if not inspection.options.rings:
-            return None
-        return Finding(cls(), "Stripes are removed from the sinogram", "--rings")
+        return None
 
     def apply(self, slab: Slab) -> Slab:
         return replace(slab, values=np.stack([_remove_stripes(sinogram) for sinogram in slab.values]))

@@ -1,0 +1,138 @@
+"""Frames that are shifted, each by its own amount: a stage that wobbles or drifts."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self, TypeVar
+
+import numpy as np
+
+from ctrecon.corrections.correction import Correction
+from ctrecon.corrections.inspection import Inspection
+from ctrecon.corrections.rings import Rings
+from ctrecon.model.arrays import Array
+from ctrecon.model.findings import Finding
+from ctrecon.model.geometry import Geometry
+from ctrecon.model.slab import Slab
+from ctrecon.runtime.resampling import REACH, interpolated, nearest, shifted_rows
+from ctrecon.survey.mirror import blur
+from ctrecon.survey.shifts import (
+    SLOW_HARMONICS,
+    jitter_size,
+    screen_across,
+    shifts_across,
+    shifts_along,
+    without_harmonics,
+)
+
+Value = TypeVar("Value")
+
+
+_HARMFUL = 0.15  # pixels
+_SCREENED_FRAMES = 12
+_RAYS_AT_ONCE = 1 << 22
+_STRIPE_WIDTH = 1.5  # bins
+
+
+def _rows_jump(inspection: Inspection) -> bool:
+    """Whether the rows' sums jump from view to view, first in the sample and then in a few whole frames."""
+    if not inspection.has_pictures:
+        return False
+    views = inspection.measured_views
+    views = views[np.argsort(inspection.scan.geometry.angles_deg[views])]
+    sums = inspection.sample.values[:, :, inspection.lit].mean(axis=2)[:, views]
+    by_noise = inspection.noise / inspection.typical.shape[1] ** 0.5
+    if len(sums) > 1 and np.diff(sums, 2).std(axis=1).max() / 6**0.5 < 2 * by_noise:
+        return False
+    found = shifts_along(inspection.pictures(views[len(views) // 3 :][:_SCREENED_FRAMES]).mean(axis=2))
+    return found.significant and np.diff(found.values, 2).std() / 6**0.5 > _HARMFUL
+
+
+def _along(inspection: Inspection) -> Array:
+    """This takes one pass through the whole scan."""
+    views, rows, bins = inspection.opened.detector.frames.shape
+    measured = inspection.measured_views
+    parts = np.array_split(measured, min(len(measured), 1 + views * rows * bins // _RAYS_AT_ONCE))
+    found = shifts_along(np.concatenate([inspection.pictures(part).mean(axis=2) for part in parts]))
+    shifts = np.zeros(views)
+    if found.significant:
+        shifts[measured] = found.values
+    geometry = inspection.geometry
+    if geometry.rays_are_parallel and inspection.sees_whole_views:
+        return shifts
+    return without_harmonics(
+        shifts, geometry.angles_deg, SLOW_HARMONICS
+    )  # then a row's sum changes as the object turns
+
+
+def _across(inspection: Inspection, measure: Callable[[Array, Geometry, bool], Value]) -> Value:
+    measured = inspection.measured_views
+    sinogram = inspection.typical[measured] - (inspection.edges.air or 0.0)
+    return measure(sinogram, inspection.geometry.with_views(measured), not inspection.sees_whole_views)
+
+
+@dataclass(frozen=True)
+class Align(Correction):
+    name = "align"
+
+    across: list[float]  # for each view, in bins
+    along: list[float]  # in rows; empty if the frames did not move that way
+    stripes: bool = False  # then these go first, while they still stand in their columns
+
+    @classmethod
+    def find(cls, inspection: Inspection) -> Finding[Self] | None:
+        option = inspection.options.align
+        if not inspection.options.allows(option) or not inspection.can_show_faults:
+            return None
+        angles = inspection.geometry.angles_deg
+        measured = inspection.measured_views
+
+        def is_shifted(seen: Inspection) -> bool:
+            found = _across(seen, screen_across)
+            return found.significant and jitter_size(found.values, angles[measured]) > _HARMFUL
+
+        if not (option or is_shifted(inspection) or _rows_jump(inspection)):
+            return None
+        across = np.zeros(len(angles))
+        along = _along(inspection) if inspection.has_pictures else np.zeros(0)
+        if along.any():
+            inspection = inspection.after(cls(across.tolist(), along.tolist()))
+        if option or is_shifted(inspection):
+            across[measured] = _across(inspection, shifts_across)
+        if not (option or across.any() or along.any()):
+            return None
+        stripes = any(isinstance(earlier, Rings) for earlier in inspection.found)
+        found = cls(across.round(3).tolist(), along.round(3).tolist() if along.any() else [], stripes)
+        sizes = found.figures()
+        evidence = f"The frames are moved back, by {sizes['across']:g} bins across the axis"
+        if found.along:
+            evidence += f" and {sizes['along']:g} rows along it"
+        return Finding(found, f"{evidence} in the root mean square", "--no-align")
+
+    @property
+    def margin(self) -> int:
+        return int(np.abs(self.along).max()) + REACH + 1 if self.along else 0
+
+    def apply(self, slab: Slab) -> Slab:
+        return self.apply_to(slab, range(len(slab.rows)))
+
+    def apply_to(self, slab: Slab, places: Sequence[int]) -> Slab:
+        values = slab.values
+        count, views, bins = values.shape
+        if self.stripes and slab.views is None:  # the shifts have blurred the object's own share of the mean
+            mean = values.mean(axis=1)
+            smooth = blur(mean, _STRIPE_WIDTH)
+            values = values - (mean - 2 * smooth + blur(smooth, _STRIPE_WIDTH))[:, None]
+        each_view = np.arange(views)
+        rows = np.array(places)[:, None] + (slab.for_each_view(self.along) if self.along else np.zeros(views, int))
+        if self.along:
+            moved = interpolated(lambda sources: values[sources[..., 0], each_view], rows[..., None], count)
+        else:
+            moved = values[list(places)]
+        across = slab.for_each_view(self.across)
+        columns = nearest(np.arange(bins) + across[:, None], bins)
+        weights = slab.weights[nearest(rows, count)[..., None], each_view[:, None], columns]
+        return replace(slab.select(places), values=shifted_rows(moved, across), weights=weights)
+
+    def figures(self) -> dict[str, Any]:
+        sizes = {"across": self.across, "along": self.along or [0.0]}
+        return {name: round(float(np.sqrt(np.mean(np.square(shifts)))), 2) for name, shifts in sizes.items()}

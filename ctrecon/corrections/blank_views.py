@@ -1,0 +1,96 @@
+"""Views taken while the beam was off, or the object out of it."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from ctrecon.corrections.correction import Correction
+from ctrecon.corrections.inspection import Inspection
+from ctrecon.model.arrays import Array
+from ctrecon.model.findings import Finding
+from ctrecon.model.slab import Slab
+from ctrecon.runtime.arrays import block_means
+from ctrecon.runtime.text import listing, plural
+
+_BLOCKS = 24
+_FAINT = 0.3  # of the faintest other view's contrast
+_BEAM_OFF = 3.0  # as a line integral: a twentieth of the beam is left
+_NOISIER = 4.0
+_MOST = 0.3  # of the views
+
+
+def _without_shadow(blocks: Array) -> Array:
+    """The views with far less contrast than any other. A plate that turns face on loses its contrast gradually."""
+    contrast = np.sqrt(blocks.var(axis=2).mean(axis=0))
+    ordered = np.sort(contrast)[: int(_MOST * len(contrast)) + 1]
+    jumps = np.flatnonzero(ordered[:-1] < _FAINT * ordered[1:])
+    if not jumps.size:
+        return np.zeros(len(contrast), bool)
+    levels = blocks.mean(axis=(0, 2))
+    has_other_sum = np.abs(levels - np.median(levels)) > 0.3 * np.median(levels - blocks.min(axis=2).mean(axis=0))
+    return (contrast <= ordered[jumps[-1]]) & has_other_sum
+
+
+def _without_beam(inspection: Inspection, blocks: Array) -> Array:
+    brightest = blocks.min(axis=2).mean(axis=0)
+    darkening = brightest - np.median(brightest)
+    if inspection.opened.intensity:
+        return darkening > _BEAM_OFF
+    scatter = np.abs(np.diff(inspection.typical, 2, axis=1)).mean(axis=1)
+    return (darkening > inspection.height) & (scatter > _NOISIER * np.median(scatter))
+
+
+@dataclass(frozen=True)
+class BlankViews(Correction):
+    """They get no weight. For FBP and the guesses, each holds a mixture of the nearest views on either side."""
+
+    name = "blank-views"
+    marks_rays = True
+    needs_every_view = True
+
+    views: list[int]
+    before: list[int]
+    after: list[int]
+    shares: list[float]  # of the view after
+
+    @classmethod
+    def _bridging(cls, blank: Array, angles: Array) -> Self:
+        good = np.flatnonzero(~blank)
+        good = good[np.argsort(angles[good])]
+        places = np.interp(angles[blank], angles[good], np.arange(good.size))
+        before = good[np.floor(places).astype(int)]
+        after = good[np.ceil(places).astype(int)]
+        return cls(np.flatnonzero(blank).tolist(), before.tolist(), after.tolist(), (places % 1).round(4).tolist())
+
+    @classmethod
+    def find(cls, inspection: Inspection) -> Finding[Self] | None:
+        if not (inspection.options.corrections and inspection.options.bad_rays and inspection.can_show_faults):
+            return None
+        blocks = block_means(inspection.sample.values[:, :, inspection.lit], _BLOCKS)
+        blank = _without_beam(inspection, blocks)
+        blank[~blank] = _without_shadow(blocks[:, ~blank])
+        if not blank.any():
+            return None
+        found = cls._bridging(blank, inspection.opened.geometry.angles_deg)
+        count = len(found.views)
+        evidence = f"No weight goes to {count} blank {plural('view', count)}: {listing(found.views, 10)}"
+        doubts: tuple[str, ...] = ()
+        if (blank[:2].all() or blank[-2:].all()) and not inspection.opened.angles_are_listed:
+            kept = np.flatnonzero(~blank)
+            doubts = (
+                "The blank views at the scan's ends still count in its arc; if they are flats or darks, "
+                f"give --angles, or keep only the frames {kept[0]} to {kept[-1]} in the file",
+            )
+        return Finding(found, evidence, "--no-bad-rays", doubts)
+
+    def apply(self, slab: Slab) -> Slab:
+        values = slab.values.copy()
+        weights = slab.weights.copy()
+        shares = np.array(self.shares)[:, None]
+        values[:, self.views] = values[:, self.before] * (1 - shares) + values[:, self.after] * shares
+        weights[:, self.views] = 0
+        return replace(slab, values=values, weights=weights)
+
+    def figures(self) -> dict[str, Any]:
+        return {"views": self.views}

@@ -1,0 +1,56 @@
+"""Zingers in the flat or dark frames, each of which would leave a ring."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from ctrecon.corrections.correction import Correction
+from ctrecon.corrections.inspection import Inspection
+from ctrecon.model.arrays import Array
+from ctrecon.model.field import MeanField
+from ctrecon.model.findings import Finding
+from ctrecon.model.slab import Slab
+from ctrecon.runtime.text import plural
+from ctrecon.survey.bad_rays import bridged
+
+_HARMFUL = 0.01  # of the beam
+
+
+def _zingers_in(field: MeanField | None) -> Array | float:
+    return 0.0 if field is None or field.zingers is None else field.zingers
+
+
+@dataclass(frozen=True)
+class FieldZingers(Correction):
+    name = "field-zingers"
+
+    pixels: int
+
+    @classmethod
+    def find(cls, inspection: Inspection) -> Finding[Self] | None:
+        fields = inspection.opened.detector.fields
+        beam = fields.beam()
+        if beam is None or not inspection.options.allows(inspection.options.zingers):
+            return None
+        struck = [field.zingers for field in (fields.flat, fields.dark) if field and field.zingers is not None]
+        noticeable = _HARMFUL * np.maximum(beam, np.median(beam))
+        pixels = sum(int(np.count_nonzero(zingers > noticeable)) for zingers in struck)
+        if not pixels:
+            return None
+        evidence = f"Zingers are left out of the flat and dark fields at {pixels} {plural('pixel', pixels)}"
+        return Finding(cls(pixels), evidence, "--no-zingers")
+
+    def apply(self, slab: Slab) -> Slab:
+        flat = slab.fields.flat
+        dark = slab.fields.dark
+        beam = slab.fields.beam()
+        if flat is None or beam is None:
+            return slab
+        in_dark = np.broadcast_to(_zingers_in(dark), beam.shape)
+        used_beam = beam + _zingers_in(flat) - in_dark
+        rows, bins = np.nonzero((used_beam != beam) & (used_beam > 0) & (beam > 0))
+        counts = np.exp(-slab.values[rows, :, bins]) * used_beam[rows, bins, None] + in_dark[rows, bins, None]
+        values = slab.values.copy()
+        values[rows, :, bins] = -np.log(np.maximum(counts / beam[rows, bins, None], 1e-30))
+        return replace(slab, values=bridged(values, slab.weights > 0))

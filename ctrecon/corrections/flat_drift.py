@@ -1,0 +1,74 @@
+"""A beam whose shape changes during the scan, as flats from before and after it show."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from ctrecon.corrections.correction import Correction
+from ctrecon.corrections.inspection import Inspection
+from ctrecon.model.arrays import Array
+from ctrecon.model.findings import Finding
+from ctrecon.model.slab import Slab
+from ctrecon.survey.bad_rays import bridged
+
+_LAG = 3  # bins; a difference over it is blind to flicker
+_CLEAR_GAIN = 0.02  # in the mean logarithm of the columns' variances
+_SLIGHT = 1e-3
+
+
+def _unsteadiness(slab: Slab) -> float:
+    """The logarithm lets the quiet columns, those in air, decide."""
+    slopes = slab.values[:, :, _LAG:] - slab.values[:, :, :-_LAG]
+    return float(np.mean(np.log(slopes.var(axis=1) + 1e-12)))
+
+
+@dataclass(frozen=True)
+class FlatDrift(Correction):
+    """Each view gets the flat of its own time."""
+
+    name = "drift"
+
+    places: list[float]  # of each view among the flats' stages, counted from 0
+    size: float  # the root-mean-square change, as a line integral
+
+    @classmethod
+    def find(cls, inspection: Inspection) -> Finding[Self] | None:
+        detector = inspection.opened.detector
+        flat = detector.fields.flat
+        if flat is None or not flat.stages or not inspection.options.allows(inspection.options.flicker):
+            return None
+        sample = inspection.sample
+        changes = np.ptp(cls._offsets(sample), axis=0)[sample.weights.any(axis=1)]
+        size = float(f"{np.sqrt(np.mean(changes**2)):.3g}")
+        if size < _SLIGHT:
+            return None
+        frames = detector.frames
+        if flat.times:
+            found = cls(np.interp(frames.views, flat.times, range(len(flat.times))).round(4).tolist(), size)
+        else:  # the file does not say when the two halves were taken, so the views must bear it out
+            progress = frames.views / max(frames.stored.shape[frames.axes.index("views")] - 1, 1)
+            both_ways = [cls(places.round(4).tolist(), size) for places in (progress, 1 - progress)]
+            costs = [_unsteadiness(way.apply(sample)) for way in both_ways]
+            if min(costs) > _unsteadiness(sample) - _CLEAR_GAIN:
+                return None
+            found = both_ways[int(np.argmin(costs))]
+        evidence = f"The flats change by {size:.1%} during the scan, and each view gets the flat of its time"
+        return Finding(found, evidence, "--no-flicker")
+
+    @staticmethod
+    def _offsets(slab: Slab) -> Array:
+        """What each stage's flat adds to a line integral, beside the mean flat: ``(stages, rows, bins)``."""
+        assert slab.fields.flat is not None
+        with np.errstate(all="ignore"):
+            ratios = np.array([slab.fields.above_dark(stage) for stage in slab.fields.flat.stages]) / slab.fields.beam()
+            return np.where((ratios > 0.2) & (ratios < 5), np.log(ratios), 0.0)
+
+    def apply(self, slab: Slab) -> Slab:
+        gains = np.exp(self._offsets(slab))
+        shares = np.maximum(1 - np.abs(slab.for_each_view(self.places)[:, None] - np.arange(len(gains))), 0)
+        values = slab.values + np.log(shares @ gains.swapaxes(0, 1))
+        return replace(slab, values=bridged(values, slab.weights > 0))
+
+    def figures(self) -> dict[str, Any]:
+        return {"size": self.size}

@@ -1,0 +1,123 @@
+"""A beam or an exposure that changes from view to view, which adds one number to all rays of a view."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from ctrecon.corrections.correction import Correction
+from ctrecon.corrections.inspection import Inspection
+from ctrecon.model.arrays import Array
+from ctrecon.model.findings import Finding
+from ctrecon.model.slab import Slab
+from ctrecon.runtime.arrays import block_means
+
+_BLOCKS = 32
+_STEADY = 2.0  # times the variance that a block's noise would give
+_FEWEST_AT_ONE_END = 3  # blocks
+_SIGNIFICANT = 4.0  # times the variance that noise gives the estimate
+_HARMFUL = 0.3  # of one ray's noise
+_SLIGHT = 1.5e-3  # of the shadow's height
+_NEIGHBOURS = 4  # views on either side, which stand for the object
+
+
+@dataclass(frozen=True, eq=False)
+class _Estimate:
+    offsets: Array
+    variance: float  # of each one's error
+
+    @property
+    def is_significant(self) -> bool:
+        return bool(self.offsets.var() > _SIGNIFICANT * self.variance)
+
+
+def _quick_part(series: Array) -> Array:
+    """Along the last axis, less a parabola through the neighbours."""
+    views = series.shape[-1]
+    length = min(2 * _NEIGHBOURS + 1, views)
+    powers = np.vander(np.arange(length), 3)
+    fit = powers @ np.linalg.pinv(powers)
+    starts = np.clip(np.arange(views) - _NEIGHBOURS, 0, views - length)
+    windows = np.lib.stride_tricks.sliding_window_view(series, length, axis=-1)[..., starts, :]
+    return series - (windows * fit[np.arange(views) - starts]).sum(axis=-1)
+
+
+def _from_steady_blocks(blocks: Array, rows: int) -> _Estimate | None:
+    """From the parts of the detector that see no change but the one that they share with air at one of its ends."""
+    across = len(blocks) // rows
+    columns = np.arange(len(blocks)) % across
+    products = blocks @ blocks.T / blocks.shape[1]
+    distances = np.diag(products)[:, None] + np.diag(products) - 2 * products
+    ends = np.flatnonzero((columns == 0) | (columns == across - 1))
+    reaches = np.sort(distances[ends], axis=1)[:, rows]  # so far that a block of another column is among them
+    chosen = distances[ends[np.argmin(reaches)]] <= reaches.min()
+    for _ in range(3):
+        own = blocks - blocks[chosen].mean(axis=0)
+        spread = own.var(axis=1)
+        by_noise = np.diff(own, 2, axis=1).var(axis=1) / 6
+        quietest = 2 * np.median(spread[chosen])  # each of a few chosen blocks is a part of their mean
+        chosen = (spread <= _STEADY * by_noise + 1e-20) & (spread <= _STEADY * quietest + 1e-20)
+        if chosen.sum() < 2:
+            return None
+    steady = set(columns[chosen])
+    if len(steady) < _FEWEST_AT_ONE_END and not {0, across - 1} <= steady:
+        return None
+    offsets = blocks[chosen].mean(axis=0)
+    return _Estimate(offsets, float((blocks[chosen] - offsets).var(axis=1).mean() / (chosen.sum() - 1)))
+
+
+def _from_all_blocks(blocks: Array) -> _Estimate | None:
+    """The quick part only, if every block shares it. What changes slowly may be the object."""
+    quick = _quick_part(blocks)
+    offsets = np.median(quick, axis=0)
+    shares = quick @ offsets / (offsets @ offsets + 1e-300)
+    if np.abs(np.quantile(shares, [0.15, 0.85]) - 1).max() > 0.4:
+        return None
+    independent = min(len(blocks), _BLOCKS)
+    return _Estimate(offsets, float(1.6 * np.median((quick - offsets).var(axis=1)) / independent))
+
+
+def _estimate(inspection: Inspection, order: Array) -> _Estimate | None:
+    """With the views in ``order``."""
+    parts = block_means(inspection.sample.values[:, :, inspection.lit], _BLOCKS)[:, order]
+    blocks = parts.swapaxes(1, 2).reshape(-1, len(order))
+    blocks = blocks - blocks.mean(axis=1, keepdims=True)
+    means = blocks.mean(axis=0)
+    found = _from_steady_blocks(blocks, len(parts))
+    # An object that reaches the detector's ends raises them, but not the view's sum.
+    if found is None or (means - found.offsets).var() > means.var():
+        return _from_all_blocks(blocks)
+    sums_agree = (means - found.offsets).var() < 1.5 * found.variance
+    return _Estimate(means, found.variance / 2) if sums_agree else found
+
+
+@dataclass(frozen=True)
+class Flicker(Correction):
+    name = "flicker"
+
+    offsets: list[float]  # for each view; their mean is left to the level of air
+
+    @classmethod
+    def find(cls, inspection: Inspection) -> Finding[Self] | None:
+        option = inspection.options.flicker
+        if not inspection.options.allows(option) or not inspection.can_show_faults:
+            return None
+        order = np.argsort(inspection.opened.geometry.angles_deg, kind="stable")
+        found = _estimate(inspection, order)
+        least = max(_HARMFUL * inspection.noise, _SLIGHT * inspection.height)
+        if option and found is None:
+            found = _Estimate(_quick_part(inspection.typical.mean(axis=1)[order]), 0.0)
+        if found is None or not (option or (found.is_significant and found.offsets.std() > least)):
+            return None
+        offsets = np.empty(len(order))
+        offsets[order] = found.offsets
+        size = f"{offsets.std():.1%}" if inspection.opened.intensity else f"{offsets.std():.3g}"
+        return Finding(
+            cls(offsets.tolist()), f"The beam changes by {size} between views, which is evened out", "--no-flicker"
+        )
+
+    def apply(self, slab: Slab) -> Slab:
+        return replace(slab, values=slab.values - slab.for_each_view(self.offsets)[:, None])
+
+    def figures(self) -> dict[str, Any]:
+        return {"size": float(f"{np.std(self.offsets):.3g}")}

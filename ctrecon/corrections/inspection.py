@@ -1,0 +1,146 @@
+"""What there is to find a fault by: a few rows of a scan, mended as far as faults have been found."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ctrecon.corrections.correction import Correction, correct, total_margin
+from ctrecon.formats.stored import InMemory
+from ctrecon.model.arrays import Array
+from ctrecon.model.findings import Finding
+from ctrecon.model.geometry import Geometry
+from ctrecon.model.settings import PreparationOptions
+from ctrecon.model.slab import Slab
+from ctrecon.runtime.arrays import block_means
+from ctrecon.survey.center import find_center
+from ctrecon.survey.edges import Edges, inspect_edges
+from ctrecon.survey.noise import noise_deviation
+from ctrecon.survey.pictures import despeckled, frames_are_cheap, read_frames
+from ctrecon.survey.scan import Scan
+
+_RAYS_TO_SEARCH = 400_000
+_ROWS_WITH_MARGINS = 3
+_FEWEST_ROWS_OF_A_PICTURE = 16
+_FEWEST_VIEWS = 12
+_FEWEST_BINS = 24
+
+
+@dataclass(frozen=True, eq=False)
+class Inspection:
+    opened: Scan  # as it was read
+    sample: Slab  # a few rows that stand for all
+    options: PreparationOptions
+    prior_fills_gaps: bool  # the method can make up what no ray measured
+    found: tuple[Correction, ...] = ()
+
+    def _mended_afresh(self, corrections: tuple[Correction, ...]) -> Slab:
+        """The sampled rows are not each other's neighbours, so each is read again with its margin."""
+        slabs = []
+        for row in sorted(self.fullest.rows[:_ROWS_WITH_MARGINS]):
+            readings = self.opened.detector.around(range(row, row + 1), total_margin(corrections))
+            slabs.append(correct(readings.loaded(skip_damaged=True).slab(self.options.bad_rays), corrections, [row]))
+        values = np.concatenate([slab.values for slab in slabs])
+        weights = np.concatenate([slab.weights for slab in slabs])
+        return Slab(values, weights, [slab.rows[0] for slab in slabs])
+
+    def after(self, correction: Correction) -> "Inspection":
+        corrections = (*self.found, correction)
+        sample = self._mended_afresh(corrections) if correction.margin else correct(self.sample, [correction])
+        later = replace(self, sample=sample.usable(), found=corrections)
+        if correction.routine:  # it moves nothing, so these answers stand
+            vars(later).update({name: vars(self)[name] for name in ("scan", "center") if name in vars(self)})
+        return later
+
+    @property
+    def has_faults(self) -> bool:
+        return not all(correction.routine for correction in self.found)
+
+    @property
+    def shows_an_object(self) -> bool:
+        return bool(np.ptp(block_means(self.typical.mean(axis=0), 32)) > self.edges.noise)
+
+    @property
+    def can_show_faults(self) -> bool:
+        """A tiny scan, or one without contrast, cannot tell a fault from its object."""
+        views, bins = self.typical.shape
+        return views >= _FEWEST_VIEWS and bins >= _FEWEST_BINS and 1e-30 < np.ptp(self.typical) < 1e30
+
+    @cached_property
+    def lit(self) -> slice:
+        """The bins between any ends of the detector that have no weight."""
+        columns = np.flatnonzero(self.sample.weights.any(axis=(0, 1)))
+        return slice(int(columns[0]), int(columns[-1]) + 1) if columns.size >= 4 else slice(0, None)
+
+    @cached_property
+    def typical(self) -> Array:
+        """The mean of the sampled sinograms, over the `lit` bins."""
+        with np.errstate(over="ignore"):
+            return self.sample.values[:, :, self.lit].mean(axis=0)
+
+    @cached_property
+    def fullest(self) -> Slab:
+        """The sampled rows, those with the most contrast first."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            contrast = self.sample.values[:, :: max(1, len(self.typical) // 16), self.lit].std(axis=2).mean(axis=1)
+        return self.sample.select(np.argsort(-contrast, kind="stable").tolist())
+
+    @property
+    def searched(self) -> list[tuple[int, Array]]:
+        """As many of those rows as a quick search takes: each one's index and its lit bins."""
+        count = max(1, _RAYS_TO_SEARCH // self.typical.size)
+        return list(zip(self.fullest.rows[:count], self.fullest.values[:count, :, self.lit], strict=True))
+
+    @cached_property
+    def noise(self) -> float:
+        """Of one ray in the fullest row."""
+        return self.edges.noise if len(self.sample.rows) == 1 else noise_deviation(self.fullest.values[0, :, self.lit])
+
+    @cached_property
+    def edges(self) -> Edges:
+        return inspect_edges(self.typical, noise_deviation(self.typical))
+
+    @property
+    def height(self) -> float:
+        """Of the object's shadow above air, or above its thinnest part."""
+        lowest = float(self.typical.mean(axis=0).min()) if self.edges.air is None else self.edges.air
+        return abs(self.edges.top - lowest)
+
+    @cached_property
+    def scan(self) -> Scan:
+        return self.opened.reconsidered(self.typical) if self.has_faults else self.opened
+
+    @cached_property
+    def center(self) -> Finding[float]:
+        scan = self.scan
+        simulated = scan.simulation is not None
+        return find_center(self.typical, scan.geometry, self.edges, scan.center_source, simulated, self.lit)
+
+    @cached_property
+    def geometry(self) -> Geometry:
+        """That of `typical`, with the centre that the data show."""
+        return self.scan.geometry.changed(center=self.center.value).with_bins(self.lit)
+
+    @property
+    def sees_whole_views(self) -> bool:
+        """Whether the object stays within both ends of the detector."""
+        return self.edges.air is not None and not any(self.edges.cut(self.edges.air))
+
+    @property
+    def has_pictures(self) -> bool:
+        frames = self.opened.detector.frames
+        return frames.shape[1] >= _FEWEST_ROWS_OF_A_PICTURE and frames_are_cheap(frames)
+
+    @property
+    def measured_views(self) -> Array:
+        """The indices of those that have any weight."""
+        return np.flatnonzero(self.sample.weights.any(axis=(0, 2)))
+
+    def pictures(self, views: Array) -> Array:
+        """Whole frames of some views, ``(views, rows, lit bins)``. A median stands in for what needs every view."""
+        detector = self.opened.detector
+        readings = detector.copied_to(InMemory(read_frames(detector.frames, views)))
+        frame_by_frame = [correction for correction in self.found if not correction.needs_every_view]
+        slab = correct(replace(readings.slab(screen=False), views=views), frame_by_frame)
+        pictures = slab.values[:, :, self.lit].swapaxes(0, 1)
+        return pictures if len(frame_by_frame) == len(self.found) else despeckled(pictures)

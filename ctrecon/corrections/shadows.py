@@ -1,0 +1,134 @@
+"""Parts of the detector that get no beam: gaps between modules, and the shadows of slits."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from ctrecon.corrections.correction import Correction, TrialImage
+from ctrecon.corrections.inspection import Inspection
+from ctrecon.model.arrays import Array
+from ctrecon.model.findings import Finding
+from ctrecon.model.slab import Sinogram, Slab
+from ctrecon.runtime.text import listing
+from ctrecon.survey.bad_rays import bridged, runs
+
+_SHADOW = 0.03  # of a row's bright part
+_DARK_ROW = 0.003  # of the frame's bright part; a synchrotron's beam fades towards the top and the bottom
+_BRIGHT = 0.9  # the quantile that stands for the bright part
+_WORTH_A_WORD = 0.005  # of the pixels
+_STEEP = 2  # columns, within which a shadow's edge ends
+
+
+def _in_shadow(beam: Array) -> Array:
+    return beam < _SHADOW * np.quantile(beam, _BRIGHT, axis=1, keepdims=True)
+
+
+def _dark_columns(inspection: Inspection) -> list[int]:
+    """Without a flat: columns that stay dark in every view, beside bright ones. A pin on the axis is no shadow."""
+    sample = inspection.sample
+    brightest = np.quantile(np.where(sample.weights > 0, sample.values, 1e3)[:, ::4], 0.1, axis=(0, 1))
+    bins = brightest.size
+    depth = -np.log(_SHADOW)
+    columns: list[int] = []
+    for start, stop in runs(brightest > brightest.min() + depth):
+        sides = [side for side in (start - _STEEP, stop - 1 + _STEEP) if 0 <= side < bins]
+        is_steep = all(np.median(brightest[start:stop]) - brightest[side] > 0.8 * depth for side in sides)
+        holds_the_axis = start < 0.6 * bins and stop > 0.4 * bins
+        if is_steep and stop - start > 1 and not holds_the_axis:
+            columns.extend(range(start, stop))
+    return columns
+
+
+def _spans(indices: Sequence[int]) -> str:
+    breaks = np.flatnonzero(np.diff(indices) > 1) + 1
+    parts = np.split(np.array(indices), breaks)
+    return listing([f"{part[0]}-{part[-1]}" if len(part) > 1 else f"{part[0]}" for part in parts], 8)
+
+
+@dataclass(frozen=True)
+class Shadows(Correction):
+    """Their rays get no weight, and then the values that a trial image gives them."""
+
+    name = "shadows"
+    marks_rays = True
+
+    columns: list[int]
+    rows: list[int]
+    share: float  # of the detector
+
+    @classmethod
+    def _measured(cls, inspection: Inspection) -> Self:
+        beam = inspection.opened.detector.fields.beam()
+        if beam is None:
+            columns = _dark_columns(inspection)
+            return cls(columns, [], len(columns) / inspection.opened.geometry.bins)
+        beam = np.nan_to_num(beam)
+        bright = np.quantile(beam, _BRIGHT, axis=1)
+        dark_rows = bright <= _DARK_ROW * np.quantile(bright, _BRIGHT)
+        if dark_rows.all():
+            return cls([], [], 0.0)
+        shadow = _in_shadow(beam[~dark_rows])
+        columns = np.flatnonzero(shadow.mean(axis=0) > 0.9).tolist()
+        share = (shadow.sum() + dark_rows.sum() * beam.shape[1]) / beam.size
+        return cls(columns, np.flatnonzero(dark_rows).tolist(), round(float(share), 4))
+
+    @classmethod
+    def find(cls, inspection: Inspection) -> Finding[Self] | None:
+        options = inspection.options
+        if not (
+            options.corrections and options.bad_rays and inspection.opened.intensity and inspection.can_show_faults
+        ):
+            return None
+        found = cls._measured(inspection)
+        if not (found.columns or found.rows or found.share > _WORTH_A_WORD):
+            return None
+        where = f", in columns {_spans(found.columns)}" if found.columns else ""
+        evidence = f"{found.share:.1%} of the detector gets no beam{where}; those rays have no weight"
+        return Finding(found, evidence, "--no-bad-rays")
+
+    def apply(self, slab: Slab) -> Slab:
+        beam = slab.fields.beam()
+        shadow = np.zeros(slab.values[:, 0].shape, bool) if beam is None else _in_shadow(np.nan_to_num(beam))
+        shadow[:, self.columns] = True
+        shadow[np.isin(slab.rows, self.rows)] = True
+        weights = slab.weights * ~shadow[:, None]
+        return replace(slab, values=bridged(slab.values.copy(), weights > 0), weights=weights)
+
+    def refit(self, sinogram: Sinogram, trial: TrialImage) -> Sinogram:
+        """No other ray sees what a gap misses. A straight bridge would leave a ring, and so would the least norm."""
+        columns = np.arange(sinogram.values.shape[1])
+        lit = np.setdiff1d(columns, self.columns)
+        in_gaps = np.isin(columns, self.columns) & (columns > lit[0]) & (columns < lit[-1])
+        if not in_gaps.any() or not sinogram.values.any():
+            return sinogram
+        weights = np.ones_like(sinogram.values) if sinogram.weights is None else sinogram.weights
+        predicted = trial.reprojection(Sinogram(sinogram.values, weights * ~in_gaps))
+        filled = in_gaps & weights.any(axis=1, keepdims=True)
+        return Sinogram(np.where(in_gaps, predicted, sinogram.values), np.where(filled, 1.0, weights))
+
+
+@dataclass(frozen=True)
+class DarkRows(Correction):
+    """The slices of rows that lie wholly in shadow are left empty, so that they do not fail a volume."""
+
+    name = "dark-rows"
+
+    rows: list[int]
+
+    @classmethod
+    def find(cls, inspection: Inspection) -> Finding[Self] | None:
+        rows = [row for found in inspection.found if isinstance(found, Shadows) for row in found.rows]
+        if not rows:
+            return None
+        is_asked_for = not set(rows).isdisjoint(inspection.opened.slices)
+        doubt = f"Rows {_spans(rows)} get no beam, so their slices are left empty"
+        return Finding(cls(rows), doubts=(doubt,) if is_asked_for else ())
+
+    def apply(self, slab: Slab) -> Slab:
+        empty = np.isin(slab.rows, self.rows)[:, None, None]
+        return replace(slab, values=np.where(empty, 0.0, slab.values), weights=np.where(empty, True, slab.weights))
+
+    def figures(self) -> None:
+        """They are among those of the shadows."""

@@ -1,0 +1,87 @@
+"""A rotation axis that leans in the detector's plane."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+
+from ctrecon.corrections.correction import Correction
+from ctrecon.corrections.inspection import Inspection
+from ctrecon.model.errors import InputError
+from ctrecon.model.findings import Finding
+from ctrecon.model.slab import Slab
+from ctrecon.runtime.resampling import REACH, interpolated, nearest
+from ctrecon.survey.tilt import search_tilt
+
+_HARMFUL = 0.4  # pixels, by which it moves the frame's far side
+_SQUARE = 0.02
+
+
+@dataclass(frozen=True)
+class Tilt(Correction):
+    """The frames are turned about the point where the axis crosses the middle row."""
+
+    name = "tilt"
+
+    degrees: float
+    center: float
+    rows: int  # of the detector
+    bins: int
+    aspect: float = 1.0  # a pixel's height over its width
+
+    @classmethod
+    def find(cls, inspection: Inspection) -> Finding[Self] | None:
+        option = inspection.options.tilt
+        scan = inspection.opened
+        _, rows, bins = scan.detector.frames.shape
+        aspect = (scan.slice_pitch or scan.geometry.bin_width) / scan.geometry.bin_width
+        if isinstance(option, float):
+            if option and rows == 1:
+                raise InputError(f"--tilt turns frames, and {scan.name} is one sinogram; leave it out")
+            given = cls(option, inspection.center.value, rows, bins, aspect)
+            return Finding(given, f"The axis leans by {option:g} degrees, as given", "--tilt 0") if option else None
+        can_search = inspection.has_pictures and inspection.can_show_faults and abs(aspect - 1) < _SQUARE
+        if not (can_search and (option or inspection.options.corrections)):
+            return None
+        least = _HARMFUL / (max(rows, bins) / 2)
+        axis = search_tilt(inspection.geometry, inspection.measured_views, inspection.pictures, least)
+        if axis is None:
+            return None
+        center = scan.geometry.center if scan.center_source else round(axis.center + inspection.lit.start, 2)
+        found = cls(round(math.degrees(axis.lean), 3), center, rows, bins)
+        return Finding(
+            found, f"The axis leans by {found.degrees:.2f} degrees, and the frames are turned upright", "--tilt 0"
+        )
+
+    @property
+    def margin(self) -> int:
+        lean = math.radians(self.degrees)
+        sideways = abs(math.tan(lean)) * max(self.center, self.bins - 1 - self.center) / self.aspect
+        return math.ceil(sideways + (1 / math.cos(lean) - 1) * self.rows / 2) + REACH
+
+    def apply(self, slab: Slab) -> Slab:
+        return self.apply_to(slab, range(len(slab.rows)))
+
+    def apply_to(self, slab: Slab, places: Sequence[int]) -> Slab:
+        """Each new row is a slanted line: it is read off in every column, and then spaced anew."""
+        lean = math.radians(self.degrees)
+        middle = (self.rows - 1) / 2
+        columns = np.arange(self.bins)
+        across = columns - self.center
+        turned = slab.select(places)
+        for place, row in enumerate(turned.rows):
+            height = row - middle
+            line = middle + height / math.cos(lean) - across * math.tan(lean) / self.aspect
+            line = (line - slab.rows[0]) * (1 if slab.rows[-1] >= slab.rows[0] else -1)
+            on_the_line = interpolated(lambda rows: slab.values[rows, :, columns].T, line, len(slab.rows))
+            bins = self.center + across * math.cos(lean) + height * self.aspect * math.sin(lean)
+            turned.values[place] = interpolated(partial(on_the_line.take, axis=1), bins, self.bins)
+            sources = nearest(bins, self.bins)
+            turned.weights[place] = slab.weights[nearest(line, len(slab.rows))[sources], :, sources].T
+        return turned
+
+    def figures(self) -> dict[str, Any]:
+        return {"degrees": self.degrees}

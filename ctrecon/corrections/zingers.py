@@ -1,0 +1,117 @@
+"""Zingers: single rays, or small spots in one frame, that a stray photon or a cosmic ray made far too bright."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from ctrecon.corrections.correction import Correction
+from ctrecon.corrections.inspection import Inspection
+from ctrecon.model.angles import order_by_angle
+from ctrecon.model.arrays import Array
+from ctrecon.model.findings import Finding
+from ctrecon.model.slab import Slab
+from ctrecon.runtime.arrays import block_means
+from ctrecon.survey.bad_rays import fill_bad_rays
+from ctrecon.survey.pictures import median_of_three
+
+_DEEP = 6.5  # deviations of the local scatter
+_SLIGHT = 0.01  # of the shadow's height
+_FAR_BELOW_AIR = 0.1  # likewise
+_ECHO = 0.35  # of a dip's depth: so much of it in the views on both sides makes it a part of the object
+_FEWEST_DIRECTIONS = 4
+_PATCH_VIEWS = np.arange(-2, 3)
+_PATCH_BINS = np.arange(-5, 6)
+
+
+def _depths(sinogram: Array) -> Array:
+    """How far each ray lies below the lower of its two sides. A side is the median of three, and may hold a zinger."""
+    padded = np.pad(sinogram, ((0, 0), (3, 3)), mode="reflect")
+    sides = median_of_three(padded[:, :-2], padded[:, 1:-1], padded[:, 2:])
+    return np.minimum(sides[:, :-4], sides[:, 4:]) - sinogram
+
+
+def _around(values: Array, views: Array, bins: Array, view_steps: Array, bin_steps: Array) -> Array:
+    """``(rays, view steps, bin steps)``, reflected at the ends."""
+
+    def reflected(places: Array, length: int) -> Array:
+        return np.clip(length - 1 - np.abs(length - 1 - np.abs(places)), 0, length - 1)
+
+    near_views = reflected(views[:, None] + view_steps, values.shape[0])
+    near_bins = reflected(bins[:, None] + bin_steps, values.shape[1])
+    return values[near_views[:, :, None], near_bins[:, None, :]]
+
+
+@dataclass(frozen=True)
+class Zingers(Correction):
+    """Each is bridged along the detector."""
+
+    name = "zingers"
+    switch = "zingers"
+    needs_every_view = True
+
+    noise: float
+    height: float  # of the object's shadow
+    reach: int  # bins that a part of the object may move between views
+    order: list[int]  # the views by angle; empty if they are stored so
+    share: float = 0.0  # of the sampled rays
+
+    def _search(self, sinogram: Array) -> tuple[Array, Array, Array]:
+        """The views and the bins of the zingers, and which of them are brighter than air could be."""
+        order = np.array(self.order or range(len(sinogram)))
+        sinogram = sinogram[order]
+        depths = _depths(sinogram)
+        views, bins = np.nonzero(depths > max(_DEEP * self.noise, _SLIGHT * self.height))
+        if not views.size:
+            return views, bins, np.zeros(0, bool)
+        depth = depths[views, bins]
+        bends = np.abs(np.diff(_around(sinogram, views, bins, _PATCH_VIEWS, _PATCH_BINS), 2, axis=2))
+        scatter = np.median(bends.reshape(len(views), -1), axis=1) / 0.6745 / 6**0.5
+        beside = np.array([-1, 1])
+        echoes = _around(depths, views, bins, beside, np.arange(-self.reach, self.reach + 1)).max(axis=2).min(axis=1)
+        in_place = _around(depths, views, bins, beside, np.array([0])).min(axis=(1, 2))
+        air = np.quantile(sinogram[:: max(1, len(sinogram) // 32)], 0.03)
+        below_air = air - sinogram[views, bins] > max(2 * _DEEP * self.noise, _FAR_BELOW_AIR * self.height)
+        stands_alone = np.where(below_air, in_place, echoes) < _ECHO * depth
+        struck = stands_alone & ((depth > _DEEP * scatter) | below_air)
+        return order[views[struck]], bins[struck], below_air[struck]
+
+    @classmethod
+    def find(cls, inspection: Inspection) -> Finding[Self] | None:
+        option = inspection.options.zingers
+        if not inspection.options.allows(option) or not inspection.can_show_faults:
+            return None
+        geometry = inspection.opened.geometry
+        step = np.deg2rad(np.quantile(np.diff(np.sort(geometry.angles_deg)), 0.9))
+        reach = int(min(step * geometry.bins / 2, geometry.bins / 4)) + 2
+        height = float(np.ptp(block_means(inspection.fullest.values[0, :, inspection.lit].mean(axis=0), 32)))
+        blank = cls(inspection.noise, height, reach, order_by_angle(geometry.angles_deg))
+
+        sinograms = [sinogram for _, sinogram in inspection.searched]
+        views, _, below_air = map(np.concatenate, zip(*map(blank._search, sinograms), strict=True))
+        if not option and not below_air.any():
+            # Noise and sharp detail go both ways, and a crack shows only from its own direction.
+            if np.unique(views).size < _FEWEST_DIRECTIONS:
+                return None
+            dark_spots = sum(blank._search(-sinogram)[0].size for sinogram in sinograms)
+            if views.size < 4 * dark_spots + _FEWEST_DIRECTIONS:
+                return None
+        share = float(f"{views.size / sum(sinogram.size for sinogram in sinograms):.2g}")
+        evidence = f"Zingers, {100 * share:.2g}% of the sampled rays, are replaced by their neighbours"
+        return Finding(replace(blank, share=share), evidence, "--no-zingers")
+
+    def apply(self, slab: Slab) -> Slab:
+        values = slab.values.copy()
+        for place, weights in enumerate(slab.weights):
+            trusted = weights > 0
+            for _ in range(3):  # neighbouring zingers hide each other
+                views, bins, _ = self._search(values[place])
+                if not trusted[views, bins].any():
+                    break
+                trusted[views, bins] = False
+                mended = fill_bad_rays(values[place], trusted)
+                values[place] = np.where(trusted.any(axis=1, keepdims=True), mended, values[place])
+        return replace(slab, values=values)
+
+    def figures(self) -> dict[str, Any]:
+        return {"share": self.share}

@@ -1,0 +1,88 @@
+"""A quick total-variation image, by which some corrections tell the detector's faults from the object."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ctrecon.methods.conditions import Conditions, Knowledge
+from ctrecon.methods.problem import ProjectorFactory, SliceProblem
+from ctrecon.methods.tv_iteration import TvIteration, state_after
+from ctrecon.model.arrays import Array
+from ctrecon.model.geometry import Geometry
+from ctrecon.model.slab import Sinogram
+from ctrecon.projectors import make_projector
+from ctrecon.solvers.problem import Slack, State
+from ctrecon.survey.noise import aliasing_deviation, ray_deviation
+
+_STRIPE_STEPS = 15
+_GAP_STEPS = 40
+_STRIPE_ALLOWANCE = 3.0  # TV is a threshold, so the allowance grows with the stripes' size and not with its square
+
+
+@dataclass(frozen=True, eq=False)
+class TvTrial:
+    """It depends on the slice alone: not on the method, its options, or the other slices."""
+
+    conditions: Conditions
+    projectors: ProjectorFactory = make_projector
+
+    @property
+    def geometry(self) -> Geometry:
+        return self.conditions.geometry
+
+    def _iteration(self, sinogram: Sinogram) -> TvIteration:
+        knowledge = Knowledge(nonnegative=self.conditions.knowledge.nonnegative)
+        plain = replace(
+            self.conditions,
+            deviation=ray_deviation(sinogram),
+            given_noise=None,
+            knowledge=knowledge,
+            precision=np.float32,
+        )
+        return TvIteration(SliceProblem(plain, sinogram, self.projectors), None)
+
+    def reprojection(self, sinogram: Sinogram) -> Array:
+        tv = self._iteration(sinogram)
+        problem = tv.problem
+        weight, rough = tv.natural_weights(aliasing_deviation(sinogram.values, problem.conditions.deviation))
+        image = state_after(_GAP_STEPS, tv.iterate(weight, rough=rough)).x
+        return problem.projector.matvec(image).reshape(sinogram.values.shape) * problem.data_unit
+
+    def stripes(self, sinogram: Sinogram, size: float) -> Array:
+        """A stripe is noise that all views share, so each column's mean residual gets a slack of its own."""
+        tv = self._iteration(sinogram)
+        problem = tv.problem
+        shape = sinogram.values.shape
+        noise = problem.conditions.deviation
+        aliasing = aliasing_deviation(sinogram.values - sinogram.values.mean(axis=0), noise)
+        weight, rough = tv.natural_weights(aliasing, noise)
+        slack = tv.slack(weight)
+        allowance = _STRIPE_ALLOWANCE * size * shape[0] ** 0.5 / max(np.hypot(noise, aliasing), size / 10)
+
+        scales = np.ones(shape, np.float32) if sinogram.weights is None else np.sqrt(sinogram.weights, dtype=np.float32)
+        squares = np.maximum((scales**2).sum(axis=0), 1e-9)
+
+        def column_means(rays: Array) -> Array:
+            return (scales * rays.reshape(shape)).sum(axis=0) / squares
+
+        def shared(rays: Array) -> Array:
+            return (scales * column_means(rays)).ravel()
+
+        ramp = problem.preconditioner(rough * slack / tv.solver.curvature)
+        excused_detail = problem.roughness(rough * slack)
+
+        def precondition(gap: Array, level: float) -> Array:
+            common = shared(gap)
+            own = ramp(gap - common, level)
+            return own - shared(own) + shared(ramp(common, level * (1 + allowance)))
+
+        def excused(multiplier: Array) -> Array:
+            return excused_detail(multiplier) + np.float32(allowance * slack) * shared(multiplier)
+
+        # From an empty image, all that is round about the axis would stay in the slack for many steps.
+        nothing = np.zeros_like(problem.target)
+        start = State(0, problem.pilot.image, nothing, nothing, slack, nothing)
+        rule = Slack(least=slack, most=slack, model_error=excused)
+        states = tv.solver.iterate(replace(tv.system, precondition=precondition), rule, start)
+        residual = state_after(_STRIPE_STEPS, states).residual
+        return column_means(residual).astype(float) * problem.data_unit * allowance / (1 + allowance)

@@ -1,0 +1,70 @@
+"""Which rows a scan's choices are made from, and the faults that are found in them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ctrecon.corrections.correction import Correction, correct
+from ctrecon.corrections.inspection import Inspection
+from ctrecon.corrections.table import find_corrections, switches_called_for
+from ctrecon.model.errors import InputError, flag
+from ctrecon.model.findings import Finding, Notes
+from ctrecon.model.slab import Slab
+from ctrecon.pipeline.request import Request
+from ctrecon.pipeline.slices import NO_USABLE_RAY
+from ctrecon.survey.bad_rays import count_bad_rays
+from ctrecon.survey.readings import Readings
+from ctrecon.survey.scan import Scan
+
+_SWITCHES = ("rings", "zingers", "flicker", "align")
+_UNSAMPLED = "These slices show a fault that the rows sampled from the whole scan do not; add {} to mend it"
+
+
+@dataclass(frozen=True, eq=False)
+class Inspected:
+    inspection: Inspection  # with every correction
+    readings: Readings  # the sampled rows, in memory
+    notes: Notes
+
+
+def _unexplained_bad_rays(sample: Slab, corrections: Sequence[Correction]) -> Finding[int]:
+    """Those in a shadow or a blank view have been named already."""
+    valid = sample.weights > 0
+    marking = [correction for correction in corrections if correction.marks_rays]
+    if marking and not valid.all():
+        valid |= correct(replace(sample, weights=np.ones_like(valid)), marking).weights == 0
+    return count_bad_rays(valid)
+
+
+def _inspect(scan: Scan, readings: Readings, request: Request, routine_only: bool = False) -> Inspected | None:
+    """None if no ray of the ``readings`` is usable."""
+    options = request.preparation
+    sample = readings.slab(options.bad_rays).usable()
+    if not sample.weights.any():
+        return None
+    first_look = Inspection(scan, sample, options, request.method.prior_fills_gaps)
+    inspection, findings = find_corrections(first_look, routine_only)
+    notes = Notes().with_findings(_unexplained_bad_rays(sample, inspection.found), *findings)
+    if routine_only:
+        notes += Notes(warnings=[_UNSAMPLED.format(flag(switch)) for switch in switches_called_for(inspection)])
+    return Inspected(inspection, readings, notes)
+
+
+def inspect_scan(scan: Scan, request: Request) -> Inspected:
+    """Faults are sought in the whole detector, so that a slice is mended alike whichever others are asked for.
+
+    Without one, the rows may be unrelated sinograms, and the chosen slices then speak for themselves.
+    """
+    is_part = len(scan.slices) < len(scan.detector.rows)
+    options = request.preparation
+    looks = options.corrections or options.tilt or any(getattr(options, switch) for switch in _SWITCHES)
+    whole = _inspect(scan, scan.whole().sample(), request) if is_part and looks else None
+    if whole and not whole.inspection.shows_an_object:
+        whole = None
+    if whole and whole.inspection.has_faults:
+        return whole
+    own = _inspect(scan, scan.sample(), request, routine_only=whole is not None)
+    if own is None:
+        raise InputError(NO_USABLE_RAY)
+    return own

@@ -1,0 +1,41 @@
+"""Reading an array between its entries, with Lanczos's kernel of three lobes. The ends are continued level."""
+
+from collections.abc import Callable
+from functools import reduce
+
+import numpy as np
+
+from ctrecon.model.arrays import Array
+
+REACH = 3  # entries on either side
+
+
+def _taps(positions: Array, length: int) -> list[tuple[Array, Array]]:
+    """Indices and weights, each in the shape of ``positions``."""
+    left = np.floor(positions).astype(int)
+    steps = range(1 - REACH, REACH + 1)
+    distances = [positions - left - step for step in steps]
+    weights = [np.sinc(distance) * np.sinc(distance / REACH) for distance in distances]
+    total = sum(weights)
+    return [(np.clip(left + step, 0, length - 1), weight / total) for step, weight in zip(steps, weights, strict=True)]
+
+
+def interpolated(read: Callable[[Array], Array], positions: Array, length: int) -> Array:
+    """``read`` takes whole indices in place of ``positions``, and gives values that broadcast with them."""
+    return reduce(np.add, (weights * read(indices) for indices, weights in _taps(positions, length)))
+
+
+def nearest(positions: Array, length: int) -> Array:
+    return np.clip(np.rint(positions).astype(int), 0, length - 1)
+
+
+def shifted_rows(rows: Array, shifts: Array) -> Array:
+    """``rows[..., n, b + shifts[n]]`` for each row n and each b."""
+    count, length = rows.shape[-2:]
+    reach = int(np.abs(shifts).max()) + REACH + 1
+    padded = np.pad(rows, [*[(0, 0)] * (rows.ndim - 1), (reach, reach)], mode="edge")
+    windows = np.lib.stride_tricks.sliding_window_view(padded, length, axis=-1)
+    result = np.zeros_like(rows)
+    for starts, weights in _taps(shifts + reach, 2 * reach + 1):
+        result += weights[:, None] * windows[..., np.arange(count), starts, :]
+    return result

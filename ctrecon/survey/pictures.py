@@ -1,0 +1,45 @@
+"""Whole frames, for the questions that a few rows cannot answer."""
+
+import math
+
+import numpy as np
+
+from ctrecon.formats.frames import Frames
+from ctrecon.model.arrays import Array
+
+_ENTRIES_WORTH_READING = 1 << 26
+
+
+def frames_are_cheap(frames: Frames) -> bool:
+    """In a large file that is stored by slice, one frame takes as long to read as all."""
+    _, rows, bins = frames.shape
+    return frames.chunk_length("views") * rows * bins <= _ENTRIES_WORTH_READING
+
+
+def read_frames(frames: Frames, views: Array) -> Array:
+    """One at a time, since a range of views is read with all that lies between."""
+    return np.concatenate([frames.select(views[place : place + 1]).read_undamaged() for place in range(len(views))])
+
+
+def binning_for(shape: tuple[int, ...], side: int) -> int:
+    """The factor that brings a frame down to about ``side`` pixels across, and leaves it a dozen rows."""
+    return max(1, min(math.ceil(max(shape[-2:]) / side), min(shape[-2:]) // 12))
+
+
+def binned(pictures: Array, factor: int) -> Array:
+    """Means over squares of the last two axes. What is left over at the far sides is dropped."""
+    rows, bins = (length // factor * factor for length in pictures.shape[-2:])
+    down = sum(pictures[..., start:rows:factor, :bins] for start in range(factor))
+    return np.asarray(sum(np.asarray(down)[..., start::factor] for start in range(factor))) / factor**2
+
+
+def median_of_three(first: Array, second: Array, third: Array) -> Array:
+    return np.maximum(np.minimum(first, second), np.minimum(np.maximum(first, second), third))
+
+
+def despeckled(pictures: Array) -> Array:
+    """A median of three along each of the last two axes."""
+    for _ in range(2):
+        padded = np.concatenate([pictures[..., 1:2], pictures, pictures[..., -2:-1]], axis=-1)
+        pictures = median_of_three(padded[..., :-2], padded[..., 1:-1], padded[..., 2:]).swapaxes(-1, -2)
+    return pictures
