@@ -5,6 +5,7 @@ from typing import Any, Self
 
 from ctrecon.corrections.correction import Correction
 from ctrecon.corrections.inspection import Inspection
+from ctrecon.corrections.shading import Shading
 from ctrecon.model.findings import Finding
 from ctrecon.model.slab import Slab
 from ctrecon.survey.air import find_air
@@ -23,6 +24,7 @@ class AirOffset(Correction):
         scan = inspection.opened
         option = inspection.options.air
         unscaled = (scan.intensity and scan.flat is None) or scan.detector.inverted
+        unscaled = unscaled and not any(isinstance(found, Shading) for found in inspection.found)
         if option == "auto" and (scan.simulation or not (inspection.options.corrections or unscaled)):
             return None
         found = find_air(inspection.typical, inspection.edges, option, scan.intensity, unscaled)

@@ -53,6 +53,16 @@ class Correction(ABC):
         """The rows on either side that mending one row reads."""
         return 0
 
+    @property
+    def is_severe(self) -> bool:
+        """Whether the fault deserves a warning where it is left."""
+        return True
+
+    @property
+    def stripes_left(self) -> float:
+        """The deviation of the stripes that only `refit` removes."""
+        return 0.0
+
     def apply_to(self, slab: Slab, places: Sequence[int]) -> Slab:
         """Only some of the mended rows."""
         mended = self.apply(slab)

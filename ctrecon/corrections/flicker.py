@@ -7,6 +7,7 @@ import numpy as np
 
 from ctrecon.corrections.correction import Correction
 from ctrecon.corrections.inspection import Inspection
+from ctrecon.corrections.shading import Shading
 from ctrecon.model.arrays import Array
 from ctrecon.model.findings import Finding
 from ctrecon.model.slab import Slab
@@ -15,6 +16,9 @@ from ctrecon.runtime.arrays import block_means
 _BLOCKS = 32
 _STEADY = 2.0  # times the variance that a block's noise would give
 _FEWEST_AT_ONE_END = 3  # blocks
+_AIR = 0.2  # of the shadow's height: without a flat, air is not level
+_UNEVEN = 0.15  # of the flicker: the beam does not change quite alike everywhere
+_BROAD = 8  # blocks
 _SIGNIFICANT = 4.0  # times the variance that noise gives the estimate
 _HARMFUL = 0.3  # of one ray's noise
 _SLIGHT = 1.5e-3  # of the shadow's height
@@ -25,6 +29,7 @@ _NEIGHBOURS = 4  # views on either side, which stand for the object
 class _Estimate:
     offsets: Array
     variance: float  # of each one's error
+    breadth: int = 0  # how many blocks across the detector saw nothing else
 
     @property
     def is_significant(self) -> bool:
@@ -42,8 +47,8 @@ def _quick_part(series: Array) -> Array:
     return series - (windows * fit[np.arange(views) - starts]).sum(axis=-1)
 
 
-def _from_steady_blocks(blocks: Array, rows: int) -> _Estimate | None:
-    """From the parts of the detector that see no change but the one that they share with air at one of its ends."""
+def _from_steady_blocks(blocks: Array, rows: int, could_be_air: Array) -> _Estimate | None:
+    """From the parts of the detector that see air: no change but the one that they share with one of its ends."""
     across = len(blocks) // rows
     columns = np.arange(len(blocks)) % across
     products = blocks @ blocks.T / blocks.shape[1]
@@ -56,14 +61,15 @@ def _from_steady_blocks(blocks: Array, rows: int) -> _Estimate | None:
         spread = own.var(axis=1)
         by_noise = np.diff(own, 2, axis=1).var(axis=1) / 6
         quietest = 2 * np.median(spread[chosen])  # each of a few chosen blocks is a part of their mean
-        chosen = (spread <= _STEADY * by_noise + 1e-20) & (spread <= _STEADY * quietest + 1e-20)
+        leeway = _UNEVEN**2 * blocks[chosen].mean(axis=0).var() + 1e-20
+        chosen = could_be_air & (spread <= _STEADY * np.minimum(by_noise, quietest) + leeway)
         if chosen.sum() < 2:
             return None
     steady = set(columns[chosen])
     if len(steady) < _FEWEST_AT_ONE_END and not {0, across - 1} <= steady:
         return None
     offsets = blocks[chosen].mean(axis=0)
-    return _Estimate(offsets, float((blocks[chosen] - offsets).var(axis=1).mean() / (chosen.sum() - 1)))
+    return _Estimate(offsets, float((blocks[chosen] - offsets).var(axis=1).mean() / (chosen.sum() - 1)), len(steady))
 
 
 def _from_all_blocks(blocks: Array) -> _Estimate | None:
@@ -83,12 +89,22 @@ def _estimate(inspection: Inspection, order: Array) -> _Estimate | None:
     blocks = parts.swapaxes(1, 2).reshape(-1, len(order))
     blocks = blocks - blocks.mean(axis=1, keepdims=True)
     means = blocks.mean(axis=0)
-    found = _from_steady_blocks(blocks, len(parts))
-    # An object that reaches the detector's ends raises them, but not the view's sum.
-    if found is None or (means - found.offsets).var() > means.var():
+    levels = parts.mean(axis=1)
+    above_the_lowest = levels - levels.min(axis=1, keepdims=True)
+    found = _from_steady_blocks(blocks, len(parts), (above_the_lowest < _AIR * inspection.height).ravel())
+    if found is None:
         return _from_all_blocks(blocks)
-    sums_agree = (means - found.offsets).var() < 1.5 * found.variance
-    return _Estimate(means, found.variance / 2) if sums_agree else found
+    # An object that reaches the detector's ends changes them, but not the whole view alike.
+    unshared = (means - found.offsets).var()
+    if unshared < 1.5 * found.variance:
+        return _Estimate(means, found.variance / 2)
+    sums_follow = abs(means @ found.offsets / (found.offsets @ found.offsets + 1e-300) - 1) < 0.5
+    sees_air = any(isinstance(earlier, Shading) for earlier in inspection.found)
+    if sees_air or unshared < 0.1 * means.var() or (found.breadth >= _BROAD and sums_follow):
+        return found
+    quick = _from_all_blocks(blocks)
+    is_borne_out = quick and quick.is_significant and _quick_part(found.offsets).var() > 0.1 * found.offsets.var()
+    return found if is_borne_out else quick
 
 
 @dataclass(frozen=True)

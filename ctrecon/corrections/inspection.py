@@ -1,5 +1,6 @@
 """What there is to find a fault by: a few rows of a scan, mended as far as faults have been found."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -34,10 +35,10 @@ class Inspection:
     prior_fills_gaps: bool  # the method can make up what no ray measured
     found: tuple[Correction, ...] = ()
 
-    def _mended_afresh(self, corrections: tuple[Correction, ...]) -> Slab:
+    def _mended_afresh(self, corrections: tuple[Correction, ...], rows: Sequence[int]) -> Slab:
         """The sampled rows are not each other's neighbours, so each is read again with its margin."""
         slabs = []
-        for row in sorted(self.fullest.rows[:_ROWS_WITH_MARGINS]):
+        for row in rows:
             readings = self.opened.detector.around(range(row, row + 1), total_margin(corrections))
             slabs.append(correct(readings.loaded(skip_damaged=True).slab(self.options.bad_rays), corrections, [row]))
         values = np.concatenate([slab.values for slab in slabs])
@@ -46,11 +47,20 @@ class Inspection:
 
     def after(self, correction: Correction) -> "Inspection":
         corrections = (*self.found, correction)
-        sample = self._mended_afresh(corrections) if correction.margin else correct(self.sample, [correction])
+        if correction.margin:
+            sample = self._mended_afresh(corrections, sorted(self.fullest.rows[:_ROWS_WITH_MARGINS]))
+        else:
+            sample = correct(self.sample, [correction])
         later = replace(self, sample=sample.usable(), found=corrections)
         if correction.routine:  # it moves nothing, so these answers stand
             vars(later).update({name: vars(self)[name] for name in ("scan", "center") if name in vars(self)})
         return later
+
+    def of_row(self, row: int) -> "Inspection":
+        """Another row, under the same corrections and geometry."""
+        other = replace(self, sample=self._mended_afresh(self.found, [row]))
+        vars(other).update(scan=self.scan, center=self.center)
+        return other
 
     @property
     def has_faults(self) -> bool:
@@ -98,7 +108,8 @@ class Inspection:
 
     @cached_property
     def edges(self) -> Edges:
-        return inspect_edges(self.typical, noise_deviation(self.typical))
+        stripes = sum(correction.stripes_left for correction in self.found) / len(self.sample.rows) ** 0.5
+        return inspect_edges(self.typical, noise_deviation(self.typical), stripes)
 
     @property
     def height(self) -> float:
@@ -124,7 +135,10 @@ class Inspection:
     @property
     def sees_whole_views(self) -> bool:
         """Whether the object stays within both ends of the detector."""
-        return self.edges.air is not None and not any(self.edges.cut(self.edges.air))
+        edges = self.edges
+        if edges.air is None or any(edges.cut(edges.air)):
+            return False
+        return edges.air < 0.1 * edges.top or edges.sure_air is not None
 
     @property
     def has_pictures(self) -> bool:

@@ -52,6 +52,14 @@ class Rings(Correction):
     order: list[int]  # the views by angle; empty if they are stored so
     lone_columns: int = 0  # in the sample
 
+    @property
+    def is_severe(self) -> bool:
+        return self.lone_columns > 0 or self.size > self.least_lone
+
+    @property
+    def stripes_left(self) -> float:
+        return self.size
+
     def _by_angle(self, sinogram: Array) -> Array:
         return sinogram[self.order] if self.order else sinogram
 
@@ -83,10 +91,10 @@ class Rings(Correction):
         size, noise = np.median(sizes, axis=0).tolist()
         if not (option or lone_columns or size > max(_SIGNIFICANT * noise, _least_size(inspection))):
             return None
-        evidence = f"Stripes of {size / (inspection.height or 1.0):.2%} of the deepest shadow"
+        evidence = f"Stripes of {max(size, noise) / (inspection.height or 1.0):.2%} of the deepest shadow"
         if lone_columns:
             evidence += f", and {lone_columns} faulty {plural('column', lone_columns)} in the sample,"
-        found = replace(blank, size=size, lone_columns=lone_columns)
+        found = replace(blank, size=max(size, noise), lone_columns=lone_columns)
         return Finding(found, f"{evidence} are removed, or they would be rings", "--no-rings")
 
     def apply(self, slab: Slab) -> Slab:

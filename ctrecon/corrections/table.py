@@ -16,6 +16,7 @@ from ctrecon.corrections.flicker import Flicker
 from ctrecon.corrections.hardening import Hardening
 from ctrecon.corrections.inspection import Inspection
 from ctrecon.corrections.rings import Rings
+from ctrecon.corrections.shading import Shading
 from ctrecon.corrections.shadows import DarkRows, Shadows
 from ctrecon.corrections.sorted_stripes import SortedStripes
 from ctrecon.corrections.tilt import Tilt
@@ -28,9 +29,10 @@ CORRECTIONS: tuple[type[Correction], ...] = (
     FlatDrift,
     BlankViews,
     Zingers,
+    Shading,
     Flicker,
-    AirOffset,
     Rings,
+    AirOffset,
     SortedStripes,
     BridgedColumns,
     Align,
@@ -56,7 +58,8 @@ def find_corrections(
 
 def switches_called_for(inspection: Inspection) -> list[str]:
     """Of the faults that these rows show, and that others need not share."""
-    return [kind.switch for kind in CORRECTIONS if kind.switch and kind.find(inspection)]
+    findings = {kind.switch: kind.find(inspection) for kind in CORRECTIONS if kind.switch}
+    return [switch for switch, finding in findings.items() if finding and finding.value.is_severe]
 
 
 def record_corrections(corrections: Sequence[Correction]) -> dict[str, dict[str, Any]]:

@@ -24,6 +24,14 @@ _PATCH_VIEWS = np.arange(-2, 3)
 _PATCH_BINS = np.arange(-5, 6)
 
 
+@dataclass(frozen=True, eq=False)
+class _Spots:
+    views: Array
+    bins: Array
+    beyond_air: bool = False  # some are far brighter than air
+    rivals: int = 0  # dips nearly as deep that belong to the object
+
+
 def _depths(sinogram: Array) -> Array:
     """How far each ray lies below the lower of its two sides. A side is the median of three, and may hold a zinger."""
     padded = np.pad(sinogram, ((0, 0), (3, 3)), mode="reflect")
@@ -56,14 +64,13 @@ class Zingers(Correction):
     order: list[int]  # the views by angle; empty if they are stored so
     share: float = 0.0  # of the sampled rays
 
-    def _search(self, sinogram: Array) -> tuple[Array, Array, Array]:
-        """The views and the bins of the zingers, and which of them are brighter than air could be."""
+    def _search(self, sinogram: Array) -> _Spots:
         order = np.array(self.order or range(len(sinogram)))
         sinogram = sinogram[order]
         depths = _depths(sinogram)
         views, bins = np.nonzero(depths > max(_DEEP * self.noise, _SLIGHT * self.height))
         if not views.size:
-            return views, bins, np.zeros(0, bool)
+            return _Spots(views, bins)
         depth = depths[views, bins]
         bends = np.abs(np.diff(_around(sinogram, views, bins, _PATCH_VIEWS, _PATCH_BINS), 2, axis=2))
         scatter = np.median(bends.reshape(len(views), -1), axis=1) / 0.6745 / 6**0.5
@@ -74,7 +81,16 @@ class Zingers(Correction):
         below_air = air - sinogram[views, bins] > max(2 * _DEEP * self.noise, _FAR_BELOW_AIR * self.height)
         stands_alone = np.where(below_air, in_place, echoes) < _ECHO * depth
         struck = stands_alone & ((depth > _DEEP * scatter) | below_air)
-        return order[views[struck]], bins[struck], below_air[struck]
+        rivals = np.count_nonzero(depth[~struck] > np.median(depth[struck]) / 2) if struck.any() else 0
+        return _Spots(order[views[struck]], bins[struck], bool(below_air[struck].any()), int(rivals))
+
+    def _are_not_the_object(self, sinograms: list[Array], found: list[_Spots]) -> bool:
+        """Noise goes both ways. A crack shows from few directions, and as a rule in the next views too."""
+        views = np.concatenate([each.views for each in found])
+        if np.unique(views).size < _FEWEST_DIRECTIONS:
+            return False
+        dark_spots = sum(self._search(-sinogram).views.size for sinogram in sinograms)
+        return views.size >= 4 * dark_spots + 2 * sum(each.rivals for each in found) + _FEWEST_DIRECTIONS
 
     @classmethod
     def find(cls, inspection: Inspection) -> Finding[Self] | None:
@@ -88,14 +104,11 @@ class Zingers(Correction):
         blank = cls(inspection.noise, height, reach, order_by_angle(geometry.angles_deg))
 
         sinograms = [sinogram for _, sinogram in inspection.searched]
-        views, _, below_air = map(np.concatenate, zip(*map(blank._search, sinograms), strict=True))
-        if not option and not below_air.any():
-            # Noise and sharp detail go both ways, and a crack shows only from its own direction.
-            if np.unique(views).size < _FEWEST_DIRECTIONS:
-                return None
-            dark_spots = sum(blank._search(-sinogram)[0].size for sinogram in sinograms)
-            if views.size < 4 * dark_spots + _FEWEST_DIRECTIONS:
-                return None
+        found = [blank._search(sinogram) for sinogram in sinograms]
+        views = np.concatenate([each.views for each in found])
+        beyond_air = inspection.edges.air is not None and any(each.beyond_air for each in found)
+        if not (option or beyond_air or blank._are_not_the_object(sinograms, found)):
+            return None
         share = float(f"{views.size / sum(sinogram.size for sinogram in sinograms):.2g}")
         evidence = f"Zingers, {100 * share:.2g}% of the sampled rays, are replaced by their neighbours"
         return Finding(replace(blank, share=share), evidence, "--no-zingers")
@@ -105,10 +118,10 @@ class Zingers(Correction):
         for place, weights in enumerate(slab.weights):
             trusted = weights > 0
             for _ in range(3):  # neighbouring zingers hide each other
-                views, bins, _ = self._search(values[place])
-                if not trusted[views, bins].any():
+                spots = self._search(values[place])
+                if not trusted[spots.views, spots.bins].any():
                     break
-                trusted[views, bins] = False
+                trusted[spots.views, spots.bins] = False
                 mended = fill_bad_rays(values[place], trusted)
                 values[place] = np.where(trusted.any(axis=1, keepdims=True), mended, values[place])
         return replace(slab, values=values)

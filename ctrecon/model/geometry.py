@@ -11,11 +11,13 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ctrecon.model.angles import require_finite_angles
+from ctrecon.model.angles import is_full_turn, require_finite_angles
 from ctrecon.model.arrays import Array, real_array
 from ctrecon.model.errors import InputError, require_count, require_number
 from ctrecon.model.grid import Grid
 from ctrecon.model.limits import MAX_BINS, MAX_VIEWS
+
+_SET_OFF = 0.1  # of the detector's width, from its middle
 
 
 class Geometry(ABC):
@@ -94,6 +96,11 @@ class Geometry(ABC):
         """How far from the axis the longer side of the detector sees."""
         outermost = self.offsets()[[0, -1]]
         return float(np.abs(outermost).max()) + self.ray_spacing / 2
+
+    @property
+    def is_set_off(self) -> bool:
+        """A full turn about an axis well to one side of the detector, so that its two sides complement each other."""
+        return abs(self.center - (self.bins - 1) / 2) > _SET_OFF * self.bins and is_full_turn(self.angles_deg)
 
     def bin_positions(self) -> Array:
         return (np.arange(self.bins) - self.center) * self.bin_width

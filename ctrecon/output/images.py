@@ -15,6 +15,10 @@ from ctrecon.model.units import UNITS_IN_MM
 from ctrecon.runtime.files import suffix, whole_file
 
 CLASSIC_TIFF_BYTES = 2**32 - 2**26  # what 32-bit offsets reach, less room for the tags
+_METAL = 5.8  # times the body's value; bone stays below it
+_ROOM_ABOVE_THE_BODY = 2.5
+_FAINTEST_BODY = 1e-3  # of the highest value
+_SMALLEST_BODY = 0.04  # of the image
 
 
 @dataclass(frozen=True)
@@ -32,13 +36,29 @@ class Calibration:
         return MARK if self.record else "ctrecon"
 
 
+def _body_level(image: Array) -> float | None:
+    """The value of the broad parts of an image; None if it has only small things in noise."""
+    side = max(3, min(image.shape) // 24)
+    rows, columns = (length // side for length in image.shape)
+    if min(rows, columns) < 6:
+        return None
+    tiles = np.nan_to_num(image[: rows * side, : columns * side]).reshape(rows, side, columns, side).swapaxes(1, 2)
+    low, middle = np.quantile(tiles.reshape(rows * columns, -1), [0.25, 0.5], axis=1)
+    solid = middle[(low > 0.5 * middle) & (middle > _FAINTEST_BODY * np.nanmax(image))]
+    return float(np.median(solid)) if solid.size > _SMALLEST_BODY * middle.size else None
+
+
 def grey_range(image: Array, clipped: float = 0.001) -> tuple[float, float]:
     """Black and white for viewing, such that a few outliers do not darken the rest."""
     values = image[np.isfinite(image)]
     if not values.size:
         return 0.0, 1.0
     low, high = np.quantile(values, [clipped, 1 - clipped])
-    if high - low < 0.1 * np.ptp(values):  # the outliers are the object
+    body = _body_level(image)
+    if body and high > _METAL * body:
+        high = _ROOM_ABOVE_THE_BODY * body
+        low = max(low, -0.15 * high)  # the dark streaks beside metal would turn air grey
+    elif not body and high - low < 0.1 * np.ptp(values):  # the outliers are the object
         low = values.min()
         high = values.max()
     if high <= low:

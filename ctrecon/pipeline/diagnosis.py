@@ -1,6 +1,6 @@
 """Names the cause where no image can fit a scan: the hypothesis that explains the misfit, with the option to type."""
 
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,13 +14,17 @@ from ctrecon.runtime.arrays import block_means
 from ctrecon.survey.misfit import Misfit, Trial
 from ctrecon.survey.noise import aliasing_deviation
 from ctrecon.survey.saturation import saturated_share
-from ctrecon.survey.scan import Scan
 
 _ROWS = 2
-_HARMFUL = 0.003  # of the data's norm
+_CLEAR = 3.0  # times the energy of the noise
+_WORTH_A_SEARCH = 0.012  # of the data's norm
 _GROSS = 0.05
-_EXPLAINED = 0.45  # of the misfit is left
-_WELL_EXPLAINED = 0.2
+_SIGNIFICANT = 30.0  # times the share that one number has in the misfit
+_LEAST_GAIN = 0.25  # of the energy that is left
+_EXPLAINED = 0.5  # of the misfit is left
+_WELL_EXPLAINED = 0.25
+_NOISE_LEEWAY = 1.1
+_CONTRADICTORY = 0.2  # of the change from view to view
 _EMPTY_ROW = 0.35  # of the fullest row's sum
 
 
@@ -41,37 +45,53 @@ def _trial(inspection: Inspection) -> Trial:
     measured = inspection.measured_views
     sinograms = inspection.fullest.values[:_ROWS, measured, inspection.lit] - (inspection.edges.air or 0.0)
     noise = inspection.noise + aliasing_deviation(sinograms[0], inspection.noise)
-    trial = Trial(sinograms, inspection.geometry.with_views(measured), not inspection.sees_whole_views, noise)
-    if inspection.options.beam_hardening == "auto" and trial.misfit():  # its factor is found later
+    trial = Trial(sinograms, inspection.geometry.with_views(measured), not inspection.sees_whole_views, noise).binned()
+    if inspection.options.beam_hardening == "auto" and trial.misfit:  # its factor is found later
         return next((found.trial for found in hardening(trial, inspection.scan)), trial)
     return trial
 
 
-def _best(
-    hypotheses: Iterable[Callable[[Trial, Scan], Iterator[Hypothesis]]], trial: Trial, scan: Scan
-) -> list[tuple[float, Hypothesis]]:
-    return [(smooth_misfit(found.trial), found) for propose in hypotheses for found in propose(trial, scan)]
+def _is_clear(misfit: Misfit) -> bool:
+    return misfit.smooth**2 > _CLEAR * misfit.noise**2
+
+
+def _is_contradictory(misfit: Misfit) -> bool:
+    """Little of what changes from view to view is a turning object."""
+    is_beyond_aliasing = misfit.smooth > 1.5 * misfit.most_noise
+    return _is_clear(misfit) and is_beyond_aliasing and misfit.excess > _CONTRADICTORY * misfit.change
+
+
+def _share_left(hypothesis: Hypothesis, misfit: Misfit) -> float:
+    """Of the misfit beyond the noise; 1 if chance could have done as much."""
+    after = hypothesis.trial.misfit
+    if after is None:
+        return 1.0
+    # Another scale may raise the data more than their noise, which explains nothing.
+    left = after.smooth * max(1.0, misfit.most_noise / (after.most_noise or np.inf))
+    least_gain = max(_SIGNIFICANT / misfit.freedom, _LEAST_GAIN)
+    if misfit.smooth**2 - left**2 <= least_gain * left**2 or not misfit.excess:
+        return 1.0
+    noise = min(misfit.smooth, _NOISE_LEEWAY * misfit.noise)
+    return max(left**2 - noise**2, 0) ** 0.5 / misfit.excess
 
 
 def _explanation(trial: Trial, misfit: Misfit, inspection: Inspection) -> str | None:
     scan = inspection.scan
-
-    def share_left(smooth: float) -> float:
-        return max(smooth**2 - misfit.noise**2, 0) ** 0.5 / misfit.excess
-
-    scored = _best(QUICK, trial, scan)
-    if share_left(min(left for left, _ in scored)) > _WELL_EXPLAINED:
-        scored += _best(SLOW, trial, scan)
-    least = min(left for left, _ in scored)
-    if share_left(least) > _EXPLAINED:
+    tried = [hypothesis for propose in QUICK for hypothesis in propose(trial, scan)]
+    is_open = min(_share_left(hypothesis, misfit) for hypothesis in tried) > _WELL_EXPLAINED
+    if is_open and _is_clear(misfit) and misfit.excess > _WORTH_A_SEARCH:
+        tried += [hypothesis for propose in SLOW for hypothesis in propose(trial, scan)]
+    least = min(smooth_misfit(hypothesis.trial) for hypothesis in tried)
+    # The later hypotheses refit the centre too, so they must do better than that alone.
+    found = next(hypothesis for hypothesis in tried if smooth_misfit(hypothesis.trial) <= 1.02 * least)
+    is_doubtful = misfit.smooth < 1.5 * misfit.most_noise or _is_contradictory(misfit)
+    if not found.matters or _share_left(found, misfit) > (_WELL_EXPLAINED if is_doubtful else _EXPLAINED):
         return None
-    # The later hypotheses refit the centre too, so they must do clearly better than that alone.
-    left, found = next(pair for pair in scored if pair[0] <= 1.15 * least)
     corrected = sum(earlier.factor for earlier in inspection.found if isinstance(earlier, Hardening))
     advice = found.advice.format(
-        center=found.trial.geometry.center + inspection.lit.start, hardening=found.hardening + corrected
+        center=found.trial.center + inspection.lit.start, hardening=found.hardening + corrected
     )
-    return f"{advice} (that takes the misfit from {misfit.smooth:.2%} to {left:.2%})"
+    return f"{advice} (that takes the misfit from {misfit.smooth:.2%} to {smooth_misfit(found.trial):.2%})"
 
 
 def _is_radiograph(inspection: Inspection) -> bool:
@@ -116,12 +136,19 @@ def diagnose(inspection: Inspection, raw: Callable[[], Array]) -> Diagnosis:
         return Diagnosis(warning, (*scan.notes.warnings, *symptoms), misleads_the_edges=True)
 
     trial = _trial(inspection)
-    misfit = trial.misfit()
+    misfit = trial.misfit
     if misfit is None:
         return Diagnosis()
-    explanation = _explanation(trial, misfit, inspection) if misfit.is_clear and misfit.excess > _HARMFUL else None
+    is_beyond_chance = misfit.excess**2 > _LEAST_GAIN * misfit.noise**2
+    explanation = _explanation(trial, misfit, inspection) if is_beyond_chance else None
     if explanation:
         return Diagnosis(explanation, symptoms)
+    if len(scan.detector.rows) == 1 and scan.intensity and _is_contradictory(misfit):
+        warning = (
+            "The rows of this picture are no views of a turning object. If it is one radiograph, "
+            "give the folder or the stack with all projections"
+        )
+        return Diagnosis(warning, symptoms, misleads_the_edges=True)
     if misfit.total <= _GROSS or misfit.total * np.sqrt(np.mean(trial.sinograms**2)) < 0.3 * trial.noise:
         return Diagnosis()
     return Diagnosis(

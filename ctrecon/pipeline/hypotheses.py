@@ -2,17 +2,23 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from ctrecon.model.angles import even_angles
+from ctrecon.model.angles import even_angles, is_full_turn
 from ctrecon.model.beams import make_geometry
 from ctrecon.model.geometry import Geometry
 from ctrecon.survey.misfit import Trial
 from ctrecon.survey.scan import Scan
 
 _ARCS = np.concatenate([np.arange(40, 400, 10), np.arange(400, 1450, 20)])
-_NEARLY_AS_GOOD = 1.3
+_ARC_STEP = 3.0  # degrees
+_AS_GOOD = 12.0  # times the share that one number has in the misfit
+_HARMFUL_ARC = 2.5  # degrees
+_HARMFUL_SHIFT = 0.7  # bins
+_HARMFUL_BEND = 0.2  # what hardening takes from the thickest part
+_MOST_BEND = 5.0
 _DISTANCES = 0.9 * 1.6 ** np.arange(8)  # of a source, in widths of the detector
 
 
@@ -20,12 +26,12 @@ _DISTANCES = 0.9 * 1.6 ** np.arange(8)  # of a source, in widths of the detector
 class Hypothesis:
     trial: Trial
     advice: str  # {center} and {hardening} stand for the values to type
+    matters: bool = True  # it differs enough from what is assumed to spoil the image
     hardening: float = 0.0  # beyond what is corrected already
 
 
 def smooth_misfit(trial: Trial) -> float:
-    found = trial.misfit()
-    return np.inf if found is None else found.smooth
+    return np.inf if trial.misfit is None else trial.misfit.smooth
 
 
 def _under(trial: Trial, geometry: Geometry) -> Trial:
@@ -40,54 +46,88 @@ def _best(values: Iterable[float], trial_at: Callable[[float], Trial]) -> tuple[
 
 def another_center(trial: Trial, scan: Scan) -> Iterator[Hypothesis]:
     moved = trial.centred()
-    shift = moved.geometry.center - trial.geometry.center
+    shift = moved.center - trial.center
     remedy = "--center auto, or --center" if scan.center_source else "--center"
-    yield Hypothesis(moved, f"The axis lies {shift:+.2f} bins from where it is assumed; try {remedy} {{center:.2f}}")
+    advice = f"The axis lies {shift:+.2f} bins from where it is assumed; try {remedy} {{center:.2f}}"
+    yield Hypothesis(moved, advice, matters=abs(shift) > max(_HARMFUL_SHIFT, 0.5 * trial.binning))
 
 
 def hardening(trial: Trial, scan: Scan) -> Iterator[Hypothesis]:
     squares = np.maximum(trial.sinograms, 0) ** 2
     factor = trial.best_multiple_of(squares)
-    if 0 < factor * trial.sinograms.max() < 5:
-        straightened = replace(trial, sinograms=trial.sinograms + factor * squares)
-        gain = np.linalg.norm(straightened.sinograms) / np.linalg.norm(trial.sinograms)
+    bend = factor * trial.sinograms.max()
+    if 0 < bend < _MOST_BEND:
+        sinograms = trial.sinograms + factor * squares
+        gain = np.sqrt(np.mean((1 + 2 * factor * np.sqrt(squares)) ** 2))  # of the noise
         advice = "Thick parts attenuate too little, as with beam hardening; add --beam-hardening {hardening:.2g}"
-        yield Hypothesis(replace(straightened, noise=gain * trial.noise), advice, factor)
+        yield Hypothesis(
+            replace(trial, sinograms=sinograms, noise=gain * trial.noise), advice, bend > _HARMFUL_BEND, factor
+        )
 
 
 def inverted_picture(trial: Trial, scan: Scan) -> Iterator[Hypothesis]:
-    if scan.intensity and scan.flat is None:
+    if scan.intensity and scan.flat is None and not trial.cut:
         linear = -np.expm1(-np.clip(trial.sinograms, -50, None))
-        gain = np.linalg.norm(linear) / np.linalg.norm(trial.sinograms)
+        gain = np.sqrt(np.mean((1 - linear) ** 2))  # of the noise
         advice = "These are no intensities, but an inverted picture of line integrals; add --data inverted"
         yield Hypothesis(replace(trial, sinograms=linear, noise=gain * trial.noise).centred(), advice)
 
 
-def another_arc(trial: Trial, scan: Scan) -> Iterator[Hypothesis]:
-    geometry = trial.geometry
+def _even_arc(geometry: Geometry) -> float | None:
+    """What evenly spaced views cover; negative if they turn backwards."""
     steps = np.diff(geometry.angles_deg)
-    if np.ptp(steps) > 0.1 * abs(steps.mean()):
-        return
-    sense = np.sign(steps.mean())
+    return float(steps.mean() * geometry.views) if np.ptp(steps) <= 0.1 * abs(steps.mean()) else None
 
-    def over(arc: float) -> Trial:
-        return _under(trial, geometry.changed(angles_deg=even_angles(geometry.views, sense * arc)))
 
-    shortest = 340 if trial.cut else 0  # without opposite rays, any arc fits the views of a cut object
-    arcs = [arc for arc in _ARCS if shortest < arc < 45 * geometry.views]
-    arc, _ = _best(arcs, over)
-    arc, _ = _best(arc + np.arange(-12, 13, 3), over)
-    arc, least = _best(arc + np.arange(-2, 2.1, 0.5), over)
-    with_endpoint = geometry.views / (geometry.views - 1)
-    for unit, stretch in (180, 1), (180, with_endpoint), (10, 1), (1, 1):
-        typed = max(unit * round(arc / stretch / unit), 1)
-        if unit == 1 or smooth_misfit(over(typed * stretch)) <= _NEARLY_AS_GOOD * least + 2e-4:
+def _over(trial: Trial, arc: float) -> Trial:
+    sense = np.sign(_even_arc(trial.geometry) or 1.0)
+    return _under(trial, trial.geometry.changed(angles_deg=even_angles(trial.geometry.views, sense * arc)))
+
+
+def _best_arc_near(trial: Trial, arc: float) -> float:
+    """The squared misfit is nearly a parabola there."""
+    for _ in range(4):
+        below, here, above = (smooth_misfit(_over(trial, arc + step)) ** 2 for step in (-_ARC_STEP, 0, _ARC_STEP))
+        if not np.isfinite([below, here, above]).all():
             break
-    option = f"--arc {sense * typed:g}" if stretch == 1 else f"--arc {sense * typed:g} --endpoint"
-    assumed = abs(steps.mean()) * geometry.views
-    yield Hypothesis(
-        over(typed * stretch), f"The views fit an arc of {typed:g} degrees, not {assumed:.4g}; try {option}"
-    )
+        bend = below - 2 * here + above
+        steps = float(np.clip((below - above) / (2 * bend), -3, 3) if bend > 0 else 3 * np.sign(below - above))
+        arc = max(arc + steps * _ARC_STEP, 2 * _ARC_STEP)
+        if abs(steps) < 1:
+            break
+    return arc
+
+
+def _arc_hypothesis(trial: Trial, assumed: float, arc: float) -> Hypothesis:
+    """With the roundest number that fits about as well."""
+    views = trial.geometry.views
+    best = _over(trial, arc)
+    if abs(arc - abs(assumed)) < _HARMFUL_ARC or best.misfit is None:
+        return Hypothesis(best, "", matters=False)
+    as_good = best.misfit.smooth * (1 + _AS_GOOD / best.misfit.freedom) ** 0.5
+    for unit, stretch in (180, 1), (180, views / (views - 1)), (10, 1), (1, 1):
+        typed = max(unit * round(arc / stretch / unit), 1)
+        rounded = _over(trial, typed * stretch)
+        if smooth_misfit(rounded) <= as_good or abs(typed * stretch - arc) < max(1, 0.002 * arc):
+            break
+    option = f"--arc {np.sign(assumed) * typed:g}" + ("" if stretch == 1 else " --endpoint")
+    advice = f"The views fit other angles than the {abs(assumed):.4g} degrees assumed; try {option}"
+    return Hypothesis(rounded, advice, matters=abs(typed * stretch - abs(assumed)) >= _HARMFUL_ARC)
+
+
+def nearly_that_arc(trial: Trial, scan: Scan) -> Iterator[Hypothesis]:
+    assumed = _even_arc(trial.geometry)
+    # Without opposite rays, any arc fits the views of a cut object.
+    if assumed and (not trial.cut or is_full_turn(trial.geometry.angles_deg)):
+        yield _arc_hypothesis(trial, assumed, _best_arc_near(trial, abs(assumed)))
+
+
+def another_arc(trial: Trial, scan: Scan) -> Iterator[Hypothesis]:
+    assumed = _even_arc(trial.geometry)
+    arcs = [arc for arc in _ARCS if (350 if trial.cut else 0) < arc < 45 * trial.geometry.views]
+    if assumed:
+        arc, _ = _best(arcs, partial(_over, trial))
+        yield _arc_hypothesis(trial, assumed, _best_arc_near(trial, arc))
 
 
 def _turns(geometry: Geometry, scan: Scan) -> Iterator[tuple[Geometry, str]]:
@@ -106,6 +146,8 @@ def another_fan(trial: Trial, scan: Scan) -> Iterator[Hypothesis]:
     """Only the distance from the source to the detector, counted in bins, shapes a fan's views."""
     given = trial.geometry
     for turned, addition in _turns(given, scan):
+        if trial.cut and not is_full_turn(turned.angles_deg):
+            continue
 
         def fan(distance: float, turned: Geometry = turned) -> Trial:
             lengths = {"source_distance": distance, "detector_distance": distance, "bin_width": 1.0}
@@ -122,14 +164,14 @@ def another_fan(trial: Trial, scan: Scan) -> Iterator[Hypothesis]:
                 f"or try --source-distance {length} --detector-distance {length}{addition}"
             )
         else:
-            width = given.source_radius * given.magnification / distance
+            width = given.source_radius * given.magnification / distance / trial.binning
             advice = (
-                f"The views fit another fan than bins of {given.bin_width:g} make; "
+                f"The views fit another fan than bins of {given.bin_width / trial.binning:g} make; "
                 f"give --bin-width in the unit of the distances, or try --bin-width {width:.2g}{addition}"
             )
         yield Hypothesis(fan(distance), advice)
 
 
 # Quick ones first: the slow ones are tried only if those leave much unexplained.
-QUICK = (another_center, hardening, inverted_picture)
+QUICK = (another_center, hardening, inverted_picture, nearly_that_arc)
 SLOW = (another_arc, another_fan)

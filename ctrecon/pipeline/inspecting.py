@@ -16,6 +16,7 @@ from ctrecon.pipeline.slices import NO_USABLE_RAY
 from ctrecon.survey.bad_rays import count_bad_rays
 from ctrecon.survey.readings import Readings
 from ctrecon.survey.scan import Scan
+from ctrecon.survey.width import is_half_acquisition
 
 _SWITCHES = ("rings", "zingers", "flicker", "align")
 _UNSAMPLED = "These slices show a fault that the rows sampled from the whole scan do not; add {} to mend it"
@@ -62,7 +63,9 @@ def inspect_scan(scan: Scan, request: Request) -> Inspected:
     whole = _inspect(scan, scan.whole().sample(), request) if is_part and looks else None
     if whole and not whole.inspection.shows_an_object:
         whole = None
-    if whole and whole.inspection.has_faults:
+    if whole and (
+        whole.inspection.has_faults or is_half_acquisition(whole.inspection.geometry, whole.inspection.edges)
+    ):
         return whole
     own = _inspect(scan, scan.sample(), request, routine_only=whole is not None)
     if own is None:

@@ -84,7 +84,20 @@ def _width(scan: Scan, plan: Plan, inspection: Inspection) -> Finding[Width]:
         return Finding(Width())
     if wide is None and not plan.method.widens_by_default:
         wide = False
-    return find_width(inspection.typical, inspection.geometry, plan.grid, inspection.edges, wide)
+
+    def seen_in(rows: Inspection) -> Finding[Width]:
+        return find_width(rows.typical, rows.geometry, plan.grid, rows.edges, wide)
+
+    width = seen_in(inspection)
+    if len(scan.slices) > 1 or list(inspection.sample.rows) == list(scan.slices):
+        return width
+    # The sample is the whole detector's, and one slice may differ from it.
+    own = seen_in(inspection.of_row(scan.slices[0]))
+    if width.doubts and not own.doubts:
+        margin = width.value.margin
+        evidence = "In other slices the object reaches past the detector, so all are solved on a wider grid and cropped"
+        return Finding(width.value, evidence if margin else "", "--no-wide")
+    return own if own.doubts and not width.doubts else width
 
 
 def survey_scan(scan: Scan, request: Request) -> Draft:

@@ -34,12 +34,15 @@ def _ray_weights(geometry: Geometry) -> Array:
     tilts = np.rad2deg(geometry.tilts())
     positions = np.arange(geometry.bins)
     ends = geometry.bins - 0.5
+    taper = 0.05 * geometry.bins
+    if geometry.is_set_off:  # a steep step from one side to the other would leave a ring
+        taper = max(taper, 2 * min(geometry.center + 0.5, ends - geometry.center))
     full_turn = arc >= 360 - 4 * step
 
     def trust(angles: Array, bins: Array) -> Array:
         along = (angles - start + step / 2) % 360
         on_the_arc = 1.0 if full_turn else np.clip(np.minimum(along, arc + step - along) / 20, 0, 1)
-        on_the_detector = np.clip(np.minimum(bins + 0.5, ends - bins) / (0.05 * geometry.bins), 0, 1)
+        on_the_detector = np.clip(np.minimum(bins + 0.5, ends - bins) / taper, 0, 1)
         return (on_the_arc * on_the_detector) ** 2
 
     own = trust(geometry.angles_deg[:, None], positions)

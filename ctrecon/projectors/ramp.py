@@ -7,6 +7,8 @@ from ctrecon.model.geometry import Geometry
 from ctrecon.model.grid import Grid
 from ctrecon.runtime.fft import fast_length, filter_rows
 
+_LEAST_SHARE = 0.01
+
 
 def _neighbour_counts(angles_deg: Array, half_widths: Array) -> Array:
     """For each view and each half-width in radians, the views nearby under a triangular window; (views, widths)."""
@@ -33,6 +35,20 @@ def roughness(sinogram: Array, weight: float) -> Array:
     return (steps[:-1] - steps[1:]).reshape(sinogram.shape)
 
 
+def _overlap_taper(geometry: Geometry) -> Array | None:
+    """For a full turn about an axis that is set off: the root of twice each ray's share of its line.
+
+    The views end abruptly on the short side. Filtered as they are, that edge would become a ring.
+    """
+    if not geometry.is_set_off:
+        return None
+    offsets = geometry.offsets()
+    short, long = sorted(offsets[[0, -1]], key=abs)
+    overlap = max(abs(short), geometry.ray_spacing)
+    share = np.sin(np.pi / 4 * (1 + np.clip(np.sign(long) * offsets / overlap, -1, 1))) ** 2
+    return np.sqrt(2 * np.maximum(share, _LEAST_SHARE)).astype(np.float32)
+
+
 class RampFilter:
     """Applies ``H / (1 + level H)`` to each view, where H is the ramp, levelled off where the views are too sparse.
 
@@ -42,6 +58,7 @@ class RampFilter:
 
     def __init__(self, geometry: Geometry, grid: Grid, diameter: float | None = None) -> None:
         self._shape = geometry.shape
+        self._taper = _overlap_taper(geometry)
         self._length = fast_length(1.25 * geometry.bins)
         diameter = diameter or 2 * grid.half_width
         per_bin = np.arange(self._length // 2 + 1) / self._length
@@ -59,4 +76,7 @@ class RampFilter:
         """Approximately ``(A A' + level + rough * R)^-1``, with R as in `roughness`."""
         added = (level + rough * np.sin(np.linspace(0, np.pi / 2, self._length // 2 + 1)) ** 2).astype(np.float32)
         gains = 1 / (self._eigenvalues + added)
-        return filter_rows(sinogram.reshape(self._shape), self._length, gains).reshape(sinogram.shape)
+        views = sinogram.reshape(self._shape)
+        if self._taper is None:
+            return filter_rows(views, self._length, gains).reshape(sinogram.shape)
+        return (self._taper * filter_rows(self._taper * views, self._length, gains)).reshape(sinogram.shape)

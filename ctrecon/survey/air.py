@@ -10,6 +10,7 @@ from ctrecon.survey.edges import Edges
 _SLIGHT_AIR = 0.02  # of the thickest part: an offset that does no harm
 _SLIGHT_SURE_AIR = 0.01  # the same, where both ends see air in every view
 _SURE = 5.0  # standard errors
+_HARMFUL = 0.2  # of one ray's noise
 _PLAUSIBLE_AIR = 0.2  # of the thickest part: in ready-made line integrals, more than this is object
 _WORTH_A_WORD = 0.002
 
@@ -43,9 +44,8 @@ def find_air(typical: Array, edges: Edges, option: float | str, intensity: bool,
     share = abs(edges.air) / (abs(edges.top) or 1.0)
     is_surely_air = edges.sure_air is not None
     is_plausible = intensity or share < _PLAUSIBLE_AIR or edges.air < 0 or is_surely_air
-    is_harmful = (
-        share > (_SLIGHT_SURE_AIR if is_surely_air else _SLIGHT_AIR) and abs(edges.air) > _SURE * edges.air_error
-    )
+    least = max(_SURE * edges.air_error, _HARMFUL * edges.noise)
+    is_harmful = share > (_SLIGHT_SURE_AIR if is_surely_air else _SLIGHT_AIR) and abs(edges.air) > least
     if forced or unscaled or (is_harmful and is_plausible):
         return Finding(edges.air, f"Air, at {level} at the detector's ends, is set to zero attenuation", "--air none")
     if share > _WORTH_A_WORD:

@@ -53,7 +53,7 @@ def spaced_angles(
     return Finding(angles, arc.evidence, arc.option, doubts)
 
 
-def _contradiction(span: float, step: float, parallel: bool, evidence: ArcEvidence) -> str | None:
+def _contradiction(span: float, step: float, parallel: bool, listed: bool, evidence: ArcEvidence) -> str | None:
     turn = next((arc for arc in (180, 360) if -0.3 * step < arc - span < 1.3 * step), None)
     full_turn = turn == 360
     if parallel and evidence.full_turn and not full_turn:
@@ -65,14 +65,14 @@ def _contradiction(span: float, step: float, parallel: bool, evidence: ArcEviden
         if not full_turn and evidence.ends_meet(full_turn=True):
             hint = "--arc 360, and --source-distance for a fan beam"
         return f"The last view does not run on into the first, as it would after {turn} degrees; set {hint}"
-    if parallel and full_turn and evidence.opposite > 10 * evidence.step + 0.01:
+    if parallel and full_turn and evidence.opposite > 10 * evidence.step + 0.01 and not evidence.overlap_is_narrow:
         return "Opposite views do not mirror each other; check --arc, or give --source-distance for a fan beam"
-    if turn - span > 0.7 * step and evidence.repeats_first_view(full_turn):
+    if not listed and turn - span > 0.7 * step and evidence.repeats_first_view(full_turn):
         return f"The last view seems to repeat the first; if it was taken at {turn} degrees, add --endpoint"
     return None
 
 
-def checked_arc(angles: Finding[Array], parallel: bool, evidence: ArcEvidence | None) -> Finding[Array]:
+def checked_arc(angles: Finding[Array], parallel: bool, listed: bool, evidence: ArcEvidence | None) -> Finding[Array]:
     """With a doubt added where evenly spaced angles contradict what the views show."""
     if evidence is None:
         return angles
@@ -80,7 +80,7 @@ def checked_arc(angles: Finding[Array], parallel: bool, evidence: ArcEvidence | 
     step = abs(float(steps.mean()))
     if np.ptp(steps) > 0.1 * step:
         return angles
-    doubt = _contradiction(float(np.ptp(angles.value)), step, parallel, evidence)
+    doubt = _contradiction(float(np.ptp(angles.value)), step, parallel, listed, evidence)
     return replace(angles, doubts=(*angles.doubts, doubt)) if doubt else angles
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ctrecon.model.arrays import Array
-from ctrecon.survey.mirror import blur, mirror_match, mismatch
+from ctrecon.survey.mirror import blur, is_near_an_end, mirror_match, mismatch
 
 _CLEAR = 3.0  # one measure must be this many times another to count as evidence
 
@@ -21,6 +21,7 @@ class ArcEvidence:
     opposite: float  # views half the scan apart, mirrored
     repeat: float  # the same, not mirrored
     quarter: float  # views a quarter of the scan apart, mirrored
+    overlap_is_narrow: bool  # opposite views match about a bin near an end, where noise counts for more
 
     @property
     def mirrored_halves(self) -> bool:
@@ -40,6 +41,15 @@ class ArcEvidence:
         return step > 1e-7 and gap < 0.4 * step
 
 
+def _opposite_mismatch(first: Array, second: Array) -> tuple[float, float]:
+    """With the centre. About one near the detector's end, the little that both see may be level, yet change alike."""
+    center, plain = mirror_match(first, second, 0.45)
+    near_an_end, of_changes = mirror_match(first - first.mean(axis=0), second - second.mean(axis=0), 0.45)
+    if plain > 0.5 > of_changes and is_near_an_end(near_an_end, first.shape[1]):
+        return of_changes, near_an_end
+    return plain, center
+
+
 def arc_evidence(sinogram: Array) -> ArcEvidence | None:
     views, bins = sinogram.shape
     if views < 8 or bins < 16:
@@ -54,12 +64,14 @@ def arc_evidence(sinogram: Array) -> ArcEvidence | None:
     first = rows(starts)
     ends = rows(np.array([0, 1, views - 2, views - 1]))[:, None]
     halves = [rows(starts + apart) for apart in (views / 2, (views - 1) / 2)]  # without and with a repeated last view
+    opposite, center = min(_opposite_mismatch(first, half) for half in halves)
     return ArcEvidence(
         step=min(mirror_match(ends[a], ends[b][:, ::-1], 0.1)[1] for a, b in ((0, 1), (2, 3))),
         plain_step=min(mismatch(ends[0], ends[1]), mismatch(ends[2], ends[3])),
         closure=mismatch(ends[0], ends[3]),
         seam=mirror_match(ends[0], ends[3])[1],
-        opposite=min(mirror_match(first, half, 0.45)[1] for half in halves),
+        opposite=opposite,
         repeat=min(mirror_match(first, half[:, ::-1], 0.02)[1] for half in halves),
         quarter=mirror_match(first, rows(starts + views // 4), 0.45)[1],
+        overlap_is_narrow=opposite < 0.5 and is_near_an_end(center, bins),
     )

@@ -17,12 +17,14 @@ from ctrecon.model.geometry import Geometry
 from ctrecon.runtime.arrays import peak
 from ctrecon.runtime.fft import fast_length
 from ctrecon.survey.edges import Edges
-from ctrecon.survey.mirror import blur, mirror_match
+from ctrecon.survey.mirror import blur, is_near_an_end, mirror_match
 from ctrecon.survey.views import MOST_SEAM_VIEWS, Views, half_turn, opposite_pairs
 
 _HIGHEST_FREQUENCY = 0.3  # cycles a bin; aliasing rules above it
 _TAPER = 0.4  # of the window's half-width
 _ROUNDS = 12
+_DEEP_CUT = 0.2  # of the thickest part, at an end of the detector
+_MATCHED = 0.4  # a mismatch
 
 
 @dataclass(frozen=True)
@@ -144,6 +146,24 @@ def _from_opposite_rays(
     return _refine(_rough_center(*pairs, width=1.5, reach=0.45), one_round, "opposite rays")
 
 
+def _near_an_end(views: Views, geometry: Geometry) -> CenterEstimate | None:
+    """Opposite rays overlap on a few bins only, where a window would match itself. So their changes are matched."""
+    best: tuple[float, float] | None = None
+    starts = [0.5] if geometry.rays_are_parallel else [0.5, 0.12, 0.88]
+    for center in np.array(starts) * geometry.bins:
+        for _ in range(1 if geometry.rays_are_parallel else 3):  # which rays are opposite depends on the centre
+            pairs = opposite_pairs(views, geometry.changed(center=center))
+            if pairs is None:
+                return None
+            own, opposite = (blur(rows - rows.mean(axis=0), 1.5) for rows in pairs)
+            center, cost = mirror_match(own, opposite, 0.47)
+        if best is None or cost < best[1]:
+            best = center, cost
+    if best is None or best[1] > _MATCHED or not is_near_an_end(best[0], geometry.bins):
+        return None
+    return CenterEstimate(float(best[0]), 0.05 + best[1], "opposite rays")
+
+
 def _from_seam(rows: Array, window: _Window) -> CenterEstimate | None:
     ends = max(1, len(rows) // 90)
     rough = _rough_center(rows[:ends].mean(axis=0)[None], rows[-ends:].mean(axis=0)[None], width=2.5, reach=0.35)
@@ -167,7 +187,9 @@ def search_center(sinogram: Array, geometry: Geometry, edges: Edges) -> CenterEs
     if views.angles.size < 8:
         return None
     if pairs := opposite_pairs(views, geometry):
-        found = _from_opposite_rays(views, geometry, window, pairs)
+        is_deeply_cut = max(edges.highest) - air > _DEEP_CUT * (edges.top - air)
+        found = _near_an_end(views, geometry) if is_deeply_cut else None
+        found = found or _from_opposite_rays(views, geometry, window, pairs)
     else:
         rows = half_turn(views) if geometry.rays_are_parallel else None
         found = None if rows is None else _from_seam(rows, window)

@@ -45,7 +45,7 @@ def _struck_pixels(lowest: Array, highest: Array, count: int, whole_numbers: boo
     floor = np.maximum(2e-3 * np.abs(lowest), 4.0 * whole_numbers)
     usual = np.median(ranges[:, :: max(1, ranges.shape[1] // 128)], axis=1)
     rows, bins = np.nonzero(ranges > factor * usual[:, None] + floor)
-    beside = np.clip(bins[:, None] + _NEIGHBOURS, 0, ranges.shape[1] - 1)
+    beside = (bins[:, None] + _NEIGHBOURS) % ranges.shape[1]
     local = np.sort(ranges[rows[:, None], beside], axis=1)[:, _NEIGHBOURS.size // 2]
     allowed = factor * np.maximum(local, usual[rows]) + floor[rows, bins]
     struck = ranges[rows, bins] > allowed

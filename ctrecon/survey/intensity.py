@@ -9,6 +9,9 @@ from ctrecon.model.arrays import Array
 from ctrecon.model.findings import Finding, decide
 from ctrecon.survey.bad_rays import normalised
 
+_DARK = 0.02  # of the brightest value
+_PENUMBRA = 2  # bins
+
 
 def air_is_bright(sinogram: Array) -> bool | None:
     """None where the data do not tell."""
@@ -22,13 +25,28 @@ def air_is_bright(sinogram: Array) -> bool | None:
         return False
     # Some end is brighter than the rest. A hollow or cut object can do that too, but then the other end is dark,
     # or the end is far from being the brightest part.
+    if abs(darker_end) < _DARK * high:  # air at zero, and the axis near the other end
+        return False
     if brighter_end > low + 0.7 * (high - low) and darker_end > low + 0.25 * (high - low):
         return True
     return None
 
 
+def _between_slits(values: Array) -> Array:
+    """Without dark ends that give way at once to a level, bright stretch. No object's shadow begins so."""
+    typical = np.median(values[:: max(1, len(values) // 40)], axis=0)
+    lit = np.flatnonzero(np.abs(typical) > _DARK * typical.max())
+    if lit.size < 24:
+        return values
+    width = max(4, lit.size // 25)
+    inner = typical[lit[0] + _PENUMBRA : lit[-1] + 1 - _PENUMBRA]
+    are_level = all(end.min() > max(0.88 * end.max(), 0.6 * typical.max()) for end in (inner[:width], inner[-width:]))
+    has_dark_ends = lit[0] > 0 or lit[-1] < len(typical) - 1
+    return values[:, lit[0] + _PENUMBRA : lit[-1] + 1 - _PENUMBRA] if has_dark_ends and are_level else values
+
+
 def _guess_intensity(raw: Array) -> Finding[bool]:
-    bright = air_is_bright(normalised(raw))
+    bright = air_is_bright(_between_slits(normalised(raw)))
     if bright is None:
         doubt = "The values may be intensities or line integrals; line integrals are assumed. Set --data"
         return Finding(False, doubts=(doubt,))
@@ -43,7 +61,7 @@ def find_intensity(raw: Array, option: str, recorded: bool | None) -> Finding[bo
     finding = decide(given, recorded, partial(_guess_intensity, raw))
     if given is None:
         return finding
-    values = normalised(raw)
+    values = _between_slits(normalised(raw))
     bright = air_is_bright(values)
     if bright in (None, given) or not np.ptp(values):
         return finding

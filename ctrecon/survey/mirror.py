@@ -48,3 +48,7 @@ def mirror_match(first: Array, second: Array, reach: float = 0.35) -> tuple[floa
     if variance[best] <= 3 * guard:
         return (bins - 1) / 2, 1.0
     return (best + step) / 2, max(float(cost - bend * step**2 / 2 - guard / (variance[best] + guard)), 0.0)
+
+
+def is_near_an_end(center: float, bins: int) -> bool:
+    return abs(center - (bins - 1) / 2) > bins / 4

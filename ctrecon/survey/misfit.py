@@ -1,7 +1,8 @@
 """The misfit of the best coarse image of a few sinograms, under any geometry that may be theirs."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -10,25 +11,24 @@ from ctrecon.model.geometry import Geometry
 from ctrecon.survey.moments import Consistency, polynomials
 from ctrecon.survey.views import Views
 
-_MOST_VIEWS = 180
-_DEGREES = 10
+_MOST_VIEWS = 120
+_MOST_BINS = 96
+_DEGREES = 14
 _SMOOTH_TERMS = 36
 _FEWEST_KEPT = 0.6  # of a fan's views, which lose the ends of their arc when they are rebinned
-_CLEAR = 3.0  # times the energy of the noise
 _CENTER_STEP = 0.05  # bins
 
 
 @dataclass(frozen=True)
 class Misfit:
-    """Each is relative to the norm of the data."""
+    """The sizes are relative to the norm of the data."""
 
     smooth: float  # the part that changes slowly from view to view, as that of a wrong geometry or scale does
-    noise: float  # what noise and aliasing give of that part
+    freedom: float  # how many numbers make it up
+    noise: float  # what the noise gives of it
+    most_noise: float  # the same, if all the finest detail is aliased
     total: float  # the whole, less the share of the noise
-
-    @property
-    def is_clear(self) -> bool:
-        return self.smooth**2 > _CLEAR * self.noise**2
+    change: float  # of the data from view to view, for comparison
 
     @property
     def excess(self) -> float:
@@ -43,6 +43,18 @@ def _smooth_basis(angles: Array) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
+class _Rays:
+    """Views of parallel rays, which are unevenly spaced if they come from a fan."""
+
+    values: Array
+    conditions: Consistency
+    smooth_basis: Array
+
+    def smooth_misfit(self, sums: Array) -> Array:
+        return self.smooth_basis.T @ self.conditions.misfit(sums)
+
+
+@dataclass(frozen=True, eq=False)
 class Trial:
     """``sinograms`` is ``(rows, views, bins)``, with air at zero."""
 
@@ -50,81 +62,109 @@ class Trial:
     geometry: Geometry
     cut: bool  # the object reaches past an end of the detector
     noise: float  # of one ray, at most: with all that aliasing could add
+    binning: int = 1  # of the scan's bins, in each of these
+
+    def binned(self) -> "Trial":
+        """With so few bins that hundreds of hypotheses can be tried."""
+        geometry = self.geometry
+        factor = math.ceil(geometry.bins / _MOST_BINS)
+        bins = geometry.bins // factor
+        sinograms = self.sinograms[..., : bins * factor].reshape(*self.sinograms.shape[:2], bins, factor).mean(axis=3)
+        center = (geometry.center + 0.5) / factor - 0.5
+        coarse = geometry.changed(bins=bins, center=center, bin_width=factor * geometry.bin_width)
+        return Trial(sinograms, coarse, self.cut, self.noise / factor**0.5, factor)
+
+    @property
+    def center(self) -> float:
+        """In the scan's own bins."""
+        return (self.geometry.center + 0.5) * self.binning - 0.5
 
     @property
     def _degrees(self) -> int:
         return max(2, min(_DEGREES, self.geometry.views // 4))
 
     def _as_parallel(self) -> tuple[Array, Array]:
-        """At most `_MOST_VIEWS` views of parallel rays, which are unevenly spaced in a fan; and their angles."""
         geometry = self.geometry
         some = slice(None, None, math.ceil(geometry.views / _MOST_VIEWS))
         if geometry.rays_are_parallel:
             return self.sinograms[:, some], geometry.angles_deg[some]
         tilts = np.rad2deg(geometry.tilts())
-        views = [Views.of(sinogram, geometry.angles_deg) for sinogram in self.sinograms]
-        angles = views[0].angles[some]
-        if not views[0].full_turn:
-            angles = angles[(angles >= tilts.max()) & (angles <= views[0].angles[-1] + tilts.min())]
-        if angles.size < max(4, _FEWEST_KEPT * views[0].angles[some].size):
+        views = Views.of(np.hstack(list(self.sinograms)), geometry.angles_deg)
+        angles = views.angles[some]
+        if not views.full_turn:
+            angles = angles[(angles >= tilts.max()) & (angles <= views.angles[-1] + tilts.min())]
+        if angles.size < max(4, _FEWEST_KEPT * views.angles[some].size):
             return self.sinograms[:, :0], angles[:0]
-        return np.stack([each.at(angles[:, None] - tilts) for each in views]), angles
+        rebinned = views.at(angles[:, None] - np.tile(tilts, len(self.sinograms)))
+        return np.stack(np.hsplit(rebinned, len(self.sinograms))), angles
 
-    def _conditions(self, angles: Array) -> Consistency:
-        return Consistency(self.geometry, angles, self.cut, self._degrees, rebinned=True)
-
-    def misfit(self) -> Misfit | None:
-        """None if any object could have cast these views."""
-        rays, angles = self._as_parallel()
+    @cached_property
+    def _rays(self) -> _Rays | None:
+        values, angles = self._as_parallel()
         if not angles.size:
             return None
-        conditions = self._conditions(angles)
-        basis = _smooth_basis(angles)
-        smooth_freedom = len(rays) * conditions.freedom_within(basis)
-        rough_freedom = len(rays) * conditions.freedom - smooth_freedom
-        if smooth_freedom < len(rays) * self._degrees:
+        conditions = Consistency(self.geometry, angles, self.cut, self._degrees, rebinned=True)
+        return _Rays(values, conditions, _smooth_basis(angles))
+
+    def _sums(self, rays: _Rays, center: float) -> Array:
+        return rays.values @ polynomials(self.geometry.changed(center=center), self.cut, self._degrees)
+
+    @cached_property
+    def misfit(self) -> Misfit | None:
+        """None if any object could have cast these views."""
+        rays = self._rays
+        if rays is None:
             return None
-        sums = rays @ polynomials(self.geometry, self.cut, self._degrees)
-        size = np.sum(sums**2) or 1.0
-        left = conditions.misfit(sums)
-        total = np.sum(left**2)
-        smooth = np.sum((basis.T @ left) ** 2)
+        rows = len(rays.values)
+        freedom = rows * rays.conditions.freedom
+        smooth_freedom = rows * rays.conditions.freedom_within(rays.smooth_basis)
+        if smooth_freedom < rows * self._degrees:
+            return None
+        sums = self._sums(rays, self.geometry.center)
+        total = np.sum(rays.conditions.misfit(sums) ** 2)
+        smooth = np.sum(rays.smooth_misfit(sums) ** 2)
         variance = self.noise**2
-        if rough_freedom > 4 * self._degrees:  # then the rough part measures the noise better
-            variance = min(variance, (total - smooth) / rough_freedom)
-        by_noise = (smooth_freedom + rough_freedom) * self.noise**2
-        return Misfit(*np.sqrt(np.maximum([smooth, smooth_freedom * variance, total - by_noise], 0) / size).tolist())
+        if freedom - smooth_freedom > 4 * self._degrees:  # then the rough part measures the noise better
+            variance = min(variance, (total - smooth) / (freedom - smooth_freedom))
+
+        def relative(energy: float) -> float:
+            return math.sqrt(max(energy, 0) / (np.sum(sums**2) or 1.0))
+
+        return Misfit(
+            smooth=relative(smooth),
+            freedom=smooth_freedom,
+            noise=relative(smooth_freedom * variance),
+            most_noise=relative(smooth_freedom * self.noise**2),
+            total=relative(total - freedom * self.noise**2),
+            change=relative(np.sum((sums - sums.mean(axis=1, keepdims=True)) ** 2)),
+        )
 
     def centred(self) -> "Trial":
         """With the centre that fits best."""
-        rays, angles = self._as_parallel()
-        if not angles.size:
+        rays = self._rays
+        if rays is None:
             return self
-        conditions = self._conditions(angles)
-        basis = _smooth_basis(angles)
-        geometry = self.geometry
-
-        def left_over(center: float) -> Array:
-            weights = polynomials(geometry.changed(center=center), self.cut, self._degrees)
-            return (basis.T @ conditions.misfit(rays @ weights)).ravel()
-
-        center = geometry.center
+        center = self.geometry.center
         for _ in range(4):
-            here = left_over(center)
-            slope = (left_over(center + _CENTER_STEP) - here) / _CENTER_STEP
+            here, beside = (rays.smooth_misfit(self._sums(rays, center + by)).ravel() for by in (0, _CENTER_STEP))
+            slope = (beside - here) / _CENTER_STEP
             step = -float(slope @ here / (slope @ slope + 1e-300))
-            center = float(np.clip(center + step, 2, geometry.bins - 3))
+            center = float(np.clip(center + step, 2, self.geometry.bins - 3))
             if abs(step) < 0.3:
                 break
-        return Trial(self.sinograms, geometry.changed(center=center), self.cut, self.noise)
+        moved = replace(self, geometry=self.geometry.changed(center=center))
+        if self.geometry.rays_are_parallel and not self.cut:  # then the conditions do not depend on the centre
+            vars(moved)["_rays"] = rays
+        return moved
 
     def best_multiple_of(self, addition: Array) -> float:
         """The factor on ``addition``, an array like the sinograms, that makes their sum fit best for its size."""
-        rays, angles = self._as_parallel()
-        added, _ = Trial(addition, self.geometry, self.cut, 0.0)._as_parallel()
-        weights = polynomials(self.geometry, self.cut, self._degrees)
-        sums = np.stack([rays @ weights, added @ weights])
-        left = (_smooth_basis(angles).T @ self._conditions(angles).misfit(sums)).reshape(2, -1)
+        rays = self._rays
+        added = replace(self, sinograms=addition)._rays
+        if rays is None or added is None:
+            return 0.0
+        sums = np.stack([self._sums(each, self.geometry.center) for each in (rays, added)])
+        left = rays.smooth_misfit(sums).reshape(2, -1)
         sums = sums.reshape(2, -1)
         values, vectors = np.linalg.eig(np.linalg.pinv(sums @ sums.T) @ (left @ left.T))
         own, other = vectors[:, np.argmin(values.real)].real

@@ -64,13 +64,18 @@ def _unmatched(strengths: Array, center: float, leeway: int) -> Array:
 def lone_stripes(profiles: Array, center: float, leeway: int, least: float) -> Array:
     """The offsets of the few columns that stand far out in every sector; zero elsewhere."""
     slopes = np.diff(profiles, axis=1, prepend=profiles[:, :1])
-    level = np.cumsum(slopes - _running_median(slopes, _WIDEST), axis=1)
+    jumps = slopes - _running_median(slopes, _WIDEST)
+    level = np.cumsum(jumps, axis=1)
     offsets = level - _running_median(level, _WIDEST)
     mean = offsets.mean(axis=0)
     weakest = (offsets * np.sign(mean)).min(axis=0)
     others = robust_deviation(np.diff(profiles, 2, axis=1)) / 6**0.5
     stands_out = (weakest > max(_LONE * others, least)) & (weakest > 0.6 * np.abs(mean))
-    return np.where(stands_out & _unmatched(np.abs(mean), center, leeway), mean, 0.0)
+    agreed = np.where(np.ptp(jumps, axis=0) < 0.5 * np.abs(jumps.mean(axis=0)), jumps.mean(axis=0), 0)
+    near = np.lib.stride_tricks.sliding_window_view(np.pad(agreed, (3, 4)), 8) * np.sign(mean)[:, None]
+    has_two_edges = np.minimum(near[:, :4].max(axis=1), -near[:, 4:].min(axis=1)) > 0.5 * np.abs(mean)
+    has_two_edges[: _WIDEST // 2] = has_two_edges[-(_WIDEST // 2) :] = False
+    return np.where(stands_out & has_two_edges & _unmatched(np.abs(mean), center, leeway), mean, 0.0)
 
 
 def between_neighbours(sinogram: Array, columns: Array) -> Array:
@@ -92,8 +97,11 @@ def erratic_columns(sinogram: Array, center: float, leeway: int, least: float) -
     strengths = np.sqrt(np.mean(own**2, axis=0))
     stands_out = strengths**2 > _STANDS_OUT * np.mean(left**2, axis=(0, 2)) * 2
     lasts = np.sort(np.abs(own), axis=0)[-min(3, len(own))] > np.maximum(0.3 * np.abs(own).max(axis=0), least)
+    columns = np.arange(6, sinogram.shape[1] - 6)
+    curves = np.diff(stretches, 2, axis=1)
+    is_no_edge = 2 * np.mean(curves[:, columns - 3] ** 2 + curves[:, columns + 1] ** 2, axis=0) < strengths**2
     unmatched = _unmatched(np.pad(strengths, 6), center, leeway)[6:-6]
-    return np.flatnonzero(stands_out & lasts & unmatched) + 6
+    return columns[stands_out & lasts & is_no_edge & unmatched]
 
 
 def less_concentric(stripes: Array, center: float) -> Array:

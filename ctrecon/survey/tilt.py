@@ -67,18 +67,32 @@ def _improved(first: Array, second: Array, axis: Axis) -> Axis | None:
     def centred(values: Array) -> Array:
         return (values - values.mean(axis=1, keepdims=True)).ravel()  # frames may differ by their exposure
 
-    misfit = centred(_sampled(second, mirrored_rows[seen], mirrored_bins[seen]) - first[:, 1:-1, 1:-1][:, seen])
-    slope_down = (first[:, 2:, 1:-1] - first[:, :-2, 1:-1])[:, seen]  # twice the slopes: a mirror doubles each move
-    slope_across = (first[:, 1:-1, 2:] - first[:, 1:-1, :-2])[:, seen]
-    by_center = slope_across * math.cos(axis.lean) - slope_down * math.sin(axis.lean)
-    by_lean = slope_across * down[seen] - slope_down * across[seen]
-    effects = np.stack([centred(by_center * math.cos(axis.lean)), centred(by_lean)], axis=1)
-    curvature = effects.T @ effects
+    opposite = _sampled(second, mirrored_rows[seen], mirrored_bins[seen])
+    misfit = centred(opposite - first[:, 1:-1, 1:-1][:, seen])
+
+    def effects(pictures: Array) -> Array:
+        """Of the centre and of the lean, from twice the slopes: a mirror doubles each move."""
+        slope_down = (pictures[:, 2:, 1:-1] - pictures[:, :-2, 1:-1])[:, seen]
+        slope_across = (pictures[:, 1:-1, 2:] - pictures[:, 1:-1, :-2])[:, seen]
+        by_center = (slope_across * math.cos(axis.lean) - slope_down * math.sin(axis.lean)) * math.cos(axis.lean)
+        by_lean = slope_across * down[seen] - slope_down * across[seen]
+        return np.stack([centred(by_center), centred(by_lean)], axis=1)
+
+    mirrored = first.copy()
+    mirrored[:, 1:-1, 1:-1][:, seen] = opposite
+    own = effects(first)
+    others = effects(mirrored)
+    both = (own + others) / 2
+    curvature = both.T @ both
+    shared = (own.T @ others + others.T @ own) / 2  # without the slopes of the noise, which tell nothing
     if not np.linalg.det(curvature) > 1e-9 * curvature[0, 0] * curvature[1, 1]:
         return None
-    step = np.linalg.solve(curvature, effects.T @ misfit)
-    independent = misfit.size / (4 * math.pi * _BLUR**2)
-    error = math.sqrt(np.linalg.inv(curvature)[1, 1] * (misfit @ misfit) / independent)
+    step = np.linalg.solve(curvature, both.T @ misfit)
+    error = _LARGEST
+    if shared[0, 0] > 0 and np.linalg.det(shared) > 0:
+        spread = np.linalg.inv(shared) @ curvature @ np.linalg.inv(shared)
+        independent = misfit.size / (4 * math.pi * _BLUR**2)
+        error = math.sqrt(spread[1, 1] * (misfit @ misfit) / independent)
     return Axis(axis.center + float(step[0]), axis.lean + float(step[1]), error)
 
 
@@ -169,7 +183,7 @@ def _from_the_seam(table: _Turntable, matters: Callable[[Axis], bool]) -> Axis |
         between = (table.angles[last] + table.angles[last + gap]) / 2
         before = table.at(between, slice(last + 1))
         after = table.at(between, slice(last + gap, None))
-        control = _mirror_line(before, after[:, :, ::-1], Axis((before.shape[2] - 1) / 2, 0.0))
+        control = _mirror_line(before, after[:, :, ::-1])
         leans.append(_LARGEST if control is None else control.lean)
     return Axis(found.center, found.lean, max(found.error, float(np.sqrt(np.mean(np.square(leans))))))
 

@@ -24,7 +24,7 @@ class AngleQuestion:
         convention = convention_named(options.convention)
         evidence = arc_evidence(typical)
         angles = self.listed or spaced_angles(views, options, self.beam, convention.endpoint, evidence)
-        angles = checked_arc(angles, self.beam.rays_are_parallel, evidence)
+        angles = checked_arc(angles, self.beam.rays_are_parallel, self.listed is not None, evidence)
         geometry = self.beam.changed(angles_deg=convention.angles(angles.value), bins=bins, center=None)
         rotation = find_rotation(geometry, typical, may_reverse=self.listed is None and options.arc is None)
         return rotation.value.angles_deg, Notes().with_findings(angles, rotation)

@@ -10,11 +10,10 @@ from ctrecon.model.findings import Finding
 from ctrecon.model.geometry import Geometry
 from ctrecon.model.grid import Grid
 from ctrecon.survey.edges import Edges
+from ctrecon.survey.mirror import is_near_an_end
 
 _LEAST_REACH = 1.1  # of a cut object, in radii of the field of view
 _MOST_REACH = 1.75
-_SET_OFF = 0.1  # of the detector's width, from its middle
-_NEAR_THE_END = 0.25
 _CLEAR_OF_THE_SOURCE = 0.65  # of its distance: the corners of a wider grid would come near it
 
 
@@ -54,7 +53,7 @@ def _cut_radius(typical: Array, geometry: Geometry, edges: Edges, air: float) ->
 
 
 def _seen_radius(typical: Array, geometry: Geometry, edges: Edges, air: float) -> float:
-    visible = max(0.05 * (edges.top - air), 6 * edges.noise)
+    visible = max(0.05 * (edges.top - air), 6 * edges.noise) + 4 * edges.stripes
     shadowed = typical.max(axis=0) - air > visible
     return float(np.abs(geometry.offsets()[shadowed]).max(initial=0.0))
 
@@ -71,12 +70,9 @@ def _is_cut(geometry: Geometry, edges: Edges, air: float) -> bool:
 
 def is_half_acquisition(geometry: Geometry, edges: Edges) -> bool:
     """A full turn with the axis set off to one side, so as to see an object that is wider than the detector."""
-    if not is_full_turn(geometry.angles_deg):
-        return False
-    off_the_middle = abs(geometry.center - (geometry.bins - 1) / 2) / geometry.bins
     left, right = edges.cut(edges.air or 0.0)
     short_side_is_cut = left if geometry.center < geometry.bins / 2 else right
-    return off_the_middle > (_SET_OFF if short_side_is_cut else _NEAR_THE_END)
+    return geometry.is_set_off and (short_side_is_cut or is_near_an_end(geometry.center, geometry.bins))
 
 
 def find_width(typical: Array, geometry: Geometry, grid: Grid, edges: Edges, wide: bool | None) -> Finding[Width]:
