@@ -7,6 +7,7 @@ import numpy as np
 
 from ctrecon.corrections.correction import Correction
 from ctrecon.corrections.inspection import Inspection
+from ctrecon.corrections.shadows import Shadows
 from ctrecon.model.findings import Finding
 from ctrecon.model.slab import Slab
 from ctrecon.survey.bad_rays import narrow_gaps
@@ -25,7 +26,8 @@ class BridgedColumns(Correction):
     @classmethod
     def find(cls, inspection: Inspection) -> Finding[Self] | None:
         # Each row has its own dead columns, so the sample cannot rule them out.
-        return None if inspection.prior_fills_gaps else Finding(cls())
+        filled_later = any(isinstance(found, Shadows) and found.has_gaps for found in inspection.found)
+        return None if inspection.prior_fills_gaps or filled_later else Finding(cls())
 
     def apply(self, slab: Slab) -> Slab:
         if slab.weights.all():

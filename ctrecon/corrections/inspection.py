@@ -119,7 +119,11 @@ class Inspection:
 
     @cached_property
     def scan(self) -> Scan:
-        return self.opened.reconsidered(self.typical) if self.has_faults else self.opened
+        if not self.has_faults:
+            return self.opened
+        scan = self.opened.reconsidered(self.typical)
+        has_both_ends = {0, 1, len(self.typical) - 2, len(self.typical) - 1} <= set(self.measured_views)
+        return scan if has_both_ends else scan.without_angle_doubts()
 
     @cached_property
     def center(self) -> Finding[float]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from ctrecon.model.findings import Finding
 from ctrecon.model.slab import Sinogram, Slab
 from ctrecon.runtime.text import listing
 from ctrecon.survey.bad_rays import bridged, runs
+from ctrecon.survey.pictures import median_of_three
 
 _SHADOW = 0.03  # of a row's bright part
 _DARK_ROW = 0.003  # of the frame's bright part; a synchrotron's beam fades towards the top and the bottom
@@ -57,6 +58,7 @@ class Shadows(Correction):
     columns: list[int]
     rows: list[int]
     share: float  # of the detector
+    has_gaps: bool = False  # some of the columns lie between lit ones
 
     @classmethod
     def _measured(cls, inspection: Inspection) -> Self:
@@ -84,6 +86,8 @@ class Shadows(Correction):
         found = cls._measured(inspection)
         if not (found.columns or found.rows or found.share > _WORTH_A_WORD):
             return None
+        lit = np.setdiff1d(np.arange(inspection.opened.geometry.bins), found.columns)
+        found = replace(found, has_gaps=bool(np.any(np.diff(lit) > 1)))
         where = f", in columns {_spans(found.columns)}" if found.columns else ""
         evidence = f"{found.share:.1%} of the detector gets no beam{where}; those rays have no weight"
         return Finding(found, evidence, "--no-bad-rays")
@@ -94,19 +98,27 @@ class Shadows(Correction):
         shadow[:, self.columns] = True
         shadow[np.isin(slab.rows, self.rows)] = True
         weights = slab.weights * ~shadow[:, None]
-        return replace(slab, values=bridged(slab.values.copy(), weights > 0), weights=weights)
+        # The bridge rests on medians a little way from the shadow, or a zinger there would be spread across it.
+        padded = np.pad(slab.values, ((0, 0), (0, 0), (1, 1)), mode="edge")
+        calm = median_of_three(padded[..., :-2], padded[..., 1:-1], padded[..., 2:])
+        lit = np.pad(~shadow, ((0, 0), (1, 1)), mode="edge")
+        clear = np.broadcast_to((lit[:, :-2] & lit[:, 1:-1] & lit[:, 2:])[:, None], calm.shape)
+        values = np.where(shadow[:, None], bridged(calm, clear), bridged(slab.values.copy(), weights > 0))
+        return replace(slab, values=values, weights=weights)
 
     def refit(self, sinogram: Sinogram, trial: TrialImage) -> Sinogram:
         """No other ray sees what a gap misses. A straight bridge would leave a ring, and so would the least norm."""
-        columns = np.arange(sinogram.values.shape[1])
-        lit = np.setdiff1d(columns, self.columns)
-        in_gaps = np.isin(columns, self.columns) & (columns > lit[0]) & (columns < lit[-1])
-        if not in_gaps.any() or not sinogram.values.any():
+        valid = sinogram.valid
+        if valid is None or not self.has_gaps or not sinogram.values.any():
             return sinogram
-        weights = np.ones_like(sinogram.values) if sinogram.weights is None else sinogram.weights
-        predicted = trial.reprojection(Sinogram(sinogram.values, weights * ~in_gaps))
-        filled = in_gaps & weights.any(axis=1, keepdims=True)
-        return Sinogram(np.where(in_gaps, predicted, sinogram.values), np.where(filled, 1.0, weights))
+        after_a_ray = np.logical_or.accumulate(valid, axis=1)
+        before_a_ray = np.logical_or.accumulate(valid[:, ::-1], axis=1)[:, ::-1]
+        in_gaps = ~valid & after_a_ray & before_a_ray
+        values = np.where(in_gaps, trial.reprojection(sinogram), sinogram.values)
+        return Sinogram(values, np.where(in_gaps, 1.0, np.asarray(sinogram.weights)))
+
+    def figures(self) -> dict[str, Any]:
+        return {"share": self.share, "columns": self.columns, "rows": self.rows}
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,8 @@ from ctrecon.model.units import UNITS_IN_MM
 from ctrecon.runtime.files import suffix, whole_file
 
 CLASSIC_TIFF_BYTES = 2**32 - 2**26  # what 32-bit offsets reach, less room for the tags
-_METAL = 5.8  # times the body's value; bone stays below it
+_METAL = 6.5  # times the body's value; bone stays below it
+_MOST_METAL = 0.2  # of the body
 _ROOM_ABOVE_THE_BODY = 2.5
 _FAINTEST_BODY = 1e-3  # of the highest value
 _SMALLEST_BODY = 0.04  # of the image
@@ -37,7 +38,7 @@ class Calibration:
 
 
 def _body_level(image: Array) -> float | None:
-    """The value of the broad parts of an image; None if it has only small things in noise."""
+    """The value of the broad parts of an image; None if there are none, or if much of it is far brighter."""
     side = max(3, min(image.shape) // 24)
     rows, columns = (length // side for length in image.shape)
     if min(rows, columns) < 6:
@@ -45,7 +46,10 @@ def _body_level(image: Array) -> float | None:
     tiles = np.nan_to_num(image[: rows * side, : columns * side]).reshape(rows, side, columns, side).swapaxes(1, 2)
     low, middle = np.quantile(tiles.reshape(rows * columns, -1), [0.25, 0.5], axis=1)
     solid = middle[(low > 0.5 * middle) & (middle > _FAINTEST_BODY * np.nanmax(image))]
-    return float(np.median(solid)) if solid.size > _SMALLEST_BODY * middle.size else None
+    if solid.size <= _SMALLEST_BODY * middle.size:
+        return None
+    level = float(np.median(solid))
+    return level if np.mean(image > _METAL * level) < _MOST_METAL * solid.size / middle.size else None
 
 
 def grey_range(image: Array, clipped: float = 0.001) -> tuple[float, float]:

@@ -52,7 +52,7 @@ def plot_cuts(path: Path, slices: Iterable[Array], shape: tuple[int, ...], calib
         columns[index] = image[:, middle]
         if index == count // 2:
             across = image
-    limits = grey_range(np.vstack([across, rows, columns]))
+    limits = grey_range(np.concatenate([across, rows, columns]))
     # True proportions, unless they would leave a sliver.
     height = np.clip(count * calibration.slice_pitch / (shape[1] * calibration.pixel_size), 0.1, 3)
     with figure_file(path, 11, 3.7) as figure:

@@ -10,9 +10,9 @@ from ctrecon.survey.bad_rays import normalised
 from ctrecon.survey.intensity import air_is_bright
 from ctrecon.survey.pictures import binned, binning_for, despeckled, frames_are_cheap, read_frames
 
-_PICTURES = 8
+_PICTURES = 11
 _SIDE = 128  # pixels, at which the frames are compared
-_CLEAR = 2.5  # times as much change in the sums one way as the other
+_CLEAR = 1.8  # times as much change in the sums one way as the other
 _SMALLEST = 16  # pixels a side
 _DARKEST = 0.02  # of the brightest: shadows count as this
 

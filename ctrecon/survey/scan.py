@@ -115,10 +115,13 @@ class Scan:
         geometry = self.geometry.with_views(views)
         return replace(self, detector=self.detector.with_views(views), geometry=geometry, angle_question=None)
 
+    def without_angle_doubts(self) -> "Scan":
+        return replace(self, notes=self.notes.without(Notes(warnings=self.angle_notes.warnings)))
+
     def reconsidered(self, mended: Array) -> "Scan":
         """With the angles judged again, from a sinogram without the faults that may have misled the first look."""
         if self.angle_question is None:
-            return replace(self, notes=self.notes.without(Notes(warnings=self.angle_notes.warnings)))
+            return self.without_angle_doubts()
         angles, angle_notes = self.angle_question.answer(normalised(mended))
         notes = self.notes if angle_notes == self.angle_notes else self.notes.without(self.angle_notes) + angle_notes
         return replace(self, geometry=self.geometry.changed(angles_deg=angles), notes=notes, angle_notes=angle_notes)

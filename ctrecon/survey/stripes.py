@@ -16,7 +16,7 @@ _LONE = 6.0  # deviations of the other stripes
 _WIDEST = 9  # columns of a running median, which takes out half as many
 _STRETCHES = 16
 _STANDS_OUT = 16.0  # times the energy that is left without the column
-_CONCENTRIC = 8.0  # times the power that chance gives the symmetric part
+_CONCENTRIC = 7.0  # times the power that chance gives the symmetric part
 
 
 def _running_median(values: Array, width: int) -> Array:
@@ -119,6 +119,7 @@ def less_concentric(stripes: Array, center: float) -> Array:
         mirrored = interpolated(band.take, 2 * center - bins, stripes.size)
         by_chance = robust_deviation((band - mirrored)[has_mirror] / 2) ** 2
         symmetric = (band + mirrored) / 2 * has_mirror
-        excess = blur(symmetric[None] ** 2, width)[0] / (_CONCENTRIC * by_chance + 1e-300)
+        threshold = _CONCENTRIC * min(width, 4)  # broad bands hold few numbers, and stray further by chance
+        excess = blur(symmetric[None] ** 2, width)[0] / (threshold * by_chance + 1e-300)
         kept += band - symmetric * (1 - 1 / (1 + np.minimum(excess, 1e9) ** 2))
     return kept

@@ -27,6 +27,7 @@ _WIDEST_SEAM = 12.0  # degrees
 _STEPS = 12
 _LARGEST = math.radians(20)
 _BLUR = 1.2  # pixels
+_CAUTION = 0.3  # the share of the unshared slopes that shortens a step
 _SIGNIFICANT = 4.0  # standard errors
 
 
@@ -87,12 +88,13 @@ def _improved(first: Array, second: Array, axis: Axis) -> Axis | None:
     shared = (own.T @ others + others.T @ own) / 2  # without the slopes of the noise, which tell nothing
     if not np.linalg.det(curvature) > 1e-9 * curvature[0, 0] * curvature[1, 1]:
         return None
-    step = np.linalg.solve(curvature, both.T @ misfit)
     error = _LARGEST
     if shared[0, 0] > 0 and np.linalg.det(shared) > 0:
         spread = np.linalg.inv(shared) @ curvature @ np.linalg.inv(shared)
         independent = misfit.size / (4 * math.pi * _BLUR**2)
         error = math.sqrt(spread[1, 1] * (misfit @ misfit) / independent)
+        curvature = shared + _CAUTION * (curvature - shared)
+    step = np.linalg.solve(curvature, both.T @ misfit)
     return Axis(axis.center + float(step[0]), axis.lean + float(step[1]), error)
 
 
