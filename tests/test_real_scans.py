@@ -8,6 +8,7 @@ from skimage.transform import resize
 import ctrecon
 from common import error
 from ctrecon import read, reconstruct
+from ring_measures import ring_strength, sharpness, with_sorting_filter
 from samples import mentions
 
 WALNUT = {"source_distance": 110, "detector_distance": 300, "bin_width": 0.35}
@@ -90,3 +91,12 @@ def test_tv_keeps_the_abdomens_texture(data):
     image = reconstruct(case.sinogram, method="tv").image
     variation = [np.hypot(*np.gradient(picture)).sum() for picture in (image, case.truth)]
     assert error(image, case.truth) < 0.055 and variation[0] > 0.7 * variation[1]
+
+
+@pytest.mark.parametrize("name", ["neutron-rods/sinogram_360_neutron_image.tif", "tooth/tooth.h5"])
+def test_rings_fade_more_than_by_sorting_and_edges_stay_sharp(data, name):
+    scan = read(data / name, slices=0)
+    plain = reconstruct(scan, corrections=False)
+    image = reconstruct(scan).image
+    assert ring_strength(image) < ring_strength(with_sorting_filter(scan, plain))
+    assert sharpness(image) > 0.98 * sharpness(plain.image)

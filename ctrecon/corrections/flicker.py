@@ -77,7 +77,8 @@ def _from_all_blocks(blocks: Array) -> _Estimate | None:
     quick = _quick_part(blocks)
     offsets = np.median(quick, axis=0)
     shares = quick @ offsets / (offsets @ offsets + 1e-300)
-    if np.abs(np.quantile(shares, [0.15, 0.85]) - 1).max() > 0.4:
+    quieter = np.argsort((quick - offsets).var(axis=1))[: len(blocks) * 2 // 3]
+    if np.abs(np.quantile(shares[quieter], [0.15, 0.85]) - 1).max() > 0.4 or abs(np.median(shares) - 1) > 0.2:
         return None
     independent = min(len(blocks), _BLOCKS)
     return _Estimate(offsets, float(1.6 * np.median((quick - offsets).var(axis=1)) / independent))

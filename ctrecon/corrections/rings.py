@@ -7,7 +7,7 @@ import numpy as np
 
 from ctrecon.corrections.correction import Correction, TrialImage
 from ctrecon.corrections.inspection import Inspection
-from ctrecon.model.angles import order_by_angle
+from ctrecon.model.angles import covered_arc, order_by_angle
 from ctrecon.model.arrays import Array
 from ctrecon.model.findings import Finding
 from ctrecon.model.slab import Sinogram, Slab
@@ -26,6 +26,7 @@ _VISIBLE = 5.0  # times the noise of the mean over the views
 _BEYOND_THE_FLATS = 1.7  # times what the flats' own noise leaves
 _SIGNIFICANT = 1.5  # times the noise of the estimate
 _SLIGHT = 5e-4  # of the shadow's height
+_SHORT_ARC = 150.0  # degrees
 _SLIGHT_LONE = 5e-3  # likewise
 
 
@@ -49,6 +50,7 @@ class Rings(Correction):
     least_lone: float  # the smallest offset of a column that counts as standing out
     center: float
     middle_row: float
+    leeway: int  # bins within which something alike across the axis makes a column a part of the object
     order: list[int]  # the views by angle; empty if they are stored so
     lone_columns: int = 0  # in the sample
 
@@ -65,7 +67,7 @@ class Rings(Correction):
 
     def _lone(self, sinogram: Array, profiles: Array, row: int, center: float) -> tuple[Array, Array]:
         """The offsets of lone columns, and the indices of erratic ones."""
-        leeway = 2 + int(0.02 * abs(row - self.middle_row))  # the axis may lean
+        leeway = self.leeway + int(0.02 * abs(row - self.middle_row))  # the axis may lean
         offsets = lone_stripes(profiles, center, leeway, self.least_lone)
         return offsets, erratic_columns(sinogram - offsets, center, leeway, self.least_lone)
 
@@ -76,9 +78,10 @@ class Rings(Correction):
             return None
         middle_row = (len(inspection.opened.detector.rows) - 1) / 2
         least_lone = max(_SLIGHT_LONE * inspection.height, inspection.noise)
-        blank = cls(
-            0.0, least_lone, inspection.center.value, middle_row, order_by_angle(inspection.geometry.angles_deg)
-        )
+        angles = inspection.geometry.angles_deg
+        # Over a short arc any edge may stand still, and only a clean spike is sure to be the detector's.
+        leeway = 2 if covered_arc(angles)[1] > _SHORT_ARC else inspection.geometry.bins
+        blank = cls(0.0, least_lone, inspection.center.value, middle_row, leeway, order_by_angle(angles))
         center = inspection.geometry.center
         sizes = []
         lone_columns = 0

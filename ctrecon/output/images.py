@@ -16,7 +16,7 @@ from ctrecon.runtime.files import suffix, whole_file
 
 CLASSIC_TIFF_BYTES = 2**32 - 2**26  # what 32-bit offsets reach, less room for the tags
 _METAL = 6.5  # times the body's value; bone stays below it
-_MOST_METAL = 0.2  # of the body
+_MOST_METAL = 0.12  # of the body
 _ROOM_ABOVE_THE_BODY = 2.5
 _FAINTEST_BODY = 1e-3  # of the highest value
 _SMALLEST_BODY = 0.04  # of the image

@@ -56,7 +56,7 @@ def spaced_angles(
 def _contradiction(span: float, step: float, parallel: bool, listed: bool, evidence: ArcEvidence) -> str | None:
     turn = next((arc for arc in (180, 360) if -0.3 * step < arc - span < 1.3 * step), None)
     full_turn = turn == 360
-    if parallel and evidence.full_turn and not full_turn:
+    if parallel and evidence.full_turn and not full_turn and span < 360:
         return f"Opposite views mirror each other, as over a full turn, but the angles span {span:.4g}; set --arc 360"
     if turn is None or not (parallel or full_turn):
         return None

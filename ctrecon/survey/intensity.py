@@ -21,6 +21,8 @@ def air_is_bright(sinogram: Array) -> bool | None:
     darker_end, brighter_end = sorted(float(np.median(band)) for band in (sinogram[:, :width], sinogram[:, -width:]))
     if high <= low or low < -0.02 * high:
         return False
+    if darker_end > low + 0.55 * (high - low) > 0.5 * high:  # even if the beam fades there
+        return True
     if brighter_end < 0.5 * high or brighter_end <= sinogram.mean():
         return False
     # Some end is brighter than the rest. A hollow or cut object can do that too, but then the other end is dark,

@@ -17,6 +17,8 @@ _FEWEST_FREE_DEGREES = 2.5
 _SIGNIFICANT = 5.0  # times the misfit that as many free numbers would take from noise
 _EXPLAINED = 0.5
 SLOW_HARMONICS = 3
+_DAMPING = 1e-3  # holds back the shifts that only move the object
+_CUT_DAMPING = 0.1  # and those that the views of a cut object hardly show
 _STEPS = 25
 
 
@@ -53,19 +55,19 @@ def _conjugate_gradients(apply: Callable[[Array], Array], target: Array) -> Arra
     return solution
 
 
-def _one_round(sinogram: Array, geometry: Geometry, cut: bool, count: int) -> Shifts:
+def _one_round(sinogram: Array, geometry: Geometry, cut: bool, count: int, so_far: Array | float = 0.0) -> Shifts:
     """The shifts that best remove the misfit, to first order."""
     views = geometry.views
     consistency = Consistency(geometry, geometry.angles_deg, cut, count)
     weights = polynomials(geometry, cut, count)
     slopes = sinogram @ np.gradient(weights, axis=0)
     before = consistency.misfit(sinogram @ weights)
-    damping = 1e-3 * np.mean(slopes**2) + 1e-300  # for shifts that only move the object
+    damping = (_CUT_DAMPING if cut else _DAMPING) * np.mean(slopes**2) + 1e-300
 
     def curvature(shifts: Array) -> Array:
         return (slopes * consistency.misfit(slopes * shifts[:, None])).sum(axis=1) + damping * shifts
 
-    shifts = _conjugate_gradients(curvature, (slopes * before).sum(axis=1))
+    shifts = _conjugate_gradients(curvature, (slopes * before).sum(axis=1) - damping * so_far)
     after = before - consistency.misfit(slopes * shifts[:, None])
     order = np.argsort(geometry.angles_deg)
     rough_before, rough_after = (np.sum(np.diff(misfit[order], axis=0) ** 2) for misfit in (before, after))
@@ -95,7 +97,9 @@ def shifts_across(sinogram: Array, geometry: Geometry, cut: bool) -> Array:
     """Each view is matched to the reprojection of the best coarse image. What only moves the object is left out."""
     shifts = np.zeros(geometry.views)
     for count in _DEGREES_BY_ROUND:
-        found = _one_round(shifted_rows(sinogram, shifts), geometry, cut, min(count + 4 * cut, _most_degrees(geometry)))
+        found = _one_round(
+            shifted_rows(sinogram, shifts), geometry, cut, min(count + 4 * cut, _most_degrees(geometry)), shifts
+        )
         shifts = np.clip(shifts + found.values, -geometry.bins / 2, geometry.bins / 2)
     is_exact = geometry.rays_are_parallel and not cut
     return without_harmonics(shifts, geometry.angles_deg, 1 if is_exact else SLOW_HARMONICS)

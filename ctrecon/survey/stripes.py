@@ -75,7 +75,12 @@ def lone_stripes(profiles: Array, center: float, leeway: int, least: float) -> A
     near = np.lib.stride_tricks.sliding_window_view(np.pad(agreed, (3, 4)), 8) * np.sign(mean)[:, None]
     has_two_edges = np.minimum(near[:, :4].max(axis=1), -near[:, 4:].min(axis=1)) > 0.5 * np.abs(mean)
     has_two_edges[: _WIDEST // 2] = has_two_edges[-(_WIDEST // 2) :] = False
-    return np.where(stands_out & has_two_edges & _unmatched(np.abs(mean), center, leeway), mean, 0.0)
+    # A tube's wall trails off inwards, so a clean spike is none, whatever lies opposite.
+    is_spike = np.abs(agreed + np.roll(agreed, -1)) + np.abs(np.roll(mean, 1)) + np.abs(
+        np.roll(mean, -1)
+    ) < 0.15 * np.abs(mean)
+    is_spike &= np.abs(np.arange(mean.size) - center) > 2
+    return np.where(stands_out & has_two_edges & (is_spike | _unmatched(np.abs(mean), center, leeway)), mean, 0.0)
 
 
 def between_neighbours(sinogram: Array, columns: Array) -> Array:

@@ -3,10 +3,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
+from PIL import Image
 
+import ctrecon
 from common import error
 from ctrecon.output import images
-from samples import LOPSIDED, sinogram
+from samples import LOPSIDED, parallel, sinogram
 
 
 @pytest.fixture(autouse=True)
@@ -41,3 +43,12 @@ def test_a_failed_write_leaves_the_old_output(cli, monkeypatch):
     outcome = cli.run("reconstruct scan.npy -o image.npy")
     assert outcome.status == 1 and "No space" in outcome.err
     assert Path("image.npy").read_bytes() == b"old" and len(list(Path().iterdir())) == 2
+
+
+@pytest.mark.parametrize("radius", [0.02, 0.1])
+def test_metal_does_not_turn_the_body_black(cli, radius):
+    implant = ctrecon.Phantom("implant", np.vstack([LOPSIDED.ellipses, [40, radius, radius, -0.2, 0.2, 0]]))
+    np.save("scan.npy", sinogram(parallel(180, 128), phantom=implant))
+    cli("reconstruct scan.npy -o image.png")
+    grey = np.asarray(Image.open("image.png"))
+    assert 70 < np.median(grey[implant.image(128) == 1]) < 150 and np.median(grey[implant.image(128) == 0]) < 40

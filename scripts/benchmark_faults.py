@@ -1,0 +1,111 @@
+"""Faults mended, false alarms, and what the search costs: python scripts/benchmark_faults.py [PART ...]"""
+
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+import ctrecon
+from clean_scans import clean_scan
+from common import best_seconds, data_folder, error, peak_bytes, run_parts, table
+from faulty_scans import FAULTS, raw_scan
+from raw_scans import BODY, Scanner, random_body
+from ring_measures import ring_strength, sharpness, with_sorting_filter
+
+TOGETHER = ("tilt", "flicker", "rings", "zingers")
+BODIES = 5
+CLEAN_SEEDS = range(5000, 5400)  # none was looked at when the thresholds were set
+
+
+def _scanner(seed: int) -> Scanner:
+    return Scanner(random_body(np.random.default_rng(seed)) if seed else BODY, 120, 64, 96, seed=seed)
+
+
+def mending() -> None:
+    clean = [raw_scan(scanner=_scanner(seed)) for seed in range(BODIES)]
+    references = np.array([scan.error(scan.slice().image) for scan in clean])
+
+    def rows() -> Iterator[tuple[object, ...]]:
+        for faults in [*([fault] for fault in FAULTS), TOGETHER]:
+            scans = [raw_scan(faults, scanner=_scanner(seed)) for seed in range(BODIES)]
+            left, mended = (
+                [scan.error(scan.slice(corrections=mend).image) for scan in scans] / references
+                for mend in (False, True)
+            )
+            yield " + ".join(faults), f"{np.median(left):.2f}", f"{np.median(mended):.2f}", f"{mended.max():.2f}"
+
+    table(["fault", "left: median", "mended: median", "worst"], rows())
+
+
+def harm() -> None:
+    fired = []
+    diagnosed = []
+    ratios = []
+    for seed in CLEAN_SEEDS:
+        scan = clean_scan(seed)
+        result = ctrecon.reconstruct(scan.values, **scan.options)
+        if result.report()["corrections"]:
+            fired.append(f"{scan.label}: {', '.join(result.report()['corrections'])}")
+        if result.plan.diagnosed:
+            diagnosed.append(f"{scan.label}: {result.warnings[0]}")
+        if scan.truth is not None:
+            plain = ctrecon.reconstruct(scan.values, corrections=False, **scan.options)
+            ratios.append(error(result.image, scan.truth) / error(plain.image, scan.truth))
+    header = ["clean scans", "a correction fired", "a cause was named", "worst error over that without corrections"]
+    table(header, [(len(CLEAN_SEEDS), len(fired), len(diagnosed), max(ratios))])
+    print(*fired, *diagnosed, sep="\n")
+
+
+def real() -> None:
+    def rows() -> Iterator[tuple[object, ...]]:
+        for name in "neutron-rods/sinogram_360_neutron_image.tif", "tooth/tooth.h5":
+            scan = ctrecon.read(data_folder() / name, slices=0)
+            plain = ctrecon.reconstruct(scan, corrections=False)
+            images = with_sorting_filter(scan, plain), ctrecon.reconstruct(scan).image
+            rings = [ring_strength(image) / ring_strength(plain.image) for image in images]
+            edges = [sharpness(image) / sharpness(plain.image) for image in images]
+            yield name.partition("/")[0], *rings, *edges
+
+    table(["over no correction", "rings: sorting", "default", "sharpness: sorting", "default"], rows())
+
+
+def _time_ratio(work: Callable[..., object], repeats: int) -> float:
+    """In turns, so that both meet the same load."""
+    turns = [[best_seconds(partial(work, corrections=mend), 1) for mend in (True, False)] for _ in range(repeats)]
+    with_search, without = np.min(turns, axis=0)
+    return float(with_search / without)
+
+
+def cost() -> None:
+    geometry = ctrecon.ParallelBeam(ctrecon.even_angles(360), 512)
+    sinogram = ctrecon.add_noise(ctrecon.load_phantom().sinogram(geometry), 0.01)
+    scan = raw_scan(scanner=Scanner(BODY, 360, 96, 512))
+    with tempfile.TemporaryDirectory() as folder:
+        volume = partial(ctrecon.reconstruct_volume, scan.frames, Path(folder, "volume.npy"), **scan.options)
+        rows = [
+            ("a sinogram of 512 x 360", _time_ratio(partial(ctrecon.reconstruct, sinogram), 9)),
+            ("one slice of a raw stack of 96", _time_ratio(scan.slice, 9)),
+            ("that whole volume", _time_ratio(volume, 2)),
+        ]
+    table(["clean", "time over that with --no-corrections"], rows)
+
+
+def memory() -> None:
+    def rows() -> Iterator[tuple[object, ...]]:
+        for count in 48, 384:
+            scan = raw_scan(TOGETHER, scanner=Scanner(BODY, 180, count, 192))
+            with tempfile.TemporaryDirectory() as name:
+                folder = Path(name)
+                np.save(folder / "scan.npy", scan.frames)
+                np.save(folder / "flat.npy", scan.options["flat"])
+                command = "-m ctrecon reconstruct scan.npy --flat flat.npy --method fbp --workers 1 -o volume.npy"
+                yield count, f"{peak_bytes([sys.executable, *command.split()], folder) / 1e6:.0f}"
+
+    table([f"slices, with {' + '.join(TOGETHER)}", "peak MB"], rows())
+
+
+if __name__ == "__main__":
+    run_parts({"mending": mending, "harm": harm, "real": real, "cost": cost, "memory": memory})
