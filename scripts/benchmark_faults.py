@@ -82,13 +82,13 @@ def _time_ratio(work: Callable[..., object], repeats: int) -> float:
 def cost() -> None:
     geometry = ctrecon.ParallelBeam(ctrecon.even_angles(360), 512)
     sinogram = ctrecon.add_noise(ctrecon.load_phantom().sinogram(geometry), 0.01)
-    scan = raw_scan(scanner=Scanner(BODY, 360, 96, 512))
+    scan = raw_scan(scanner=Scanner(BODY, 360, 64, 512))
     with tempfile.TemporaryDirectory() as folder:
         volume = partial(ctrecon.reconstruct_volume, scan.frames, Path(folder, "volume.npy"), **scan.options)
         rows = [
             ("a sinogram of 512 x 360", _time_ratio(partial(ctrecon.reconstruct, sinogram), 9)),
-            ("one slice of a raw stack of 96", _time_ratio(scan.slice, 9)),
-            ("that whole volume", _time_ratio(volume, 2)),
+            ("one slice of a raw stack of 64", _time_ratio(scan.slice, 9)),
+            ("that whole volume", _time_ratio(volume, 3)),
         ]
     table(["clean", "time over that with --no-corrections"], rows)
 

@@ -1,4 +1,4 @@
-"""Draw the pictures in docs/images: python scripts/docs_figures.py [headline] [frame] [methods] [arcs]"""
+"""Draw the pictures in docs/images: python scripts/docs_figures.py [headline] [frame] [methods] [arcs] [faults]"""
 
 from pathlib import Path
 
@@ -11,6 +11,8 @@ from common import data_folder, error, run_parts
 from ctrecon.model.arrays import Array
 from ctrecon.output.canvas import figure_file, show
 from ctrecon.output.images import grey_range
+from faulty_scans import FAULTS, raw_scan
+from raw_scans import BODY, Scanner
 
 FOLDER = Path(__file__).parents[1] / "docs" / "images"
 METHODS = {"FBP": {"method": "fbp"}, "p = 1.2 (default)": {}, "TV": {"method": "tv"}}
@@ -71,6 +73,24 @@ def arcs() -> None:
     gallery("arcs.png", rows, 2.6)
 
 
+def faults() -> None:
+    """Each simulated fault, left and mended; a real scan's rings; and the grey window beside metal."""
+    (FOLDER / "faults").mkdir(exist_ok=True)
+
+    def pair(name: str, left: Array, mended: Array) -> None:
+        gallery(f"faults/{name.replace(' ', '-')}.png", {"": {"left": left, "mended": mended}}, 1.5)
+
+    for fault in FAULTS:
+        scan = raw_scan([fault], 2.5 if fault == "tilt" else 1.0, Scanner(BODY, 150, 80, 128))
+        pair(fault, *(scan.slice(corrections=mend).image for mend in (False, True)))
+    tooth = ctrecon.read(data_folder() / "tooth/tooth.h5", slices=0)
+    images = [ctrecon.reconstruct(tooth, corrections=mend).image[260:380, 260:380] for mend in (False, True)]
+    pair("tooth", *(np.minimum(image, 0.002) for image in images))
+    implant = ctrecon.Phantom("implant", np.vstack([ctrecon.load_phantom().ellipses, [20, 0.05, 0.05, 0.3, -0.4, 0]]))
+    image = ctrecon.reconstruct(implant.sinogram(ctrecon.ParallelBeam(ctrecon.even_angles(400), 256))).image
+    pair("metal", image / image.max(), np.minimum(image / grey_range(image)[1], 1))
+
+
 def frame() -> None:
     """Both beams at a view angle of 30 degrees."""
     along = np.array([np.cos(np.pi / 6), np.sin(np.pi / 6)])
@@ -95,4 +115,4 @@ def frame() -> None:
 
 if __name__ == "__main__":
     FOLDER.mkdir(exist_ok=True)
-    run_parts({part.__name__: part for part in (headline, frame, methods, arcs)})
+    run_parts({part.__name__: part for part in (headline, frame, methods, arcs, faults)})

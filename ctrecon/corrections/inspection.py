@@ -20,7 +20,7 @@ from ctrecon.survey.noise import noise_deviation
 from ctrecon.survey.pictures import despeckled, frames_are_cheap, read_frames
 from ctrecon.survey.scan import Scan
 
-_RAYS_TO_SEARCH = 400_000
+_RAYS_TO_SEARCH = 300_000
 _ROWS_WITH_MARGINS = 3
 _FEWEST_ROWS_OF_A_PICTURE = 16
 _FEWEST_VIEWS = 12

@@ -27,6 +27,7 @@ class Inspected:
     inspection: Inspection  # with every correction
     readings: Readings  # the sampled rows, in memory
     notes: Notes
+    own: Inspection | None = None  # of the one slice that is asked for, if the sample is the whole detector's
 
 
 def _unexplained_bad_rays(sample: Slab, corrections: Sequence[Correction]) -> Finding[int]:
@@ -47,9 +48,16 @@ def _inspect(scan: Scan, readings: Readings, request: Request, routine_only: boo
     first_look = Inspection(scan, sample, options, request.method.prior_fills_gaps)
     inspection, findings = find_corrections(first_look, routine_only)
     notes = Notes().with_findings(_unexplained_bad_rays(sample, inspection.found), *findings)
-    if routine_only:
-        notes += Notes(warnings=[_UNSAMPLED.format(flag(switch)) for switch in switches_called_for(inspection)])
     return Inspected(inspection, readings, notes)
+
+
+def _with_unsampled_faults(inspected: Inspected, own: Inspection) -> Inspected:
+    warnings = [_UNSAMPLED.format(flag(switch)) for switch in switches_called_for(own)]
+    return replace(inspected, notes=inspected.notes + Notes(warnings=warnings))
+
+
+def _belongs_together(inspection: Inspection) -> bool:
+    return inspection.has_faults or is_half_acquisition(inspection.geometry, inspection.edges)
 
 
 def inspect_scan(scan: Scan, request: Request) -> Inspected:
@@ -63,11 +71,12 @@ def inspect_scan(scan: Scan, request: Request) -> Inspected:
     whole = _inspect(scan, scan.whole().sample(), request) if is_part and looks else None
     if whole and not whole.inspection.shows_an_object:
         whole = None
-    if whole and (
-        whole.inspection.has_faults or is_half_acquisition(whole.inspection.geometry, whole.inspection.edges)
-    ):
-        return whole
+    if whole and _belongs_together(whole.inspection):
+        if len(scan.slices) > 1:
+            return whole
+        row = whole.inspection.of_row(scan.slices[0])
+        return _with_unsampled_faults(replace(whole, own=row), row)
     own = _inspect(scan, scan.sample(), request, routine_only=whole is not None)
     if own is None:
         raise InputError(NO_USABLE_RAY)
-    return own
+    return _with_unsampled_faults(own, own.inspection) if whole else own

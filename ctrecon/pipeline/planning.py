@@ -16,7 +16,7 @@ from ctrecon.model.grid import Grid
 from ctrecon.model.slab import Sinogram
 from ctrecon.pipeline.choices import Choices
 from ctrecon.pipeline.diagnosis import diagnose
-from ctrecon.pipeline.inspecting import inspect_scan
+from ctrecon.pipeline.inspecting import Inspected, inspect_scan
 from ctrecon.pipeline.plan import Plan
 from ctrecon.pipeline.request import Request
 from ctrecon.pipeline.slices import usable_sinogram
@@ -77,7 +77,7 @@ def _doubled_field(scan: Scan, plan: Plan, inspection: Inspection) -> Finding[Gr
     return Finding(grid, evidence, "--no-wide")
 
 
-def _width(scan: Scan, plan: Plan, inspection: Inspection) -> Finding[Width]:
+def _width(scan: Scan, plan: Plan, inspected: Inspected) -> Finding[Width]:
     wide = plan.preparation.wide
     is_known_inside = scan.simulation is not None and scan.simulation.image is not None
     if is_known_inside and not wide:
@@ -88,11 +88,10 @@ def _width(scan: Scan, plan: Plan, inspection: Inspection) -> Finding[Width]:
     def seen_in(rows: Inspection) -> Finding[Width]:
         return find_width(rows.typical, rows.geometry, plan.grid, rows.edges, wide)
 
-    width = seen_in(inspection)
-    if len(scan.slices) > 1 or list(inspection.sample.rows) == list(scan.slices):
+    width = seen_in(inspected.inspection)
+    if inspected.own is None:
         return width
-    # The sample is the whole detector's, and one slice may differ from it.
-    own = seen_in(inspection.of_row(scan.slices[0]))
+    own = seen_in(inspected.own)
     if width.doubts and not own.doubts:
         margin = width.value.margin
         evidence = "In other slices the object reaches past the detector, so all are solved on a wider grid and cropped"
@@ -116,7 +115,7 @@ def survey_scan(scan: Scan, request: Request) -> Draft:
     if doubled:
         plan = replace(plan, grid=doubled.value, doubled=True)
         notes = notes.with_findings(doubled)
-    width = _width(scan, plan, inspection)
+    width = _width(scan, plan, inspected)
     noise = find_noise(samples, plan.solver.noise, scan.simulation.noise if scan.simulation else None)
     plan = plan.with_choices(margin=width.value.margin, truncated=width.value.truncated, deviation=noise.value)
     diagnosis = diagnose(inspection, inspected.readings.frames.read)

@@ -46,7 +46,7 @@ def _struck_pixels(lowest: Array, highest: Array, count: int, whole_numbers: boo
     usual = np.median(ranges[:, :: max(1, ranges.shape[1] // 128)], axis=1)
     rows, bins = np.nonzero(ranges > factor * usual[:, None] + floor)
     beside = (bins[:, None] + _NEIGHBOURS) % ranges.shape[1]
-    local = np.sort(ranges[rows[:, None], beside], axis=1)[:, _NEIGHBOURS.size // 2]
+    local = np.sort(ranges[rows[:, None], beside], axis=1)[:, 2]  # its neighbours may be struck too
     allowed = factor * np.maximum(local, usual[rows]) + floor[rows, bins]
     struck = ranges[rows, bins] > allowed
     return rows[struck], bins[struck], (lowest[rows, bins] + allowed)[struck]

@@ -7,10 +7,19 @@ import numpy as np
 
 from ctrecon.model.arrays import Array
 from ctrecon.model.findings import Finding, decide
+from ctrecon.runtime.arrays import block_means
 from ctrecon.survey.bad_rays import normalised
 
 _DARK = 0.02  # of the brightest value
 _PENUMBRA = 2  # bins
+
+
+def _dips_below_steady_ends(views: Array) -> bool:
+    """The beam may fade towards the ends, but an object's shadow is darker still."""
+    blocks = block_means(views, 24)
+    ends = blocks[:, [0, -1]]
+    dip = np.median(ends.min(axis=1) - blocks.min(axis=1))
+    return bool(dip > 0.2 * np.median(np.ptp(blocks, axis=1)) and dip > 4 * np.std(ends[:, 0] - ends[:, 1]))
 
 
 def air_is_bright(sinogram: Array) -> bool | None:
@@ -21,7 +30,7 @@ def air_is_bright(sinogram: Array) -> bool | None:
     darker_end, brighter_end = sorted(float(np.median(band)) for band in (sinogram[:, :width], sinogram[:, -width:]))
     if high <= low or low < -0.02 * high:
         return False
-    if darker_end > low + 0.55 * (high - low) > 0.5 * high:  # even if the beam fades there
+    if darker_end > 0.5 * high and _dips_below_steady_ends(some_views):
         return True
     if brighter_end < 0.5 * high or brighter_end <= sinogram.mean():
         return False
@@ -36,15 +45,20 @@ def air_is_bright(sinogram: Array) -> bool | None:
 
 def _between_slits(values: Array) -> Array:
     """Without dark ends that give way at once to a level, bright stretch. No object's shadow begins so."""
-    typical = np.median(values[:: max(1, len(values) // 40)], axis=0)
+    some_views = values[:: max(1, len(values) // 40)]
+    typical = np.median(some_views, axis=0)
     lit = np.flatnonzero(np.abs(typical) > _DARK * typical.max())
-    if lit.size < 24:
+    if lit.size < 24 or lit[-1] - lit[0] == len(typical) - 1:
         return values
-    width = max(4, lit.size // 25)
-    inner = typical[lit[0] + _PENUMBRA : lit[-1] + 1 - _PENUMBRA]
-    are_level = all(end.min() > max(0.88 * end.max(), 0.6 * typical.max()) for end in (inner[:width], inner[-width:]))
-    has_dark_ends = lit[0] > 0 or lit[-1] < len(typical) - 1
-    return values[:, lit[0] + _PENUMBRA : lit[-1] + 1 - _PENUMBRA] if has_dark_ends and are_level else values
+    inner = slice(lit[0] + _PENUMBRA, lit[-1] + 1 - _PENUMBRA)
+    width = max(6, lit.size // 16)
+    for end in some_views[:, inner][:, :width], some_views[:, inner][:, -width:]:
+        profile = np.median(end, axis=0)
+        bend = np.abs(profile - np.linspace(profile[0], profile[-1], width)).max()
+        is_straight = bend < 0.04 * profile.max() and profile.min() > max(0.88 * profile.max(), 0.6 * typical.max())
+        if not is_straight or np.quantile(end.min(axis=1) / end.max(axis=1).clip(1e-30), 0.1) < 0.7:
+            return values
+    return values[:, inner]
 
 
 def _guess_intensity(raw: Array) -> Finding[bool]:

@@ -16,6 +16,7 @@ _LONE = 6.0  # deviations of the other stripes
 _WIDEST = 9  # columns of a running median, which takes out half as many
 _STRETCHES = 16
 _STANDS_OUT = 16.0  # times the energy that is left without the column
+_SURE = 0.8
 _CONCENTRIC = 7.0  # times the power that chance gives the symmetric part
 
 
@@ -23,6 +24,10 @@ def _running_median(values: Array, width: int) -> Array:
     padded = np.pad(values, [*[(0, 0)] * (values.ndim - 1), (width // 2, width // 2)], mode="reflect")
     windows = np.lib.stride_tricks.sliding_window_view(padded, width, axis=-1)
     return np.partition(windows, width // 2, axis=-1)[..., width // 2]
+
+
+def _running_most(values: Array, reach: int) -> Array:
+    return np.lib.stride_tricks.sliding_window_view(np.pad(values, reach), 2 * reach + 1).max(axis=1)
 
 
 def sector_profiles(sinogram: Array) -> Array:
@@ -56,9 +61,7 @@ def stripe_size(profiles: Array, center: float) -> tuple[float, float]:
 
 def _unmatched(strengths: Array, center: float, leeway: int) -> Array:
     """Where nothing half as strong lies opposite."""
-    mirrored = _mirrored(strengths, center)
-    windows = np.lib.stride_tricks.sliding_window_view(np.pad(mirrored, leeway), 2 * leeway + 1)
-    return windows.max(axis=1) < 0.4 * strengths
+    return _running_most(_mirrored(strengths, center), leeway) < 0.4 * strengths
 
 
 def lone_stripes(profiles: Array, center: float, leeway: int, least: float) -> Array:
@@ -116,6 +119,7 @@ def less_concentric(stripes: Array, center: float) -> Array:
     if has_mirror.sum() < 8:
         return stripes
     kept = np.zeros_like(stripes)
+    concentric = np.zeros_like(stripes)
     rest = stripes
     for width in 2.0 ** np.arange(int(np.log2(stripes.size))):
         smoother = blur(rest[None], width)[0] if width <= stripes.size / 4 else np.zeros_like(rest)
@@ -126,5 +130,8 @@ def less_concentric(stripes: Array, center: float) -> Array:
         symmetric = (band + mirrored) / 2 * has_mirror
         threshold = _CONCENTRIC * min(width, 4)  # broad bands hold few numbers, and stray further by chance
         excess = blur(symmetric[None] ** 2, width)[0] / (threshold * by_chance + 1e-300)
-        kept += band - symmetric * (1 - 1 / (1 + np.minimum(excess, 1e9) ** 2))
+        # A round edge that shows at a fine scale has its share in the broader ones too.
+        finer = _running_most(np.where(concentric > _SURE, concentric, 0), int(width))
+        concentric = np.maximum(1 - 1 / (1 + np.minimum(excess, 1e9) ** 2), finer * (width <= stripes.size / 8))
+        kept += band - symmetric * concentric
     return kept

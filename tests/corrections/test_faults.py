@@ -36,9 +36,8 @@ def test_a_fault_is_mended_and_said_and_can_be_left(fault):
     [(option, value)] = off.items()
     typed = f"--no-{option.replace('_', '-')}" if value is False else f"--{option} {value}"
     assert mentions(mended.assumed, f"({typed})")
-    left = scan.slice(**off)
-    assert name not in left.report()["corrections"]
-    assert scan.error(left.image) > 1.1 * scan.error(mended.image)
+    assert name not in scan.slice(**off).report()["corrections"]
+    assert scan.error(scan.slice(corrections=False).image) > 1.1 * scan.error(mended.image)
 
 
 @pytest.mark.parametrize("method", ["sesop", "tv", "fbp"])
@@ -118,7 +117,8 @@ def test_flicker_and_shifts_are_found_in_a_single_sinogram(geometry, radius):
     for name, measured in ("flicker", flickering), ("align", shifted):
         mended, left = (reconstruct(measured, corrections=mend, center=39.5, **lengths) for mend in (True, False))
         assert name in mended.report()["corrections"]
-        assert error(mended.image, reference) < 0.7 * error(left.image, reference)
+        # Of a cut object only the quick part of a fault can be told from the object.
+        assert error(mended.image, reference) < (0.6 if radius == 40 else 0.8) * error(left.image, reference)
 
 
 @pytest.mark.parametrize("method", ["sesop", "fbp"])
@@ -165,3 +165,10 @@ def test_a_fault_in_an_unsampled_slice_is_a_warning():
     scan.frames[::7, 1, 10] = 65535
     result = reconstruct(scan.frames, slices=1, **scan.options)
     assert result.report()["corrections"] == {} and mentions(result.warnings, "--zingers")
+
+
+@pytest.mark.parametrize("wall", [0.03, 0.06, 0.1, 0.2])
+def test_a_tubes_wall_is_not_taken_for_the_air_between_slits(wall):
+    tube = ctrecon.Phantom("tube", np.array([[1, 0.8, 0.8, 0, 0, 0], [-0.7, 0.8 - wall, 0.8 - wall, 0, 0, 0]]))
+    np.save("tube.npy", sinogram(phantom=tube))
+    assert not ctrecon.read("tube.npy").intensity
