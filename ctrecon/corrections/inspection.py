@@ -48,12 +48,15 @@ class Inspection:
     def after(self, correction: Correction) -> "Inspection":
         corrections = (*self.found, correction)
         if correction.margin:
-            sample = self._mended_afresh(corrections, sorted(self.fullest.rows[:_ROWS_WITH_MARGINS]))
+            sample = self._mended_afresh(corrections, sorted(row for row, _ in self.fullest[:_ROWS_WITH_MARGINS]))
         else:
             sample = correct(self.sample, [correction])
         later = replace(self, sample=sample.usable(), found=corrections)
         if correction.routine:  # it moves nothing, so these answers stand
-            vars(later).update({name: vars(self)[name] for name in ("scan", "center") if name in vars(self)})
+            standing = ["scan", "center"]
+            if sample.values is self.sample.values:
+                standing += ["typical", "fullest", "noise", "edges"]
+            vars(later).update({name: vars(self)[name] for name in standing if name in vars(self)})
         return later
 
     def of_row(self, row: int) -> "Inspection":
@@ -89,22 +92,23 @@ class Inspection:
             return self.sample.values[:, :, self.lit].mean(axis=0)
 
     @cached_property
-    def fullest(self) -> Slab:
-        """The sampled rows, those with the most contrast first."""
+    def fullest(self) -> list[tuple[int, Array]]:
+        """Each sampled row's index and its `lit` bins, those with the most contrast first."""
+        values = self.sample.values[:, :, self.lit]
         with np.errstate(over="ignore", invalid="ignore"):
-            contrast = self.sample.values[:, :: max(1, len(self.typical) // 16), self.lit].std(axis=2).mean(axis=1)
-        return self.sample.select(np.argsort(-contrast, kind="stable").tolist())
+            contrast = values[:, :: max(1, values.shape[1] // 16)].std(axis=2).mean(axis=1)
+        return [(self.sample.rows[place], values[place]) for place in np.argsort(-contrast, kind="stable")]
 
     @property
     def searched(self) -> list[tuple[int, Array]]:
-        """As many of those rows as a quick search takes: each one's index and its lit bins."""
-        count = max(1, _RAYS_TO_SEARCH // self.typical.size)
-        return list(zip(self.fullest.rows[:count], self.fullest.values[:count, :, self.lit], strict=True))
+        """As many of those as a quick search takes."""
+        return self.fullest[: max(1, _RAYS_TO_SEARCH // self.typical.size)]
 
     @cached_property
     def noise(self) -> float:
         """Of one ray in the fullest row."""
-        return self.edges.noise if len(self.sample.rows) == 1 else noise_deviation(self.fullest.values[0, :, self.lit])
+        _, sinogram = self.fullest[0]
+        return self.edges.noise if len(self.sample.rows) == 1 else noise_deviation(sinogram)
 
     @cached_property
     def edges(self) -> Edges:

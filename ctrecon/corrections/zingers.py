@@ -100,10 +100,10 @@ class Zingers(Correction):
         geometry = inspection.opened.geometry
         step = np.deg2rad(np.quantile(np.diff(np.sort(geometry.angles_deg)), 0.9))
         reach = int(min(step * geometry.bins / 2, geometry.bins / 4)) + 2
-        height = float(np.ptp(block_means(inspection.fullest.values[0, :, inspection.lit].mean(axis=0), 32)))
+        sinograms = [sinogram for _, sinogram in inspection.searched]
+        height = float(np.ptp(block_means(sinograms[0].mean(axis=0), 32)))
         blank = cls(inspection.noise, height, reach, order_by_angle(geometry.angles_deg))
 
-        sinograms = [sinogram for _, sinogram in inspection.searched]
         found = [blank._search(sinogram) for sinogram in sinograms]
         views = np.concatenate([each.views for each in found])
         beyond_air = inspection.edges.air is not None and any(each.beyond_air for each in found)

@@ -43,7 +43,9 @@ class Diagnosis:
 
 def _trial(inspection: Inspection) -> Trial:
     measured = inspection.measured_views
-    sinograms = inspection.fullest.values[:_ROWS, measured, inspection.lit] - (inspection.edges.air or 0.0)
+    sinograms = np.stack([sinogram[measured] for _, sinogram in inspection.fullest[:_ROWS]]) - (
+        inspection.edges.air or 0.0
+    )
     noise = inspection.noise + aliasing_deviation(sinograms[0], inspection.noise)
     trial = Trial(sinograms, inspection.geometry.with_views(measured), not inspection.sees_whole_views, noise).binned()
     if inspection.options.beam_hardening == "auto" and trial.misfit:  # its factor is found later

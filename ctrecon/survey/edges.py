@@ -16,7 +16,7 @@ class Edges:
     top: float  # the thickest part of the object
     noise: float
     stripes: float  # the deviation of those that are still in the sinogram
-    air_error: float  # what the noise leaves in the level of air
+    air_error: float  # the standard error of the level of air
     is_level: bool  # an end is too flat for any wider object of that thickness
 
     def cut(self, air: float) -> tuple[bool, bool]:
@@ -67,4 +67,6 @@ def inspect_edges(sinogram: Array, noise: float, stripes: float = 0.0) -> Edges:
     air = float(np.mean(alike)) if alike else None
     is_level = sinogram.shape[1] >= 16 and any(_is_level(sinogram[:, ::way], noise, stripes) for way in (1, -1))
     air_error = float(np.hypot(noise / (bands[0].size / 3) ** 0.5, stripes / (2 * width) ** 0.5 / 2))
+    if air and not stripes:  # an object that grazes the ends raises the bands, but less so their outermost columns
+        air_error = max(air_error, min(abs(float(np.median(band[:, 0])) - air) for band in bands) / 2)
     return Edges(air, (left, right), top, noise, stripes, air_error, is_level)

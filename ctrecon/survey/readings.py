@@ -31,7 +31,10 @@ def minus_log(counts: Array, flat: Array | None = None, dark: Array | None = Non
     if dark is not None and flat is not None:
         beam = flat - dark
     with np.errstate(all="ignore"):
-        return np.where((signal > 0) & (beam > 0), -np.log(signal / beam), np.nan)
+        values = signal / np.where(beam > 0, beam, np.nan)
+        np.negative(np.log(values, out=values), out=values)
+    values[signal <= 0] = np.nan
+    return values
 
 
 def line_integrals(raw: Array, flat: Array | None, dark: Array | None, intensity: bool, screen: bool = True) -> Array:
