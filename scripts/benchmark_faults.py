@@ -17,7 +17,7 @@ from ring_measures import ring_strength, sharpness, with_sorting_filter
 
 TOGETHER = ("tilt", "flicker", "rings", "zingers")
 BODIES = 5
-CLEAN_SEEDS = range(6000, 6400)  # none was looked at when the thresholds were set
+CLEAN_SEEDS = range(8000, 8400)  # none was looked at when the thresholds were set
 
 
 def _scanner(seed: int) -> Scanner:

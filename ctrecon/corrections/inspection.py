@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ctrecon.corrections.correction import Correction, correct, total_margin
+from ctrecon.corrections.remedy import Remedy, correct, total_margin
 from ctrecon.formats.stored import InMemory
 from ctrecon.model.arrays import Array
 from ctrecon.model.findings import Finding
@@ -33,9 +33,9 @@ class Inspection:
     sample: Slab  # a few rows that stand for all
     options: PreparationOptions
     prior_fills_gaps: bool  # the method can make up what no ray measured
-    found: tuple[Correction, ...] = ()
+    found: tuple[Remedy, ...] = ()
 
-    def _mended_afresh(self, corrections: tuple[Correction, ...], rows: Sequence[int]) -> Slab:
+    def _mended_afresh(self, corrections: tuple[Remedy, ...], rows: Sequence[int]) -> Slab:
         """The sampled rows are not each other's neighbours, so each is read again with its margin."""
         slabs = []
         for row in rows:
@@ -45,7 +45,7 @@ class Inspection:
         weights = np.concatenate([slab.weights for slab in slabs])
         return Slab(values, weights, [slab.rows[0] for slab in slabs])
 
-    def after(self, correction: Correction) -> "Inspection":
+    def after(self, correction: Remedy) -> "Inspection":
         corrections = (*self.found, correction)
         if correction.margin:
             sample = self._mended_afresh(corrections, sorted(row for row, _ in self.fullest[:_ROWS_WITH_MARGINS]))

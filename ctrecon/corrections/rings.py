@@ -5,8 +5,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from ctrecon.corrections.correction import Correction, TrialImage
+from ctrecon.corrections.correction import Correction
 from ctrecon.corrections.inspection import Inspection
+from ctrecon.corrections.remedy import TrialImage
 from ctrecon.model.angles import covered_arc, order_by_angle
 from ctrecon.model.arrays import Array
 from ctrecon.model.findings import Finding

@@ -15,6 +15,7 @@ from ctrecon.corrections.flat_drift import FlatDrift
 from ctrecon.corrections.flicker import Flicker
 from ctrecon.corrections.hardening import Hardening
 from ctrecon.corrections.inspection import Inspection
+from ctrecon.corrections.remedy import Remedy
 from ctrecon.corrections.rings import Rings
 from ctrecon.corrections.shading import Shading
 from ctrecon.corrections.shadows import DarkRows, Shadows
@@ -63,7 +64,7 @@ def switches_called_for(inspection: Inspection) -> list[str]:
     return [switch for switch, finding in findings.items() if finding and finding.value.is_severe]
 
 
-def record_corrections(corrections: Sequence[Correction]) -> dict[str, dict[str, Any]]:
+def record_corrections(corrections: Sequence[Remedy]) -> dict[str, dict[str, Any]]:
     """The numbers of each, by its name."""
     return {correction.name: asdict(correction) for correction in corrections}
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ctrecon.corrections.air import AirOffset
-from ctrecon.corrections.correction import Correction
 from ctrecon.corrections.hardening import Hardening
+from ctrecon.corrections.remedy import Remedy
 from ctrecon.methods.method import Tuning
 
 _UNTUNED = {"aliasing": 0.0, "tv_weight": None}  # every report has these keys, whatever the method
@@ -17,7 +17,7 @@ _CORRECTION_NUMBERS = ("air", "hardening")
 @dataclass(frozen=True)
 class Choices:
     center: float
-    corrections: tuple[Correction, ...] = ()
+    corrections: tuple[Remedy, ...] = ()
     deviation: float = 0.0  # of one ray's noise
     margin: int = 0  # pixels solved for beyond each side of the image
     truncated: bool = False
@@ -47,7 +47,7 @@ class Choices:
         return numbers | _UNTUNED | dict(self.tuning)
 
     @classmethod
-    def restore(cls, record: Mapping[str, Any], corrections: tuple[Correction, ...]) -> "Choices":
+    def restore(cls, record: Mapping[str, Any], corrections: tuple[Remedy, ...]) -> "Choices":
         own = {name: record[name] for name in _OWN_NUMBERS}
         tuning = {name: value for name, value in record.items() if name not in (*own, *_CORRECTION_NUMBERS)}
         return cls(corrections=corrections, tuning=tuning, **own)

@@ -10,7 +10,7 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ctrecon.corrections.correction import correct
+from ctrecon.corrections.remedy import correct
 from ctrecon.methods.holdout import FEWEST_VIEWS, HeldOut, Score, can_hold_out
 from ctrecon.methods.table import BASELINE, has_classic_form, method_named
 from ctrecon.model.arrays import Array

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ctrecon.corrections.correction import Correction, correct
 from ctrecon.corrections.inspection import Inspection
+from ctrecon.corrections.remedy import Remedy, correct
 from ctrecon.corrections.table import find_corrections, switches_called_for
 from ctrecon.model.errors import InputError, flag
 from ctrecon.model.findings import Finding, Notes
@@ -30,7 +30,7 @@ class Inspected:
     own: Inspection | None = None  # of the one slice that is asked for, if the sample is the whole detector's
 
 
-def _unexplained_bad_rays(sample: Slab, corrections: Sequence[Correction]) -> Finding[int]:
+def _unexplained_bad_rays(sample: Slab, corrections: Sequence[Remedy]) -> Finding[int]:
     """Those in a shadow or a blank view have been named already."""
     valid = sample.weights > 0
     marking = [correction for correction in corrections if correction.marks_rays]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ctrecon.corrections.correction import refit, total_margin
+from ctrecon.corrections.remedy import refit, total_margin
 from ctrecon.methods.conditions import Conditions, Knowledge
 from ctrecon.methods.method import Method
 from ctrecon.methods.problem import ProjectorFactory

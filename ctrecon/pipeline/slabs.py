@@ -10,7 +10,7 @@ from typing import ClassVar, Protocol
 
 import numpy as np
 
-from ctrecon.corrections.correction import correct
+from ctrecon.corrections.remedy import correct
 from ctrecon.formats.stored import InMemory
 from ctrecon.model.geometry import Geometry
 from ctrecon.model.grid import Grid

@@ -79,9 +79,9 @@ def lone_stripes(profiles: Array, center: float, leeway: int, least: float) -> A
     has_two_edges = np.minimum(near[:, :4].max(axis=1), -near[:, 4:].min(axis=1)) > 0.5 * np.abs(mean)
     has_two_edges[: _WIDEST // 2] = has_two_edges[-(_WIDEST // 2) :] = False
     # A tube's wall trails off inwards, so a clean spike is none, whatever lies opposite.
-    is_spike = np.abs(agreed + np.roll(agreed, -1)) + np.abs(np.roll(mean, 1)) + np.abs(
-        np.roll(mean, -1)
-    ) < 0.15 * np.abs(mean)
+    sizes = np.abs(jumps).mean(axis=0)
+    around = sum(np.roll(sizes, step) for step in (-3, -2, 1, 2)) / 2
+    is_spike = np.abs(agreed + np.roll(agreed, -1)) + around < 0.2 * np.abs(mean)
     is_spike &= np.abs(np.arange(mean.size) - center) > 2
     return np.where(stands_out & has_two_edges & (is_spike | _unmatched(np.abs(mean), center, leeway)), mean, 0.0)
 
@@ -107,7 +107,7 @@ def erratic_columns(sinogram: Array, center: float, leeway: int, least: float) -
     lasts = np.sort(np.abs(own), axis=0)[-min(3, len(own))] > np.maximum(0.3 * np.abs(own).max(axis=0), least)
     columns = np.arange(6, sinogram.shape[1] - 6)
     curves = np.diff(stretches, 2, axis=1)
-    is_no_edge = 2 * np.mean(curves[:, columns - 3] ** 2 + curves[:, columns + 1] ** 2, axis=0) < strengths**2
+    is_no_edge = 6 * np.mean(curves[:, columns - 3] ** 2 + curves[:, columns + 1] ** 2, axis=0) < strengths**2
     unmatched = _unmatched(np.pad(strengths, 6), center, leeway)[6:-6]
     return columns[stands_out & lasts & is_no_edge & unmatched]
 

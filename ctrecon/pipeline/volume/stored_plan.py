@@ -4,8 +4,8 @@ from dataclasses import replace
 from typing import Any
 
 from ctrecon.corrections.air import AirOffset
-from ctrecon.corrections.correction import Correction
 from ctrecon.corrections.hardening import Hardening
+from ctrecon.corrections.remedy import Remedy
 from ctrecon.corrections.sorted_stripes import SortedStripes
 from ctrecon.corrections.table import record_corrections, restore_corrections
 from ctrecon.pipeline.choices import Choices
@@ -21,7 +21,7 @@ def record_plan(plan: Plan) -> dict[str, Any]:
     }
 
 
-def _corrections_of_version_1(plan: Plan, numbers: dict[str, Any]) -> list[Correction]:
+def _corrections_of_version_1(plan: Plan, numbers: dict[str, Any]) -> list[Remedy]:
     """Only two had numbers, and the options decide the others."""
     corrections = [correction for correction in plan.choices.corrections if correction.routine]
     corrections.append(AirOffset(numbers["air"]))
