@@ -84,11 +84,10 @@ class Align(Correction):
         if not inspection.options.allows(option) or not inspection.can_show_faults:
             return None
         angles = inspection.geometry.angles_deg
-        measured = inspection.measured_views
 
         def is_shifted(seen: Inspection) -> bool:
             found = _across(seen, screen_across)
-            return found.significant and jitter_size(found.values, angles[measured]) > _HARMFUL
+            return found.significant and jitter_size(found.values, angles[seen.measured_views]) > _HARMFUL
 
         if not (option or is_shifted(inspection) or _rows_jump(inspection)):
             return None
@@ -97,7 +96,7 @@ class Align(Correction):
         if along.any():
             inspection = inspection.after(cls(across.tolist(), along.tolist()))
         if option or is_shifted(inspection):
-            across[measured] = _across(inspection, shifts_across)
+            across[inspection.measured_views] = _across(inspection, shifts_across)
         if not (option or across.any() or along.any()):
             return None
         stripes = any(isinstance(earlier, Rings) for earlier in inspection.found)

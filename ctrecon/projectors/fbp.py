@@ -47,7 +47,8 @@ def _ray_weights(geometry: Geometry) -> Array:
 
     own = trust(geometry.angles_deg[:, None], positions)
     opposite = trust(geometry.angles_deg[:, None] + 180 + 2 * tilts, 2 * geometry.center - positions)
-    return _view_shares(geometry.angles_deg, 360)[:, None] * own / (own + opposite) * np.cos(geometry.tilts())
+    shares = np.divide(own, own + opposite, out=np.ones(np.broadcast(own, opposite).shape), where=own + opposite > 0)
+    return _view_shares(geometry.angles_deg, 360)[:, None] * shares * np.cos(geometry.tilts())
 
 
 def _ramp(rows: Array) -> Array:

@@ -41,7 +41,8 @@ def _flat_level(band: Array, top: float, noise: float, stripes: float) -> float 
         return None
     # Choosing the emptier views chose low noise too; all views that agree with them give an unbiased level.
     means = band.mean(axis=1)
-    return float(np.median(means[means <= emptier.mean() + 4 * noise / np.sqrt(band.shape[1]) + 0.01 * (top - outer)]))
+    limit = emptier.mean() + 4 * noise / np.sqrt(band.shape[1]) + 0.01 * (top - outer)
+    return float(np.median(means[means <= max(limit, means.min())]))
 
 
 def _is_level(inwards: Array, noise: float, stripes: float) -> bool:
