@@ -43,9 +43,8 @@ class Diagnosis:
 
 def _trial(inspection: Inspection) -> Trial:
     measured = inspection.measured_views
-    sinograms = np.stack([sinogram[measured] for _, sinogram in inspection.fullest[:_ROWS]]) - (
-        inspection.edges.air or 0.0
-    )
+    air = inspection.edges.air or 0.0
+    sinograms = np.stack([sinogram[measured] - air for _, sinogram in inspection.fullest[:_ROWS]])
     noise = inspection.noise + aliasing_deviation(sinograms[0], inspection.noise)
     trial = Trial(sinograms, inspection.geometry.with_views(measured), not inspection.sees_whole_views, noise).binned()
     if inspection.options.beam_hardening == "auto" and trial.misfit:  # its factor is found later
@@ -93,6 +92,8 @@ def _explanation(trial: Trial, misfit: Misfit, inspection: Inspection) -> str | 
     advice = found.advice.format(
         center=found.trial.center + inspection.lit.start, hardening=found.hardening + corrected
     )
+    if "--arc" in advice and not scan.has_all_views:
+        advice += ", which is the arc of only those views that --views keeps"
     return f"{advice} (that takes the misfit from {misfit.smooth:.2%} to {smooth_misfit(found.trial):.2%})"
 
 

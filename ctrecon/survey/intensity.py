@@ -18,10 +18,12 @@ def _dips_below_steady_ends(views: Array) -> bool:
     """The beam may fade towards the ends, but an object's shadow is darker still."""
     blocks = block_means(views, 24)
     ends = blocks[:, [0, -1]]
-    dip = np.median(ends.min(axis=1) - blocks.min(axis=1))
+    dip = np.quantile(ends.min(axis=1) - blocks.min(axis=1), 0.8)
     typical = np.median(blocks, axis=0)
     fades = all(0 < inwards[1] - inwards[0] < 0.1 * inwards[0] for inwards in (typical, typical[::-1]))
-    return bool(fades and dip > 0.2 * np.median(np.ptp(blocks, axis=1)) and dip > 4 * np.std(ends[:, 0] - ends[:, 1]))
+    return bool(
+        fades and dip > 0.2 * np.quantile(np.ptp(blocks, axis=1), 0.8) and dip > 4 * np.std(ends[:, 0] - ends[:, 1])
+    )
 
 
 def air_is_bright(sinogram: Array) -> bool | None:

@@ -57,6 +57,7 @@ class Scan:
     notes: Notes = field(default_factory=Notes)
     files: tuple[Path, ...] = ()  # all that it was read from, which no output may replace
     stamps: Stamps = field(default_factory=dict)  # of those files, when they were opened
+    has_all_views: bool = True
     transposed: bool = False  # the axis is horizontal in the stored frames
     angle_question: AngleQuestion | None = None  # None once other angles or only some views are taken
     angle_notes: Notes = field(default_factory=Notes)  # those of `notes` that rest on how the views look
@@ -113,7 +114,8 @@ class Scan:
         if range(self.geometry.views)[views] == range(self.geometry.views):
             return self
         geometry = self.geometry.with_views(views)
-        return replace(self, detector=self.detector.with_views(views), geometry=geometry, angle_question=None)
+        detector = self.detector.with_views(views)
+        return replace(self, detector=detector, geometry=geometry, has_all_views=False, angle_question=None)
 
     def without_angle_doubts(self) -> "Scan":
         return replace(self, notes=self.notes.without(Notes(warnings=self.angle_notes.warnings)))

@@ -167,11 +167,9 @@ def reconstruct_volume(
             raise InputError(f"{workspace.folder.name} holds an unfinished volume; add --resume, or delete it")
         record = _finished_record(volumes[0]) if resume and not earlier else None
         begun = (earlier or record) if resume else None
-        as_begun = (
-            request_as_begun(request, begun["identity"], workspace.folder if earlier else volumes[0])
-            if begun
-            else request
-        )
+        as_begun = request
+        if begun:
+            as_begun = request_as_begun(request, begun["identity"], workspace.folder if earlier else volumes[0])
         draft = draft_plan(scan, as_begun)
         if scheduler:
             engine: Engine = held.enter_context(cluster(scheduler))
