@@ -14,7 +14,7 @@ from ctrecon.projectors import make_projector
 from ctrecon.solvers.problem import Slack, State
 from ctrecon.survey.noise import aliasing_deviation, ray_deviation
 
-_STRIPE_STEPS = 15
+_STRIPE_STEPS = 15, 45  # stronger stripes take more
 _GAP_STEPS = 40
 _STRIPE_ALLOWANCE = 3.0  # TV is a threshold, so the allowance grows with the stripes' size and not with its square
 
@@ -84,5 +84,5 @@ class TvTrial:
         start = State(0, problem.pilot.image, nothing, nothing, slack, nothing)
         rule = Slack(least=slack, most=slack, model_error=excused)
         states = tv.solver.iterate(replace(tv.system, precondition=precondition), rule, start)
-        residual = state_after(_STRIPE_STEPS, states).residual
+        residual = state_after(int(np.clip(allowance / 4, *_STRIPE_STEPS)), states).residual
         return column_means(residual).astype(float) * problem.data_unit * allowance / (1 + allowance)

@@ -15,7 +15,7 @@ from ctrecon.survey.misfit import Misfit, Trial
 from ctrecon.survey.noise import aliasing_deviation
 from ctrecon.survey.saturation import saturated_share
 
-_ROWS = 2
+_ROWS = 4
 _CLEAR = 3.0  # times the energy of the noise
 _WORTH_A_SEARCH = 0.012  # of the data's norm
 _GROSS = 0.05

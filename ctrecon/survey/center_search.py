@@ -8,7 +8,7 @@ stationary model, so noise, sparse views and the object's size need no settings.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from ctrecon.model.arrays import Array
 from ctrecon.model.geometry import Geometry
 from ctrecon.runtime.arrays import peak
 from ctrecon.runtime.fft import fast_length
+from ctrecon.runtime.resampling import interpolated
 from ctrecon.survey.edges import Edges
 from ctrecon.survey.mirror import blur, is_near_an_end, mirror_match
 from ctrecon.survey.views import MOST_SEAM_VIEWS, Views, half_turn, opposite_pairs
@@ -24,6 +25,7 @@ _HIGHEST_FREQUENCY = 0.3  # cycles a bin; aliasing rules above it
 _TAPER = 0.4  # of the window's half-width
 _ROUNDS = 12
 _DEEP_CUT = 0.2  # of the thickest part, at an end of the detector
+_BINS_A_BLUR = 5.0  # that share their noise
 _MATCHED = 0.4  # a mismatch
 
 
@@ -146,9 +148,35 @@ def _from_opposite_rays(
     return _refine(_rough_center(*pairs, width=1.5, reach=0.45), one_round, "opposite rays")
 
 
+def _polished(own: Array, opposite: Array, center: float) -> CenterEstimate | None:
+    """Least squares on a fixed stretch of blurred views, since a stretch that grows with the centre pulls at it."""
+    bins = own.shape[1]
+    reach = int(min(center, bins - 1 - center)) - 3
+    if reach < 2:
+        return None
+    offsets = np.arange(-reach, reach + 1)
+
+    def misfit(trial: float) -> Array:
+        ahead = interpolated(partial(own.take, axis=1), trial + offsets, bins)
+        return (ahead - interpolated(partial(opposite.take, axis=1), trial - offsets, bins)).ravel()
+
+    step = 0.25
+    for _ in range(_ROUNDS):
+        below, here, above = (np.sum(misfit(center + by) ** 2) for by in (-2 * step, 0, 2 * step))
+        bend = (below - 2 * here + above) / (2 * step) ** 2
+        if bend <= 0:
+            return None
+        move = float(np.clip((below - above) / (4 * step * bend), -1, 1))
+        center += move
+        if abs(move) < 0.01:
+            break
+    independent = own.shape[0] * offsets.size / _BINS_A_BLUR
+    return CenterEstimate(center, float(np.sqrt(2 * here / independent / bend)), "opposite rays")
+
+
 def _near_an_end(views: Views, geometry: Geometry) -> CenterEstimate | None:
     """Opposite rays overlap on a few bins only, where a window would match itself. So their changes are matched."""
-    best: tuple[float, float] | None = None
+    matches = []
     starts = [0.5] if geometry.rays_are_parallel else [0.5, 0.12, 0.88]
     for center in np.array(starts) * geometry.bins:
         for _ in range(1 if geometry.rays_are_parallel else 3):  # which rays are opposite depends on the centre
@@ -157,11 +185,11 @@ def _near_an_end(views: Views, geometry: Geometry) -> CenterEstimate | None:
                 return None
             own, opposite = (blur(rows - rows.mean(axis=0), 1.5) for rows in pairs)
             center, cost = mirror_match(own, opposite, 0.47)
-        if best is None or cost < best[1]:
-            best = center, cost
-    if best is None or best[1] > _MATCHED or not is_near_an_end(best[0], geometry.bins):
+        matches.append((cost, float(center), own, opposite))
+    cost, center, own, opposite = min(matches, key=lambda match: match[0])
+    if cost > _MATCHED or not is_near_an_end(center, geometry.bins):
         return None
-    return CenterEstimate(float(best[0]), 0.05 + best[1], "opposite rays")
+    return _polished(own, opposite, center) or CenterEstimate(center, 0.5, "opposite rays")
 
 
 def _from_seam(rows: Array, window: _Window) -> CenterEstimate | None:

@@ -11,7 +11,7 @@ from ctrecon.model.geometry import Geometry
 from ctrecon.survey.moments import Consistency, polynomials
 from ctrecon.survey.views import Views
 
-_MOST_VIEWS = 120
+_MOST_VIEWS = 240
 _MOST_BINS = 96
 _DEGREES = 14
 _SMOOTH_TERMS = 36
