@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from ctrecon.model.angles import even_angles
+    from ctrecon.model.cone_beam import ConeBeam
     from ctrecon.model.errors import InputError
     from ctrecon.model.fan_beam import FanBeam
     from ctrecon.model.parallel_beam import ParallelBeam
@@ -28,6 +29,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Comparison",
+    "ConeBeam",
     "FanBeam",
     "History",
     "InputError",
@@ -59,6 +61,7 @@ __all__ = [
 
 _HOMES = {
     "model.angles": ("even_angles",),
+    "model.cone_beam": ("ConeBeam",),
     "model.errors": ("InputError",),
     "model.fan_beam": ("FanBeam",),
     "model.parallel_beam": ("ParallelBeam",),

@@ -25,6 +25,7 @@ class Geometry(ABC):
 
     beam: ClassVar[str]  # its name in reports
     period: ClassVar[float]  # degrees that the views must cover to measure every line
+    is_planar: ClassVar[bool] = True  # each row of the detector sees one slice
     distances: ClassVar[tuple[str, ...]] = ()  # the fields, beside the bin width, that are lengths
 
     angles_deg: Array
@@ -121,6 +122,10 @@ class Geometry(ABC):
             pixels = min(width / pixel_size, 1e9)  # infinity cannot be rounded
             size = max(1, round(pixels))
         return Grid(size, pixel_size, shift)
+
+    def require_planar(self) -> None:
+        if not self.is_planar:
+            raise InputError(f"a {self.beam} beam is taken by projector() only; give a ParallelBeam or a FanBeam")
 
     def require_source_outside(self, grid: Grid) -> None:
         if self.source_radius <= grid.half_width:

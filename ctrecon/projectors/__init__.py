@@ -1,6 +1,6 @@
 """From a geometry to a linear operator."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -14,6 +14,8 @@ from ctrecon.runtime.memory import require_memory
 if TYPE_CHECKING:
     from scipy.sparse import csr_matrix
     from scipy.sparse.linalg import LinearOperator
+
+    from ctrecon.model.cone_beam import ConeBeam
 
 MODELS = ("auto", "lengths", "fourier")
 LARGEST_FOR_LENGTHS = 64  # pixels a side: up to here the reference model costs no more than the fast one
@@ -41,6 +43,11 @@ def projector_bytes(geometry: Geometry, grid: Grid, model: str) -> float:
 
 def make_projector(geometry: Geometry, grid: Grid, model: str = "auto") -> Projector:
     geometry.require_source_outside(grid)
+    if not geometry.is_planar:
+        from ctrecon.projectors.cone import ConeProjector
+
+        require_choice("the model of a cone", model, ("auto",))
+        return ConeProjector(cast("ConeBeam", geometry), grid)
     require_memory(projector_bytes(geometry, grid, model), "this projector", "choose a smaller size or fewer views")
     if choose_model(model, grid) == "lengths":
         from ctrecon.projectors.lengths import LengthProjector
@@ -79,6 +86,7 @@ def system_matrix(geometry: Geometry, size: int, pixel_size: float | None = None
     """
     from ctrecon.projectors.lengths import length_matrix
 
+    geometry.require_planar()
     grid = geometry.grid(size, pixel_size)
     geometry.require_source_outside(grid)
     return length_matrix(geometry, grid)
@@ -89,7 +97,8 @@ def projector(geometry: Geometry, size: int, pixel_size: float | None = None, mo
 
     Parameters
     ----------
-    geometry : ParallelBeam or FanBeam
+    geometry : ParallelBeam, FanBeam or ConeBeam
+        A cone maps volumes ``(rows, size, size)`` to frames ``(views, rows, bins)``, by Joseph's method.
     size : int
         The side of the image in pixels.
     pixel_size : float, optional

@@ -37,5 +37,6 @@ def project_image(image: Array, geometry: Geometry) -> Array:
     >>> ctrecon.project_image(numpy.ones((4, 4)), ctrecon.ParallelBeam([0], bins=4)).tolist()
     [[4.0, 4.0, 4.0, 4.0]]
     """
+    geometry.require_planar()
     square = fit_image(np.asarray(image, np.float64))
     return make_projector(geometry, geometry.grid(len(square)), "lengths").forward(square)

@@ -64,6 +64,7 @@ class Phantom:
 
     def sinogram(self, geometry: Geometry, radius: float | None = None) -> Array:
         """Exact line integrals. By default the phantom's square spans the detector's field of view."""
+        geometry.require_planar()
         require_memory(64 * geometry.views * geometry.bins, "this sinogram", "choose fewer --views or --bins")
         radius = geometry.grid().half_width if radius is None else radius
         angles = geometry.ray_angles()

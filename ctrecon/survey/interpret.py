@@ -129,6 +129,8 @@ def interpret(
 
     Without ``mend`` the frames are turned only if an option says so.
     """
+    if geometry is not None:
+        geometry.require_planar()
     shape = recording.stored.shape
     if len(shape) == 2:
         require_memory(_WORKING_BYTES_PER_RAY * shape[0] * shape[1], f"a sinogram of {shape}", "bin the scan")

@@ -89,6 +89,7 @@ def _adjusted(scan: Scan, geometry: Geometry | None, options: ScanOptions) -> Sc
             raise InputError(f"{field.name} describes the file; give it to read()")
     view_count, slice_count, bins = scan.shape
     if geometry is not None:
+        geometry.require_planar()
         if geometry.shape != scan.geometry.shape:
             raise InputError(
                 f"the scan has shape {scan.geometry.shape} but the geometry {geometry.shape}; make them agree"
