@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from ctrecon.corrections.correction import Correction
+from ctrecon.corrections.flicker import Flicker
 from ctrecon.corrections.inspection import Inspection
 from ctrecon.corrections.shading import Shading
 from ctrecon.model.findings import Finding
@@ -27,6 +28,9 @@ class AirOffset(Correction):
         unscaled = unscaled and not any(isinstance(found, Shading) for found in inspection.found)
         if option == "auto" and (scan.simulation or not (inspection.options.corrections or unscaled)):
             return None
+        has_flicker = any(isinstance(found, Flicker) for found in inspection.found)
+        if option == "auto" and has_flicker and inspection.sees_whole_views:  # its mean is still in the data
+            option = "subtract"
         found = find_air(inspection.typical, inspection.edges, option, scan.intensity, unscaled)
         if not (found.value or found.evidence):
             return None

@@ -1,7 +1,7 @@
 """Frames that are shifted, each by its own amount: a stage that wobbles or drifts."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -114,23 +114,32 @@ class Align(Correction):
     def apply(self, slab: Slab) -> Slab:
         return self.apply_to(slab, range(len(slab.rows)))
 
+    def _fixed_pattern(self, slab: Slab) -> Array:
+        """The fine part of each row's mean view. The shifts have blurred the object's own share of it."""
+        if not self.stripes or slab.views is not None:
+            return np.zeros_like(slab.values[:, 0])
+        mean = slab.values.mean(axis=1)
+        smooth = blur(mean, _STRIPE_WIDTH)
+        return mean - 2 * smooth + blur(smooth, _STRIPE_WIDTH)
+
     def apply_to(self, slab: Slab, places: Sequence[int]) -> Slab:
-        values = slab.values
-        count, views, bins = values.shape
-        if self.stripes and slab.views is None:  # the shifts have blurred the object's own share of the mean
-            mean = values.mean(axis=1)
-            smooth = blur(mean, _STRIPE_WIDTH)
-            values = values - (mean - 2 * smooth + blur(smooth, _STRIPE_WIDTH))[:, None]
+        count, views, bins = slab.values.shape
+        pattern = self._fixed_pattern(slab)
         each_view = np.arange(views)
-        rows = np.array(places)[:, None] + (slab.for_each_view(self.along) if self.along else np.zeros(views, int))
-        if self.along:
-            moved = interpolated(lambda sources: values[sources[..., 0], each_view], rows[..., None], count)
-        else:
-            moved = values[list(places)]
+        along = slab.for_each_view(self.along) if self.along else np.zeros(views)
         across = slab.for_each_view(self.across)
         columns = nearest(np.arange(bins) + across[:, None], bins)
-        weights = slab.weights[nearest(rows, count)[..., None], each_view[:, None], columns]
-        return replace(slab.select(places), values=shifted_rows(moved, across), weights=weights)
+
+        def read(rows: Array) -> Array:
+            return slab.values[rows[:, 0], each_view] - pattern[rows[:, 0]]
+
+        moved = slab.select(places)
+        for target, place in enumerate(places):  # a row at a time, to spare the memory
+            rows = (place + along)[:, None]
+            sinogram = interpolated(read, rows, count) if self.along else read(nearest(rows, count))
+            moved.values[target] = shifted_rows(sinogram, across)
+            moved.weights[target] = slab.weights[nearest(rows, count), each_view[:, None], columns]
+        return moved
 
     def figures(self) -> dict[str, Any]:
         sizes = {"across": self.across, "along": self.along or [0.0]}

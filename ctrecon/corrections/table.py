@@ -43,6 +43,8 @@ CORRECTIONS: tuple[type[Correction], ...] = (
     Hardening,
 )
 
+UNSAMPLED = "There is a fault here that the rows sampled from the whole scan do not have; add {} to mend it"
+
 
 def find_corrections(
     inspection: Inspection, routine_only: bool = False

@@ -20,6 +20,7 @@ _SLIGHT = 0.01  # of the shadow's height
 _FAR_BELOW_AIR = 0.1  # likewise
 _ECHO = 0.35  # of a dip's depth: so much of it in the views on both sides makes it a part of the object
 _FEWEST_DIRECTIONS = 4
+_FEWEST_RAYS = 12  # each way
 _PATCH_VIEWS = np.arange(-2, 3)
 _PATCH_BINS = np.arange(-5, 6)
 
@@ -64,7 +65,7 @@ class Zingers(Correction):
     order: list[int]  # the views by angle; empty if they are stored so
     share: float = 0.0  # of the sampled rays
 
-    def _search(self, sinogram: Array) -> _Spots:
+    def search(self, sinogram: Array) -> _Spots:
         order = np.array(self.order or range(len(sinogram)))
         sinogram = sinogram[order]
         depths = _depths(sinogram)
@@ -89,7 +90,7 @@ class Zingers(Correction):
         views = np.concatenate([each.views for each in found])
         if np.unique(views).size < _FEWEST_DIRECTIONS:
             return False
-        dark_spots = sum(self._search(-sinogram).views.size for sinogram in sinograms)
+        dark_spots = sum(self.search(-sinogram).views.size for sinogram in sinograms)
         return views.size >= 4 * dark_spots + 2 * sum(each.rivals for each in found) + _FEWEST_DIRECTIONS
 
     @classmethod
@@ -104,7 +105,7 @@ class Zingers(Correction):
         height = float(np.ptp(block_means(sinograms[0].mean(axis=0), 32)))
         blank = cls(inspection.noise, height, reach, order_by_angle(geometry.angles_deg))
 
-        found = [blank._search(sinogram) for sinogram in sinograms]
+        found = [blank.search(sinogram) for sinogram in sinograms]
         views = np.concatenate([each.views for each in found])
         beyond_air = inspection.edges.air is not None and any(each.beyond_air for each in found)
         if not (option or beyond_air or blank._are_not_the_object(sinograms, found)):
@@ -118,7 +119,7 @@ class Zingers(Correction):
         for place, weights in enumerate(slab.weights):
             trusted = weights > 0
             for _ in range(3):  # neighbouring zingers hide each other
-                spots = self._search(values[place])
+                spots = self.search(values[place])
                 if not trusted[spots.views, spots.bins].any():
                     break
                 trusted[spots.views, spots.bins] = False
@@ -128,3 +129,11 @@ class Zingers(Correction):
 
     def figures(self) -> dict[str, Any]:
         return {"share": self.share}
+
+
+def has_glaring_zinger(sinogram: Array, noise: float) -> bool:
+    """A test that is quick enough for every slice of a volume. Air is at zero in ``sinogram``."""
+    height = float(sinogram.max())
+    if min(sinogram.shape) < _FEWEST_RAYS or sinogram.min() > -max(2 * _DEEP * noise, _FAR_BELOW_AIR * height):
+        return False
+    return Zingers(noise, height, 0, []).search(sinogram).beyond_air

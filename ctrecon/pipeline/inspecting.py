@@ -7,7 +7,7 @@ import numpy as np
 
 from ctrecon.corrections.inspection import Inspection
 from ctrecon.corrections.remedy import Remedy, correct
-from ctrecon.corrections.table import find_corrections, switches_called_for
+from ctrecon.corrections.table import UNSAMPLED, find_corrections, switches_called_for
 from ctrecon.model.errors import InputError, flag
 from ctrecon.model.findings import Finding, Notes
 from ctrecon.model.slab import Slab
@@ -19,7 +19,6 @@ from ctrecon.survey.scan import Scan
 from ctrecon.survey.width import is_half_acquisition
 
 _SWITCHES = ("rings", "zingers", "flicker", "align")
-_UNSAMPLED = "These slices show a fault that the rows sampled from the whole scan do not; add {} to mend it"
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +51,7 @@ def _inspect(scan: Scan, readings: Readings, request: Request, routine_only: boo
 
 
 def _with_unsampled_faults(inspected: Inspected, own: Inspection) -> Inspected:
-    warnings = [_UNSAMPLED.format(flag(switch)) for switch in switches_called_for(own)]
+    warnings = [UNSAMPLED.format(flag(switch)) for switch in switches_called_for(own)]
     return replace(inspected, notes=inspected.notes + Notes(warnings=warnings))
 
 

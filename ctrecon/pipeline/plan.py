@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from ctrecon.corrections.remedy import refit, total_margin
+from ctrecon.corrections.table import UNSAMPLED
+from ctrecon.corrections.zingers import Zingers, has_glaring_zinger
 from ctrecon.methods.conditions import Conditions, Knowledge
 from ctrecon.methods.method import Method
 from ctrecon.methods.problem import ProjectorFactory
@@ -23,7 +25,7 @@ from ctrecon.runtime.memory import memory_shortage
 from ctrecon.survey.threshold import find_threshold
 
 LONGEST_SLAB = 8  # slices
-_SLAB_BYTES_A_RAY = 28
+_SLAB_BYTES_A_RAY = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +93,14 @@ class Plan:
         """After the part of the corrections that takes a trial image. That image is the same for every method."""
         conditions = Conditions(self.geometry, self.solve_grid, choose_model("auto", self.solve_grid), 0.0)
         return refit(sinogram, self.choices.corrections, TvTrial(conditions, projectors))
+
+    def overlooked_faults(self, sinogram: Sinogram) -> list[str]:
+        """Zingers may be too rare for the sample to have had one."""
+        options = self.preparation
+        is_mended = any(isinstance(correction, Zingers) for correction in self.choices.corrections)
+        if is_mended or not options.allows(options.zingers):
+            return []
+        return [UNSAMPLED.format("--zingers")] if has_glaring_zinger(sinogram.values, self.choices.deviation) else []
 
     def crop(self, image: Array) -> Array:
         inside = slice(self.choices.margin, self.choices.margin + self.grid.size)

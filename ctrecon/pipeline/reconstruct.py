@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ctrecon.model.errors import InputError
+from ctrecon.model.findings import Notes
 from ctrecon.model.geometry import Geometry
 from ctrecon.model.grid import Grid
 from ctrecon.model.keywords import ReconstructKeywords
@@ -20,6 +21,7 @@ from ctrecon.pipeline.request import parse_request
 from ctrecon.pipeline.slabs import SliceSource, solve_slabs
 from ctrecon.pipeline.slices import SolvedSlice
 from ctrecon.pipeline.tuning import tune
+from ctrecon.pipeline.volume.result import doubtful_slices
 from ctrecon.runtime.engines import InProcess
 from ctrecon.runtime.memory import require_memory
 from ctrecon.runtime.threads import thread_count, use_threads
@@ -90,12 +92,14 @@ class _MemoryStore:
     def __init__(self, count: int, grid: Grid) -> None:
         self._volume = np.empty((count, *grid.shape), np.float32)
         self._slowest: SolvedSlice | None = None
+        self._figures: dict[int, dict[str, Any]] = {}
 
     def require_reachable(self) -> None:
         """The slabs are solved in this process."""
 
     def keep(self, index: int, solved: SolvedSlice, source: SliceSource) -> None:
         self._volume[index] = solved.image
+        self._figures[index] = {"warnings": solved.warnings}
         if self._slowest is None or solved.iterations > self._slowest.iterations:
             self._slowest = solved
 
@@ -103,7 +107,7 @@ class _MemoryStore:
         assert self._slowest is not None
         if len(self._volume) == 1:
             return self._slowest
-        return replace(self._slowest, image=self._volume)
+        return replace(self._slowest, image=self._volume, warnings=doubtful_slices(self._figures))
 
 
 def _solve_in_memory(scan: Scan, draft: Draft, observer: Observer) -> SolvedSlice:
@@ -183,7 +187,7 @@ def reconstruct(
         known = None if truth is None else truth_image(scan, draft.plan.grid, truth)
         solved = _solve_in_memory(scan, draft, Observer(known, on_step))
     notes = draft.notes + scan.change_notes()
-    solved = replace(solved, warnings=notes.warnings + solved.warnings)
+    solved = replace(solved, warnings=(notes + Notes(warnings=solved.warnings)).warnings)
     return Reconstruction(
         **vars(solved),
         seconds=time.perf_counter() - started,

@@ -96,7 +96,8 @@ class SlabJob:
         solved = solve_slice(plan.method, plan.conditions, sinogram, self.observer, _reused_projector)
         if not np.isfinite(solved.image).all():
             raise ArithmeticError("the image is not finite")
-        return replace(solved, image=plan.finish(solved.image))
+        warnings = solved.warnings + plan.overlooked_faults(sinogram)
+        return replace(solved, image=plan.finish(solved.image), warnings=warnings)
 
     def _read_slab(self) -> tuple[Slab, list[SliceSource]]:
         """Uncorrected."""

@@ -165,6 +165,9 @@ def test_a_fault_in_an_unsampled_slice_is_a_warning():
     scan.frames[::7, 1, 10] = 65535
     result = reconstruct(scan.frames, slices=1, **scan.options)
     assert result.report()["corrections"] == {} and mentions(result.warnings, "--zingers")
+    in_memory = reconstruct(scan.frames, method="fbp", **scan.options)
+    on_disk = ctrecon.reconstruct_volume(scan.frames, "volume.npy", method="fbp", workers=1, **scan.options)
+    assert mentions(in_memory.warnings, "In slice 1,", "--zingers") and in_memory.warnings == on_disk.record["warnings"]
 
 
 @pytest.mark.parametrize("wall", [0.03, 0.06, 0.1, 0.2])

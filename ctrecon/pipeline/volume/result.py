@@ -63,12 +63,17 @@ def name_slices(indices: list[int]) -> str:
     return f"{plural('slice', len(indices))} {listing(sorted(indices), 20)}"
 
 
-def _slice_warnings(done: dict[int, dict[str, Any]]) -> list[str]:
-    warnings = []
+def doubtful_slices(done: dict[int, dict[str, Any]]) -> list[str]:
+    """One line for all that have warnings, or none."""
     doubtful = sorted(index for index, figures in done.items() if figures["warnings"])
-    if doubtful:
-        first = done[doubtful[0]]["warnings"][0]
-        warnings.append(f"In {name_slices(doubtful)}, as in the first of them: {first}")
+    if not doubtful:
+        return []
+    first = "; ".join(done[doubtful[0]]["warnings"])
+    return [f"In {name_slices(doubtful)}, as in the first of them: {first}"]
+
+
+def _slice_warnings(done: dict[int, dict[str, Any]]) -> list[str]:
+    warnings = doubtful_slices(done)
     bad_rays = {index: figures["bad_rays"] for index, figures in done.items() if figures["bad_rays"]}
     if bad_rays:
         warnings.append(f"In all, {sum(bad_rays.values())} bad rays got no weight, in {name_slices(list(bad_rays))}")
