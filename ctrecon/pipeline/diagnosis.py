@@ -20,7 +20,7 @@ _CLEAR = 3.0  # times the energy of the noise
 _WORTH_A_SEARCH = 0.012  # of the data's norm
 _GROSS = 0.05
 _SIGNIFICANT = 30.0  # times the share that one number has in the misfit
-_LEAST_GAIN = 0.25  # of the energy that is left
+_LEAST_GAIN_BY_SCALE = 0.25  # of the energy that is left
 _EXPLAINED = 0.5  # of the misfit is left
 _WELL_EXPLAINED = 0.25
 _NOISE_LEEWAY = 1.1
@@ -69,7 +69,7 @@ def _share_left(hypothesis: Hypothesis, misfit: Misfit) -> float:
         return 1.0
     # Another scale may raise the data more than their noise, which explains nothing.
     left = after.smooth * max(1.0, misfit.most_noise / (after.most_noise or np.inf))
-    least_gain = max(_SIGNIFICANT / misfit.freedom, _LEAST_GAIN)
+    least_gain = max(_SIGNIFICANT / misfit.freedom, _LEAST_GAIN_BY_SCALE * hypothesis.rescales)
     if misfit.smooth**2 - left**2 <= least_gain * left**2 or not misfit.excess:
         return 1.0
     noise = min(misfit.smooth, _NOISE_LEEWAY * misfit.noise)
@@ -142,7 +142,7 @@ def diagnose(inspection: Inspection, raw: Callable[[], Array]) -> Diagnosis:
     misfit = trial.misfit
     if misfit is None:
         return Diagnosis()
-    is_beyond_chance = misfit.excess**2 > _LEAST_GAIN * misfit.noise**2
+    is_beyond_chance = misfit.excess**2 * misfit.freedom > _SIGNIFICANT * misfit.noise**2
     explanation = _explanation(trial, misfit, inspection) if is_beyond_chance else None
     if explanation:
         return Diagnosis(explanation, symptoms)

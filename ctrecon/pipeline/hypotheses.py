@@ -27,6 +27,7 @@ class Hypothesis:
     trial: Trial
     advice: str  # {center} and {hardening} stand for the values to type
     matters: bool = True  # it differs enough from what is assumed to spoil the image
+    rescales: bool = False  # it changes the values, and so their noise
     hardening: float = 0.0  # beyond what is corrected already
 
 
@@ -61,7 +62,11 @@ def hardening(trial: Trial, scan: Scan) -> Iterator[Hypothesis]:
         gain = np.sqrt(np.mean((1 + 2 * factor * np.sqrt(squares)) ** 2))  # of the noise
         advice = "Thick parts attenuate too little, as with beam hardening; add --beam-hardening {hardening:.2g}"
         yield Hypothesis(
-            replace(trial, sinograms=sinograms, noise=gain * trial.noise), advice, bend > _HARMFUL_BEND, factor
+            replace(trial, sinograms=sinograms, noise=gain * trial.noise),
+            advice,
+            bend > _HARMFUL_BEND,
+            rescales=True,
+            hardening=factor,
         )
 
 
@@ -70,7 +75,7 @@ def inverted_picture(trial: Trial, scan: Scan) -> Iterator[Hypothesis]:
         linear = -np.expm1(-np.clip(trial.sinograms, -50, None))
         gain = np.sqrt(np.mean((1 - linear) ** 2))  # of the noise
         advice = "These are no intensities, but an inverted picture of line integrals; add --data inverted"
-        yield Hypothesis(replace(trial, sinograms=linear, noise=gain * trial.noise).centred(), advice)
+        yield Hypothesis(replace(trial, sinograms=linear, noise=gain * trial.noise).centred(), advice, rescales=True)
 
 
 def _even_arc(geometry: Geometry) -> float | None:
