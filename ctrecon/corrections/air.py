@@ -25,10 +25,10 @@ class AirOffset(Correction):
         scan = inspection.opened
         option = inspection.options.air
         unscaled = (scan.intensity and scan.flat is None) or scan.detector.inverted
-        unscaled = unscaled and not any(isinstance(found, Shading) for found in inspection.found)
+        unscaled = unscaled and not inspection.has_found(Shading)
         if option == "auto" and (scan.simulation or not (inspection.options.corrections or unscaled)):
             return None
-        has_flicker = any(isinstance(found, Flicker) for found in inspection.found)
+        has_flicker = inspection.has_found(Flicker)
         if option == "auto" and has_flicker and inspection.sees_whole_views:  # its mean is still in the data
             option = "subtract"
         found = find_air(inspection.typical, inspection.edges, option, scan.intensity, unscaled)

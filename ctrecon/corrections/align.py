@@ -59,9 +59,8 @@ def _along(inspection: Inspection) -> Array:
     geometry = inspection.geometry
     if geometry.rays_are_parallel and inspection.sees_whole_views:
         return shifts
-    return without_harmonics(
-        shifts, geometry.angles_deg, SLOW_HARMONICS
-    )  # then a row's sum changes as the object turns
+    # Otherwise a row's sum changes slowly as the object turns.
+    return without_harmonics(shifts, geometry.angles_deg, SLOW_HARMONICS)
 
 
 def _across(inspection: Inspection, measure: Callable[[Array, Geometry, bool], Value]) -> Value:
@@ -81,7 +80,7 @@ class Align(Correction):
     @classmethod
     def find(cls, inspection: Inspection) -> Finding[Self] | None:
         option = inspection.options.align
-        if not inspection.options.allows(option) or not inspection.can_show_faults:
+        if not inspection.should_seek(option):
             return None
         angles = inspection.geometry.angles_deg
 
@@ -89,17 +88,19 @@ class Align(Correction):
             found = _across(seen, screen_across)
             return found.significant and jitter_size(found.values, angles[seen.measured_views]) > _HARMFUL
 
-        if not (option or is_shifted(inspection) or _rows_jump(inspection)):
+        moves_across = option or is_shifted(inspection)
+        if not (moves_across or _rows_jump(inspection)):
             return None
         across = np.zeros(len(angles))
         along = _along(inspection) if inspection.has_pictures else np.zeros(0)
         if along.any():
             inspection = inspection.after(cls(across.tolist(), along.tolist()))
-        if option or is_shifted(inspection):
+            moves_across = option or is_shifted(inspection)
+        if moves_across:
             across[inspection.measured_views] = _across(inspection, shifts_across)
         if not (option or across.any() or along.any()):
             return None
-        stripes = any(isinstance(earlier, Rings) for earlier in inspection.found)
+        stripes = inspection.has_found(Rings)
         found = cls(across.round(3).tolist(), along.round(3).tolist() if along.any() else [], stripes)
         sizes = found.figures()
         evidence = f"The frames are moved back, by {sizes['across']:g} bins across the axis"

@@ -100,7 +100,7 @@ def _estimate(inspection: Inspection, order: Array) -> _Estimate | None:
     if unshared < 1.5 * found.variance:
         return _Estimate(means, found.variance / 2)
     sums_follow = abs(means @ found.offsets / (found.offsets @ found.offsets + 1e-300) - 1) < 0.5
-    sees_air = any(isinstance(earlier, Shading) for earlier in inspection.found)
+    sees_air = inspection.has_found(Shading)
     if sees_air or unshared < 0.1 * means.var() or (found.breadth >= _BROAD and sums_follow):
         return found
     quick = _from_all_blocks(blocks)
@@ -117,7 +117,7 @@ class Flicker(Correction):
     @classmethod
     def find(cls, inspection: Inspection) -> Finding[Self] | None:
         option = inspection.options.flicker
-        if not inspection.options.allows(option) or not inspection.can_show_faults:
+        if not inspection.should_seek(option):
             return None
         order = np.argsort(inspection.opened.geometry.angles_deg, kind="stable")
         found = _estimate(inspection, order)

@@ -65,6 +65,13 @@ class Inspection:
         vars(other).update(scan=self.scan, center=self.center)
         return other
 
+    def should_seek(self, switch: bool | None) -> bool:
+        """Whether the options and the sample allow a search for the fault that has this switch."""
+        return self.options.allows(switch) and self.can_show_faults
+
+    def has_found(self, kind: type[Remedy]) -> bool:
+        return any(isinstance(correction, kind) for correction in self.found)
+
     @property
     def has_faults(self) -> bool:
         return not all(correction.routine for correction in self.found)

@@ -27,8 +27,8 @@ _VISIBLE = 5.0  # times the noise of the mean over the views
 _BEYOND_THE_FLATS = 1.7  # times what the flats' own noise leaves
 _SIGNIFICANT = 1.5  # times the noise of the estimate
 _SLIGHT = 5e-4  # of the shadow's height
-_SHORT_ARC = 150.0  # degrees
 _SLIGHT_LONE = 5e-3  # likewise
+_SHORT_ARC = 150.0  # degrees
 
 
 def _least_size(inspection: Inspection) -> float:
@@ -75,7 +75,7 @@ class Rings(Correction):
     @classmethod
     def find(cls, inspection: Inspection) -> Finding[Self] | None:
         option = inspection.options.rings
-        if not inspection.options.allows(option) or not inspection.can_show_faults:
+        if not inspection.should_seek(option):
             return None
         middle_row = (len(inspection.opened.detector.rows) - 1) / 2
         least_lone = max(_SLIGHT_LONE * inspection.height, inspection.noise)

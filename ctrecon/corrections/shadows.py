@@ -14,7 +14,7 @@ from ctrecon.model.findings import Finding
 from ctrecon.model.slab import Sinogram, Slab
 from ctrecon.runtime.text import listing
 from ctrecon.survey.bad_rays import bridged, runs
-from ctrecon.survey.pictures import median_of_three
+from ctrecon.survey.pictures import medians_of_three
 
 _SHADOW = 0.03  # of a row's bright part
 _DARK_ROW = 0.003  # of the frame's bright part; a synchrotron's beam fades towards the top and the bottom
@@ -101,7 +101,7 @@ class Shadows(Correction):
         weights = slab.weights * ~shadow[:, None]
         # The bridge rests on medians a little way from the shadow, or a zinger there would be spread across it.
         padded = np.pad(slab.values, ((0, 0), (0, 0), (1, 1)), mode="edge")
-        calm = median_of_three(padded[..., :-2], padded[..., 1:-1], padded[..., 2:])
+        calm = medians_of_three(padded)
         lit = np.pad(~shadow, ((0, 0), (1, 1)), mode="edge")
         clear = np.broadcast_to((lit[:, :-2] & lit[:, 1:-1] & lit[:, 2:])[:, None], calm.shape)
         values = np.where(shadow[:, None], bridged(calm, clear), bridged(slab.values.copy(), weights > 0))

@@ -61,8 +61,9 @@ def find_corrections(
 
 def switches_called_for(inspection: Inspection) -> list[str]:
     """Of the faults that these rows show, though the rows that were searched before did not."""
-    found = {type(correction) for correction in inspection.found}
-    findings = {kind.switch: kind.find(inspection) for kind in CORRECTIONS if kind.switch and kind not in found}
+    findings = {
+        kind.switch: kind.find(inspection) for kind in CORRECTIONS if kind.switch and not inspection.has_found(kind)
+    }
     return [switch for switch, finding in findings.items() if finding and finding.value.is_severe]
 
 

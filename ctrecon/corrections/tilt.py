@@ -75,7 +75,7 @@ class Tilt(Correction):
         for place, row in enumerate(turned.rows):
             height = row - middle
             line = middle + height / math.cos(lean) - across * math.tan(lean) / self.aspect
-            line = (line - slab.rows[0]) * (1 if slab.rows[-1] >= slab.rows[0] else -1)
+            line = line - slab.rows[0]
             on_the_line = interpolated(lambda rows: slab.values[rows, :, columns].T, line, len(slab.rows))
             bins = self.center + across * math.cos(lean) + height * self.aspect * math.sin(lean)
             turned.values[place] = interpolated(partial(on_the_line.take, axis=1), bins, self.bins)

@@ -11,9 +11,9 @@ from ctrecon.model.angles import order_by_angle
 from ctrecon.model.arrays import Array
 from ctrecon.model.findings import Finding
 from ctrecon.model.slab import Slab
-from ctrecon.runtime.arrays import block_means
+from ctrecon.runtime.arrays import MEDIAN_MAGNITUDE, block_means
 from ctrecon.survey.bad_rays import fill_bad_rays
-from ctrecon.survey.pictures import median_of_three
+from ctrecon.survey.pictures import medians_of_three
 
 _DEEP = 6.5  # deviations of the local scatter
 _SLIGHT = 0.01  # of the shadow's height
@@ -36,7 +36,7 @@ class _Spots:
 def _depths(sinogram: Array) -> Array:
     """How far each ray lies below the lower of its two sides. A side is the median of three, and may hold a zinger."""
     padded = np.pad(sinogram, ((0, 0), (3, 3)), mode="reflect")
-    sides = median_of_three(padded[:, :-2], padded[:, 1:-1], padded[:, 2:])
+    sides = medians_of_three(padded)
     return np.minimum(sides[:, :-4], sides[:, 4:]) - sinogram
 
 
@@ -74,7 +74,7 @@ class Zingers(Correction):
             return _Spots(views, bins)
         depth = depths[views, bins]
         bends = np.abs(np.diff(_around(sinogram, views, bins, _PATCH_VIEWS, _PATCH_BINS), 2, axis=2))
-        scatter = np.median(bends.reshape(len(views), -1), axis=1) / 0.6745 / 6**0.5
+        scatter = np.median(bends.reshape(len(views), -1), axis=1) / MEDIAN_MAGNITUDE / 6**0.5
         beside = np.array([-1, 1])
         echoes = _around(depths, views, bins, beside, np.arange(-self.reach, self.reach + 1)).max(axis=2).min(axis=1)
         in_place = _around(depths, views, bins, beside, np.array([0])).min(axis=(1, 2))
@@ -96,7 +96,7 @@ class Zingers(Correction):
     @classmethod
     def find(cls, inspection: Inspection) -> Finding[Self] | None:
         option = inspection.options.zingers
-        if not inspection.options.allows(option) or not inspection.can_show_faults:
+        if not inspection.should_seek(option):
             return None
         geometry = inspection.opened.geometry
         step = np.deg2rad(np.quantile(np.diff(np.sort(geometry.angles_deg)), 0.9))

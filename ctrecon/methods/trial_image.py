@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ctrecon.methods.conditions import Conditions, Knowledge
+from ctrecon.methods.conditions import Conditions
 from ctrecon.methods.problem import ProjectorFactory, SliceProblem
 from ctrecon.methods.tv_iteration import TvIteration, state_after
 from ctrecon.model.arrays import Array
@@ -23,7 +23,7 @@ _STRIPE_ALLOWANCE = 3.0  # TV is a threshold, so the allowance grows with the st
 class TvTrial:
     """It depends on the slice alone: not on the method, its options, or the other slices."""
 
-    conditions: Conditions
+    conditions: Conditions  # without constraints; the noise is measured in each sinogram
     projectors: ProjectorFactory = make_projector
 
     @property
@@ -31,14 +31,7 @@ class TvTrial:
         return self.conditions.geometry
 
     def _iteration(self, sinogram: Sinogram) -> TvIteration:
-        knowledge = Knowledge(nonnegative=self.conditions.knowledge.nonnegative)
-        plain = replace(
-            self.conditions,
-            deviation=ray_deviation(sinogram),
-            given_noise=None,
-            knowledge=knowledge,
-            precision=np.float32,
-        )
+        plain = replace(self.conditions, deviation=ray_deviation(sinogram))
         return TvIteration(SliceProblem(plain, sinogram, self.projectors), None)
 
     def reprojection(self, sinogram: Sinogram) -> Array:

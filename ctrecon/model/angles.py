@@ -58,5 +58,12 @@ def order_by_angle(angles_deg: Array) -> list[int]:
     return [] if (np.abs(np.diff(order)) == 1).all() else order.tolist()
 
 
+def even_step(angles_deg: Array) -> float | None:
+    """From one view to the next, if the views are evenly spaced; negative if they turn backwards."""
+    steps = np.diff(angles_deg)
+    step = float(steps.mean())
+    return step if np.ptp(steps) <= 0.1 * abs(step) else None
+
+
 def is_full_turn(angles_deg: Array) -> bool:
     return covered_arc(angles_deg)[1] > 340

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from ctrecon.model.angles import even_angles, is_full_turn
+from ctrecon.model.angles import even_angles, even_step, is_full_turn
 from ctrecon.model.beams import make_geometry
 from ctrecon.model.geometry import Geometry
 from ctrecon.survey.misfit import Trial
@@ -80,8 +80,8 @@ def inverted_picture(trial: Trial, scan: Scan) -> Iterator[Hypothesis]:
 
 def _even_arc(geometry: Geometry) -> float | None:
     """What evenly spaced views cover; negative if they turn backwards."""
-    steps = np.diff(geometry.angles_deg)
-    return float(steps.mean() * geometry.views) if np.ptp(steps) <= 0.1 * abs(steps.mean()) else None
+    step = even_step(geometry.angles_deg)
+    return None if step is None else step * geometry.views
 
 
 def _over(trial: Trial, arc: float) -> Trial:

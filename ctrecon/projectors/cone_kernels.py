@@ -122,6 +122,16 @@ def _exchange_rows(
 
 
 @inline
+def _working_arrays(width: int) -> tuple[Array, Array, Array, Array, Array]:
+    voxels = np.empty((SIDE, SIDE, WIDE), np.float32)
+    strip = np.empty(WIDE * width, np.float32)
+    planes = np.empty(0, np.float32)
+    starts = np.empty(SIDE, np.int32)
+    triangles = np.empty((2, SIDE), np.float32)
+    return voxels, strip, planes, starts, triangles
+
+
+@inline
 def _with_room(buffer: Array, entries: int) -> Array:
     return buffer if buffer.size >= entries else np.empty(entries, np.float32)
 
@@ -131,12 +141,8 @@ def project(start: int, stop: int, orbit: Orbit, trig: Array, volume: Array, fra
     """Add the views ``start`` to ``stop`` of ``volume`` to ``frames``."""
     slices, size, _ = volume.shape
     width = frames.shape[2]
-    voxels = np.empty((SIDE, SIDE, WIDE), np.float32)
+    voxels, strip, planes, starts, triangles = _working_arrays(width)
     flat_voxels = voxels.reshape(-1)
-    strip = np.empty(WIDE * width, np.float32)
-    planes = np.empty(0, np.float32)
-    starts = np.empty(SIDE, np.int32)
-    triangles = np.empty((2, SIDE), np.float32)
     for tile in range(-(-slices // WIDE) * (-(-size // SIDE)) ** 2):
         bottom, top, left = _corner(tile, size)
         part = volume[bottom : bottom + WIDE, top : top + SIDE, left : left + SIDE]
@@ -177,12 +183,8 @@ def back_project(start: int, stop: int, orbit: Orbit, trig: Array, frames: Array
     """Set the tiles ``start`` to ``stop`` of ``volume``."""
     size = volume.shape[1]
     width = frames.shape[2]
-    voxels = np.empty((SIDE, SIDE, WIDE), np.float32)
+    voxels, strip, planes, starts, triangles = _working_arrays(width)
     flat_voxels = voxels.reshape(-1)
-    strip = np.empty(WIDE * width, np.float32)
-    planes = np.empty(0, np.float32)
-    starts = np.empty(SIDE, np.int32)
-    triangles = np.empty((2, SIDE), np.float32)
     for tile in range(start, stop):
         bottom, top, left = _corner(tile, size)
         part = volume[bottom : bottom + WIDE, top : top + SIDE, left : left + SIDE]

@@ -6,6 +6,7 @@ import numpy as np
 
 from ctrecon.model.arrays import Array
 
+MEDIAN_MAGNITUDE = 0.6745  # of a standard normal variable
 BLOCK = 1 << 15  # entries: a few blocks fit in the level-2 cache, and a float32 sum over one is still accurate
 
 
@@ -46,4 +47,4 @@ def block_means(values: Array, count: int) -> Array:
 
 def robust_deviation(values: Array) -> float:
     """That of normal values about zero, from their median magnitude."""
-    return median(np.abs(values)) / 0.6745
+    return median(np.abs(values)) / MEDIAN_MAGNITUDE

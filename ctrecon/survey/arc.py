@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ctrecon.model.angles import even_angles
+from ctrecon.model.angles import even_angles, even_step
 from ctrecon.model.arrays import Array
 from ctrecon.model.errors import InputError
 from ctrecon.model.findings import Finding
@@ -76,11 +76,10 @@ def checked_arc(angles: Finding[Array], parallel: bool, listed: bool, evidence: 
     """With a doubt added where evenly spaced angles contradict what the views show."""
     if evidence is None:
         return angles
-    steps = np.diff(angles.value)
-    step = abs(float(steps.mean()))
-    if np.ptp(steps) > 0.1 * step:
+    step = even_step(angles.value)
+    if step is None:
         return angles
-    doubt = _contradiction(float(np.ptp(angles.value)), step, parallel, listed, evidence)
+    doubt = _contradiction(float(np.ptp(angles.value)), abs(step), parallel, listed, evidence)
     return replace(angles, doubts=(*angles.doubts, doubt)) if doubt else angles
 
 

@@ -24,7 +24,7 @@ from ctrecon.survey.bad_rays import normalised
 from ctrecon.survey.center import StatedCenter, stated_center
 from ctrecon.survey.fields import mean_field
 from ctrecon.survey.intensity import find_intensity
-from ctrecon.survey.layout import find_layout
+from ctrecon.survey.layout import find_layout, swapped
 from ctrecon.survey.lengths import find_lengths, find_slice_pitch, find_unit
 from ctrecon.survey.readings import SAMPLE_SLICES, Readings, line_integrals, sample_slices
 from ctrecon.survey.scan import Scan
@@ -104,12 +104,6 @@ def _listed_degrees(listed: AngleList, views: int, recording: Recording, options
     return in_degrees(listed.values, options.angle_unit, recorded_unit)
 
 
-def _swapped_axes(frames: Frames) -> Frames:
-    partners = {"slices": "bins", "bins": "slices"}
-    axes = tuple(partners.get(axis, axis) for axis in frames.axes)
-    return Frames.of(frames.name, frames.stored, axes).select(frames.views)
-
-
 def _transposed(recording: Recording) -> Recording:
     """What the file says of its detector, for transposed frames."""
     return replace(
@@ -154,7 +148,7 @@ def interpret(
     if axis.value:
         layout = replace(layout, doubts=())
         recording = _transposed(recording)
-        frames = _swapped_axes(frames)
+        frames = Frames.of(name, frames.stored, swapped(frames.axes, "slices", "bins")).select(frames.views)
         fields = fields.mapped(np.transpose)
         _require_workable(name, frames.shape)
     notes = _opening_notes(name, recording).with_findings(layout, axis)

@@ -33,7 +33,7 @@ def _parse_layout(layout: str, dimensions: int) -> Axes:
     return axes
 
 
-def _swapped(axes: Axes, one: str, other: str) -> Axes:
+def swapped(axes: Axes, one: str, other: str) -> Axes:
     partners = {one: other, other: one}
     return tuple(partners.get(axis, axis) for axis in axes)
 
@@ -68,7 +68,7 @@ def _drift(pictures: Array, along: int, summed: int) -> float:
 def _views_last(name: str, stored: Stored) -> Finding[Axes]:
     """MATLAB's order, in which a picture is a page of the array. Its rows may be the slices or the bins."""
     axes = ("slices", "bins", "views")
-    other = _swapped(axes, "slices", "bins")
+    other = swapped(axes, "slices", "bins")
     pictures = _some_pictures(name, stored, axes)
     as_assumed = _drift(pictures, along=0, summed=2)
     as_other = _drift(pictures, along=0, summed=1)
@@ -86,13 +86,13 @@ def _by_angle_count(shape: tuple[int, ...], usual: Axes, count: int | None) -> A
     """The one axis order in which the views are as many as the angles."""
     if count is None or shape.count(count) != 1:
         return None
-    return _swapped(usual, "views", usual[shape.index(count)])
+    return swapped(usual, "views", usual[shape.index(count)])
 
 
 def _guess_pictures(name: str, recording: Recording, angle_count: int | None) -> Finding[Axes]:
     """Are a folder's pictures projections, or sinograms?"""
     count, rows, _ = recording.stored.shape
-    sinograms = _swapped(PROJECTIONS, "views", "slices")
+    sinograms = swapped(PROJECTIONS, "views", "slices")
     if angle_count == rows != count:
         return Finding(sinograms, "The pictures are sinograms: their rows are as many as the angles", "--layout")
     if angle_count == count or rows < 8:
@@ -148,11 +148,11 @@ def _guess_layout(name: str, stored: Stored, convention: str | None, angle_count
     sample = normalised(raw.reshape(len(raw), -1)).reshape(raw.shape)
     views_axis = _views_axis(sample.mean(axis=1))
     is_free = not counted and not convention
-    transposed = _swapped(axes, "views", "bins")
+    transposed = swapped(axes, "views", "bins")
     spelled = f"({', '.join(axes)})"
 
     if is_free and len(axes) == 3 and _views_look_like_slices(sample):
-        layout = ",".join(_swapped(axes, "views", "slices"))
+        layout = ",".join(swapped(axes, "views", "slices"))
         doubt = (
             f"The views do not have equal sums but the slices do; if the stack holds sinograms, set --layout {layout}"
         )

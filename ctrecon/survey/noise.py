@@ -8,9 +8,8 @@ import numpy as np
 from ctrecon.model.arrays import Array
 from ctrecon.model.findings import Finding, Origin, decide
 from ctrecon.model.slab import Sinogram
-from ctrecon.runtime.arrays import median, norm, peak
+from ctrecon.runtime.arrays import MEDIAN_MAGNITUDE, median, norm, peak
 
-_MEDIAN_MAGNITUDE = 0.6745  # of a standard normal variable
 _BANDS = 6
 _MOST_SAMPLES = 40_000
 _WHITE_FROM = 0.92
@@ -48,7 +47,7 @@ def noise_deviation(sinogram: Array, valid: Array | None = None) -> float:
         return 0.0
     level = (here[:, 1:-3] + here[:, 2:-2] + here[:, 3:-1]).ravel()[usable]
     bands = np.array_split(sizes[:, usable[np.argsort(level)]], min(_BANDS, 1 + usable.size // 500), axis=1)
-    deviations = np.array([min(map(median, band)) for band in bands]) / _MEDIAN_MAGNITUDE
+    deviations = np.array([min(map(median, band)) for band in bands]) / MEDIAN_MAGNITUDE
     largest = deviations.max()
     if not largest:
         return 0.0

@@ -33,7 +33,11 @@ def binned(pictures: Array, factor: int) -> Array:
     return np.asarray(sum(np.asarray(down)[..., start::factor] for start in range(factor))) / factor**2
 
 
-def median_of_three(first: Array, second: Array, third: Array) -> Array:
+def medians_of_three(padded: Array) -> Array:
+    """Of each three neighbours along the last axis, which comes out two shorter."""
+    first = padded[..., :-2]
+    second = padded[..., 1:-1]
+    third = padded[..., 2:]
     return np.maximum(np.minimum(first, second), np.minimum(np.maximum(first, second), third))
 
 
@@ -41,5 +45,5 @@ def despeckled(pictures: Array) -> Array:
     """A median of three along each of the last two axes."""
     for _ in range(2):
         padded = np.concatenate([pictures[..., 1:2], pictures, pictures[..., -2:-1]], axis=-1)
-        pictures = median_of_three(padded[..., :-2], padded[..., 1:-1], padded[..., 2:]).swapaxes(-1, -2)
+        pictures = medians_of_three(padded).swapaxes(-1, -2)
     return pictures
