@@ -87,8 +87,10 @@ def progress() -> Iterator[Update]:
 
         def update(stage: str, done: int, total: int | None) -> None:
             if stage not in tasks:
-                bar.remove_task(tasks.popitem()[1])
+                # The steps of a slab are shown below the volume's own bar.
+                for ended in [name for name in tasks if not (name == "solving" and stage.startswith("steps"))]:
+                    bar.remove_task(tasks.pop(ended))
                 tasks[stage] = bar.add_task(stage, total=total, completed=done)
-            bar.update(tasks[stage], completed=done)
+            bar.update(tasks[stage], completed=done, total=total)
 
         yield update

@@ -18,6 +18,9 @@ def _summary(report: dict[str, Any]) -> list[str]:
     beam = f"{report['beam']} beam, bins of {report['bin_width']:g} {unit}"
     if report["source_distance"]:
         beam += f", source to axis {report['source_distance']:g}, to detector {report['detector_distance']:g}"
+    center = f"bin {report['center']:.2f}"
+    if "center_row" in report:
+        center += f", row {report['center_row']:g}"
     memory = f"about {format_bytes(report['memory_bytes'])} for a slice"
     if report["slices"] > 1:
         memory += f"; the volume takes {format_bytes(4 * size**2 * report['slices'])} on disk"
@@ -26,7 +29,7 @@ def _summary(report: dict[str, Any]) -> list[str]:
         f"scan      {report['views']} views, {report['slices']} slices, {report['bins']} bins of {report['data']}",
         f"geometry  {beam}",
         f"angles    {report['first_angle']:.6g} to {report['last_angle']:.6g} degrees",
-        f"centre    bin {report['center']:.2f}",
+        f"centre    {center}",
         f"mended    {', '.join(report['corrections']) or 'nothing'}",
         f"noise     {report['noise']:.2%} of the data",
         f"image     {size} x {size} pixels of {report['pixel_size']:.4g} {unit}, {report['projector']} projector",
@@ -57,7 +60,7 @@ def command(
     if output:
         from ctrecon.output.plots import plot_sinogram
 
-        plot_sinogram(output, draft.samples[0].values, report["center"], opened.name)
+        plot_sinogram(output, draft.samples[0].values, draft.plan.choices.center, opened.name)
     report["seconds"] = time.perf_counter() - started
     report["outputs"] = [str(path) for path in outputs]
     present(report, _summary(report), as_json)

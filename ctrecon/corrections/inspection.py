@@ -48,7 +48,9 @@ class Inspection:
     def after(self, correction: Remedy) -> "Inspection":
         corrections = (*self.found, correction)
         if correction.margin:
-            sample = self._mended_afresh(corrections, sorted(row for row, _ in self.fullest[:_ROWS_WITH_MARGINS]))
+            # A cone is solved whole, so its empty rows count too.
+            kept = self.fullest[:_ROWS_WITH_MARGINS] if self.opened.geometry.is_planar else self.fullest
+            sample = self._mended_afresh(corrections, sorted(row for row, _ in kept))
         else:
             sample = correct(self.sample, [correction])
         later = replace(self, sample=sample.usable(), found=corrections)
@@ -138,14 +140,12 @@ class Inspection:
 
     @cached_property
     def center(self) -> Finding[float]:
-        scan = self.scan
-        simulated = scan.simulation is not None
-        return find_center(self.typical, scan.geometry, self.edges, scan.center_source, simulated, self.lit)
+        return find_center(self.typical, self.scan, self.edges, self.lit)
 
     @cached_property
     def geometry(self) -> Geometry:
         """That of `typical`, with the centre that the data show."""
-        return self.scan.geometry.changed(center=self.center.value).with_bins(self.lit)
+        return self.scan.geometry.plane.changed(center=self.center.value).with_bins(self.lit)
 
     @property
     def sees_whole_views(self) -> bool:

@@ -136,6 +136,8 @@ class DarkRows(Correction):
         if not rows:
             return None
         is_asked_for = not set(rows).isdisjoint(inspection.opened.slices)
+        if not inspection.opened.geometry.is_planar:  # zeros would contradict the rows that cross them
+            return Finding(cls([]), doubts=(f"Rows {_spans(rows)} get no beam, so their slices are guesses",))
         doubt = f"Rows {_spans(rows)} get no beam, so their slices are left empty"
         return Finding(cls(rows), doubts=(doubt,) if is_asked_for else ())
 

@@ -66,6 +66,8 @@ class Recording:
     unit: str | None = None
     source_distance: float | None = None
     detector_distance: float | None = None
+    cone: bool | None = None
+    center_row: float | None = None
     simulation: Simulation | None = None
     files: tuple[Path, ...] = ()  # others that the values lie in
     remarks: tuple[str, ...] = ()

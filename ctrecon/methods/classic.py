@@ -14,6 +14,7 @@ from ctrecon.solvers.stopping import Stop
 @dataclass(frozen=True)
 class Classic(Lp):
     classic = True
+    is_tuned = False
     widens_by_default = False
     usual_projector = "lengths"
     precision = np.float64

@@ -1,4 +1,4 @@
-"""Filtered back-projection: the baseline."""
+"""Filtered back-projection: the baseline. In a cone it is FDK."""
 
 from dataclasses import dataclass
 
@@ -6,6 +6,9 @@ import numpy as np
 
 from ctrecon.methods.method import Method
 from ctrecon.methods.problem import SliceProblem
+from ctrecon.model.angles import covered_arc
+from ctrecon.model.errors import InputError
+from ctrecon.model.geometry import Geometry
 from ctrecon.solvers.driver import History, Observer, Result
 from ctrecon.solvers.stopping import Stop
 
@@ -13,16 +16,28 @@ from ctrecon.solvers.stopping import Stop
 @dataclass(frozen=True)
 class Fbp(Method):
     name = "fbp"
+    is_tuned = False
 
     @property
     def label(self) -> str:
         return "FBP"
 
-    def solve(self, problem: SliceProblem, observer: Observer) -> Result:
-        from ctrecon.projectors.fbp import filtered_back_projection
+    @property
+    def working_arrays(self) -> tuple[float, float]:
+        return 3, 4
 
-        sinogram = problem.target.reshape(problem.geometry.shape)
-        image = filtered_back_projection(sinogram, problem.geometry, problem.grid, problem.conditions.truncated)
-        x = problem.system.constraints.enforce(image.ravel())
+    def geometry_doubts(self, geometry: Geometry) -> list[str]:
+        """Parker's weights need half a turn and the fan's angle. With a little less, only the rim suffers."""
+        if geometry.is_planar:
+            return []
+        arc = covered_arc(geometry.angles_deg)[1] * geometry.views / max(geometry.views - 1, 1)
+        fan = 2 * float(np.rad2deg(np.abs(geometry.tilts()).max()))
+        shortfall = f"FDK needs an arc of {180 + fan:.0f} degrees here, and the views cover {arc:.0f}"
+        if arc < 180 + fan / 2:
+            raise InputError(f"{shortfall}; use --method tv")
+        return [f"{shortfall}, so expect shading near the rim; --method tv has less"] if arc < 179 + fan else []
+
+    def solve(self, problem: SliceProblem, observer: Observer) -> Result:
+        x = problem.inverted()
         history = History(np.array([problem.relative_residual(x)]))
         return Result(x, 0, Stop.DIRECT, history)

@@ -36,7 +36,7 @@ def can_hold_out(geometry: Geometry) -> bool:
 
 
 class HeldOut:
-    """Splits a slice: every sixth view, in order of angle, is kept back."""
+    """Splits a slice or a slab: every sixth view, in order of angle, is kept back."""
 
     def __init__(self, conditions: Conditions, sinogram: Sinogram, projector: str) -> None:
         """``projector`` names the model that predicts the views."""
@@ -48,7 +48,8 @@ class HeldOut:
         self._unit = float(np.abs(self._unseen.values).max()) or 1.0
 
     def _filtered_norms(self, rows: Array) -> Array:
-        spectra = rfft(rows, fast_length(rows.shape[1]))
+        bins = rows.shape[-1]
+        spectra = rfft(rows.reshape(-1, bins), fast_length(bins))
         power = (spectra.real**2 + spectra.imag**2).sum(axis=0, dtype=np.float64)
         cycles = np.linspace(0, 0.5, power.size)
         ramp = cycles + cycles[1] / 4
@@ -60,5 +61,10 @@ class HeldOut:
         unseen = self._unseen.values / self._unit * good
         predicted = self._projector.forward((image / self._unit).astype(np.float32))
         misfit = unseen - predicted * good
+        if misfit.ndim == 3:  # a slab's outer rows pass through slices that few views see
+            outer = misfit.shape[1] // 4
+            middle = slice(outer, misfit.shape[1] - outer)
+            misfit = misfit[:, middle]
+            unseen = unseen[:, middle]
         detail, smooth = self._filtered_norms(misfit) / np.maximum(self._filtered_norms(unseen), 1e-30)
         return Score(norm(misfit) / (norm(unseen) or 1.0), float(detail), float(smooth))

@@ -1,19 +1,20 @@
 """Noise-aware SESOP in an lp space: the default."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ctrecon.methods.method import ALL_NOISE, IterativeMethod
+from ctrecon.methods.conditions import Conditions
+from ctrecon.methods.lp_problem import LpProblem
+from ctrecon.methods.method import ALL_NOISE, IterativeMethod, Tuning
 from ctrecon.methods.problem import SliceProblem
-from ctrecon.model.arrays import Array
-from ctrecon.runtime.arrays import norm, peak
+from ctrecon.model.findings import Finding
+from ctrecon.model.slab import Sinogram
 from ctrecon.solvers.driver import Observer, Result, run
 from ctrecon.solvers.problem import Slack, State
 from ctrecon.solvers.search import SearchSpace
 from ctrecon.solvers.sesop import Sesop, smoothed
-from ctrecon.solvers.spaces import LpSpace
 from ctrecon.solvers.stopping import Rule, Stop, residual_below, settled, step_limit
 
 _UNFITTABLE_MARGIN = 1.05
@@ -25,36 +26,16 @@ _LEAST_SLACK = 0.06
 _MODEL_ERROR = 0.8
 
 
-def _first_direction(problem: SliceProblem, space: LpSpace, image: Array) -> Array | None:
-    """A precursor whose back-projection is near J(image). It saves a quarter of the steps, and more for p near 1."""
-    if space.p >= 2:
-        return None
-    faint = 0.05 * peak(image)
-    cleaned = image - np.clip(image, -faint, faint)  # J would blow the background up
-    projected = problem.system.matvec(space.duality_map(cleaned))
-    level = problem.finest_eigenvalue
-    precondition = problem.preconditioner(2 * level)
-    return precondition(projected, 0.3 * level)
-
-
-def _beyond_the_field(problem: SliceProblem, p: float) -> Array | None:
-    """For a cut object, the least-squares guess at what lies outside the field of view.
-
-    It is taken as known, because a sparse norm would pile that mass into a bright rim.
-    """
-    if not problem.conditions.truncated or p >= 1.75:
-        return None
-    field = problem.grid.disc(1.03 * problem.geometry.field_radius + 2)  # the guess rings just outside the field
-    return problem.system.constraints.enforce(problem.pilot.image) * ~field.ravel()
-
-
 @dataclass(frozen=True)
 class Lp(IterativeMethod):
     name = "sesop"
+    needs_continued_rows = True
 
     p: float
     space: str
     directions: int
+    bulk: float | None = None  # in a cone: a typical attenuation to the power 2 - p
+    slack: float | None = None  # in a cone: over the bulk
 
     @property
     def title(self) -> str:
@@ -77,39 +58,46 @@ class Lp(IterativeMethod):
             rules.insert(0, residual_below(1.0, Stop.DISCREPANCY))
         return rules
 
-    def _iterate(
-        self, problem: SliceProblem, space: LpSpace, data: Array, guess: Array, scale: float
-    ) -> Iterator[State]:
-        """For the image divided by ``scale``, its norm. Then the gauge does not matter."""
+    def _iterate(self, scaled: LpProblem) -> Iterator[State]:
+        problem = scaled.problem
+        space = scaled.space
         excess = space.dual.p - 1
-        spread = (norm(guess) / scale) ** 2 or 1.0
+        spread = scaled.spread if self.bulk is None else self.bulk / scaled.bulk_unit
         curvature = 0.4 * max(excess, 0.5) * spread
         least = _LEAST_SLACK * float(np.clip(excess, 0.5, 5)) * spread * problem.finest_eigenvalue
         rough = self.strength * _MODEL_ERROR * float(np.clip(excess, 0.5, 15)) * spread * problem.finest_eigenvalue
-        noise = self.strength * max(problem.noise, _UNFITTABLE_MARGIN * problem.pilot.unfittable)
-        slack = Slack(noise / scale, self.strength * least, model_error=problem.roughness(rough))
-
-        constraints = problem.system.constraints
-        if constraints.bound:
-            constraints = replace(constraints, bound=constraints.bound / scale)
-        precondition = problem.preconditioner(rough / curvature)
-        system = replace(problem.system, data=data / scale, precondition=precondition, constraints=constraints)
+        if self.slack is None:
+            noise = self.strength * max(problem.noise, _UNFITTABLE_MARGIN * problem.pilot.unfittable)
+            slack = Slack(noise / scaled.scale, self.strength * least, model_error=problem.roughness(rough))
+        else:
+            slack = Slack(least=self.slack * spread, most=self.slack * spread, model_error=problem.roughness(rough))
+        system = replace(scaled.system, precondition=problem.preconditioner(rough / curvature))
         solver = Sesop(space, self.search, tolerance=_INNER_TOLERANCE, curvature=curvature)
-        return smoothed(solver.iterate(system, slack, hint=_first_direction(problem, space, guess)))
+        return smoothed(solver.iterate(system, slack, hint=scaled.first_direction))
+
+    def tune(self, conditions: Conditions, samples: Sequence[Sinogram]) -> Finding[Tuning]:
+        """In a cone the noise sets the slack once. Slabs that each set their own would not match."""
+        if conditions.geometry.is_planar or not self.is_tuned:
+            return Finding({})
+        scaled = LpProblem(SliceProblem(conditions, samples[0]), self.p)
+        slacks = []
+
+        def noting_the_slack() -> Iterator[State]:
+            for state in self._iterate(scaled):
+                slacks.append(state.slack)
+                yield state
+
+        run(noting_the_slack(), scaled.measured, self._rules(scaled.problem.relative_noise))
+        return Finding({"bulk": scaled.spread * scaled.bulk_unit, "slack": slacks[-1] / scaled.spread})
 
     def solve(self, problem: SliceProblem, observer: Observer) -> Result:
-        system = problem.system
-        outside = _beyond_the_field(problem, self.p)
-        known = 0.0 if outside is None else outside
-        data = system.data if outside is None else system.data - system.matvec(outside)
-        guess = problem.pilot.image - known
-        space = LpSpace(self.p, self.p if system.constraints.bound else 2.0)
-        scale = space.norm(guess) or 1.0
+        scaled = LpProblem(problem, self.p)
         if observer.truth is not None:
-            observer = replace(observer, truth=(observer.truth - known) / scale)
-        states = self._iterate(problem, space, data, guess, scale)
-        result = run(states, system.data / scale, self._rules(problem.relative_noise), observer, space)
-        return replace(result, x=system.constraints.enforce(result.x * scale + known))
+            observer = replace(observer, truth=scaled.unknowns(observer.truth) / scaled.scale)
+        result = run(
+            self._iterate(scaled), scaled.measured, self._rules(problem.relative_noise), observer, scaled.space
+        )
+        return replace(result, x=scaled.image(result.x))
 
 
 @dataclass(frozen=True)

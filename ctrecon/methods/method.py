@@ -10,6 +10,7 @@ import numpy as np
 from ctrecon.methods.conditions import Conditions
 from ctrecon.methods.problem import SliceProblem
 from ctrecon.model.findings import Finding
+from ctrecon.model.geometry import Geometry
 from ctrecon.model.settings import SolverOptions
 from ctrecon.model.slab import Sinogram
 from ctrecon.solvers.driver import Observer, Result
@@ -28,6 +29,8 @@ class Method(ABC):
     classic: ClassVar[bool] = False  # it is what --classic makes of that name
     nonnegative_by_default: ClassVar[bool] = False
     prior_fills_gaps: ClassVar[bool] = False  # it can make up what no ray measured
+    needs_continued_rows: ClassVar[bool] = False  # in a cone, it darkens what only some views see
+    is_tuned: ClassVar[bool] = True  # if not, a cone is spared the reading of a trial slab
     widens_by_default: ClassVar[bool] = True  # it solves on a wider grid if the object needs one
     usual_projector: ClassVar[str] = "auto"
     precision: ClassVar[type[np.floating]] = np.float32
@@ -52,6 +55,15 @@ class Method(ABC):
     def kept_directions(self) -> int:
         """How many search directions it holds at once, which decides its memory."""
         return 1
+
+    @property
+    def working_arrays(self) -> tuple[float, float]:
+        """How many volumes, and how many sets of frames, it holds at once in a cone."""
+        return 11 + 2 * self.kept_directions, 17 + 3 * self.kept_directions
+
+    def geometry_doubts(self, geometry: Geometry) -> list[str]:
+        """Raises `InputError` if it cannot solve such a scan at all."""
+        return []
 
     def tune(self, conditions: Conditions, samples: Sequence[Sinogram]) -> Finding[Tuning]:
         """Made once for a scan, from a few slices, the fullest first."""
@@ -100,8 +112,8 @@ class IterativeMethod(Method):
             or result.residual <= max(_SUSPECT_MISFIT, 3 * noise)
         ):
             return []
-        ray_misfit = result.residual * signal_rms(problem.sinogram)
-        if ray_misfit <= aliasing_deviation(problem.sinogram.values, 0.0):
+        sample = problem.sinogram.sample
+        if result.residual * signal_rms(sample) <= aliasing_deviation(sample.values, 0.0):
             return []
         knowledge = problem.conditions.knowledge
         is_constrained = knowledge.upper_bound or knowledge.support or knowledge.mask is not None

@@ -1,28 +1,33 @@
-"""One slice as a problem for the solvers: lengths in pixels, data of unit size, single precision."""
+"""A slice, or a slab of a cone, as the solvers take it: lengths in pixels, data of unit size, single precision."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
+from typing import cast
 
 import numpy as np
 
 from ctrecon.methods.conditions import Conditions
 from ctrecon.methods.support import solid_rim, support_mask
 from ctrecon.model.arrays import Array
+from ctrecon.model.cone_beam import ConeBeam
 from ctrecon.model.geometry import Geometry
 from ctrecon.model.grid import Grid
 from ctrecon.model.slab import Sinogram
-from ctrecon.projectors import make_projector
+from ctrecon.projectors import invert, make_projector
 from ctrecon.projectors.base import Projector
+from ctrecon.projectors.coverage import coverage
 from ctrecon.projectors.ramp import RampFilter, roughness
 from ctrecon.runtime.arrays import norm, peak
 from ctrecon.solvers.cgls import cgls
-from ctrecon.solvers.problem import Constraints, Preconditioner, Problem
+from ctrecon.solvers.problem import Constraints, Operator, Preconditioner, Problem
 
 ProjectorFactory = Callable[[Geometry, Grid, str], Projector]
 
 _MOST_PILOT_STEPS = 20
+_RESIDUAL_VIEWS = 12
+_LEAST_COVERAGE = 0.2  # lower weights would slow the steps
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +54,24 @@ class _Weighted:
         return self.projector.rmatvec(sinogram * self.scales)
 
 
+@dataclass(frozen=True)
+class _Stretched:
+    """For unknowns that are the image over ``factors``."""
+
+    operator: Operator
+    factors: Array
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.operator.shape
+
+    def matvec(self, unknowns: Array) -> Array:
+        return self.operator.matvec(unknowns * self.factors)
+
+    def rmatvec(self, sinogram: Array) -> Array:
+        return self.operator.rmatvec(sinogram) * self.factors
+
+
 class SliceProblem:
     """Weights enter by scaling each ray's row of the system by their root."""
 
@@ -61,10 +84,10 @@ class SliceProblem:
         self.projector = projectors(self.geometry, self.grid, conditions.projector)
         self.data_unit = peak(sinogram.values) or 1.0
         self.image_unit = self.data_unit / pixel
-        self.target: Array = (sinogram.values / self.data_unit).astype(conditions.precision).ravel()
+        self.target: Array = (sinogram.values / self.data_unit).astype(conditions.precision, copy=False).ravel()
         self._scales: Array | None = None
         if sinogram.weights is not None:
-            self._scales = np.sqrt(sinogram.weights).astype(conditions.precision).ravel()
+            self._scales = np.sqrt(sinogram.weights).astype(conditions.precision, copy=False).ravel()
         self.rays = sinogram.ray_count
         self.system = self._weighted_system()
         self.data_norm = norm(self.system.data)
@@ -91,12 +114,22 @@ class SliceProblem:
         return x.reshape(self.grid.shape) * np.asarray(self.image_unit, x.dtype)
 
     def relative_residual(self, x: Array) -> float:
-        """Unweighted, over the good rays."""
-        residual = self.target - self.projector.matvec(x)
-        target = self.target
+        """Unweighted, over the good rays. In a cone a few views stand for all, which would take as long as FDK."""
+        projector = self.projector
+        views = slice(None)
+        if not self.geometry.is_planar:
+            views = slice(None, None, max(1, self.geometry.views // _RESIDUAL_VIEWS))
+            projector = make_projector(self.geometry.with_views(views), self.grid)
+
+        def of_views(rays: Array) -> Array:
+            return rays.reshape(self.geometry.views, -1)[views].ravel()
+
+        target = of_views(self.target)
+        residual = target - projector.matvec(x)
         if self._scales is not None:
-            residual = residual[self._scales > 0]
-            target = target[self._scales > 0]
+            good = of_views(self._scales) > 0
+            residual = residual[good]
+            target = target[good]
         return norm(residual) / (norm(target) or 1.0)
 
     @property
@@ -139,16 +172,40 @@ class SliceProblem:
         good = None if self._scales is None else self._scales > 0
 
         def apply(multiplier: Array) -> Array:
-            excused = roughness(multiplier.reshape(self.geometry.shape), weight).ravel()
+            excused = roughness(multiplier.reshape(self.geometry.data_shape), weight).ravel()
             return excused if good is None else excused * good
 
         return apply
+
+    def inverted(self) -> Array:
+        """By filtered back-projection."""
+        values = self.target.reshape(self.geometry.data_shape)
+        return self.system.constraints.enforce(
+            invert(values, self.geometry, self.grid, self.conditions.truncated).ravel()
+        )
+
+    def rough_image(self) -> Array:
+        """In a cone FDK's, which is quicker than the pilot, and carries the object on into the slab's margin."""
+        return self.pilot.image if self.geometry.is_planar else self.inverted()
+
+    def evened(self, p: float) -> tuple[Problem, Array | None]:
+        """The system in which each voxel counts in the lp norm as far as it is seen; and the image over its unknowns.
+
+        In the plain norm, the matter that few views see would be moved to the first slices that all views see.
+        """
+        if self.geometry.is_planar:
+            return self.system, None
+        factors = coverage(cast(ConeBeam, self.geometry), self.grid).ravel()
+        np.maximum(factors, _LEAST_COVERAGE, out=factors)
+        factors **= -1 / p
+        return replace(self.system, operator=_Stretched(self.system.operator, factors)), factors
 
     @cached_property
     def pilot(self) -> Pilot:
         """The steps end once the residual is below the noise, or has stopped falling."""
         pilot = Pilot(self.system.zeros(), self.data_norm)
-        steps = cgls(replace(self.system, precondition=self.preconditioner()))
+        system, factors = self.evened(2.0)
+        steps = cgls(replace(system, precondition=self.preconditioner()))
         for step, (image, residual) in enumerate(islice(steps, _MOST_PILOT_STEPS), 1):
             misfit = norm(residual)
             has_stalled = misfit > 0.9 * pilot.unfittable
@@ -156,4 +213,4 @@ class SliceProblem:
             fits = pilot.unfittable < self.noise / 1.05
             if (step >= 2 and fits) or (step >= 4 and has_stalled):
                 break
-        return pilot
+        return pilot if factors is None else replace(pilot, image=pilot.image * factors)

@@ -9,6 +9,7 @@ from ctrecon.survey.outline import Circle, find_outline, missing_arc
 _LIMITED_ARC = 45.0  # degrees missing, from which the shadows' edges leave the hull far too long
 _RIM_FROM = 1.5  # pixels inside the outline: clear of its uncertainty
 _RIM_TO = 3.5  # and thinner than any wall
+_NOISE_OF_A_MAXIMUM = 1.7  # the largest of some hundred rays in air stays below 2.5 times this many deviations
 
 
 def round_outline(sinogram: Array, geometry: Geometry, deviation: float) -> Circle | None:
@@ -24,6 +25,8 @@ def solid_rim(conditions: Conditions, sinogram: Sinogram) -> Array | None:
     knowledge = conditions.knowledge
     if not (knowledge.two_level and knowledge.support == "auto" and knowledge.upper_bound):
         return None
+    if not conditions.geometry.is_planar:  # the outline need not be that of every slice
+        return None
     circle = round_outline(sinogram.values, conditions.geometry, conditions.deviation)
     if circle is None:
         return None
@@ -33,7 +36,7 @@ def solid_rim(conditions: Conditions, sinogram: Sinogram) -> Array | None:
 
 
 def support_mask(conditions: Conditions, sinogram: Sinogram) -> Array | None:
-    """Where the image may differ from zero."""
+    """Where the image may differ from zero. In a cone it is the same in every slice."""
     grid = conditions.grid
     geometry = conditions.geometry
     support = conditions.knowledge.support
@@ -41,7 +44,12 @@ def support_mask(conditions: Conditions, sinogram: Sinogram) -> Array | None:
         return grid.disc(grid.half_width if conditions.truncated else geometry.field_radius)
     if support != "auto":
         return conditions.knowledge.mask
-    circle = round_outline(sinogram.values, geometry, conditions.deviation)
+    shadows = sinogram.values
+    deviation = conditions.deviation
+    if not geometry.is_planar:
+        shadows = shadows.max(axis=1)
+        deviation *= _NOISE_OF_A_MAXIMUM
+    circle = round_outline(shadows, geometry, deviation)
     if circle is None:
-        return find_outline(sinogram.values, geometry, conditions.deviation).hull(grid)
+        return find_outline(shadows, geometry, deviation).hull(grid)
     return circle.depth(grid) >= -grid.pixel_size / 2

@@ -53,23 +53,31 @@ class Tv(IterativeMethod):
     directional: float | str | None
     two_level: bool
     aliasing: float = 0.0  # likewise: the detail that is too fine for the detector
+    ray_noise: float | None = None  # in a cone, so that all slabs are smoothed alike; else each slice has its own
 
     @property
     def title(self) -> str:
         return "TV"
 
+    @property
+    def working_arrays(self) -> tuple[float, float]:
+        return 8, 12
+
     def _tried_weights(self, conditions: Conditions, samples: Sequence[Sinogram], aliasing: float) -> list[float]:
         if not can_hold_out(conditions.geometry):
             return []
-        doubtful = [sample for sample in samples if _needs_a_trial(sample, conditions.deviation)]
+        doubtful = [sample for sample in samples if _needs_a_trial(sample.sample, conditions.deviation)]
         splits = (HeldOut(conditions, sample, conditions.projector) for sample in doubtful)
         return [held_out_weight(split, self.directional, aliasing) for split in splits]
 
     def tune(self, conditions: Conditions, samples: Sequence[Sinogram]) -> Finding[Tuning]:
         samples = samples[:_TUNING_SLICES]
-        deviations = [aliasing_deviation(sample.values, noise_deviation(sample.values)) for sample in samples]
+        rows = [sinogram.sample.values for sinogram in samples]
+        deviations = [aliasing_deviation(values, noise_deviation(values)) for values in rows]
         aliasing = median(np.array(deviations))
         tuning = {"aliasing": aliasing, "tv_weight": self.tv_weight}
+        if not conditions.geometry.is_planar:
+            tuning["ray_noise"] = TvIteration(SliceProblem(conditions, samples[0]), None).noise_weight()
         if self.tv_weight is not None or conditions.given_noise is not None or self.two_level:
             return Finding(tuning)
         weights = self._tried_weights(conditions, samples, aliasing)
@@ -81,11 +89,11 @@ class Tv(IterativeMethod):
 
     def _iterate(self, tv: TvIteration) -> Iterator[State]:
         problem = tv.problem
-        if self.tv_weight is None and problem.conditions.given_noise is not None:
+        if self.tv_weight is None and self.ray_noise is None and problem.conditions.given_noise is not None:
             natural = tv.slack(self.strength * tv.noise_weight(ray_deviation(problem.sinogram)))
             rule = Slack(self.strength * problem.noise, least=natural / 2, most=4 * natural)
             return tv.solver.iterate(tv.system, rule)
-        natural, rough = tv.natural_weights(self.aliasing)
+        natural, rough = tv.natural_weights(self.aliasing, self.ray_noise)
         return tv.iterate(self.strength * (self.tv_weight or natural), rough=rough)
 
     def _rules(self, problem: SliceProblem) -> list[Rule]:
@@ -102,7 +110,7 @@ class Tv(IterativeMethod):
     def solve(self, problem: SliceProblem, observer: Observer) -> Result:
         tv = TvIteration(problem, self.directional)
         if self.two_level and problem.system.constraints.bound and problem.data_norm:
-            weight = self.tv_weight or _TWO_LEVEL_WEIGHT * tv.noise_weight()
+            weight = self.tv_weight or _TWO_LEVEL_WEIGHT * (self.ray_noise or tv.noise_weight())
             states = _towards_two_levels(tv, self.strength * weight)
             return run(states, tv.system.data, [step_limit(self.max_iterations)], observer)
-        return run(self._iterate(tv), tv.system.data, self._rules(problem), observer)
+        return run(self._iterate(tv), tv.system.data, self._rules(problem), observer, watched=problem.conditions.kept)

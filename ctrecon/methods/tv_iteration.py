@@ -42,13 +42,16 @@ class TvIteration:
     def __init__(self, problem: SliceProblem, directional: float | str | None) -> None:
         self.problem = problem
         self.system = replace(problem.system, precondition=problem.preconditioner())
-        image = np.abs(problem.pilot.image)
+        rough_image = problem.rough_image()
+        self._first_image = None if problem.geometry.is_planar else rough_image
+        image = np.abs(rough_image)
         mass = float(image.sum()) or 1.0
         typical = dot(image, image) / mass or 1.0
         _, missing = missing_arc(problem.geometry)
         step = _STEP * (1 + missing / 60) * typical
         metric = _edge_metric(problem.geometry, directional)
-        self.solver = TotalVariation(problem.grid.shape, step, _FILTERED_NORM, metric)
+        closeness = 1 / problem.geometry.slice_spacing
+        self.solver = TotalVariation(problem.grid.shape, step, _FILTERED_NORM, metric, closeness)
 
     def slack(self, weight: float) -> float:
         """A back-projection turns noise of this deviation into as much a pixel, which TV must just flatten."""
@@ -81,7 +84,15 @@ class TvIteration:
             system = replace(system, precondition=precondition)
             model_error = self.problem.roughness(rough * slack)
         rule = Slack(least=slack, most=slack, model_error=model_error)
-        return self.solver.iterate(system, rule, start, push)
+        return self.solver.iterate(system, rule, start or self._first_state(), push)
+
+    def _first_state(self) -> State | None:
+        """The image is handed over, so that its memory is free once the iteration has moved on."""
+        image, self._first_image = self._first_image, None
+        if image is None:
+            return None
+        nothing = np.zeros_like(self.system.data)
+        return State(0, image, nothing, nothing, 0.0, nothing)
 
 
 def state_after(steps: int, states: Iterator[State]) -> State:

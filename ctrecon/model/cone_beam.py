@@ -1,19 +1,25 @@
 """A point source on a circle, and a flat detector of many rows."""
 
+import math
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ctrecon.model.arrays import Array
-from ctrecon.model.errors import require_count, require_number
+from ctrecon.model.errors import InputError, require_count, require_number
 from ctrecon.model.fan_beam import FanBeam
+from ctrecon.model.geometry import binned_index
+from ctrecon.model.grid import Grid
 from ctrecon.model.limits import MAX_SLICES
+
+_CLEAR_OF_THE_SOURCE = 0.95  # of its distance
 
 
 @dataclass(frozen=True, init=False, eq=False)
 class ConeBeam(FanBeam):
-    """A `FanBeam` in its central plane, with z growing with the detector's row. Only `projector` takes it.
+    """A `FanBeam` in its central plane, with z growing with the detector's row.
 
     Slice k of a volume lies where row k crosses the axis, so there are as many slices as rows.
 
@@ -69,8 +75,60 @@ class ConeBeam(FanBeam):
         require_number("row height", row_height, above=0)
         self._freeze(rows=int(rows), center_row=float(center_row), row_height=float(row_height))
 
+    @property
+    def plane(self) -> FanBeam:
+        distances = self.source_distance, self.detector_distance
+        return FanBeam(self.angles_deg, self.bins, *distances, self.center, self.bin_width)
+
+    @property
+    def data_shape(self) -> tuple[int, int, int]:
+        return self.views, self.rows, self.bins
+
+    @property
+    def slice_spacing(self) -> float:
+        return self.row_height / self.magnification
+
     def row_positions(self) -> Array:
         return (np.arange(self.rows) - self.center_row) * self.row_height
+
+    def slants(self) -> Array:
+        """Each ray's length over that of its shadow on the central plane, ``(rows, bins)``."""
+        rise = self.row_positions()[:, None] / np.hypot(self.bin_positions(), self.detector_distance)
+        return np.hypot(1, rise)
+
+    def _scaled(self, indices: range, factors: tuple[float, float]) -> range:
+        """All that the indices cover when their distance from the central row is scaled by between those factors."""
+        heights = [(index - self.center_row) * factor for index in (indices[0], indices[-1]) for factor in factors]
+        return range(math.floor(self.center_row + min(heights)), math.ceil(self.center_row + max(heights)) + 1)
+
+    def rows_seeing(self, slices: range, radius: float) -> range:
+        """Those whose rays meet the slices within ``radius`` of the axis. They may lie beyond the detector."""
+        reach = radius / self.source_distance
+        return self._scaled(slices, (1 / (1 + reach), 1 / (1 - reach)))
+
+    def slices_crossed(self, rows: range, radius: float) -> range:
+        """By the rays of these rows, within ``radius`` of the axis."""
+        reach = radius / self.source_distance
+        return self._scaled(rows, (1 - reach, 1 + reach))
+
+    def with_rows(self, rows: range) -> Self:
+        """With a run of neighbouring rows only."""
+        return self.changed(rows=len(rows), center_row=self.center_row - rows.start)
+
+    def require_source_outside(self, grid: Grid) -> None:
+        if grid.corner_radius > _CLEAR_OF_THE_SOURCE * self.source_distance:
+            raise InputError(
+                f"the source, {self.source_distance:g} from the axis, passes through the volume, whose corners reach "
+                f"{grid.corner_radius:g}; give --source-distance, --detector-distance and --bin-width in one unit"
+            )
+
+    def binned(self, factor: int) -> Self:
+        center_row = binned_index(self.center_row, factor)
+        narrower = super().binned(factor)
+        return narrower.changed(rows=self.rows // factor, center_row=center_row, row_height=self.row_height * factor)
+
+    def record(self) -> dict[str, float | None]:
+        return super().record() | {"center_row": self.center_row}
 
     def lengths(self) -> dict[str, float]:
         return super().lengths() | {"row_height": self.row_height}

@@ -20,6 +20,15 @@ from ctrecon.model.limits import MAX_BINS, MAX_VIEWS
 _SET_OFF = 0.1  # of the detector's width, from its middle
 
 
+def binned_index(index: float, factor: int) -> float:
+    """A place on the detector, counted in pixels that are ``factor`` times as large."""
+    return index if factor == 1 else (index + 0.5) / factor - 0.5
+
+
+def unbinned_index(index: float, factor: int) -> float:
+    return index if factor == 1 else (index + 0.5) * factor - 0.5
+
+
 class Geometry(ABC):
     """A frozen list of rays. Each is a line ``x cos(angle) + y sin(angle) = offset``."""
 
@@ -75,9 +84,13 @@ class Geometry(ABC):
         return math.isinf(self.source_radius)
 
     @property
-    def row_margin(self) -> int:
-        """The detector rows that a slab needs on either side of its own. In a plane geometry a row is a slice."""
-        return 0
+    def plane(self) -> "Geometry":
+        """The rays of the row that is square to the axis."""
+        return self
+
+    @property
+    def slice_spacing(self) -> float:
+        return self.ray_spacing
 
     @property
     def views(self) -> int:
@@ -86,6 +99,11 @@ class Geometry(ABC):
     @property
     def shape(self) -> tuple[int, int]:
         return self.views, self.bins
+
+    @property
+    def data_shape(self) -> tuple[int, ...]:
+        """Of the rays that are solved for together."""
+        return self.shape
 
     @property
     def ray_spacing(self) -> float:
@@ -125,7 +143,7 @@ class Geometry(ABC):
 
     def require_planar(self) -> None:
         if not self.is_planar:
-            raise InputError(f"a {self.beam} beam is taken by projector() only; give a ParallelBeam or a FanBeam")
+            raise InputError(f"a {self.beam} beam needs a volume, not an image; give a ParallelBeam or a FanBeam")
 
     def require_source_outside(self, grid: Grid) -> None:
         if self.source_radius <= grid.half_width:
@@ -153,6 +171,11 @@ class Geometry(ABC):
         """With a run of neighbouring bins only."""
         bins = range(self.bins)[chosen]
         return self.changed(bins=len(bins), center=self.center - bins.start)
+
+    def binned(self, factor: int) -> Self:
+        """With pixels ``factor`` times as large. What is left over at the detector's far end is dropped."""
+        center = binned_index(self.center, factor)
+        return self.changed(bins=self.bins // factor, center=center, bin_width=self.bin_width * factor)
 
     def measured_in(self, unit: float) -> Self:
         """The same rays, with every length as a multiple of ``unit``."""

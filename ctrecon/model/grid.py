@@ -1,6 +1,6 @@
 """The pixels of an image."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,19 +11,25 @@ from ctrecon.model.limits import MAX_SIZE
 
 @dataclass(frozen=True)
 class Grid:
-    """A square image. ``shift`` is how many pixels the axis lies right of, and below, index (size - 1) / 2."""
+    """A square image. ``shift`` is how many pixels the axis lies right of, and below, index (size - 1) / 2.
+
+    With ``slices`` it is a volume. Slice k lies where row k of a cone crosses the axis; k may be off the detector.
+    """
 
     size: int
     pixel_size: float
     shift: float = 0.0
+    slices: range | None = None
 
     def __post_init__(self) -> None:
         require_count("size", self.size, at_most=MAX_SIZE)
         require_number("pixel size", self.pixel_size, above=0)
 
     @property
-    def shape(self) -> tuple[int, int]:
-        return self.size, self.size
+    def shape(self) -> tuple[int, ...]:
+        if self.slices is None:
+            return self.size, self.size
+        return len(self.slices), self.size, self.size
 
     @property
     def axis_index(self) -> float:
@@ -33,6 +39,10 @@ class Grid:
     def half_width(self) -> float:
         """From the axis to the farthest side."""
         return (self.size / 2 + abs(self.shift)) * self.pixel_size
+
+    @property
+    def corner_radius(self) -> float:
+        return 2**0.5 * self.half_width
 
     def coordinates(self) -> tuple[Array, Array]:
         """x and y of the pixel centres, as a row and a column that broadcast."""
@@ -44,4 +54,4 @@ class Grid:
 
     def widened(self, margin: int) -> "Grid":
         """With ``margin`` more pixels on every side."""
-        return Grid(self.size + 2 * margin, self.pixel_size, self.shift)
+        return replace(self, size=self.size + 2 * margin)

@@ -14,6 +14,7 @@ class ScanKeywords(TypedDict, total=False):
 
     slices: slice | str | int | None
     views: slice | str | None
+    binning: int | None
     center: float | str | None
     arc: float | None
     start: float | None
@@ -23,6 +24,8 @@ class ScanKeywords(TypedDict, total=False):
     convention: str | None
     source_distance: float | None
     detector_distance: float | None
+    cone: bool | None
+    center_row: float | None
     bin_width: float | None
     unit: str | None
     data: str | None

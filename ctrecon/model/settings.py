@@ -41,6 +41,9 @@ class ScanOptions(OptionGroup):
         Panel.EVERYDAY, index_range("A:B"), "The slices to use, as in Python. One slice gives a 2-D image."
     )
     views: slice | str | None = option(Panel.EVERYDAY, index_range("A:B:STEP"), "The views to use, as in Python.")
+    binning: int | None = option(
+        Panel.EVERYDAY, count("N"), "Average N x N detector pixels first. --slices then counts the binned rows."
+    )
     center: float | str | None = option(
         Panel.GEOMETRY,
         number_or_word("auto|BIN"),
@@ -60,8 +63,12 @@ class ScanOptions(OptionGroup):
     convention: str | None = option(
         Panel.GEOMETRY, text("TOOL"), "astra, skimage, matlab, tomopy or svmbir: that tool's axes, angles and grid."
     )
-    source_distance: float | None = option(Panel.GEOMETRY, _LENGTH, "Fan beam: from the source to the axis.")
-    detector_distance: float | None = option(Panel.GEOMETRY, _LENGTH, "Fan beam: from the source to the detector.")
+    source_distance: float | None = option(Panel.GEOMETRY, _LENGTH, "Fan or cone: source to axis.")
+    detector_distance: float | None = option(Panel.GEOMETRY, _LENGTH, "Fan or cone: source to detector.")
+    cone: bool | None = option(Panel.GEOMETRY, SWITCH, "The rows belong to one cone. Default: the file's, else fans.")
+    center_row: float | None = option(
+        Panel.GEOMETRY, number("ROW"), "Cone: zero-based row of the central ray. Default: the file's, else the middle."
+    )
     bin_width: float | None = option(Panel.GEOMETRY, _LENGTH, "Width of a detector bin.")
     unit: str | None = option(
         Panel.GEOMETRY, word("UNIT", UNITS_IN_MM), "Of all lengths: nm, um, mm, cm or m. Default mm."

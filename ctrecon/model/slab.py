@@ -8,10 +8,15 @@ import numpy as np
 from ctrecon.model.arrays import Array
 from ctrecon.model.field import Fields
 
+_SAMPLED_ROWS = 8
+
 
 @dataclass(frozen=True, eq=False)
 class Sinogram:
-    """One row's line integrals, ``(views, bins)``. ``weights`` is 0 at bad rays, and None if all rays count alike."""
+    """Line integrals that are solved for together: one row's ``(views, bins)``, or a cone's ``(views, rows, bins)``.
+
+    ``weights`` is 0 at bad rays, and None if all rays count alike.
+    """
 
     values: Array
     weights: Array | None = None
@@ -29,6 +34,19 @@ class Sinogram:
     def weighted_values(self) -> Array:
         """Scaled so that every ray has the same noise."""
         return self.values if self.weights is None else self.values * np.sqrt(self.weights)
+
+    @property
+    def sample(self) -> "Sinogram":
+        """In two dimensions, to measure the noise by: of a cone, a few rows end to end."""
+        if self.values.ndim == 2:
+            return self
+        _, rows, bins = self.values.shape
+        step = -(-rows // _SAMPLED_ROWS)
+
+        def end_to_end(rays: Array) -> Array:
+            return rays[:, step // 2 :: step].swapaxes(0, 1).reshape(-1, bins)
+
+        return Sinogram(end_to_end(self.values), None if self.weights is None else end_to_end(self.weights))
 
     def with_views(self, chosen: Array) -> "Sinogram":
         weights = None if self.weights is None else self.weights[chosen]

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ctrecon.model.arrays import Array
+from ctrecon.pipeline.plan import Plan
 from ctrecon.survey.readings import Readings
 
 
@@ -19,11 +20,11 @@ def view_checksums(values: Array, dtype: np.dtype[Any], first_view: int = 0) -> 
     return sums
 
 
-def slice_checksums(readings: Readings, of_views: Array, rows: range, margin: int) -> list[int]:
-    """For each of the detector ``rows``: over all views, the flat and the dark, and the margin."""
+def slice_checksums(readings: Readings, of_views: Array, slices: range, plan: Plan) -> list[int]:
+    """For each of the slices: over all views of the rows that it needs, and their flat and dark."""
     sums = of_views.copy()
     for seed, frame in enumerate((readings.flat, readings.dark)):
         if frame is not None:
             sums += view_checksums(frame[None], frame.dtype, seed)
-    places = [readings.rows.index(row) for row in rows]
-    return [int(sums[max(place - margin, 0) : place + margin + 1].sum()) for place in places]
+    needed = (readings.places_around(plan.rows_solved(range(row, row + 1)), plan.row_margin) for row in slices)
+    return [int(sums[places].sum()) for places in needed]

@@ -11,16 +11,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ctrecon.corrections.remedy import correct
+from ctrecon.methods.conditions import Conditions
 from ctrecon.methods.holdout import FEWEST_VIEWS, HeldOut, Score, can_hold_out
 from ctrecon.methods.table import BASELINE, has_classic_form, method_named
 from ctrecon.model.arrays import Array
+from ctrecon.model.errors import InputError
 from ctrecon.model.findings import Notes
 from ctrecon.model.geometry import Geometry
 from ctrecon.model.keywords import CompareKeywords
 from ctrecon.model.slab import Sinogram
+from ctrecon.pipeline.cone_frames import read_slab
 from ctrecon.pipeline.plan import Plan
 from ctrecon.pipeline.planning import Draft, draft_plan
-from ctrecon.pipeline.request import parse_request
+from ctrecon.pipeline.request import Request, parse_request
 from ctrecon.pipeline.slices import SolvedSlice, solve_slice, usable_sinogram
 from ctrecon.pipeline.tuning import tune
 from ctrecon.runtime.threads import use_threads
@@ -133,11 +136,11 @@ def _middle_slice(scan: Scan) -> Scan:
     return replace(scan, notes=scan.notes + Notes([statement]))
 
 
-def _held_out_score(plan: Plan, sinogram: Sinogram) -> Score | None:
+def _held_out_score(plan: Plan, conditions: Conditions, sinogram: Sinogram) -> Score | None:
     if not can_hold_out(plan.geometry):
         return None
     # Every setting is scored with one model, whichever its method prefers.
-    split = HeldOut(plan.conditions, sinogram, plan.solver.projector)
+    split = HeldOut(conditions, sinogram, plan.solver.projector)
     return split.score(solve_slice(plan.method, split.conditions, split.sinogram).image)
 
 
@@ -146,13 +149,25 @@ def _own_sinogram(scan: Scan, draft: Draft) -> Sinogram:
     plan = draft.plan
     if draft.readings.rows == scan.slices and not plan.row_margin:
         return plan.refitted(draft.samples[0])
-    slab = scan.with_margin(plan.row_margin).slab(plan.preparation.bad_rays)
+    slab = plan.scan_readings(scan).slab(plan.preparation.bad_rays)
     slab = correct(slab, plan.choices.corrections, scan.slices)
     return plan.refitted(usable_sinogram(slab, scan.slices[0], plan.grid.pixel_size))
 
 
-def _run_trial(plan: Plan, sinogram: Sinogram, truth: Array | None, options: dict[str, Any], started: float) -> Trial:
-    solved = solve_slice(plan.method, plan.conditions, sinogram, Observer(truth))
+def _solved(scan: Scan, draft: Draft, truth: Array | None) -> tuple[SolvedSlice, Conditions, Sinogram]:
+    """The slice, and what it was solved from: in a cone, the slab about it."""
+    plan = draft.plan
+    if not plan.reach:
+        sinogram = _own_sinogram(scan, draft)
+        return solve_slice(plan.method, plan.conditions, sinogram, Observer(truth)), plan.conditions, sinogram
+    slab = read_slab(plan.scan_readings(scan).loaded(), scan.slices, plan)
+    solved = slab.solve(plan, Observer(truth), scan.slices[0])
+    return replace(solved, image=solved.image[slab.place(scan.slices[0])]), slab.conditions, slab.frames
+
+
+def _run_trial(scan: Scan, draft: Draft, truth: Array | None, options: dict[str, Any], started: float) -> Trial:
+    plan = draft.plan
+    solved, conditions, sinogram = _solved(scan, draft, truth)
     seconds = time.perf_counter() - started
     solved = replace(solved, image=plan.crop(solved.image))
     return Trial(
@@ -160,9 +175,17 @@ def _run_trial(plan: Plan, sinogram: Sinogram, truth: Array | None, options: dic
         label=plan.method.label,
         options=options,
         seconds=seconds,
-        score=_held_out_score(plan, sinogram),
+        score=_held_out_score(plan, conditions, sinogram),
         quality=None if truth is None else quality(solved.image, truth),
     )
+
+
+def _baseline_refusal(scan: Scan, baseline: Request) -> str | None:
+    try:
+        baseline.method.geometry_doubts(scan.geometry)
+    except InputError as error:
+        return f"{baseline.method.label} is left out: {str(error).partition(';')[0]}"
+    return None
 
 
 def _trial_notes(trial: Trial) -> Notes:
@@ -191,7 +214,7 @@ def compare(
     ----------
     sinogram : array_like, Scan, str or Path
         As for `reconstruct`. Of a stack, the middle slice is compared.
-    geometry : ParallelBeam or FanBeam, optional
+    geometry : ParallelBeam, FanBeam or ConeBeam, optional
     p : float or sequence of float
         Exponents of the norm on the image, each above 1.
     methods : str or sequence of str
@@ -224,15 +247,19 @@ def compare(
     known = None
     with use_threads(options.get("threads")):
         scan = _middle_slice(as_scan(sinogram, geometry, requests[0].scan, requests[0].preparation.corrections))
+        refusal = _baseline_refusal(scan, requests[0])
+        if refusal and len(settings) > 1:
+            notes = Notes([refusal])
+            del settings[0], requests[0]
         for own, request in zip(settings, requests, strict=True):
             if on_progress:
                 on_progress(len(trials), len(settings))
             started = time.perf_counter()
-            draft = tune(draft_plan(scan, request))
+            draft = tune(scan, draft_plan(scan, request))
             if truth is not None and not trials:
                 known = truth_image(scan, draft.plan.grid, truth)
-            trial = _run_trial(draft.plan, _own_sinogram(scan, draft), known, own, started)
+            trial = _run_trial(scan, draft, known, own, started)
             trials.append(trial)
             notes += draft.notes + _trial_notes(trial)
     notes += scan.change_notes()
-    return Comparison(scan.name, trials, known, draft.plan.choices.center, notes.assumed, notes.warnings)
+    return Comparison(scan.name, trials, known, draft.plan.center, notes.assumed, notes.warnings)

@@ -2,13 +2,16 @@
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
 from ctrecon.corrections.hardening import Hardening
 from ctrecon.corrections.inspection import Inspection
 from ctrecon.model.arrays import Array
+from ctrecon.model.cone_beam import ConeBeam
 from ctrecon.model.findings import Notes
+from ctrecon.model.geometry import unbinned_index
 from ctrecon.pipeline.hypotheses import QUICK, SLOW, Hypothesis, hardening, smooth_misfit
 from ctrecon.runtime.arrays import block_means
 from ctrecon.survey.misfit import Misfit, Trial
@@ -89,9 +92,8 @@ def _explanation(trial: Trial, misfit: Misfit, inspection: Inspection) -> str | 
     if not found.matters or _share_left(found, misfit) > (_WELL_EXPLAINED if is_doubtful else _EXPLAINED):
         return None
     corrected = sum(earlier.factor for earlier in inspection.found if isinstance(earlier, Hardening))
-    advice = found.advice.format(
-        center=found.trial.center + inspection.lit.start, hardening=found.hardening + corrected
-    )
+    center = unbinned_index(found.trial.center + inspection.lit.start, scan.binning)
+    advice = found.advice.format(center=center, hardening=found.hardening + corrected)
     if "--arc" in advice and not scan.has_all_views:
         advice += ", which is the arc of only those views that --views keeps"
     return f"{advice} (that takes the misfit from {misfit.smooth:.2%} to {smooth_misfit(found.trial):.2%})"
@@ -138,6 +140,14 @@ def diagnose(inspection: Inspection, raw: Callable[[], Array]) -> Diagnosis:
         )
         return Diagnosis(warning, (*scan.notes.warnings, *symptoms), misleads_the_edges=True)
 
+    if not scan.geometry.is_planar:  # only the central row is a fan
+        central = round(cast(ConeBeam, scan.geometry).center_row)
+        if central not in scan.detector.rows:
+            return Diagnosis()
+        height = inspection.height
+        inspection = inspection.of_row(central)
+        if not inspection.sample.weights.any() or inspection.height < _EMPTY_ROW * height:
+            return Diagnosis()
     trial = _trial(inspection)
     misfit = trial.misfit
     if misfit is None:

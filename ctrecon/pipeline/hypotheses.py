@@ -49,7 +49,7 @@ def another_center(trial: Trial, scan: Scan) -> Iterator[Hypothesis]:
     moved = trial.centred()
     shift = moved.center - trial.center
     remedy = "--center auto, or --center" if scan.center_source else "--center"
-    advice = f"The axis lies {shift:+.2f} bins from where it is assumed; try {remedy} {{center:.2f}}"
+    advice = f"The axis lies {shift * scan.binning:+.2f} bins from where it is assumed; try {remedy} {{center:.2f}}"
     yield Hypothesis(moved, advice, matters=abs(shift) > max(_HARMFUL_SHIFT, 0.5 * trial.binning))
 
 
@@ -169,9 +169,10 @@ def another_fan(trial: Trial, scan: Scan) -> Iterator[Hypothesis]:
                 f"or try --source-distance {length} --detector-distance {length}{addition}"
             )
         else:
-            width = given.source_radius * given.magnification / distance / trial.binning
+            binning = trial.binning * scan.binning
+            width = given.source_radius * given.magnification / distance / binning
             advice = (
-                f"The views fit another fan than bins of {given.bin_width / trial.binning:g} make; "
+                f"The views fit another fan than bins of {given.bin_width / binning:g} make; "
                 f"give --bin-width in the unit of the distances, or try --bin-width {width:.2g}{addition}"
             )
         yield Hypothesis(fan(distance), advice)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -15,13 +15,17 @@ from ctrecon.methods.problem import ProjectorFactory
 from ctrecon.methods.table import method_for
 from ctrecon.methods.trial_image import TvTrial
 from ctrecon.model.arrays import Array
-from ctrecon.model.geometry import Geometry
+from ctrecon.model.cone_beam import ConeBeam
+from ctrecon.model.geometry import Geometry, unbinned_index
 from ctrecon.model.grid import Grid
 from ctrecon.model.settings import PreparationOptions, SolverOptions
 from ctrecon.model.slab import Sinogram
 from ctrecon.pipeline.choices import Choices
+from ctrecon.pipeline.cone_reach import ConeReach
 from ctrecon.projectors import choose_model, make_projector, projector_bytes
 from ctrecon.runtime.memory import memory_shortage
+from ctrecon.survey.readings import Readings
+from ctrecon.survey.scan import Scan
 from ctrecon.survey.threshold import find_threshold
 
 LONGEST_SLAB = 8  # slices
@@ -41,6 +45,8 @@ class Plan:
     transposed: bool = False  # the axis is horizontal in the stored frames
     doubled: bool = False  # the grid spans the field of a full turn about an axis near the detector's end
     diagnosed: bool = False  # a warning says why no image will fit
+    binning: int = 1
+    slab_starts: tuple[int, ...] = (0,)  # in a cone: the place in the volume of each slab's first slice
 
     def with_choices(self, **numbers: Any) -> "Plan":
         return replace(self, choices=replace(self.choices, **numbers))
@@ -54,6 +60,18 @@ class Plan:
         return method_for(self.solver).tuned(self.choices.tuning)
 
     @property
+    def center(self) -> float:
+        """In the file's own bins."""
+        return unbinned_index(self.choices.center, self.binning)
+
+    @cached_property
+    def reach(self) -> ConeReach | None:
+        """None if each row is solved alone."""
+        if self.nominal.is_planar:
+            return None
+        return ConeReach(cast(ConeBeam, self.geometry), self.solve_grid)
+
+    @property
     def solve_grid(self) -> Grid:
         return self.grid.widened(self.choices.margin)
 
@@ -64,11 +82,26 @@ class Plan:
 
     @property
     def row_margin(self) -> int:
-        """The detector rows that a slab needs on either side of its own."""
-        return self.nominal.row_margin + total_margin(self.choices.corrections)
+        """The detector rows that the corrections need on either side of those that they mend."""
+        return total_margin(self.choices.corrections)
+
+    def rows_solved(self, slices: range) -> range:
+        """The detector rows that these slices are made from."""
+        return self.reach.rows(slices) if self.reach else slices
+
+    def readings_for(self, slices: range, readings: Readings) -> Readings:
+        """Those that the slices need, or a run of rows that holds them."""
+        return readings.around(self.rows_solved(slices), self.row_margin)
+
+    def scan_readings(self, scan: Scan) -> Readings:
+        """All that the chosen slices need."""
+        if self.reach or self.row_margin:
+            return self.readings_for(scan.slices, scan.detector)
+        return scan.readings
 
     @cached_property
     def conditions(self) -> Conditions:
+        """For one row. In a cone that is the central one."""
         solver = self.solver
         knowledge = Knowledge(
             nonnegative=self.method.nonnegative_by_default if solver.nonnegative is None else solver.nonnegative,
@@ -78,7 +111,7 @@ class Plan:
             two_level=solver.two_level,
         )
         return Conditions(
-            self.geometry,
+            self.geometry.plane,
             self.solve_grid,
             self.projector_model,
             self.choices.deviation,
@@ -91,7 +124,7 @@ class Plan:
 
     def refitted(self, sinogram: Sinogram, projectors: ProjectorFactory = make_projector) -> Sinogram:
         """After the part of the corrections that takes a trial image. That image is the same for every method."""
-        conditions = Conditions(self.geometry, self.solve_grid, choose_model("auto", self.solve_grid), 0.0)
+        conditions = Conditions(self.geometry.plane, self.solve_grid, choose_model("auto", self.solve_grid), 0.0)
         return refit(sinogram, self.choices.corrections, TvTrial(conditions, projectors))
 
     def overlooked_faults(self, sinogram: Sinogram) -> list[str]:
@@ -104,7 +137,7 @@ class Plan:
 
     def crop(self, image: Array) -> Array:
         inside = slice(self.choices.margin, self.choices.margin + self.grid.size)
-        return np.ascontiguousarray(image[inside, inside])
+        return np.ascontiguousarray(image[..., inside, inside])
 
     def finish(self, image: Array) -> Array:
         """From the solve grid to the output."""
@@ -116,9 +149,19 @@ class Plan:
             threshold = find_threshold(image)
         return (image > threshold).astype(np.float32)
 
-    @property
-    def slice_bytes(self) -> float:
-        """The memory that solving one slice takes, generously."""
+    def slab_bytes(self, slices: range) -> float:
+        """The memory that solving these slices of a cone together takes."""
+        assert self.reach is not None
+        rows = self.reach.continued_rows(slices) if self.method.needs_continued_rows else self.reach.rows(slices)
+        volumes, frames = self.method.working_arrays
+        voxels = len(self.reach.slices(rows)) * self.solve_grid.size**2
+        rays = len(rows) * self.nominal.views * self.nominal.bins
+        return np.dtype(self.method.precision).itemsize * (volumes * voxels + frames * rays)
+
+    def least_bytes(self, slices: range) -> float:
+        """The memory that solving the costliest of these slices takes, generously."""
+        if self.reach:
+            return max(self.slab_bytes(range(index, index + 1)) for index in slices)
         rays = self.nominal.views * self.nominal.bins
         pixels = self.solve_grid.size**2
         vectors = 22 + 3 * self.method.kept_directions
@@ -126,6 +169,14 @@ class Plan:
         slab = 0 if not self.row_margin else _SLAB_BYTES_A_RAY * rays * (2 * self.row_margin + LONGEST_SLAB)
         return solver + 40 * rays + slab + projector_bytes(self.geometry, self.solve_grid, self.projector_model)
 
-    def memory_shortage(self) -> str | None:
+    def memory_shortage(self, slices: range) -> str | None:
         job = f"an image of {self.solve_grid.size} pixels a side from {self.nominal.views} views"
-        return memory_shortage(self.slice_bytes, job, "choose a smaller --size, or fewer --views")
+        if self.reach:
+            return memory_shortage(self.least_bytes(slices), f"in this cone, {job}", self.less_memory)
+        return memory_shortage(
+            self.least_bytes(slices), job, f"choose a smaller --size, fewer --views, or {self.less_memory}"
+        )
+
+    @property
+    def less_memory(self) -> str:
+        return f"use --binning {2 * self.binning}"

@@ -25,6 +25,8 @@ from ctrecon.survey.readings import Readings
 from ctrecon.survey.scan import Scan
 from ctrecon.survey.width import Width, find_width, is_half_acquisition
 
+_OFF_CENTER = 4.0
+
 
 @dataclass(frozen=True, eq=False)
 class Draft:
@@ -34,6 +36,7 @@ class Draft:
     readings: Readings  # the sampled rows, in memory
     samples: list[Sinogram]  # those that hold anything, corrected but not yet refitted, the fullest first
     notes: Notes
+    first_row: int  # that of the first sample
 
 
 def image_grid(scan: Scan, size: int | None, pixel_size: float | None) -> Grid:
@@ -58,7 +61,10 @@ def _blank_plan(scan: Scan, request: Request) -> Plan:
     mask = None
     if solver.support is not None and solver.support_word is None:
         mask = _read_mask(solver.support, grid)
-    return Plan(scan.geometry, grid, request.preparation, solver, Choices(scan.geometry.center), mask)
+    if not scan.geometry.is_planar and solver.projector != "auto":
+        raise InputError(f"a cone has one projector, not {solver.projector}; leave out --projector")
+    choices = Choices(scan.geometry.center)
+    return Plan(scan.geometry, grid, request.preparation, solver, choices, mask, binning=scan.binning)
 
 
 def _doubled_field(scan: Scan, plan: Plan, inspection: Inspection) -> Finding[Grid] | None:
@@ -99,9 +105,17 @@ def _width(scan: Scan, plan: Plan, inspected: Inspected) -> Finding[Width]:
     return own if own.doubts and not width.doubts else width
 
 
-def survey_scan(scan: Scan, request: Request) -> Draft:
+def _worth(plan: Plan, row: int, sinogram: Sinogram) -> float:
+    """Of a row, for trials. In a cone, those near the centre have thin slabs and are nearly fans."""
+    if not plan.reach:
+        return signal_rms(sinogram)
+    cone = plan.reach.cone
+    return signal_rms(sinogram) / (1 + _OFF_CENTER * abs(row - cone.center_row) / cone.rows)
+
+
+def survey_scan(scan: Scan, request: Request, blank: Plan | None = None) -> Draft:
     """The plan, less what only a reconstruction can tell. It need not fit into the memory."""
-    plan = _blank_plan(scan, request)
+    plan = blank or _blank_plan(scan, request)
     inspected = inspect_scan(scan, request)
     inspection = inspected.inspection
     center = inspection.center
@@ -116,25 +130,28 @@ def survey_scan(scan: Scan, request: Request) -> Draft:
         plan = replace(plan, grid=doubled.value, doubled=True)
         notes = notes.with_findings(doubled)
     width = _width(scan, plan, inspected)
-    noise = find_noise(samples, plan.solver.noise, scan.simulation.noise if scan.simulation else None)
+    recorded_noise = scan.simulation.noise if scan.simulation else None
+    noise = find_noise(samples, plan.solver.noise, recorded_noise, together=not plan.nominal.is_planar)
     plan = plan.with_choices(margin=width.value.margin, truncated=width.value.truncated, deviation=noise.value)
     diagnosis = diagnose(inspection, inspected.readings.frames.read)
     plan = replace(plan, diagnosed=diagnosis.warning is not None)
     notes = diagnosis.amend(notes.with_findings(width, noise), width.doubts)
-    return Draft(plan, inspected.readings, sorted(samples, key=signal_rms, reverse=True), notes)
+    notes += Notes(warnings=plan.method.geometry_doubts(plan.geometry))
+    ranked = sorted(zip(sample.rows, samples, strict=True), key=lambda pair: _worth(plan, *pair), reverse=True)
+    return Draft(plan, inspected.readings, [sinogram for _, sinogram in ranked], notes, ranked[0][0])
 
 
-def _require_room(plan: Plan) -> None:
-    shortage = plan.memory_shortage()
+def _require_room(plan: Plan, scan: Scan) -> None:
+    shortage = plan.memory_shortage(scan.slices)
     if shortage:
         raise InputError(shortage)
 
 
 def draft_plan(scan: Scan, request: Request) -> Draft:
     """`survey_scan`, refusing as early as it can what could not be solved."""
-    grid = image_grid(scan, request.preparation.size, request.preparation.pixel_size)
-    scan.geometry.require_source_outside(grid)  # here, where the lengths are still in the user's unit
-    _require_room(Plan(scan.geometry, grid, request.preparation, request.solver, Choices(scan.geometry.center)))
-    draft = survey_scan(scan, request)
-    _require_room(draft.plan)
+    blank = _blank_plan(scan, request)
+    scan.geometry.require_source_outside(blank.grid)  # here, where the lengths are still in the user's unit
+    _require_room(blank, scan)
+    draft = survey_scan(scan, request, blank)
+    _require_room(draft.plan, scan)
     return draft

@@ -18,12 +18,13 @@ from ctrecon.pipeline.plan import Plan
 from ctrecon.pipeline.planning import Draft, draft_plan
 from ctrecon.pipeline.report import describe
 from ctrecon.pipeline.request import parse_request
-from ctrecon.pipeline.slabs import SliceSource, solve_slabs
+from ctrecon.pipeline.slab_jobs import SliceSource
+from ctrecon.pipeline.slabs import solve_slabs, with_slabs
 from ctrecon.pipeline.slices import SolvedSlice
 from ctrecon.pipeline.tuning import tune
 from ctrecon.pipeline.volume.result import doubtful_slices
 from ctrecon.runtime.engines import InProcess
-from ctrecon.runtime.memory import require_memory
+from ctrecon.runtime.memory import memory_for_work, require_memory
 from ctrecon.runtime.threads import thread_count, use_threads
 from ctrecon.simulate.truth import relative_error, truth_image
 from ctrecon.solvers.driver import Observer
@@ -48,7 +49,7 @@ class Reconstruction(SolvedSlice):
     assumed, warnings : list of str
         What was guessed and on what evidence, and what is in doubt.
     center : float
-        The zero-based bin of the rotation axis.
+        The zero-based bin of the rotation axis, before any binning.
     pixel_size : float
         In ``unit``.
     unit : str or None
@@ -74,7 +75,7 @@ class Reconstruction(SolvedSlice):
 
     @property
     def center(self) -> float:
-        return self.plan.choices.center
+        return self.plan.center
 
     @property
     def pixel_size(self) -> float:
@@ -113,13 +114,15 @@ class _MemoryStore:
 def _solve_in_memory(scan: Scan, draft: Draft, observer: Observer) -> SolvedSlice:
     plan = draft.plan
     views, count, bins = scan.shape
-    readings = scan.with_margin(plan.row_margin)
+    readings = plan.scan_readings(scan)
     if readings.rows == draft.readings.rows and count == 1:
         readings = draft.readings  # that row, already read
     else:
         needed = 4 * count * plan.grid.size**2 + 16 * len(readings.rows) * views * bins
         require_memory(needed, f"a volume of {count} slices", "write it to disk with reconstruct_volume")
         readings = readings.loaded()
+    if plan.reach:
+        plan = with_slabs(plan, scan.slices, memory_for_work() - 4 * count * plan.grid.size**2)
     store = _MemoryStore(count, plan.grid)
     solve_slabs(readings, scan.slices, range(count), plan, store, InProcess(thread_count()), observer)
     return store.outcome()
@@ -142,7 +145,7 @@ def reconstruct(
     ----------
     sinogram : array_like, Scan, str or Path
         ``(views, bins)`` or ``(views, slices, bins)``; line integrals or intensities.
-    geometry : ParallelBeam or FanBeam, optional
+    geometry : ParallelBeam, FanBeam or ConeBeam, optional
         Without one, what the file does not say is found from the data: parallel views, evenly spread, and the centre.
     p : float
         The exponent of the norm on the image, above 1.
@@ -183,7 +186,7 @@ def reconstruct(
         scan = as_scan(sinogram, geometry, request.scan, request.preparation.corrections)
         if truth is not None and len(scan.slices) > 1:
             raise InputError("a truth belongs to one slice; choose it with --slices")
-        draft = tune(draft_plan(scan, request))
+        draft = tune(scan, draft_plan(scan, request))
         known = None if truth is None else truth_image(scan, draft.plan.grid, truth)
         solved = _solve_in_memory(scan, draft, Observer(known, on_step))
     notes = draft.notes + scan.change_notes()

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ctrecon.model.geometry import Geometry
+from ctrecon.model.geometry import Geometry, unbinned_index
 from ctrecon.model.options import OptionGroup
 from ctrecon.pipeline.plan import Plan
 from ctrecon.pipeline.planning import Draft
-from ctrecon.survey.noise import signal_rms
+from ctrecon.projectors.base import CONE_MODEL
+from ctrecon.survey.noise import reference_rms
 from ctrecon.survey.scan import Scan
 
 
@@ -25,6 +26,12 @@ def plain_settings(*groups: OptionGroup) -> dict[str, Any]:
     return {name: _plain(getattr(group, name)) for group in groups for name in group.declared()}
 
 
+def _central_row(geometry: Geometry, binning: int) -> dict[str, float]:
+    """Of a cone, in the file's own rows."""
+    row = geometry.record().get("center_row")
+    return {} if row is None else {"center_row": unbinned_index(row, binning)}
+
+
 def describe_scan(scan: Scan, geometry: Geometry) -> dict[str, Any]:
     return {
         "slices": len(scan.slices),
@@ -32,6 +39,7 @@ def describe_scan(scan: Scan, geometry: Geometry) -> dict[str, Any]:
         "first_angle": float(geometry.angles_deg[0]),
         "last_angle": float(geometry.angles_deg[-1]),
         **geometry.record(),
+        **_central_row(geometry, scan.binning),
     }
 
 
@@ -56,9 +64,11 @@ def describe(plan: Plan, unit: str | None) -> dict[str, Any]:
         "method": settings["method"],
         "p": settings["p"],
         "strength": settings["strength"],
-        "projector": plan.projector_model,
+        "projector": CONE_MODEL if plan.reach else plan.projector_model,
         "beam": plan.nominal.beam,
-        "center": plan.choices.center,
+        "center": plan.center,
+        **_central_row(plan.nominal, plan.binning),
+        "binning": plan.binning,
         "tilt": corrections.get("tilt", {}).get("degrees", 0.0),
         "corrections": corrections,
         "size": int(plan.grid.size),
@@ -76,16 +86,16 @@ def describe_draft(scan: Scan, draft: Draft) -> dict[str, Any]:
     plan = draft.plan
     noise = plan.conditions.given_noise
     if noise is None:
-        noise = plan.choices.deviation / (signal_rms(draft.samples[0]) or 1.0)
+        noise = plan.choices.deviation / reference_rms(draft.samples, together=not plan.nominal.is_planar)
     warnings = list(draft.notes.warnings)
-    shortage = plan.memory_shortage()
+    shortage = plan.memory_shortage(scan.slices)
     if shortage:
         warnings.append(shortage)
     return {
         **describe(plan, scan.unit),
         **describe_scan(scan, plan.nominal),
         "noise": noise,
-        "memory_bytes": plan.slice_bytes,
+        "memory_bytes": plan.least_bytes(scan.slices),
         "assumed": draft.notes.assumed,
         "warnings": warnings,
     }

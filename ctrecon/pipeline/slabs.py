@@ -1,128 +1,24 @@
-"""The one loop over slabs: read some rows, correct them, solve each slice and store it.
+"""The one loop over slabs, and how a volume is cut into them.
 
 A single slice, a stack in memory and a volume on disk differ only in the engine and the store.
 """
 
-import threading
+from bisect import bisect_right
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from typing import ClassVar, Protocol
+from dataclasses import replace
+from functools import partial
+from itertools import pairwise
 
-import numpy as np
-
-from ctrecon.corrections.remedy import correct
-from ctrecon.formats.stored import InMemory
-from ctrecon.model.geometry import Geometry
-from ctrecon.model.grid import Grid
-from ctrecon.model.slab import Slab
-from ctrecon.pipeline.checksums import slice_checksums, view_checksums
+from ctrecon.model.errors import InputError
 from ctrecon.pipeline.plan import LONGEST_SLAB, Plan
-from ctrecon.pipeline.slices import SolvedSlice, solve_slice, usable_sinogram
-from ctrecon.projectors import make_projector
-from ctrecon.projectors.base import Projector
+from ctrecon.pipeline.slab_jobs import ConeJob, Failures, SlabJob, SliceStore, forget_projector
 from ctrecon.runtime.engines import Engine
-from ctrecon.runtime.threads import thread_count, use_threads
+from ctrecon.runtime.text import format_bytes
 from ctrecon.solvers.driver import Observer
 from ctrecon.survey.readings import Readings
 
 _RAYS_A_SLAB = 1 << 19
 _SLABS_A_WORKER = 16  # so that none idles long at the end
-
-Failures = dict[int, str]  # by index in the volume, with the cause
-
-_kept = threading.local()  # a projector has working arrays, so threads cannot share one
-
-
-def _reused_projector(geometry: Geometry, grid: Grid, model: str) -> Projector:
-    key = (geometry, grid, model, thread_count())
-    if getattr(_kept, "key", None) != key:
-        _kept.projector = make_projector(geometry, grid, model)
-        _kept.key = key
-    return _kept.projector
-
-
-@dataclass(frozen=True)
-class SliceSource:
-    """What a slice was made from."""
-
-    bad_rays: int
-    checksum: int
-
-
-class SliceStore(Protocol):
-    """Where finished slices go."""
-
-    survives_failures: ClassVar[bool]  # if not, the error of a slice ends the run
-
-    def require_reachable(self) -> None:
-        """Called where a slab is about to be solved, which may be another machine."""
-
-    def keep(self, index: int, solved: SolvedSlice, source: SliceSource) -> None: ...
-
-
-@dataclass(frozen=True, eq=False)
-class SlabJob:
-    readings: Readings  # the slab's rows, with their margin
-    rows: range  # the detector rows to solve
-    indices: range  # their places in the volume
-    plan: Plan
-    store: SliceStore
-    threads: int
-    observer: Observer
-
-    def __call__(self) -> Failures:
-        """A failure to store a slice ends the whole run."""
-        self.store.require_reachable()
-        with use_threads(self.threads):
-            return self._solve_slab()
-
-    def _failure(self, index: int, error: Exception) -> Failures:
-        if not self.store.survives_failures:
-            raise error
-        return {index: str(error) or type(error).__name__}
-
-    def _solve_apart(self) -> Failures:
-        """So that a damaged row fails only the slices that need it."""
-        failures: Failures = {}
-        for place in range(len(self.rows)):
-            single = slice(place, place + 1)
-            readings = self.readings.around(self.rows[single], self.plan.row_margin)
-            failures |= replace(self, readings=readings, rows=self.rows[single], indices=self.indices[single])()
-        return failures
-
-    def _solve_row(self, slab: Slab, row: int) -> SolvedSlice:
-        plan = self.plan
-        sinogram = plan.refitted(usable_sinogram(slab, row, plan.grid.pixel_size), _reused_projector)
-        solved = solve_slice(plan.method, plan.conditions, sinogram, self.observer, _reused_projector)
-        if not np.isfinite(solved.image).all():
-            raise ArithmeticError("the image is not finite")
-        warnings = solved.warnings + plan.overlooked_faults(sinogram)
-        return replace(solved, image=plan.finish(solved.image), warnings=warnings)
-
-    def _read_slab(self) -> tuple[Slab, list[SliceSource]]:
-        """Uncorrected."""
-        raw = self.readings.frames.read()
-        slab = self.readings.copied_to(InMemory(raw)).slab(self.plan.preparation.bad_rays)
-        of_views = view_checksums(raw, self.readings.frames.stored.dtype)
-        checksums = slice_checksums(self.readings, of_views, self.rows, self.plan.row_margin)
-        bad_rays = [np.count_nonzero(slab.weights[slab.rows.index(row)] == 0) for row in self.rows]
-        return slab, [SliceSource(int(count), checksum) for count, checksum in zip(bad_rays, checksums, strict=True)]
-
-    def _solve_slab(self) -> Failures:
-        try:
-            slab, sources = self._read_slab()
-            slab = correct(slab, self.plan.choices.corrections, self.rows)
-        except Exception as error:
-            return self._solve_apart() if len(self.rows) > 1 else self._failure(self.indices[0], error)
-        failures: Failures = {}
-        for index, row, source in zip(self.indices, self.rows, sources, strict=True):
-            try:
-                solved = self._solve_row(slab, row)
-            except Exception as error:
-                failures |= self._failure(index, error)
-                continue
-            self.store.keep(index, solved, source)
-        return failures
 
 
 def _runs_of_neighbours(indices: Sequence[int], longest: int) -> list[range]:
@@ -144,6 +40,38 @@ def _slab_length(plan: Plan, rows: range, count: int, workers: int) -> int:
     return min(LONGEST_SLAB, _RAYS_A_SLAB // rays, count // (_SLABS_A_WORKER * workers))
 
 
+def with_slabs(plan: Plan, slices: range, memory: float, workers: int = 1) -> Plan:
+    """A cone's slabs are as tall as the ``memory`` of a worker allows, since each solves its margin anew."""
+    tallest = -(-len(slices) // workers)
+    starts = [0]
+    while starts[-1] < len(slices):
+        rest = slices[starts[-1] :][:tallest]
+        height = bisect_right(range(1, len(rest) + 1), memory, key=lambda count: plan.slab_bytes(rest[:count]))
+        if not height:
+            raise InputError(
+                f"a slice of this cone needs about {format_bytes(plan.least_bytes(slices))} of memory and "
+                f"{format_bytes(memory)} is free for it; {plan.less_memory}"
+            )
+        starts.append(starts[-1] + height)
+    return replace(plan, slab_starts=tuple(starts[:-1]))
+
+
+def cone_slabs(plan: Plan, count: int) -> list[range]:
+    """The places in the volume of each one's slices."""
+    return [range(start, stop) for start, stop in pairwise([*plan.slab_starts, count])]
+
+
+def _slabs(
+    plan: Plan, rows: range, indices: Sequence[int], workers: int
+) -> list[tuple[Callable[..., SlabJob], range, Sequence[int]]]:
+    """For each: its kind of job, its places in the volume, and those of them that are wanted."""
+    if not plan.reach:
+        runs = _runs_of_neighbours(indices, _slab_length(plan, rows, len(indices), workers))
+        return [(SlabJob, run, run) for run in runs]
+    wanted = [(run, sorted(set(indices) & set(run))) for run in cone_slabs(plan, len(rows))]
+    return [(partial(ConeJob, missing=missing), run, missing) for run, missing in wanted if missing]
+
+
 def solve_slabs(
     readings: Readings,
     rows: range,
@@ -156,19 +84,20 @@ def solve_slabs(
 ) -> Failures:
     """Solve the slices at ``indices`` of the volume that the detector ``rows`` make.
 
-    ``readings`` holds those rows with the plan's margin. ``on_progress`` is told how many of the slices have ended.
+    ``readings`` holds all that the plan needs for them. ``on_progress`` is told how many of the slices have ended.
     """
+    slabs = _slabs(plan, rows, indices, engine.workers)
     jobs = []
-    for run in _runs_of_neighbours(indices, _slab_length(plan, rows, len(indices), engine.workers)):
+    for make_job, run, _ in slabs:
         own_rows = rows[run.start : run.stop]
-        own_readings = readings.around(own_rows, plan.row_margin)
-        jobs.append(SlabJob(own_readings, own_rows, run, plan, store, engine.threads, observer))
+        own_readings = plan.readings_for(own_rows, readings)
+        jobs.append(make_job(own_readings, own_rows, run, plan, store, engine.threads, observer))
     failures: Failures = {}
     ended = 0
 
     def collect(place: int, result: Failures | Exception) -> None:
         nonlocal ended
-        run = jobs[place].indices
+        _, _, run = slabs[place]
         failures.update(dict.fromkeys(run, str(result)) if isinstance(result, Exception) else result)
         ended += len(run)
         if on_progress:
@@ -177,5 +106,5 @@ def solve_slabs(
     try:
         engine.run(jobs, collect)
     finally:
-        vars(_kept).clear()  # in case this thread was the worker
+        forget_projector()  # in case this thread was the worker
     return dict(sorted(failures.items()))

@@ -1,4 +1,4 @@
-"""From one corrected row of a slab to its image."""
+"""From a corrected row to its image, or from a cone's rows to their volume."""
 
 from dataclasses import dataclass, replace
 
@@ -32,14 +32,18 @@ class SolvedSlice:
     warnings: list[str]
 
 
+def require_single_precision(values: Array, pixel_size: float) -> None:
+    largest = peak(values)
+    if largest and not _SMALLEST < largest / pixel_size < 1 / _SMALLEST:
+        raise InputError(f"values of {largest:.3g} are beyond single precision; rescale them, or check the file")
+
+
 def usable_sinogram(slab: Slab, row: int, pixel_size: float) -> Sinogram:
     """That of a detector row, if it can be solved."""
     sinogram = slab.sinogram(slab.rows.index(row))
     if not sinogram.ray_count:
         raise InputError(NO_USABLE_RAY)
-    largest = peak(sinogram.values)
-    if largest and not _SMALLEST < largest / pixel_size < 1 / _SMALLEST:
-        raise InputError(f"values of {largest:.3g} are beyond single precision; rescale them, or check the file")
+    require_single_precision(sinogram.values, pixel_size)
     return sinogram
 
 
@@ -53,8 +57,8 @@ def solve_slice(
     """The image is on the grid of ``conditions``. The observer's truth may be on the middle part of it."""
     problem = SliceProblem(conditions, sinogram, projectors)
     if observer.truth is not None:
-        margin = (conditions.grid.size - len(observer.truth)) // 2
-        truth = np.pad(observer.truth / problem.image_unit, margin, constant_values=np.nan)
+        lacking = np.subtract(conditions.grid.shape, observer.truth.shape)
+        truth = np.pad(observer.truth / problem.image_unit, lacking[:, None] // 2, constant_values=np.nan)
         observer = replace(observer, truth=truth.ravel())
     result = method.solve(problem, observer)
     return SolvedSlice(

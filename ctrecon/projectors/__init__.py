@@ -133,3 +133,14 @@ def projector(geometry: Geometry, size: int, pixel_size: float | None = None, mo
     operator = LinearOperator(chosen.shape, matvec=project, rmatvec=back_project, dtype=chosen.dtype)
     operator.model = chosen.model
     return operator
+
+
+def invert(values: Array, geometry: Geometry, grid: Grid, truncated: bool) -> Array:
+    """By filtered back-projection, in the form that suits the geometry."""
+    from ctrecon.projectors.fbp import filtered_back_projection
+
+    if geometry.is_planar:
+        return filtered_back_projection(values, geometry, grid, truncated)
+    from ctrecon.projectors.fdk import feldkamp
+
+    return feldkamp(values, cast("ConeBeam", geometry), grid, truncated)

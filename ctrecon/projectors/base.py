@@ -9,6 +9,8 @@ from ctrecon.model.arrays import Array
 from ctrecon.model.geometry import Geometry
 from ctrecon.model.grid import Grid
 
+CONE_MODEL = "joseph"  # here, so that a report can name it without loading the kernels
+
 
 class Projector(ABC):
     """The linear map from an image on ``grid`` to a sinogram of ``geometry``, and its exact transpose."""
@@ -33,4 +35,4 @@ class Projector(ABC):
         return self.forward(image.reshape(self.grid.shape)).ravel()
 
     def rmatvec(self, sinogram: Array) -> Array:
-        return self.back(sinogram.reshape(self.geometry.shape)).ravel()
+        return self.back(sinogram.reshape(self.geometry.data_shape)).ravel()

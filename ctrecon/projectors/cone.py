@@ -6,73 +6,84 @@ rows. For speed, the second is placed only to within a quarter of a row.
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
 from ctrecon.model.arrays import Array
 from ctrecon.model.cone_beam import ConeBeam
-from ctrecon.model.errors import InputError
 from ctrecon.model.grid import Grid
 from ctrecon.projectors import cone_kernels
-from ctrecon.projectors.base import Projector
-from ctrecon.projectors.cone_kernels import SIDE, TAPS_AT_ONCE, Orbit
-from ctrecon.runtime.lanes import NARROW, WIDE
-from ctrecon.runtime.threads import split_range
+from ctrecon.projectors.base import CONE_MODEL, Projector
+from ctrecon.projectors.cone_kernels import TAPS_AT_ONCE, Orbit
+from ctrecon.runtime.lanes import NARROW
+from ctrecon.runtime.threads import run_together, split_range, thread_count
 
-_CLEAR_OF_THE_SOURCE = 0.95  # of its distance
+
+class Sweep:
+    """A cone and a volume as the kernels take them. Their frames are padded, and the detector is ``inside``."""
+
+    def __init__(self, cone: ConeBeam, grid: Grid, feldkamp: bool = False) -> None:
+        slices = grid.slices or range(cone.rows)
+        self.volume_shape = (len(slices), grid.size, grid.size)
+        bins_a_pixel = grid.pixel_size / cone.ray_spacing
+        nearest = 1 - grid.corner_radius / cone.source_distance
+        widest_shadow = 2 if feldkamp else 2 * bins_a_pixel / nearest
+        taps = TAPS_AT_ONCE * math.ceil(widest_shadow / TAPS_AT_ONCE)
+        self.inside = slice(taps, taps + cone.bins)
+        self._padded_shape = (cone.views, cone.rows, cone.bins + 2 * taps + NARROW)
+        source = cone.source_distance / grid.pixel_size
+        center = cone.center + taps
+        self._orbit = Orbit(source, bins_a_pixel, center, cone.center_row, grid.axis_index, taps, slices[0], feldkamp)
+        angles = np.deg2rad(cone.angles_deg)
+        self._trig = np.stack([np.cos(angles), np.sin(angles)])
+
+    def blank_frames(self) -> Array:
+        return np.zeros(self._padded_shape, np.float32)
+
+    def project(self, volume: Array) -> Array:
+        padded = self.blank_frames()
+        split_range(cone_kernels.project, len(padded), self._orbit, self._trig, volume, padded)
+        return padded
+
+    def back_project(self, padded: Array) -> Array:
+        volume = np.empty(self.volume_shape, np.float32)
+        threads = thread_count()
+        arguments = threads, self._orbit, self._trig, padded, volume
+        run_together([partial(cone_kernels.back_project, start, *arguments) for start in range(threads)])
+        return volume
 
 
 class ConeProjector(Projector):
-    """From ``(rows, size, size)`` to ``(views, rows, bins)``."""
+    """From ``(slices, size, size)`` to ``(views, rows, bins)``. The slices are the grid's, or else the rows'."""
 
-    model = "joseph"
+    model = CONE_MODEL
 
     def __init__(self, cone: ConeBeam, grid: Grid) -> None:
         super().__init__(cone, grid)
-        self._volume_shape = (cone.rows, *grid.shape)
-        self._frames_shape = (cone.views, cone.rows, cone.bins)
-        self.shape = (math.prod(self._frames_shape), math.prod(self._volume_shape))
-        corner = math.sqrt(2) * grid.half_width
-        if corner > _CLEAR_OF_THE_SOURCE * cone.source_distance:
-            raise InputError(
-                f"the source, {cone.source_distance:g} from the axis, passes through the volume, whose corners reach "
-                f"{corner:g}; give all lengths in one unit, or a smaller volume"
-            )
-        bins_a_pixel = grid.pixel_size / cone.ray_spacing
-        widest_shadow = 2 * bins_a_pixel / (1 - corner / cone.source_distance)
-        taps = TAPS_AT_ONCE * math.ceil(widest_shadow / TAPS_AT_ONCE)
-        self._detector = slice(taps, taps + cone.bins)
-        self._padded_shape = (cone.views, cone.rows, cone.bins + 2 * taps + NARROW)
-        source = cone.source_distance / grid.pixel_size
-        self._orbit = Orbit(source, bins_a_pixel, cone.center + taps, cone.center_row, grid.axis_index, taps)
-
-        angles = np.deg2rad(cone.angles_deg)
-        self._trig = np.stack([np.cos(angles), np.sin(angles)])
+        self._sweep = Sweep(cone, grid)
+        self.shape = (math.prod(cone.data_shape), math.prod(self._sweep.volume_shape))
         rays = cone.ray_angles()
         in_plane = grid.pixel_size / np.maximum(np.abs(np.cos(rays)), np.abs(np.sin(rays)))
-        self._in_plane_lengths = in_plane.astype(np.float32)[:, None]
-        rise = cone.row_positions()[:, None] / np.hypot(cone.bin_positions(), cone.detector_distance)
-        self._slant = np.hypot(1, rise).astype(np.float32)
+        self._in_plane_lengths = in_plane.astype(np.float32)
+        self._slants = cone.slants().astype(np.float32)
+
+    def _weigh(self, start: int, stop: int, source: Array, target: Array) -> None:
+        """By each ray's length from plane to plane."""
+        for view in range(start, stop):
+            lengths = self._slants * self._in_plane_lengths[view]
+            np.multiply(source[view], lengths, out=target[view], casting="same_kind")
 
     def forward(self, image: Array) -> Array:
-        padded = np.zeros(self._padded_shape, np.float32)
-        volume = np.ascontiguousarray(image, np.float32)
-        split_range(cone_kernels.project, len(padded), self._orbit, self._trig, volume, padded)
-        frames = padded[..., self._detector] * self._slant
-        frames *= self._in_plane_lengths
+        padded = self._sweep.project(np.ascontiguousarray(image, np.float32))
+        frames = np.empty(self.geometry.data_shape, np.float32)
+        split_range(self._weigh, len(frames), padded[..., self._sweep.inside], frames)
         return frames
 
     def back(self, sinogram: Array) -> Array:
-        padded = np.zeros(self._padded_shape, np.float32)
-        np.multiply(sinogram, self._slant, out=padded[..., self._detector], casting="same_kind")
-        padded[..., self._detector] *= self._in_plane_lengths
-        volume = np.empty(self._volume_shape, np.float32)
-        tiles = math.ceil(len(volume) / WIDE) * math.ceil(self.grid.size / SIDE) ** 2
-        split_range(cone_kernels.back_project, tiles, self._orbit, self._trig, padded, volume)
-        return volume
+        padded = self._sweep.blank_frames()
+        split_range(self._weigh, len(padded), sinogram, padded[..., self._sweep.inside])
+        return self._sweep.back_project(padded)
 
     def matvec(self, image: Array) -> Array:
-        return self.forward(image.reshape(self._volume_shape)).ravel()
-
-    def rmatvec(self, sinogram: Array) -> Array:
-        return self.back(sinogram.reshape(self._frames_shape)).ravel()
+        return self.forward(image.reshape(self._sweep.volume_shape)).ravel()

@@ -26,6 +26,8 @@ class Orbit(NamedTuple):
     center_row: float
     axis_index: float
     taps: int  # a multiple of `TAPS_AT_ONCE`
+    first_slice: int
+    feldkamp: bool  # interpolate linearly, weigh by the squared magnification, and repeat the outermost rows
 
 
 class _Footprint(NamedTuple):
@@ -39,14 +41,26 @@ class _Footprint(NamedTuple):
 
 
 @inline
-def _corner(tile: int, size: int) -> tuple[int, int, int]:
-    across = -(-size // SIDE)
-    return tile // across**2 * WIDE, tile // across % across * SIDE, tile % across * SIDE
+def _overhang(orbit: Orbit) -> int:
+    """Of the lowest tiles, below the volume. Tiles meet at the central row, so that all slabs share their levels."""
+    return (orbit.first_slice - math.ceil(orbit.center_row - 1e-6)) % WIDE
 
 
 @inline
-def _footprint(orbit: Orbit, cos: float, sin: float, tile: int, size: int, width: int) -> _Footprint:
-    bottom, top, left = _corner(tile, size)
+def _tile_count(orbit: Orbit, volume: Array) -> int:
+    slices, size, _ = volume.shape
+    return -(-(slices + _overhang(orbit)) // WIDE) * (-(-size // SIDE)) ** 2
+
+
+@inline
+def _corner(orbit: Orbit, tile: int, size: int) -> tuple[int, int, int]:
+    across = -(-size // SIDE)
+    return tile // across**2 * WIDE - _overhang(orbit), tile // across % across * SIDE, tile % across * SIDE
+
+
+@inline
+def _footprint(orbit: Orbit, cos: float, sin: float, tile: int, size: int, rows: int, width: int) -> _Footprint:
+    bottom, top, left = _corner(orbit, tile, size)
     least_scale = least_bin = 1e30
     most_scale = most_bin = -1e30
     for row in top, min(top + SIDE, size) - 1:
@@ -62,7 +76,13 @@ def _footprint(orbit: Orbit, cos: float, sin: float, tile: int, size: int, width
     first = max(math.floor(least_bin - orbit.taps / 2), 0)
     wanted = math.ceil(most_bin + orbit.taps / 2) + 1 - first
     bins = max(min(-(-wanted // NARROW), (width - first) // NARROW), 0) * NARROW
-    farthest = max(abs(bottom - orbit.center_row), abs(bottom + WIDE - 1 - orbit.center_row))
+    low = orbit.first_slice + bottom - orbit.center_row
+    high = low + WIDE - 1
+    least_row = orbit.center_row + min((low - 1) * least_scale, (low - 1) * most_scale)
+    most_row = orbit.center_row + max((high + 1) * least_scale, (high + 1) * most_scale)
+    if not orbit.feldkamp and (most_row <= 0 or least_row >= rows - 1):
+        bins = 0
+    farthest = max(abs(low), abs(high))
     levels = int((most_scale - least_scale) * farthest / _LEVEL_SPAN) + 1
     return _Footprint(first, bins, least_scale, (most_scale - least_scale) / levels + 1e-12, levels)
 
@@ -85,6 +105,8 @@ def _locate_row(
         place = center + scale * (first_offset + single(column) * offset_step)
         major = max(abs(to_source_x + single(column)), to_source_y)
         half_width = single(orbit.bins_a_pixel / orbit.source) * major * scale * scale
+        half_width = single(1) if orbit.feldkamp else half_width
+        height = scale * scale if orbit.feldkamp else single(1)
         first = np.floor(place - single(orbit.taps / 2 - 1))
         level = min(
             max((scale - single(seen.least_scale)) * single(1 / seen.scale_step), single(0)), single(seen.levels - 1)
@@ -92,13 +114,15 @@ def _locate_row(
         is_seen = (first >= 0) & (first <= single(seen.bins - orbit.taps))
         start = (np.int32(level) * np.int32(seen.bins) + np.int32(first)) * np.int32(WIDE)
         starts[column] = start if is_seen else np.int32(-1)
-        triangles[0, column] = (first - place) / half_width
-        triangles[1, column] = single(1) / half_width
+        slope = height / half_width
+        triangles[0, column] = (first - place) * slope
+        triangles[1, column] = slope
+        triangles[2, column] = height
 
 
 @inline
 def _weight(triangles: Array, column: int, tap: int) -> np.float32:
-    return max(np.float32(1) - abs(triangles[0, column] + np.float32(tap) * triangles[1, column]), np.float32(0))
+    return max(triangles[2, column] - abs(triangles[0, column] + np.float32(tap) * triangles[1, column]), np.float32(0))
 
 
 @inline
@@ -108,10 +132,13 @@ def _exchange_rows(
     """Resample between a frame and a strip of ``(WIDE, bins)``: into the strip if ``back``, else out of it."""
     scale = seen.least_scale + (level + 0.5) * seen.scale_step
     rows = frame.size // width
+    half_width = 1.0 if orbit.feldkamp else scale
     for height in range(WIDE):
-        place = orbit.center_row + scale * (bottom + height - orbit.center_row)
-        for row in range(max(math.floor(place - scale) + 1, 0), min(math.ceil(place + scale), rows)):
-            weight = (np.float32(1 - abs(row - place) / scale),)
+        place = orbit.center_row + scale * (orbit.first_slice + bottom + height - orbit.center_row)
+        if orbit.feldkamp:
+            place = min(max(place, 0.0), rows - 1.0)
+        for row in range(max(math.floor(place - half_width) + 1, 0), min(math.ceil(place + half_width), rows)):
+            weight = (np.float32(1 - abs(row - place) / half_width),)
             in_frame = row * width + seen.first_bin
             in_strip = height * seen.bins
             for offset in range(0, seen.bins, NARROW):
@@ -127,7 +154,7 @@ def _working_arrays(width: int) -> tuple[Array, Array, Array, Array, Array]:
     strip = np.empty(WIDE * width, np.float32)
     planes = np.empty(0, np.float32)
     starts = np.empty(SIDE, np.int32)
-    triangles = np.empty((2, SIDE), np.float32)
+    triangles = np.empty((3, SIDE), np.float32)
     return voxels, strip, planes, starts, triangles
 
 
@@ -139,26 +166,29 @@ def _with_room(buffer: Array, entries: int) -> Array:
 @kernel
 def project(start: int, stop: int, orbit: Orbit, trig: Array, volume: Array, frames: Array) -> None:
     """Add the views ``start`` to ``stop`` of ``volume`` to ``frames``."""
-    slices, size, _ = volume.shape
-    width = frames.shape[2]
+    size = volume.shape[1]
+    _, rows, width = frames.shape
     voxels, strip, planes, starts, triangles = _working_arrays(width)
     flat_voxels = voxels.reshape(-1)
-    for tile in range(-(-slices // WIDE) * (-(-size // SIDE)) ** 2):
-        bottom, top, left = _corner(tile, size)
-        part = volume[bottom : bottom + WIDE, top : top + SIDE, left : left + SIDE]
+    for tile in range(_tile_count(orbit, volume)):
+        bottom, top, left = _corner(orbit, tile, size)
+        below = max(-bottom, 0)
+        part = volume[bottom + below : bottom + WIDE, top : top + SIDE, left : left + SIDE]
         flat_voxels[:] = 0
         is_empty = True
         for height in range(part.shape[0]):
             for row in range(part.shape[1]):
                 for column in range(part.shape[2]):
-                    voxels[row, column, height] = part[height, row, column]
+                    voxels[row, column, below + height] = part[height, row, column]
                     is_empty &= part[height, row, column] == 0
         if is_empty:
             continue
         for view in range(start, stop):
             cos = trig[0, view]
             sin = trig[1, view]
-            seen = _footprint(orbit, cos, sin, tile, size, width)
+            seen = _footprint(orbit, cos, sin, tile, size, rows, width)
+            if not seen.bins:
+                continue
             planes = _with_room(planes, seen.levels * seen.bins * WIDE)
             planes[: seen.levels * seen.bins * WIDE] = 0
             for row in range(part.shape[1]):
@@ -179,20 +209,23 @@ def project(start: int, stop: int, orbit: Orbit, trig: Array, volume: Array, fra
 
 
 @kernel
-def back_project(start: int, stop: int, orbit: Orbit, trig: Array, frames: Array, volume: Array) -> None:
-    """Set the tiles ``start`` to ``stop`` of ``volume``."""
+def back_project(start: int, step: int, orbit: Orbit, trig: Array, frames: Array, volume: Array) -> None:
+    """Set every ``step``-th tile of ``volume``, from ``start`` on. Threads take turns, as tiles differ in cost."""
     size = volume.shape[1]
-    width = frames.shape[2]
+    _, rows, width = frames.shape
     voxels, strip, planes, starts, triangles = _working_arrays(width)
     flat_voxels = voxels.reshape(-1)
-    for tile in range(start, stop):
-        bottom, top, left = _corner(tile, size)
-        part = volume[bottom : bottom + WIDE, top : top + SIDE, left : left + SIDE]
+    for tile in range(start, _tile_count(orbit, volume), step):
+        bottom, top, left = _corner(orbit, tile, size)
+        below = max(-bottom, 0)
+        part = volume[bottom + below : bottom + WIDE, top : top + SIDE, left : left + SIDE]
         flat_voxels[:] = 0
         for view in range(len(frames)):
             cos = trig[0, view]
             sin = trig[1, view]
-            seen = _footprint(orbit, cos, sin, tile, size, width)
+            seen = _footprint(orbit, cos, sin, tile, size, rows, width)
+            if not seen.bins:
+                continue
             planes = _with_room(planes, seen.levels * seen.bins * WIDE)
             frame = frames[view].reshape(-1)
             for level in range(seen.levels):
@@ -219,4 +252,4 @@ def back_project(start: int, stop: int, orbit: Orbit, trig: Array, frames: Array
         for height in range(part.shape[0]):
             for row in range(part.shape[1]):
                 for column in range(part.shape[2]):
-                    part[height, row, column] = voxels[row, column, height]
+                    part[height, row, column] = voxels[row, column, below + height]

@@ -1,5 +1,7 @@
 """Filtered back-projection with the plain ramp filter and linear interpolation: the baseline."""
 
+from functools import cache
+
 import numpy as np
 
 from ctrecon.model.angles import covered_arc
@@ -21,7 +23,7 @@ def _view_shares(angles_deg: Array, period: float) -> Array:
     return np.deg2rad((gaps + np.roll(gaps, 1)) / 2 / repeats)[which]
 
 
-def _ray_weights(geometry: Geometry) -> Array:
+def ray_weights(geometry: Geometry) -> Array:
     """Each ray's share of its line, times the angle that its view stands for.
 
     A line may be measured twice, by opposite rays. Near the ends of the arc and of the detector the weight passes
@@ -51,12 +53,27 @@ def _ray_weights(geometry: Geometry) -> Array:
     return _view_shares(geometry.angles_deg, 360)[:, None] * shares * np.cos(geometry.tilts())
 
 
-def _ramp(rows: Array) -> Array:
-    """Convolve with the band-limited ramp's samples (Ramachandran and Lakshminarayanan), for unit spacing."""
-    length = fast_length(2 * rows.shape[1])
+@cache
+def _ramp_gains(length: int) -> Array:
+    """Of the band-limited ramp's samples (Ramachandran and Lakshminarayanan), for unit spacing."""
     distance = np.minimum(np.arange(length), length - np.arange(length))
     taps = np.where(distance % 2, -1 / (np.pi * np.maximum(distance, 1)) ** 2, 0.25 * (distance == 0))
-    return filter_rows(rows.astype(np.float32), length, np.fft.rfft(taps).real)
+    return np.fft.rfft(taps).real
+
+
+def filter_margin(geometry: Geometry, truncated: bool) -> int:
+    """The bins beyond each end of the detector over which the filtered views go on."""
+    return geometry.bins // 2 if truncated else int(abs(2 * geometry.center - geometry.bins + 1)) + 2
+
+
+def ramp_filtered(weighted: Array, geometry: Geometry, truncated: bool) -> Array:
+    """Detector rows, with their margins. The ends of ``truncated`` ones fade out instead of dropping to 0."""
+    margin = filter_margin(geometry, truncated)
+    rows = np.pad(weighted, ((0, 0), (margin, margin)), mode="edge" if truncated else "constant")
+    fade = np.sin(np.linspace(0, np.pi / 2, margin)) ** 2
+    rows *= np.concatenate([fade, np.ones(geometry.bins), fade[::-1]]).astype(rows.dtype)
+    length = fast_length(2 * rows.shape[1])
+    return filter_rows(np.ascontiguousarray(rows / geometry.ray_spacing, np.float32), length, _ramp_gains(length))
 
 
 @kernel
@@ -87,17 +104,13 @@ def _smear(
 
 
 def filtered_back_projection(sinogram: Array, geometry: Geometry, grid: Grid, truncated: bool = False) -> Array:
-    """The image, zero outside the field of view. The ends of ``truncated`` views fade out instead of dropping to 0."""
-    margin = geometry.bins // 2 if truncated else int(abs(2 * geometry.center - geometry.bins + 1)) + 2
-    weighted = sinogram * _ray_weights(geometry)
-    rows = np.pad(weighted, ((0, 0), (margin, margin)), mode="edge" if truncated else "constant")
-    fade = np.sin(np.linspace(0, np.pi / 2, margin)) ** 2
-    rows *= np.concatenate([fade, np.ones(geometry.bins), fade[::-1]])
-    filtered = _ramp(np.ascontiguousarray(rows / geometry.ray_spacing))
+    """The image, zero outside the field of view."""
+    filtered = ramp_filtered(sinogram * ray_weights(geometry), geometry, truncated)
+    center = geometry.center + filter_margin(geometry, truncated)
     angles = np.deg2rad(geometry.angles_deg)
     place = grid.coordinates()[0][0] / geometry.ray_spacing
     closeness = geometry.ray_spacing / geometry.source_radius
     image = np.zeros(grid.shape, np.float32)
     trig = np.stack([np.cos(angles), np.sin(angles)])
-    split_range(_smear, grid.size, filtered, trig, place, geometry.center + margin, closeness, image)
+    split_range(_smear, grid.size, filtered, trig, place, center, closeness, image)
     return image * grid.disc(geometry.field_radius)

@@ -30,7 +30,7 @@ def roughness(sinogram: Array, weight: float) -> Array:
     flat = sinogram.ravel()
     steps = np.empty(sinogram.size + 1, sinogram.dtype)  # flat arrays are much the quicker
     np.subtract(flat[1:], flat[:-1], out=steps[1:-1])
-    steps[:: sinogram.shape[1]] = 0  # between views
+    steps[:: sinogram.shape[-1]] = 0  # between rows
     steps *= weight / 4
     return (steps[:-1] - steps[1:]).reshape(sinogram.shape)
 
@@ -57,7 +57,7 @@ class RampFilter:
     """
 
     def __init__(self, geometry: Geometry, grid: Grid, diameter: float | None = None) -> None:
-        self._shape = geometry.shape
+        self._bins = geometry.bins
         self._taper = _overlap_taper(geometry)
         self._length = fast_length(1.25 * geometry.bins)
         diameter = diameter or 2 * grid.half_width
@@ -76,7 +76,7 @@ class RampFilter:
         """Approximately ``(A A' + level + rough * R)^-1``, with R as in `roughness`."""
         added = (level + rough * np.sin(np.linspace(0, np.pi / 2, self._length // 2 + 1)) ** 2).astype(np.float32)
         gains = 1 / (self._eigenvalues + added)
-        views = sinogram.reshape(self._shape)
+        views = sinogram.reshape(-1, self._bins)
         if self._taper is None:
             return filter_rows(views, self._length, gains).reshape(sinogram.shape)
         return (self._taper * filter_rows(self._taper * views, self._length, gains)).reshape(sinogram.shape)

@@ -12,10 +12,12 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 from ctrecon.model.errors import InputError
+from ctrecon.runtime.memory import memory_for_work
 
 logger = logging.getLogger("ctrecon")
 
 _CONNECT_SECONDS = 10
+_SHARE_OF_A_WORKER = 0.6  # of its memory limit; Dask pauses it at 0.8
 
 Job = Callable[[], Any]
 OnDone = Callable[[int, Any], None]
@@ -28,6 +30,9 @@ class Engine(Protocol):
     @property
     def threads(self) -> int:
         """How many each job may use."""
+
+    def memory(self) -> float:
+        """The bytes that each job may plan to fill."""
 
     def run(self, jobs: Sequence[Job], on_done: OnDone) -> None:
         """Call ``on_done(index, result)`` as each job ends. A job that keeps killing workers gives a `WorkerLost`."""
@@ -44,6 +49,9 @@ class InProcess:
     threads: int = 1
     workers: int = 1
 
+    def memory(self) -> float:
+        return memory_for_work()
+
     def run(self, jobs: Sequence[Job], on_done: OnDone) -> None:
         for index, job in enumerate(jobs):
             on_done(index, job())
@@ -56,6 +64,9 @@ class LocalEngine:
     workers: int
     threads: int
     pool: Executor
+
+    def memory(self) -> float:
+        return memory_for_work(self.workers)
 
     def run(self, jobs: Sequence[Job], on_done: OnDone) -> None:
         from dask.local import get_async
@@ -125,6 +136,12 @@ class ClusterEngine:
     @property
     def workers(self) -> int:
         return max(1, sum(self.client.nthreads().values()))
+
+    def memory(self) -> float:
+        """By the limits that the workers state. Without any, they are taken to be like this machine."""
+        workers = self.client.scheduler_info()["workers"].values()
+        shares = [worker["memory_limit"] / worker["nthreads"] for worker in workers if worker["memory_limit"]]
+        return _SHARE_OF_A_WORKER * min(shares) if shares else memory_for_work(self.workers)
 
     def run(self, jobs: Sequence[Job], on_done: OnDone) -> None:
         from distributed import KilledWorker, as_completed

@@ -65,13 +65,14 @@ def fft_columns(array: Array, *, inverse: bool = False) -> None:
 
 
 def filter_rows(rows: Array, length: int, gains: Array) -> Array:
-    """Each row padded to ``length``, its spectrum multiplied by real gains: one row of them, or one for each."""
+    """Each row padded to ``length``, its spectrum multiplied by real gains: a row of them for each equal run."""
     result = np.empty_like(rows)
-    gains = np.broadcast_to(np.repeat(gains.astype(np.float32), 2, axis=-1), (len(rows), length + 2))
+    gains = np.atleast_2d(np.repeat(gains.astype(np.float32), 2, axis=-1))
+    run_of_row = np.arange(len(rows)) // (len(rows) // len(gains))
 
     def apply(part: slice) -> None:
         spectra = rfft(rows[part], length)
-        spectra.view(np.float32)[...] *= gains[part]
+        spectra.view(np.float32)[...] *= gains if len(gains) == 1 else gains[run_of_row[part]]
         result[part] = irfft(spectra, length)[:, : rows.shape[1]]
 
     in_chunks(apply, len(rows), length)

@@ -5,6 +5,8 @@ from ctrecon.runtime.cgroups import memory_left
 from ctrecon.runtime.text import format_bytes
 
 _ALWAYS_FITS = 1 << 27  # not worth asking the system about
+_SHARE_FOR_WORK = 0.9
+_LATE_LIBRARIES = 3e8
 
 
 def available_memory() -> int:
@@ -21,6 +23,12 @@ def available_memory() -> int:
         if address_space > 0:
             limits.append(max(0, address_space - process.memory_info().vms))
     return min(limits)
+
+
+def memory_for_work(processes: int = 1) -> float:
+    """What each may plan to fill. The rest is for libraries that are yet to load, and for the machine's other work."""
+    free = available_memory() / processes
+    return max(_SHARE_FOR_WORK * free - _LATE_LIBRARIES, min(free, _ALWAYS_FITS))
 
 
 def memory_shortage(needed: float, job: str, remedy: str) -> str | None:

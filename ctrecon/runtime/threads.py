@@ -8,9 +8,11 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache, partial
 from itertools import pairwise
-from typing import Any
+from typing import Any, TypeVar
 
 from ctrecon.runtime.cgroups import core_quota
+
+Item = TypeVar("Item")
 
 _requested: ContextVar[int | None] = ContextVar("threads", default=None)
 
@@ -100,3 +102,17 @@ def split_range(kernel: Callable[..., object], count: int, *arguments: object) -
     shares = max(1, min(thread_count(), count))
     bounds = [count * share // shares for share in range(shares + 1)]
     run_together([partial(kernel, start, stop, *arguments) for start, stop in pairwise(bounds)])
+
+
+def for_each(work: Callable[[Item], object], items: Sequence[Item]) -> None:
+    """Share the items among the threads. Within ``work`` there are no more, or they would wait for each other."""
+
+    def share(start: int, stop: int) -> None:
+        with use_threads(1):
+            for item in items[start:stop]:
+                work(item)
+
+    if len(items) == 1:
+        work(items[0])
+    else:
+        split_range(share, len(items))

@@ -106,20 +106,23 @@ def run(
     observer: Observer = Observer(),
     space: LpSpace = LpSpace(2),
     measure: Callable[[Array], float] = norm,
+    watched: slice | None = None,
 ) -> Result:
-    """An iteration that runs out of directions has stagnated."""
+    """An iteration that runs out of directions has stagnated. The change is that of the ``watched`` part of x."""
     data_norm = measure(data) or 1.0
     residuals = []
     distances = []
     previous: Array | None = None
     stop = None
+    part = watched or slice(None)
     for state in states:
-        change = np.inf if previous is None else norm(state.x - previous) / (norm(state.x) or 1.0)
+        x = state.x
+        change = np.inf if previous is None else norm(x[part] - previous[part]) / (norm(x[part]) or 1.0)
         step = Step(state.iteration, measure(state.residual) / data_norm, measure(state.gap) / data_norm, change)
-        previous = state.x
+        previous = x
         residuals.append(step.residual)
         if observer.truth is not None:
-            distances.append(_distances(state.x, observer.truth, space))
+            distances.append(_distances(x, observer.truth, space))
         if observer.on_step:
             observer.on_step(step)
         stop = _first_reason(rules, step)

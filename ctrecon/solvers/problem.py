@@ -29,7 +29,7 @@ Preconditioner = Callable[[Array, float], Array]
 class Constraints:
     nonnegative: bool = False
     bound: float | None = None  # on the magnitude of every entry
-    support: Array | None = None  # flat; False where x must vanish
+    support: Array | None = None  # flat; False where x must vanish. It repeats if x is longer
     solid: Array | None = None  # flat; True where x must be at its bound. Only TV heeds it
 
     def enforce(self, x: Array) -> Array:
@@ -37,7 +37,11 @@ class Constraints:
         if self.nonnegative or self.bound:
             top = self.bound or np.inf
             x = np.clip(x, 0 if self.nonnegative else -top, top)
-        return x if self.support is None else x * self.support
+        return self.restrict(x)
+
+    def restrict(self, x: Array) -> Array:
+        """To the support."""
+        return x if self.support is None else (x.reshape(-1, self.support.size) * self.support).ravel()
 
 
 @dataclass(frozen=True)
@@ -57,8 +61,7 @@ class Problem:
         return self.operator.matvec(x).astype(self.data.dtype, copy=False)
 
     def rmatvec(self, y: Array) -> Array:
-        x = self.operator.rmatvec(y).astype(self.data.dtype, copy=False)
-        return x if self.constraints.support is None else x * self.constraints.support
+        return self.constraints.restrict(self.operator.rmatvec(y).astype(self.data.dtype, copy=False))
 
     def filter(self, y: Array, level: float = 0.0) -> Array:
         return y if self.precondition is None else self.precondition(y, level)

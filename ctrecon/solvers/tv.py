@@ -1,6 +1,6 @@
 """The image of least total variation that fits the data, by a preconditioned primal-dual iteration."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import count
 
@@ -16,6 +16,10 @@ ISOTROPIC: EdgeMetric = ((1.0, 0.0), (0.0, 1.0))
 _ROUNDING = 1e-4  # a smaller relative step is too inexact to measure the operator by
 
 
+def _filtered_energy(problem: Problem, rays: Array, level: float) -> float:
+    return dot(rays, problem.filter(rays, level))
+
+
 @dataclass(frozen=True)
 class TotalVariation:
     """Minimises ``sum |metric @ grad x|``, the image being zero outside its borders.
@@ -25,10 +29,11 @@ class TotalVariation:
     then show the true norm, and that takes its place.
     """
 
-    shape: tuple[int, int]
+    shape: tuple[int, ...]  # of an image or a volume
     step: float
     operator_norm: float
     metric: EdgeMetric = ISOTROPIC
+    closeness: float = 1.0  # in a volume: a pixel's width over the slices' pitch
     inner_steps: int = 12
 
     @property
@@ -36,46 +41,63 @@ class TotalVariation:
         """The factor on ``A A'`` that the dual step inverts."""
         return self.step * self.operator_norm
 
-    def _bounds(self, problem: Problem) -> tuple[Array, Array]:
+    def _bounds(self, problem: Problem) -> Array:
+        """The lower and the upper one, of one slice."""
         constraints = problem.constraints
         dtype = problem.data.dtype
-        upper = np.full(self.shape, constraints.bound or np.finfo(dtype).max, dtype)
+        upper = np.full(self.shape[-2:], constraints.bound or np.finfo(dtype).max, dtype)
         if constraints.support is not None:
-            upper *= constraints.support.reshape(self.shape)
+            upper *= constraints.support.reshape(upper.shape)
         lower = np.zeros_like(upper) if constraints.nonnegative else -upper
         if constraints.solid is not None:
-            lower = np.where(constraints.solid.reshape(self.shape), upper, lower)
-        return lower, upper
+            lower = np.where(constraints.solid.reshape(upper.shape), upper, lower)
+        return np.stack([lower, upper])
+
+    def _denoiser(self, problem: Problem) -> Callable[[Array], Array]:
+        """Each call starts from the edges that the last one found."""
+        from ctrecon.solvers.tv_kernels import denoise
+        from ctrecon.solvers.tv_volume import denoise_volume
+
+        bounds = self._bounds(problem)
+        metric = np.array(self.metric, bounds.dtype)
+        *slices, rows, columns = self.shape
+        edges = np.zeros((len(self.shape), *slices, rows + 1, columns + 1), bounds.dtype)
+        if slices:
+            return lambda x: denoise_volume(x, self.step, bounds, metric, self.closeness, edges, self.inner_steps)
+        return lambda x: denoise(x, self.step, bounds[0], bounds[1], metric, edges, self.inner_steps)
+
+    def _descended(self, problem: Problem, x: Array, w: Array, push: float) -> Array:
+        target = problem.rmatvec(w)
+        target *= self.step
+        target += x
+        if push and problem.constraints.bound:
+            target += self.step * push * (2 / problem.constraints.bound * x - 1)
+        return target.reshape(self.shape)
 
     def iterate(self, problem: Problem, rule: Slack, start: State | None = None, push: float = 0.0) -> Iterator[State]:
         """Yield the iterates, from zero or from an earlier state.
 
         ``push`` adds the concave term ``push * x * (bound - x) / bound``, which drives x to 0 or to its bound.
         """
-        from ctrecon.solvers.tv_kernels import denoise
-
         y = problem.data
-        lower, upper = self._bounds(problem)
+        denoised = self._denoiser(problem)
         x = problem.zeros() if start is None else start.x
         w = np.zeros_like(y) if start is None else start.multiplier
-        metric = np.array(self.metric, y.dtype)
-        edges = np.zeros((2, self.shape[0] + 1, self.shape[1] + 1), y.dtype)
         residual = y if start is None else y - problem.matvec(x)
+        del start
         last_residual = residual
         curvature = self.curvature
         for iteration in count():
             slack, excused = rule.balance(w)
             yield State(iteration, x, residual, residual - excused, slack, w)
             gap = 2 * residual - last_residual - excused  # at the extrapolated iterate
-            w = w + problem.filter(gap, slack / curvature) / curvature
-            target = x + self.step * problem.rmatvec(w)
-            if push and problem.constraints.bound:
-                target += self.step * push * (2 / problem.constraints.bound * x - 1)
-            last_x = x
-            x = denoise(target.reshape(self.shape), self.step, lower, upper, metric, edges, self.inner_steps).ravel()
             last_residual = residual
+            w = w + problem.filter(gap, slack / curvature) / curvature
+            del gap, excused  # a volume's memory is short
+            x, last_x = denoised(self._descended(problem, x, w, push)).ravel(), x
+            moved = norm(x - last_x) if iteration % 2 == 0 else 0.0
+            del last_x
             residual = y - problem.matvec(x)
-            if iteration % 2 == 0 and (moved := norm(x - last_x)) > _ROUNDING * norm(x):
-                change = residual - last_residual
-                filtered = problem.filter(change, slack / curvature)
-                curvature = max(curvature, self.step * dot(change, filtered) / moved**2)
+            if moved and moved > _ROUNDING * norm(x):
+                energy = _filtered_energy(problem, residual - last_residual, slack / curvature)
+                curvature = max(curvature, self.step * energy / moved**2)

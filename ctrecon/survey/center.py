@@ -6,9 +6,10 @@ from ctrecon.formats.conventions import convention_named
 from ctrecon.model.arrays import Array
 from ctrecon.model.errors import InputError
 from ctrecon.model.findings import Finding, stated
-from ctrecon.model.geometry import Geometry
+from ctrecon.model.geometry import Geometry, unbinned_index
 from ctrecon.survey.center_search import CenterEstimate, search_center
 from ctrecon.survey.edges import Edges
+from ctrecon.survey.scan import Scan
 
 _SAME_CENTER = 0.15  # bins
 _CONTRADICTED_CENTER = 1.5  # bins
@@ -45,32 +46,33 @@ def _search(typical: Array, geometry: Geometry, edges: Edges, lit: slice) -> Cen
     return found and replace(found, center=found.center + lit.start)
 
 
-def _guess_center(middle: float, found: CenterEstimate | None) -> Finding[float]:
+def _guess_center(middle: float, found: CenterEstimate | None, binning: int) -> Finding[float]:
+    named = f"the detector's middle, bin {unbinned_index(middle, binning):g}"
     if found is None:
-        doubt = f"These views cannot show the centre, so the detector's middle, bin {middle:g}, is kept; set --center"
-        return Finding(middle, doubts=(doubt,))
+        return Finding(middle, doubts=(f"These views cannot show the centre, so {named}, is kept; set --center",))
     if abs(found.center - middle) <= max(_SAME_CENTER, 2.5 * found.uncertainty):
-        evidence = f"The centre is the detector's middle, bin {middle:g}, confirmed by {found.evidence}"
-        return Finding(middle, evidence, "--center")
+        return Finding(middle, f"The centre is {named}, confirmed by {found.evidence}", "--center")
     doubts: tuple[str, ...] = ()
     if found.uncertainty > 0.3:
-        doubts = (f"The centre is uncertain by {2 * found.uncertainty:.1f} bins or more; set --center if you know it",)
-    evidence = f"The centre is bin {found.center:.2f}, found from {found.evidence}"
-    return Finding(round(found.center, 2), evidence, "--center", doubts)
+        spread = 2 * found.uncertainty * binning
+        doubts = (f"The centre is uncertain by {spread:.1f} bins or more; set --center if you know it",)
+    center = round(found.center, 2)
+    evidence = f"The centre is bin {unbinned_index(center, binning):.2f}, found from {found.evidence}"
+    return Finding(center, evidence, "--center", doubts)
 
 
-def find_center(
-    typical: Array, geometry: Geometry, edges: Edges, source: str | None, simulated: bool, lit: slice
-) -> Finding[float]:
-    """``source`` says who gave the geometry's centre, which is then only checked against the data.
+def find_center(typical: Array, scan: Scan, edges: Edges, lit: slice) -> Finding[float]:
+    """A centre that was given is only checked against the data. ``typical`` has the ``lit`` bins only.
 
-    ``typical`` has the ``lit`` bins only.
+    The words count in the file's own bins, as ``--center`` does.
     """
-    if source is None:
-        return _guess_center(geometry.center, _search(typical, geometry, edges, lit))
-    given = geometry.center
-    found = None if simulated else _search(typical, geometry, edges, lit)
+    geometry = scan.geometry.plane
+    if scan.center_source is None:
+        return _guess_center(geometry.center, _search(typical, geometry, edges, lit), scan.binning)
+    given = unbinned_index(geometry.center, scan.binning)
+    found = None if scan.simulation else _search(typical, geometry, edges, lit)
     doubts: tuple[str, ...] = ()
-    if found and abs(found.center - given) > max(_CONTRADICTED_CENTER, 6 * found.uncertainty):
-        doubts = (f"The data put the centre at bin {found.center:.2f}, not {given:g}; try --center auto",)
-    return Finding(given, f"The centre is bin {given:g}, from {source}", doubts=doubts)
+    if found and abs(found.center - geometry.center) > max(_CONTRADICTED_CENTER, 6 * found.uncertainty):
+        shown = unbinned_index(found.center, scan.binning)
+        doubts = (f"The data put the centre at bin {shown:.2f}, not {given:g}; try --center auto",)
+    return Finding(geometry.center, f"The centre is bin {given:g}, from {scan.center_source}", doubts=doubts)

@@ -22,6 +22,7 @@ from ctrecon.survey.angles import check_angle_list, in_degrees, labelled_angles,
 from ctrecon.survey.axis import find_axis
 from ctrecon.survey.bad_rays import normalised
 from ctrecon.survey.center import StatedCenter, stated_center
+from ctrecon.survey.cone import cone_doubts, find_cone
 from ctrecon.survey.fields import mean_field
 from ctrecon.survey.intensity import find_intensity
 from ctrecon.survey.layout import find_layout, swapped
@@ -113,7 +114,16 @@ def _transposed(recording: Recording) -> Recording:
         bin_width=recording.slice_pitch or recording.bin_width,
         slice_pitch=recording.bin_width,
         center=None,
+        center_row=None,
     )
+
+
+def _chosen_part(scan: Scan, options: ScanOptions) -> Scan:
+    rows = len(scan.slices)
+    scan = scan.select(chosen_range("slices", options.slices, rows))
+    if options.cone is not None:
+        return scan
+    return replace(scan, notes=scan.notes + Notes(warnings=cone_doubts(scan.geometry, rows, scan.slices)))
 
 
 def interpret(
@@ -123,8 +133,6 @@ def interpret(
 
     Without ``mend`` the frames are turned only if an option says so.
     """
-    if geometry is not None:
-        geometry.require_planar()
     shape = recording.stored.shape
     if len(shape) == 2:
         require_memory(_WORKING_BYTES_PER_RAY * shape[0] * shape[1], f"a sinogram of {shape}", "bin the scan")
@@ -156,7 +164,6 @@ def interpret(
     if geometry is not None and geometry.shape != (view_count, bins):
         raise InputError(f"the sinogram has shape {shape} but the geometry {geometry.shape}; make them agree")
     views = chosen_range("views", options.views, view_count)
-    slices = chosen_range("slices", options.slices, slice_count)
 
     degrees = None
     if listed:
@@ -178,20 +185,22 @@ def interpret(
     elif options.center is None:
         center = StatedCenter(geometry.center, "the geometry")
     unit = find_unit(recording, options)
+    slice_pitch = find_slice_pitch(recording, geometry.bin_width)
+    beam_found = find_cone(geometry.changed(center=center.bin), slice_count, slice_pitch, recording, options)
 
     scan = Scan(
         name,
         readings,
-        readings.rows[slices],
-        geometry.changed(center=center.bin),
+        readings.rows,
+        beam_found.value,
         center_source=center.source,
         convention=options.convention,
         unit=unit.value,
-        slice_pitch=find_slice_pitch(recording, geometry.bin_width),
+        slice_pitch=beam_found.value.lengths().get("row_height", slice_pitch),
         simulation=recording.simulation,
-        notes=(notes + angle_notes).with_findings(unit),
+        notes=(notes + angle_notes).with_findings(beam_found, unit),
         transposed=axis.value,
         angle_question=question,
         angle_notes=angle_notes,
     )
-    return scan.with_views(views)
+    return _chosen_part(scan.binned(options.binning or 1), options).with_views(views)

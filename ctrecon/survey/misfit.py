@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ctrecon.model.arrays import Array
-from ctrecon.model.geometry import Geometry
+from ctrecon.model.geometry import Geometry, unbinned_index
 from ctrecon.survey.moments import Consistency, polynomials
 from ctrecon.survey.views import Views
 
@@ -70,14 +70,12 @@ class Trial:
         factor = math.ceil(geometry.bins / _MOST_BINS)
         bins = geometry.bins // factor
         sinograms = self.sinograms[..., : bins * factor].reshape(*self.sinograms.shape[:2], bins, factor).mean(axis=3)
-        center = (geometry.center + 0.5) / factor - 0.5
-        coarse = geometry.changed(bins=bins, center=center, bin_width=factor * geometry.bin_width)
-        return Trial(sinograms, coarse, self.cut, self.noise / factor**0.5, factor)
+        return Trial(sinograms, geometry.binned(factor), self.cut, self.noise / factor**0.5, factor)
 
     @property
     def center(self) -> float:
         """In the scan's own bins."""
-        return (self.geometry.center + 0.5) * self.binning - 0.5
+        return unbinned_index(self.geometry.center, self.binning)
 
     @property
     def _degrees(self) -> int:

@@ -93,10 +93,18 @@ def signal_rms(sinogram: Sinogram) -> float:
     return largest * norm(values / largest) / sinogram.ray_count**0.5
 
 
-def find_noise(samples: Sequence[Sinogram], option: float | str | None, recorded: float | None) -> Finding[float]:
+def reference_rms(samples: Sequence[Sinogram], together: bool) -> float:
+    """What a relative noise level refers to: all the rows if they are solved ``together``, else the fullest."""
+    sizes = [signal_rms(sample) for sample in samples]
+    return (math.hypot(*sizes) / len(sizes) ** 0.5 if together else max(sizes)) or 1.0
+
+
+def find_noise(
+    samples: Sequence[Sinogram], option: float | str | None, recorded: float | None, together: bool = False
+) -> Finding[float]:
     """One ray's deviation. ``option`` and ``recorded`` are levels relative to the data's norm."""
     measured = median(np.array([ray_deviation(sample) for sample in samples]))
-    rms = max(signal_rms(sample) for sample in samples) or 1.0
+    rms = reference_rms(samples, together)
     scatter = measured / rms
     given = option if isinstance(option, float) else None
     level = decide(given, None if option == "auto" else recorded, lambda: Finding(scatter))
@@ -105,8 +113,8 @@ def find_noise(samples: Sequence[Sinogram], option: float | str | None, recorded
         return Finding(measured, f"{statement}, from the scatter along the detector", "--noise")
     if level.origin is Origin.FILE:
         return Finding(level.value * rms, f"{statement}, from the sidecar", "--noise")
-    # A given level applies to each slice's own norm, so the deviation of a ray stays the measured one.
     doubts: tuple[str, ...] = ()
     if not level.value / 3 < scatter < max(3 * level.value, 0.005):
         doubts = (f"The data's own scatter is {scatter:.2%}, far from --noise {level.value:g}",)
-    return Finding(measured, f"{statement}, as given", doubts=doubts)
+    # A lone slice applies the given level to its own norm, so the deviation of a ray stays the measured one.
+    return Finding(level.value * rms if together else measured, f"{statement}, as given", doubts=doubts)

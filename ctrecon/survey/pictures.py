@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ctrecon.formats.binned import block_average
 from ctrecon.formats.frames import Frames
 from ctrecon.model.arrays import Array
 
@@ -27,10 +28,7 @@ def binning_for(shape: tuple[int, ...], side: int) -> int:
 
 
 def binned(pictures: Array, factor: int) -> Array:
-    """Means over squares of the last two axes. What is left over at the far sides is dropped."""
-    rows, bins = (length // factor * factor for length in pictures.shape[-2:])
-    down = sum(pictures[..., start:rows:factor, :bins] for start in range(factor))
-    return np.asarray(sum(np.asarray(down)[..., start::factor] for start in range(factor))) / factor**2
+    return block_average(pictures, factor, factor)
 
 
 def medians_of_three(padded: Array) -> Array:

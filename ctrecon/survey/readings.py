@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ctrecon.formats.binned import binned_frames, block_average
 from ctrecon.formats.frames import PROJECTIONS, Frames
 from ctrecon.formats.stored import InMemory, Stored
 from ctrecon.model.arrays import Array
@@ -85,10 +86,20 @@ class Readings:
         frames = replace(self.frames.select(slices=rows), mirrored=mirrored)
         return replace(self, frames=frames, fields=self.fields.mapped(lambda frame: frame[rows, bins]))
 
-    def around(self, rows: range, margin: int) -> "Readings":
+    def binned(self, factor: int) -> "Readings":
+        """Of the whole detector. Fewer rows than ``factor`` become one."""
+        down = min(factor, len(self.rows))
+        frames = binned_frames(self.frames, down, factor)
+        fields = self.fields.mapped(lambda frame: block_average(frame, down, factor))
+        return replace(self, frames=frames, rows=frames.slices, fields=fields)
+
+    def places_around(self, rows: range, margin: int) -> slice:
         """From the first to the last of those detector rows, and ``margin`` further, as far as these readings go."""
         first, last = sorted(self.rows.index(row) for row in (rows[0], rows[-1]))
-        return self.select(slice(max(first - margin, 0), last + margin + 1))
+        return slice(max(first - margin, 0), last + margin + 1)
+
+    def around(self, rows: range, margin: int) -> "Readings":
+        return self.select(self.places_around(rows, margin))
 
     def copied_to(self, stored: Stored) -> "Readings":
         """The same readings, taken from a copy in the order ``(views, rows, bins)``."""

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from ctrecon.formats.frames import Frames
 from ctrecon.model.arrays import Array
+from ctrecon.model.errors import InputError
 from ctrecon.model.findings import Notes
 from ctrecon.model.geometry import Geometry
 from ctrecon.model.simulation import Simulation
@@ -28,7 +29,7 @@ class Scan:
         ``(views, slices, bins)``.
     sinogram : ndarray
         The line integrals, which have no unit.
-    geometry : ParallelBeam or FanBeam
+    geometry : ParallelBeam, FanBeam or ConeBeam
         Its centre is the detector's middle unless an option or the file gave one; `reconstruct` finds it.
     unit : str or None
         Of every length; None if that is the bin width.
@@ -58,6 +59,7 @@ class Scan:
     files: tuple[Path, ...] = ()  # all that it was read from, which no output may replace
     stamps: Stamps = field(default_factory=dict)  # of those files, when they were opened
     has_all_views: bool = True
+    binning: int = 1  # of the file's pixels a side, in each of these
     transposed: bool = False  # the axis is horizontal in the stored frames
     angle_question: AngleQuestion | None = None  # None once other angles or only some views are taken
     angle_notes: Notes = field(default_factory=Notes)  # those of `notes` that rest on how the views look
@@ -117,6 +119,29 @@ class Scan:
         detector = self.detector.with_views(views)
         return replace(self, detector=detector, geometry=geometry, has_all_views=False, angle_question=None)
 
+    def binned(self, factor: int) -> "Scan":
+        """With every row chosen."""
+        if factor == 1:
+            return self
+        _, rows, bins = self.detector.frames.shape
+        most = min(bins // 4, rows // 2) if not self.geometry.is_planar else bins // 4
+        if factor > most:
+            raise InputError(f"--binning {factor} leaves too little of {rows} x {bins} pixels; give at most {most}")
+        detector = self.detector.binned(factor)
+        question = self.angle_question
+        statement = f"The pixels are binned by {factor}, to {len(detector.rows)} x {bins // factor} (--binning)"
+        return replace(
+            self,
+            detector=detector,
+            slices=detector.rows,
+            geometry=self.geometry.binned(factor),
+            slice_pitch=self.slice_pitch and self.slice_pitch * min(factor, rows),
+            simulation=self.simulation and self.simulation.binned(factor),
+            notes=self.notes + Notes([statement]),
+            binning=factor,
+            angle_question=question and replace(question, beam=question.beam.binned(factor)),
+        )
+
     def without_angle_doubts(self) -> "Scan":
         return replace(self, notes=self.notes.without(Notes(warnings=self.angle_notes.warnings)))
 
@@ -136,9 +161,3 @@ class Scan:
         """A few slices that stand for all, in memory. In a stack, a damaged one does not stop the others."""
         count = len(self.slices)
         return self.readings.select(sample_slices(count)).loaded(skip_damaged=count > 1)
-
-    def with_margin(self, margin: int) -> Readings:
-        """The chosen slices with ``margin`` rows on either side of each, as far as the detector goes."""
-        if not margin:
-            return self.readings
-        return self.detector.around(self.slices, margin)

@@ -15,13 +15,15 @@ from ctrecon.formats.recording import Recording, check_array
 from ctrecon.formats.stored import InMemory
 from ctrecon.model.arrays import measured_array
 from ctrecon.model.beams import BEAMS, LENGTHS
+from ctrecon.model.cone_beam import ConeBeam
 from ctrecon.model.errors import InputError
-from ctrecon.model.geometry import Geometry
+from ctrecon.model.geometry import Geometry, binned_index
 from ctrecon.model.keywords import ScanKeywords
 from ctrecon.model.settings import ScanOptions, given_options
 from ctrecon.runtime.files import stamp_files
 from ctrecon.survey.angles import RADIANS_UP_TO, check_angle_list
 from ctrecon.survey.center import stated_center
+from ctrecon.survey.cone import require_rows
 from ctrecon.survey.interpret import chosen_range, interpret
 from ctrecon.survey.scan import Scan
 
@@ -55,7 +57,7 @@ def scan_from_path(path: str | Path, options: ScanOptions, geometry: Geometry | 
 
 def _fitted_to_geometry(recording: Recording, geometry: Geometry, options: ScanOptions) -> Recording:
     if not isinstance(geometry, Geometry):
-        kinds = " or a ".join(beam.__name__ for beam in BEAMS)
+        kinds = " or a ".join(beam.__name__ for beam in (*BEAMS, ConeBeam))
         raise InputError(f"geometry is a {type(geometry).__name__}; give a {kinds}")
     for name in _PART_OF_A_GEOMETRY:
         if getattr(options, name) is not None:
@@ -89,15 +91,16 @@ def _adjusted(scan: Scan, geometry: Geometry | None, options: ScanOptions) -> Sc
             raise InputError(f"{field.name} describes the file; give it to read()")
     view_count, slice_count, bins = scan.shape
     if geometry is not None:
-        geometry.require_planar()
+        require_rows(geometry, len(scan.detector.rows))
         if geometry.shape != scan.geometry.shape:
             raise InputError(
                 f"the scan has shape {scan.geometry.shape} but the geometry {geometry.shape}; make them agree"
             )
         scan = replace(scan, geometry=geometry, center_source="the geometry", angle_question=None)
     if options.center is not None:
-        center = stated_center(options.center, None, None, bins)
-        scan = replace(scan, geometry=scan.geometry.changed(center=center.bin), center_source=center.source)
+        center = stated_center(options.center, None, None, bins * scan.binning)
+        place = None if center.bin is None else binned_index(center.bin, scan.binning)
+        scan = replace(scan, geometry=scan.geometry.changed(center=place), center_source=center.source)
     views = chosen_range("views", options.views, view_count)
     slices = chosen_range("slices", options.slices, slice_count)
     return scan.with_views(views).select(slices)

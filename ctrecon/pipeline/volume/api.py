@@ -13,12 +13,14 @@ from ctrecon.model.errors import InputError, MissingFile, require_count
 from ctrecon.model.geometry import Geometry
 from ctrecon.model.keywords import VolumeKeywords
 from ctrecon.output.files import VOLUME_SUFFIXES, check_outputs
+from ctrecon.pipeline.plan import Plan
 from ctrecon.pipeline.planning import draft_plan
 from ctrecon.pipeline.request import parse_request
 from ctrecon.pipeline.volume import export
 from ctrecon.pipeline.volume.identity import request_as_begun
 from ctrecon.pipeline.volume.result import VolumeResult
-from ctrecon.pipeline.volume.run import Progress, VolumeRun
+from ctrecon.pipeline.volume.run import VolumeRun
+from ctrecon.pipeline.volume.steps import Progress
 from ctrecon.pipeline.volume.workspace import Workspace
 from ctrecon.runtime.engines import Engine, cluster, local
 from ctrecon.runtime.files import is_disk_full, suffix, touched_files
@@ -32,12 +34,17 @@ _WORKER_BYTES = 2e8  # Python and the libraries
 
 
 def _local_engine(
-    slice_bytes: float, slices: int, workers: int | None, threads: int | None
+    plan: Plan, slices: range, workers: int | None, threads: int | None
 ) -> AbstractContextManager[Engine]:
-    """A slice a core scales better than threads within a slice, as far as the memory goes."""
+    """A slice a core scales better than threads within a slice, as far as the memory goes.
+
+    In a cone, one tall slab with all threads wastes less on margins.
+    """
+    if plan.reach:
+        workers = workers or 1
     cores = min(core_count(), threads or core_count())
-    room_for = max(1, int(available_memory() // (slice_bytes + _WORKER_BYTES)))
-    workers = min(workers or cores, core_count(), slices, room_for)
+    room_for = max(1, int(available_memory() // (plan.least_bytes(slices) + _WORKER_BYTES)))
+    workers = min(workers or cores, core_count(), len(slices), room_for)
     if multiprocessing.current_process().daemon:  # such as a Pool's, which may have no children
         workers = 1
     return local(workers, max(1, min(thread_count(), cores // workers)))
@@ -120,11 +127,11 @@ def reconstruct_volume(
         ``(views, slices, bins)``, or a file or a folder of projections.
     output : str, Path, or a sequence of them
         Each ends in .zarr, .tif or .npy; or in .png, for a preview.
-    geometry : ParallelBeam or FanBeam, optional
+    geometry : ParallelBeam, FanBeam or ConeBeam, optional
     scheduler : str or distributed.Client, optional
         A Dask cluster, whose workers see the input and the output. Without one, this machine does the work.
     workers : int, optional
-        How many slices this machine solves at once. By default one a core, as far as the memory goes.
+        How many slabs this machine solves at once. By default one a core, as far as the memory goes; in a cone, one.
     resume : bool
         Continue an unfinished run, or start one if there is none.
     on_progress : callable, optional
@@ -174,7 +181,7 @@ def reconstruct_volume(
         if scheduler:
             engine: Engine = held.enter_context(cluster(scheduler))
         else:
-            engine = held.enter_context(_local_engine(draft.plan.slice_bytes, len(scan.slices), workers, threads))
+            engine = held.enter_context(_local_engine(draft.plan, scan.slices, workers, threads))
         run = VolumeRun(scan, draft, outputs, workspace, engine, on_progress or _ignore_progress, started)
         with _naming_causes(run):
             result = _resumed(run, volumes[0], earlier, record) if begun else None

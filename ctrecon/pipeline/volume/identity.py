@@ -41,6 +41,11 @@ def run_identity(scan: Scan, plan: Plan) -> dict[str, Any]:
         settings["support"] = _digest(plan.mask)
     return {
         **{flag(name): value for name, value in settings.items()},
+        "--binning": scan.binning,
+        "--cone": not scan.geometry.is_planar,
+        "--center-row": scan.geometry.record().get("center_row"),
+        # In a cone, other slices of the same count could be read from the same rows.
+        "--slices": None if scan.geometry.is_planar else [scan.slices.start, scan.slices.step],
         "the scan's shape": list(scan.shape),
         "the detector": {"bins": scan.geometry.bins, **scan.geometry.lengths()},
         "the list of angles": _digest(scan.geometry.angles_deg.round(9)),

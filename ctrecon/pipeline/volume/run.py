@@ -2,7 +2,6 @@
 
 import shutil
 import time
-from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 from math import prod
@@ -16,21 +15,24 @@ from ctrecon.pipeline.checksums import slice_checksums
 from ctrecon.pipeline.plan import Plan
 from ctrecon.pipeline.planning import Draft
 from ctrecon.pipeline.report import describe
-from ctrecon.pipeline.slabs import Failures, solve_slabs
+from ctrecon.pipeline.slab_jobs import Failures
+from ctrecon.pipeline.slabs import cone_slabs, solve_slabs, with_slabs
 from ctrecon.pipeline.tuning import tune
 from ctrecon.pipeline.volume import export
 from ctrecon.pipeline.volume.identity import FIELDS, VALUES, read_input, require_same, run_identity
 from ctrecon.pipeline.volume.result import VolumeResult, summarise
+from ctrecon.pipeline.volume.steps import Progress, StepProgress
 from ctrecon.pipeline.volume.stored_plan import record_plan, restore_plan
 from ctrecon.pipeline.volume.tiles import Staged, Tiling
 from ctrecon.pipeline.volume.workspace import Workspace
 from ctrecon.runtime.engines import Engine, InProcess
 from ctrecon.runtime.files import remove, suffix, touched_files
 from ctrecon.runtime.text import format_bytes
+from ctrecon.solvers.driver import Observer
 from ctrecon.survey.readings import Readings
 from ctrecon.survey.scan import Scan
 
-Progress = Callable[[str, int, int], None]  # the stage, how much is done, and of how much
+_SLAB_LEEWAY = 1.2  # the memory that a job may plan for is less than what is free
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,12 +47,13 @@ class VolumeRun:
 
     @property
     def shape(self) -> tuple[int, int, int]:
-        return (len(self.scan.slices), *self.draft.plan.grid.shape)
+        size = self.draft.plan.grid.size
+        return len(self.scan.slices), size, size
 
     @property
     def readings(self) -> Readings:
         """All that the slabs read."""
-        return self.scan.with_margin(self.draft.plan.row_margin)
+        return self.draft.plan.scan_readings(self.scan)
 
     @property
     def in_memory(self) -> bool:
@@ -63,7 +66,7 @@ class VolumeRun:
         engine = InProcess() if self.in_memory else self.engine
         readings = self.readings
         found = read_input(readings.frames, tiling, staging, engine, partial(self.on_progress, "reading"))
-        return found.digest, slice_checksums(readings, found.rows, self.scan.slices, self.draft.plan.row_margin)
+        return found.digest, slice_checksums(readings, found.rows, self.scan.slices, self.draft.plan)
 
     def disk_needed(self, folder: Path) -> int:
         """Bytes in one folder, while the volume is made."""
@@ -91,10 +94,14 @@ class VolumeRun:
     def start_afresh(self) -> dict[str, Any]:
         """Make the choices, read the input once, and write the manifest."""
         tiling = Tiling.of(self.readings.frames, self.in_memory)
+        draft = self.draft
+        if draft.plan.reach:
+            plan = with_slabs(draft.plan, self.scan.slices, self.engine.memory(), self.engine.workers)
+            draft = replace(draft, plan=plan)
         self.workspace.clear()
         self._require_disk()
         self.workspace.prepare(self.shape)
-        tuned = tune(self.draft)
+        tuned = tune(self.scan, draft)
         digest, checksums = self._read_input(tiling, tiling.staged)
         manifest = {
             "identity": run_identity(self.scan, tuned.plan) | {VALUES: digest},
@@ -159,7 +166,19 @@ class VolumeRun:
     def as_chosen_in(self, manifest: dict[str, Any]) -> "VolumeRun":
         return replace(self, draft=replace(self.draft, plan=restore_plan(self.draft.plan, manifest)))
 
+    def _require_room_for_slabs(self, plan: Plan, missing: list[int]) -> None:
+        """They were cut for the memory that was free then, and other cuts would change the slices."""
+        slabs = [run for run in cone_slabs(plan, self.shape[0]) if not set(run).isdisjoint(missing)]
+        needed = max((plan.slab_bytes(self.scan.slices[run.start : run.stop]) for run in slabs), default=0.0)
+        if needed > _SLAB_LEEWAY * self.engine.memory():
+            raise InputError(
+                f"the slabs of {self.workspace.folder.name} need about {format_bytes(needed)} of memory each, which is "
+                "not free now; free it or give fewer --workers, or delete that folder to start with lower slabs"
+            )
+
     def _solve(self, plan: Plan, tiling: Tiling, missing: list[int]) -> Failures:
+        if plan.reach:
+            self._require_room_for_slabs(plan, missing)
         readings = self.readings
         if tiling.staged:
             staged = Staged(self.workspace.staging, tiling, readings.frames.shape, readings.frames.stored.dtype)
@@ -172,7 +191,10 @@ class VolumeRun:
             self.on_progress("solving", count - len(missing) + ended, count)
 
         report(0)
-        return solve_slabs(readings, self.scan.slices, missing, plan, self.workspace, self.engine, on_progress=report)
+        observer = Observer()
+        if plan.reach and isinstance(self.engine, InProcess):
+            observer = Observer(on_step=StepProgress(self.on_progress, plan.solver.max_iterations))
+        return solve_slabs(readings, self.scan.slices, missing, plan, self.workspace, self.engine, observer, report)
 
     def _calibration(self, plan: Plan, manifest: dict[str, Any], done: dict[int, dict[str, Any]]) -> Calibration:
         scan = self.scan

@@ -18,6 +18,7 @@ def record_plan(plan: Plan) -> dict[str, Any]:
         "corrections": record_corrections(plan.choices.corrections),
         "size": plan.grid.size,
         "pixel_size": plan.grid.pixel_size,
+        "slab_starts": plan.slab_starts,
     }
 
 
@@ -39,4 +40,5 @@ def restore_plan(drafted: Plan, manifest: dict[str, Any]) -> Plan:
     if corrections is None:
         corrections = record_corrections(_corrections_of_version_1(drafted, numbers))
     grid = replace(drafted.grid, size=manifest["size"], pixel_size=manifest.get("pixel_size", drafted.grid.pixel_size))
-    return replace(drafted, grid=grid, choices=Choices.restore(numbers, restore_corrections(corrections)))
+    choices = Choices.restore(numbers, restore_corrections(corrections))
+    return replace(drafted, grid=grid, choices=choices, slab_starts=tuple(manifest.get("slab_starts", [0])))

@@ -4,7 +4,7 @@
 marks each finished one, ``input`` holds the staged tiles, and ``owner`` names the run that may write. Every file
 appears whole or not at all.
 
-Version 2 adds the owner, the corrections, the failed slices and a checksum of each slice's input.
+Version 2 adds the owner, the corrections, the failed slices, a checksum of each slice's input, and a cone's slabs.
 """
 
 import json
@@ -19,7 +19,7 @@ import numpy as np
 
 from ctrecon.model.arrays import Array
 from ctrecon.model.errors import InputError
-from ctrecon.pipeline.slabs import SliceSource
+from ctrecon.pipeline.slab_jobs import SliceSource
 from ctrecon.pipeline.slices import SolvedSlice
 from ctrecon.runtime.files import SCRATCH_NAMES, remove, whole_file, write_text
 

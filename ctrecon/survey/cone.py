@@ -1,0 +1,61 @@
+"""Do the rows of a stack belong to one cone, and where does its central ray meet them?"""
+
+from typing import cast
+
+from ctrecon.formats.recording import Recording
+from ctrecon.model.cone_beam import ConeBeam
+from ctrecon.model.errors import InputError
+from ctrecon.model.findings import Finding, stated
+from ctrecon.model.geometry import Geometry
+from ctrecon.model.settings import ScanOptions
+
+_HARMFUL_SMEAR = 2.0  # slices
+
+
+def cone_of(fan: Geometry, rows: int, center_row: float | None, row_height: float | None) -> ConeBeam:
+    if fan.rays_are_parallel:
+        raise InputError("--cone needs the scanner's distances; add --source-distance and --detector-distance")
+    if rows < 2:
+        raise InputError("--cone needs frames of several rows, and this scan has one; leave it out")
+    if center_row is not None and not -rows <= center_row <= 2 * rows:
+        raise InputError(f"--center-row {center_row:g} is far off the detector; give a row from 0 to {rows - 1}")
+    lengths = fan.plane.lengths() | {"row_height": row_height or fan.bin_width}
+    return ConeBeam(fan.angles_deg, fan.bins, rows, center=fan.center, center_row=center_row, **lengths)
+
+
+def require_rows(geometry: Geometry, rows: int) -> None:
+    if not geometry.is_planar and geometry.data_shape[1] != rows:
+        raise InputError(f"the scan has {rows} rows but the cone {geometry.data_shape[1]}; make them agree")
+
+
+def find_cone(
+    geometry: Geometry, rows: int, row_height: float, recording: Recording, options: ScanOptions
+) -> Finding[Geometry]:
+    """``geometry`` is a cone only if the caller gave one."""
+    require_rows(geometry, rows)
+    own_row = recording.center_row
+    if not geometry.is_planar:
+        own_row = cast(ConeBeam, geometry).center_row
+        row_height = cast(ConeBeam, geometry).row_height
+    if not stated(options.cone, recording.cone or not geometry.is_planar):
+        if options.center_row is not None:
+            raise InputError("--center-row belongs to a cone; add --cone, or leave it out")
+        return Finding(geometry.plane)
+    center_row = stated(options.center_row, own_row)
+    cone = cone_of(geometry, rows, center_row, row_height)
+    where = f"row {cone.center_row:g}" if center_row is not None else f"the middle row, {cone.center_row:g}"
+    return Finding(cone, f"The rows belong to one cone, whose central ray meets {where}", "--center-row")
+
+
+def cone_doubts(geometry: Geometry, rows: int, slices: range) -> list[str]:
+    """For a stack of fans that nobody has called one."""
+    if geometry.rays_are_parallel or not geometry.is_planar:
+        return []
+    height = max(abs(row - (rows - 1) / 2) for row in (slices[0], slices[-1]))
+    smear = 2 * height * geometry.field_radius / geometry.source_radius
+    if smear < _HARMFUL_SMEAR:
+        return []
+    return [
+        f"Each row is taken as a fan of its own. If the frames are a cone's, that smears up to {smear:.0f} slices "
+        "into one: add --cone, or else --no-cone"
+    ]
