@@ -9,9 +9,10 @@ from ctrecon.cli.console import present
 from ctrecon.model.errors import require_count
 from ctrecon.model.limits import MAX_SIZE
 from ctrecon.output.files import IMAGE_SUFFIXES, check_outputs
+from ctrecon.runtime.files import suffix
 
 EXAMPLE = "ctrecon phantom shepp-logan --size 256 -o phantom.png"
-NAMES = "shepp-logan, shepp-logan-original, sparse, low-contrast, fine-detail, or a file of ellipses"
+NAMES = "shepp-logan, shepp-logan-original, sparse, low-contrast, fine-detail, shepp-logan-3d, or a file of shapes"
 
 
 def command(
@@ -19,17 +20,29 @@ def command(
     size: Annotated[int, typer.Option(metavar="PIXELS", help="Side of the image.")] = 256,
     output: Annotated[
         list[Path] | None,
-        typer.Option("--output", "-o", metavar="FILE", help=".png, .tif or .npy; may repeat. Default phantom.png."),
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="FILE",
+            help=".png, .tif or .npy; may repeat. Default phantom.png, and .tif for a volume.",
+        ),
     ] = None,
+    cone: Annotated[bool, typer.Option("--cone", help="The volume that sinogram --cone scans.")] = False,
 ) -> None:
     """Draw a test object."""
-    from ctrecon.output.images import write_image
+    from ctrecon.model.grid import Grid
+    from ctrecon.output.images import Calibration, write_image, write_stack
     from ctrecon.simulate.phantoms import load_phantom
+    from ctrecon.simulate.solids import is_solid, load_solid
 
-    outputs = output or [Path("phantom.png")]
     require_count("--size", size, at_least=2, at_most=MAX_SIZE)
+    solid = load_solid(source) if cone or is_solid(source) else None
+    outputs = output or [Path("phantom.png"), *([Path("phantom.tif")] if solid else [])]
     check_outputs(outputs, IMAGE_SUFFIXES, [Path(source)] if Path(source).is_file() else [])
-    image = load_phantom(source).image(size)
+    image = solid.slice(Grid(size, 1.0), size / 2, 0.0, 1.0) if solid else load_phantom(source).image(size)
     for path in outputs:
-        write_image(path, image, clipped=0.0)
+        if solid and suffix(path) != ".png":
+            write_stack(path, solid.slices(size), (size, size, size), Calibration())
+        else:
+            write_image(path, image, clipped=0.0)
     present({"outputs": outputs}, [], as_json=False)

@@ -10,7 +10,7 @@ import typer
 from ctrecon.cli.console import present
 from ctrecon.cli.options import EVERYDAY, GEOMETRY, output_option, with_shared
 from ctrecon.cli.phantom import NAMES
-from ctrecon.model.errors import require_count
+from ctrecon.model.errors import InputError, require_count
 from ctrecon.model.findings import Finding, Notes
 from ctrecon.model.limits import MAX_BINS, MAX_SIZE, MAX_VIEWS
 from ctrecon.model.settings import ScanOptions
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 EXAMPLE = "ctrecon sinogram --size 512 --views 360 --noise 0.01 -o sinogram.npy"
 _NOISE = "Noise"
+_ANGLES = ("arc", "start", "endpoint", "angles", "angle_unit")
 
 
 def _angles(views: int, usual_arc: float, options: ScanOptions) -> "Finding[Array]":
@@ -47,7 +48,15 @@ def _geometry(views: int, bins: int, options: ScanOptions) -> tuple["Geometry", 
     return beam.changed(angles_deg=angles.value, center=center.bin), Notes().with_findings(angles)
 
 
-@with_shared("arc", "start", "endpoint", "angles", "angle_unit", "source_distance", "detector_distance", "bin_width")
+def _with_usual_distances(options: dict[str, Any], bins: int) -> dict[str, Any]:
+    """A cone with a half angle of 14 degrees, and its detector moved to the axis, so that a voxel is a bin wide."""
+    if options["source_distance"] is not None or options["detector_distance"] is not None:
+        return options
+    distance = 2 * bins * (options["bin_width"] or 1.0)
+    return options | {"source_distance": distance, "detector_distance": distance}
+
+
+@with_shared(*_ANGLES, "source_distance", "detector_distance", "bin_width", "center_row")
 def command(
     source: Annotated[str, typer.Argument(metavar="[NAME|FILE|IMAGE]", help=f"{NAMES}, or any image.")] = "shepp-logan",
     output: Annotated[list[Path] | None, output_option(".npy, .tif or .png; may repeat. Default sinogram.npy.")] = None,
@@ -90,6 +99,13 @@ def command(
         float | None,
         typer.Option(metavar="BIN", help="Bin of the rotation axis. Default: the middle.", rich_help_panel=GEOMETRY),
     ] = None,
+    cone: Annotated[
+        bool, typer.Option("--cone", help="Scan a 3-D phantom with a cone.", rich_help_panel=GEOMETRY)
+    ] = False,
+    rows: Annotated[
+        int | None,
+        typer.Option(metavar="COUNT", help="Cone: the detector's rows. Default: --bins.", rich_help_panel=GEOMETRY),
+    ] = None,
     **options: Any,
 ) -> None:
     """Simulate a scan. A sidecar beside it records the geometry, the noise and the phantom."""
@@ -97,7 +113,9 @@ def command(
     from ctrecon.output.images import write_image
     from ctrecon.simulate.noise import Noise
     from ctrecon.simulate.phantoms import Phantom
-    from ctrecon.simulate.scans import load_object, simulate
+    from ctrecon.simulate.scans import load_object, simulate, simulate_cone
+    from ctrecon.simulate.solids import Solid, load_solid
+    from ctrecon.survey.cone import cone_of
     from ctrecon.survey.sources import named_files
 
     outputs = output or [Path("sinogram.npy")]
@@ -108,22 +126,33 @@ def command(
     for path in arrays:
         require_own_json(sidecar_path(path))
     added = Noise(noise, noise_kind, photons, seed)
-    subject = load_object(source)
+    if cone and consistent:
+        raise InputError("--consistent needs the matrix, which a cone has not; leave out one of the two")
+    if not cone and (rows is not None or options["center_row"] is not None):
+        raise InputError("--rows and --center-row belong to a cone; add --cone")
+    subject = load_solid(source) if cone else load_object(source)
     if size is None:
-        size = 256 if isinstance(subject, Phantom) else max(subject.shape)
+        size = 256 if isinstance(subject, Phantom | Solid) else max(subject.shape)
     if bins is None:
         bins = size
     require_count("--size", size, at_least=4, at_most=MAX_SIZE)
     require_count("--views", views, at_least=2, at_most=MAX_VIEWS)
     require_count("--bins", bins, at_least=4, at_most=MAX_BINS)
+    if cone:
+        options = _with_usual_distances(options, bins)
     geometry, notes = _geometry(views, bins, ScanOptions(center=center, **options))
-    sinogram, simulation = simulate(subject, geometry, size, added, consistent)
+    if isinstance(subject, Solid):
+        geometry = cone_of(geometry, bins if rows is None else rows, options["center_row"], None)
+        sinogram, simulation = simulate_cone(subject, geometry, size, added)
+    else:
+        sinogram, simulation = simulate(subject, geometry, size, added, consistent)
     origin = {"phantom": Path(source).name, "consistent": consistent} | vars(added)
     for path in outputs:
-        write_image(path, sinogram)
+        write_image(path, sinogram[0] if cone and path not in arrays else sinogram)
     for path in arrays:
-        if simulation.ellipses is None:
+        if not isinstance(subject, Phantom | Solid):
             simulation = replace(simulation, image=os.path.relpath(Path(source).resolve(), path.resolve().parent))
         write_text(sidecar_path(path), sidecar_text(sinogram, geometry, simulation, origin))
-    summary = f"{geometry.views} views of {geometry.bins} bins, with {simulation.noise:.2%} noise"
+    detector = f"{sinogram.shape[1]} x {geometry.bins} pixels" if cone else f"{geometry.bins} bins"
+    summary = f"{geometry.views} views of {detector}, with {simulation.noise:.2%} noise"
     present({"outputs": [*outputs, *map(sidecar_path, arrays)], **vars(notes)}, [summary], as_json=False)

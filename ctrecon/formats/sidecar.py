@@ -2,42 +2,48 @@
 
 import hashlib
 import json
+import math
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ctrecon.formats.frames import PROJECTIONS, SINOGRAM
 from ctrecon.formats.recording import Recording
-from ctrecon.formats.stored import read_whole
+from ctrecon.formats.stored import Stored
 from ctrecon.formats.text_lines import open_text
 from ctrecon.model.arrays import Array
 from ctrecon.model.beams import LENGTHS
 from ctrecon.model.errors import InputError, require_count, require_number
 from ctrecon.model.geometry import Geometry
 from ctrecon.model.simulation import Simulation
-from ctrecon.runtime.memory import require_memory
 
 FORMAT = "ctrecon-sidecar"
-VERSION = 1
+VERSION = 2  # adds cones. A flat sinogram's is still written as version 1, which every release reads
+_ENTRIES_AT_ONCE = 1 << 22
 
 
 def sidecar_path(path: Path) -> Path:
     return path.with_name(path.name + ".json")
 
 
-def _digest(sinogram: Array) -> str:
+def _digest(parts: Iterable[Array]) -> str:
+    digest = hashlib.sha256()
     with np.errstate(all="ignore"):
-        return hashlib.sha256(np.ascontiguousarray(sinogram, "<f4").tobytes()).hexdigest()
+        for part in parts:
+            digest.update(np.ascontiguousarray(part, "<f4").data)
+    return digest.hexdigest()
 
 
 def sidecar_text(sinogram: Array, geometry: Geometry, simulation: Simulation, origin: dict[str, Any]) -> str:
     """``origin`` records how the data were made, for people; it is not read back."""
     content = {
         "format": FORMAT,
-        "version": VERSION,
+        "version": 1 if geometry.is_planar else VERSION,
         "shape": list(sinogram.shape),
-        "sha256": _digest(sinogram),
+        "sha256": _digest([sinogram]),
         "angles_deg": geometry.angles_deg.tolist(),
         "center": geometry.center,
         **geometry.record(),
@@ -47,6 +53,8 @@ def sidecar_text(sinogram: Array, geometry: Geometry, simulation: Simulation, or
         "image": simulation.image,
         "origin": origin,
     }
+    if simulation.ellipsoids is not None:
+        content["ellipsoids"] = simulation.ellipsoids.tolist()
     lines = [f" {json.dumps(key)}: {json.dumps(value)}" for key, value in content.items()]
     return "{\n" + ",\n".join(lines) + "\n}\n"
 
@@ -54,31 +62,43 @@ def sidecar_text(sinogram: Array, geometry: Geometry, simulation: Simulation, or
 def _apply(recording: Recording, content: dict[str, Any], folder: Path) -> Recording:
     require_count("size", content["size"])
     require_number("noise", content["noise"], at_least=0)
-    lengths: dict[str, Any] = {name: float(content[name]) for name in LENGTHS if content.get(name) is not None}
+    facts: dict[str, Any] = {name: float(content[name]) for name in LENGTHS if content.get(name) is not None}
     ellipses = None if content["ellipses"] is None else np.array(content["ellipses"], float).reshape(-1, 6)
     image = str(folder / content["image"]) if content["image"] else None
+    simulation = Simulation(content["size"], content["noise"], ellipses, image)
+    if len(content["shape"]) == 3:
+        simulation = replace(simulation, ellipsoids=np.array(content["ellipsoids"], float).reshape(-1, 8))
+        rows = {"center_row": float(content["center_row"]), "slice_pitch": float(content["row_height"])}
+        facts |= {"cone": True, **rows}
     return replace(
         recording,
         description=recording.description + " with its sidecar",
-        axes=("views", "bins"),
+        axes=PROJECTIONS if len(content["shape"]) == 3 else SINOGRAM,
         intensity=False,
         angles=np.array(content["angles_deg"], float),
         angle_unit="degrees",
         center=float(content["center"]),
-        simulation=Simulation(content["size"], content["noise"], ellipses, image),
-        **lengths,
+        simulation=simulation,
+        **facts,
     )
 
 
-def _matches(content: dict[str, Any], sinogram: Array) -> bool:
-    return content["shape"] == list(sinogram.shape) and content["sha256"] == _digest(sinogram)
+def _matches(content: dict[str, Any], stored: Stored) -> bool:
+    """A few views at a time, since a cone's scan may not fit into the memory."""
+    if content["shape"] != list(stored.shape):
+        return False
+    views, *frame = stored.shape
+    step = max(stored.chunks[0], _ENTRIES_AT_ONCE // math.prod(frame))
+    whole_frame = (slice(None),) * len(frame)
+    with stored.open() as read:
+        parts = (read((slice(view, view + step), *whole_frame)) for view in range(0, views, step))
+        return bool(content["sha256"] == _digest(parts))
 
 
 def with_sidecar(recording: Recording, path: Path) -> Recording:
     sidecar = sidecar_path(path)
-    if not sidecar.is_file() or len(recording.stored.shape) != 2:
+    if not sidecar.is_file():
         return recording
-    require_memory(20 * np.prod(recording.stored.shape, dtype=float), f"reading {path.name}", "bin the scan")
     try:
         with open_text(sidecar) as file:
             content = json.load(file)
@@ -86,7 +106,7 @@ def with_sidecar(recording: Recording, path: Path) -> Recording:
             return recording
         version = content["version"]
         is_later = version > VERSION
-        if not is_later and _matches(content, read_whole(recording.stored)):
+        if not is_later and _matches(content, recording.stored):
             return _apply(recording, content, path.parent)
     except (KeyError, TypeError, ValueError, RecursionError) as error:
         raise InputError(f"the sidecar {sidecar.name} is damaged ({error}); delete it or make it again") from error

@@ -63,12 +63,14 @@ class Tv(IterativeMethod):
     def working_arrays(self) -> tuple[float, float]:
         return 8, 12
 
-    def _tried_weights(self, conditions: Conditions, samples: Sequence[Sinogram], aliasing: float) -> list[float]:
+    def _tried_weights(
+        self, conditions: Conditions, samples: Sequence[Sinogram], aliasing: float, noise: float | None
+    ) -> list[float]:
         if not can_hold_out(conditions.geometry):
             return []
         doubtful = [sample for sample in samples if _needs_a_trial(sample.sample, conditions.deviation)]
         splits = (HeldOut(conditions, sample, conditions.projector) for sample in doubtful)
-        return [held_out_weight(split, self.directional, aliasing) for split in splits]
+        return [held_out_weight(split, self.directional, aliasing, noise) for split in splits]
 
     def tune(self, conditions: Conditions, samples: Sequence[Sinogram]) -> Finding[Tuning]:
         samples = samples[:_TUNING_SLICES]
@@ -80,7 +82,7 @@ class Tv(IterativeMethod):
             tuning["ray_noise"] = TvIteration(SliceProblem(conditions, samples[0]), None).noise_weight()
         if self.tv_weight is not None or conditions.given_noise is not None or self.two_level:
             return Finding(tuning)
-        weights = self._tried_weights(conditions, samples, aliasing)
+        weights = self._tried_weights(conditions, samples, aliasing, tuning.get("ray_noise"))
         if not weights:
             return Finding(tuning, "The TV weight follows from the noise level", "--strength")
         weight = float(f"{median(np.array(weights)):.4g}")
@@ -98,9 +100,11 @@ class Tv(IterativeMethod):
 
     def _rules(self, problem: SliceProblem) -> list[Rule]:
         level = problem.relative_noise
+        # From FDK's image a cone has no slow start, in which it would only seem to stand still.
+        still = _SETTLED_CHANGE / 3 if problem.geometry.is_planar else _SETTLED_CHANGE
         rules = [
             settled(level, self.discrepancy_factor, _SETTLED_GAP, _SETTLED_CHANGE),
-            standstill(self.discrepancy_factor * level, _SETTLED_CHANGE / 3, after=10),
+            standstill(self.discrepancy_factor * level, still, after=10),
             step_limit(self.max_iterations),
         ]
         if level > ALL_NOISE or not problem.data_norm:

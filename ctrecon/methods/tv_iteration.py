@@ -19,9 +19,13 @@ _FILTERED_NORM = 1.6  # of A' P A with the ramp filter, for even views of an obj
 # Factors on the noise and on the aliasing: the best compromise over 30 scans of phantoms and a clinical slice.
 _PLAIN_WEIGHT = 0.65, 0.3
 _ROUGH_WEIGHT = 0.4, 1.2
+# In a volume a third difference shares the weight, and averages the finest detail's misfit away.
+_PLAIN_WEIGHT_IN_A_CONE = 0.75, 0.55
+_ROUGH_WEIGHT_IN_A_CONE = 0.25, 0.5
 _LADDER = 2.0  # between the weights tried
 _MOST_RUNGS = 6
 _LOWEST_RUNG = -1  # neighbouring views share their aliasing, so ever less smoothing can seem to predict better
+_LOWEST_RUNG_IN_A_CONE = 0
 
 
 def _edge_metric(geometry: Geometry, directional: float | str | None) -> EdgeMetric:
@@ -69,8 +73,9 @@ class TvIteration:
     def natural_weights(self, aliasing: float, noise: float | None = None) -> tuple[float, float]:
         """For white noise: the weight, and as a multiple of it the weight that excuses misfit in the finest detail."""
         sizes = np.array([noise or self.noise_weight(), aliasing])
-        plain = float(sizes @ _PLAIN_WEIGHT)
-        rough = float(sizes @ _ROUGH_WEIGHT)
+        is_planar = self.problem.geometry.is_planar
+        plain = float(sizes @ (_PLAIN_WEIGHT if is_planar else _PLAIN_WEIGHT_IN_A_CONE))
+        rough = float(sizes @ (_ROUGH_WEIGHT if is_planar else _ROUGH_WEIGHT_IN_A_CONE))
         return plain, rough / plain
 
     def iterate(
@@ -99,10 +104,10 @@ def state_after(steps: int, states: Iterator[State]) -> State:
     return next(islice(states, steps, None))
 
 
-def held_out_weight(split: HeldOut, directional: float | str | None, aliasing: float) -> float:
+def held_out_weight(split: HeldOut, directional: float | str | None, aliasing: float, noise: float | None) -> float:
     """The weight whose image best predicts the held-out views, sought on a ladder of weights."""
     tv = TvIteration(SliceProblem(split.conditions, split.sinogram), directional)
-    base, rough = tv.natural_weights(aliasing)
+    base, rough = tv.natural_weights(aliasing, noise)
     states: dict[int, State] = {}
     scores: dict[int, float] = {}
 
@@ -110,6 +115,7 @@ def held_out_weight(split: HeldOut, directional: float | str | None, aliasing: f
         states[rung] = state_after(steps, tv.iterate(base * _LADDER**rung, start, rough=rough))
         scores[rung] = split.score(tv.problem.in_units(states[rung].x)).smooth
 
+    lowest = _LOWEST_RUNG if split.conditions.geometry.is_planar else _LOWEST_RUNG_IN_A_CONE
     try_rung(0, None, 14)
     for _ in range(_MOST_RUNGS):
         best = min(scores, key=scores.__getitem__)
@@ -118,7 +124,7 @@ def held_out_weight(split: HeldOut, directional: float | str | None, aliasing: f
             below, here, above = (scores[best + step] ** 2 for step in (-1, 0, 1))
             vertex = (below - above) / (2 * (below - 2 * here + above) or 1.0)
             return base * _LADDER ** (best + vertex)
-        if untried[0] < _LOWEST_RUNG:
+        if untried[0] < lowest:
             break
         try_rung(untried[0], states[best], 8)
     return base * _LADDER ** min(scores, key=scores.__getitem__)

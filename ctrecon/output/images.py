@@ -156,4 +156,4 @@ def write_image(path: Path, image: Array, calibration: Calibration | None = None
         with whole_file(path) as scratch:
             _write_png(scratch, image, clipped, calibration.software)
     else:
-        write_stack(path, [image], image.shape, calibration)
+        write_stack(path, [image] if image.ndim == 2 else image, image.shape, calibration)

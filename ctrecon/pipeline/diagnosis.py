@@ -2,14 +2,12 @@
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
-from typing import cast
 
 import numpy as np
 
 from ctrecon.corrections.hardening import Hardening
 from ctrecon.corrections.inspection import Inspection
 from ctrecon.model.arrays import Array
-from ctrecon.model.cone_beam import ConeBeam
 from ctrecon.model.findings import Notes
 from ctrecon.model.geometry import unbinned_index
 from ctrecon.pipeline.hypotheses import QUICK, SLOW, Hypothesis, hardening, smooth_misfit
@@ -141,7 +139,7 @@ def diagnose(inspection: Inspection, raw: Callable[[], Array]) -> Diagnosis:
         return Diagnosis(warning, (*scan.notes.warnings, *symptoms), misleads_the_edges=True)
 
     if not scan.geometry.is_planar:  # only the central row is a fan
-        central = round(cast(ConeBeam, scan.geometry).center_row)
+        central = round(scan.center_row)
         if central not in scan.detector.rows:
             return Diagnosis()
         height = inspection.height

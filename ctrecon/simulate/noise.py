@@ -39,7 +39,7 @@ def add_noise(sinogram: Array, level: float, kind: str = "gaussian", seed: int =
     require_count("seed", seed, at_least=0)
     random = np.random.default_rng(seed)
     noise = random.standard_normal(sinogram.shape) if kind == "gaussian" else random.uniform(-1, 1, sinogram.shape)
-    return sinogram + noise * (level * np.linalg.norm(sinogram) / np.linalg.norm(noise))
+    return sinogram + noise * (level * np.linalg.norm(np.asarray(sinogram, float)) / np.linalg.norm(noise))
 
 
 def add_photon_noise(sinogram: Array, photons: float, seed: int = 0, thickest: float = 2.0) -> Array:

@@ -13,8 +13,10 @@ from ctrecon.model.geometry import Geometry
 from ctrecon.model.grid import Grid
 from ctrecon.runtime.memory import require_memory
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 COLUMNS = ("value", "semi_axis_x", "semi_axis_y", "x", "y", "angle_deg")
+SOLID_COLUMNS = ("value", "semi_axis_x", "semi_axis_y", "semi_axis_z", "x", "y", "z", "angle_deg")
+SOLID_NAME = "shepp-logan-3d"
 _ALIASES = {"modified-shepp-logan": "shepp-logan", "shepp-logan-modified": "shepp-logan"}
 
 
@@ -90,13 +92,42 @@ def phantom_names() -> list[str]:
     return sorted(path.stem for path in _folder().glob("*.csv"))
 
 
-def _column_order(heading: str) -> list[int]:
+def _column_order(heading: str, columns: tuple[str, ...]) -> list[int]:
     """Follow a header that names the columns in another order."""
     for line in heading.lower().splitlines():
-        names = [name for name in re.findall(r"[a-z_]+", line) if name in COLUMNS]
-        if sorted(names) == sorted(COLUMNS):
-            return [names.index(column) for column in COLUMNS]
-    return list(range(len(COLUMNS)))
+        names = [name for name in re.findall(r"[a-z_]+", line) if name in columns]
+        if sorted(names) == sorted(columns):
+            return [names.index(column) for column in columns]
+    return list(range(len(columns)))
+
+
+def _table_path(source: str | Path) -> Path:
+    name = _ALIASES.get(str(source), str(source))
+    if name == SOLID_NAME:
+        return _folder() / "solids" / f"{name}.csv"
+    path = _folder() / f"{name}.csv" if name in phantom_names() else Path(source)
+    if not path.is_file():
+        raise InputError(f"{source} is neither a file nor a phantom; choose one of {', '.join(phantom_names())}")
+    return path
+
+
+def read_shapes(source: str | Path) -> tuple[str, Array]:
+    """A phantom's name, and its rows of `COLUMNS` or of `SOLID_COLUMNS`."""
+    path = _table_path(source)
+    table = read_table(path)
+    version = re.search(r"ctrecon phantom\W+version (\d+)", table.heading)
+    if version and int(version[1]) > FORMAT_VERSION:
+        raise InputError(f"{path.name} is a phantom of version {version[1]}, from a later ctrecon; upgrade ctrecon")
+    values = table.values[:, 1:] if table.has_index else table.values
+    columns = SOLID_COLUMNS if values.shape[1] == len(SOLID_COLUMNS) else COLUMNS
+    if values.shape[1] != len(columns):
+        raise InputError(f"{path.name} has {values.shape[1]} columns; give each ellipse {', '.join(COLUMNS)}")
+    shapes = values[:, _column_order(table.heading, columns)]
+    semi_axes = shapes[:, 1 : len(columns) // 2]
+    faulty = ~(np.abs(shapes) < 1e30).all(axis=1) | (semi_axes < 1e-30).any(axis=1)
+    if faulty.any():
+        raise InputError(f"{path.name}: ellipse {np.argmax(faulty) + 1} needs finite numbers and positive semi-axes")
+    return path.stem, shapes
 
 
 def load_phantom(source: str | Path = "shepp-logan") -> Phantom:
@@ -118,19 +149,7 @@ def load_phantom(source: str | Path = "shepp-logan") -> Phantom:
     >>> ctrecon.load_phantom("shepp-logan").image(64).shape
     (64, 64)
     """
-    name = _ALIASES.get(str(source), str(source))
-    path = _folder() / f"{name}.csv" if name in phantom_names() else Path(source)
-    if not path.is_file():
-        raise InputError(f"{source} is neither a file nor a phantom; choose one of {', '.join(phantom_names())}")
-    table = read_table(path)
-    version = re.search(r"ctrecon phantom\W+version (\d+)", table.heading)
-    if version and int(version[1]) > FORMAT_VERSION:
-        raise InputError(f"{path.name} is a phantom of version {version[1]}, from a later ctrecon; upgrade ctrecon")
-    values = table.values[:, 1:] if table.has_index else table.values
-    if values.shape[1] != len(COLUMNS):
-        raise InputError(f"{path.name} has {values.shape[1]} columns; give each ellipse {', '.join(COLUMNS)}")
-    ellipses = values[:, _column_order(table.heading)]
-    faulty = ~(np.abs(ellipses) < 1e30).all(axis=1) | (ellipses[:, 1:3] < 1e-30).any(axis=1)
-    if faulty.any():
-        raise InputError(f"{path.name}: ellipse {np.argmax(faulty) + 1} needs finite numbers and positive semi-axes")
-    return Phantom(path.stem, ellipses)
+    name, shapes = read_shapes(source)
+    if shapes.shape[1] != len(COLUMNS):
+        raise InputError(f"{name} has {shapes.shape[1]} columns, for ellipsoids; add --cone, or give ellipses")
+    return Phantom(name, shapes)

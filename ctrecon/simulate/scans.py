@@ -2,16 +2,21 @@
 
 from pathlib import Path
 
+import numpy as np
+
 from ctrecon.formats.opening import read_image
 from ctrecon.formats.table import TEXT, format_of
 from ctrecon.formats.text_tables import read_table
 from ctrecon.model.arrays import Array
+from ctrecon.model.cone_beam import ConeBeam
 from ctrecon.model.geometry import Geometry
 from ctrecon.model.simulation import Simulation
 from ctrecon.projectors import system_matrix
+from ctrecon.runtime.arrays import norm
 from ctrecon.simulate.images import project_image
 from ctrecon.simulate.noise import Noise, project_onto_range
 from ctrecon.simulate.phantoms import COLUMNS, Phantom, load_phantom, phantom_names
+from ctrecon.simulate.solids import Solid
 from ctrecon.simulate.truth import relative_error
 
 
@@ -36,3 +41,11 @@ def simulate(
     level = relative_error(noisy, clean)
     ellipses = subject.ellipses if isinstance(subject, Phantom) else None
     return noisy, Simulation(size, float(f"{level:.6g}"), ellipses)
+
+
+def simulate_cone(subject: Solid, cone: ConeBeam, size: int, noise: Noise) -> tuple[Array, Simulation]:
+    cone.require_source_outside(cone.grid())
+    clean = subject.scan(cone)
+    noisy = noise.added_to(clean).astype(np.float32)
+    level = norm(noisy - clean) / (norm(clean) or 1.0)
+    return noisy, Simulation(size, float(f"{level:.6g}"), ellipsoids=subject.ellipsoids)

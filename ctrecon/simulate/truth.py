@@ -11,7 +11,8 @@ from ctrecon.model.errors import InputError
 from ctrecon.model.grid import Grid
 from ctrecon.model.simulation import Simulation
 from ctrecon.simulate.images import fit_image
-from ctrecon.simulate.phantoms import Phantom, load_phantom, phantom_names
+from ctrecon.simulate.phantoms import SOLID_NAME, Phantom, load_phantom, phantom_names
+from ctrecon.simulate.solids import Solid, load_solid
 from ctrecon.survey.scan import Scan
 
 SIMULATED = "simulated"
@@ -28,9 +29,21 @@ def _simulated_image(simulation: Simulation | None, grid: Grid, radius: float) -
     return None
 
 
+def _solid(scan: Scan, name: str) -> Solid | None:
+    if name == SIMULATED:
+        ellipsoids = scan.simulation.ellipsoids if scan.simulation else None
+        return None if ellipsoids is None else Solid(ellipsoids)
+    is_meant = name == SOLID_NAME or (name in phantom_names() and not scan.geometry.is_planar)
+    return load_solid(name) if is_meant else None
+
+
 def truth_image(scan: Scan, grid: Grid, truth: str | Path | ArrayLike) -> Array | None:
     """``truth`` is an image, its file, a phantom's name, or `SIMULATED` for whatever the scan's sidecar knows."""
     radius = scan.geometry.grid().half_width
+    solid = _solid(scan, truth) if isinstance(truth, str) else None
+    if solid:
+        spacing = scan.geometry.slice_spacing
+        return solid.slice(grid, radius, (scan.slices[0] - scan.center_row) * spacing, spacing)
     if isinstance(truth, str) and truth == SIMULATED:
         return _simulated_image(scan.simulation, grid, radius)
     if isinstance(truth, str) and truth in phantom_names():

@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import cast
 
 from ctrecon.formats.frames import Frames
 from ctrecon.model.arrays import Array
+from ctrecon.model.cone_beam import ConeBeam
 from ctrecon.model.errors import InputError
 from ctrecon.model.findings import Notes
 from ctrecon.model.geometry import Geometry
@@ -95,6 +97,13 @@ class Scan:
         """The line integrals, NaN at bad rays: ``(views, bins)``, or ``(views, slices, bins)`` for a stack."""
         values = self.readings.sinograms()
         return values[0] if len(values) == 1 else values.transpose(1, 0, 2).copy()
+
+    @property
+    def center_row(self) -> float:
+        """Where the central ray meets the detector."""
+        if self.geometry.is_planar:
+            return (len(self.detector.rows) - 1) / 2
+        return cast(ConeBeam, self.geometry).center_row
 
     @property
     def angles_are_listed(self) -> bool:

@@ -43,7 +43,7 @@ def run_identity(scan: Scan, plan: Plan) -> dict[str, Any]:
         **{flag(name): value for name, value in settings.items()},
         "--binning": scan.binning,
         "--cone": not scan.geometry.is_planar,
-        "--center-row": scan.geometry.record().get("center_row"),
+        "--center-row": scan.center_row,
         # In a cone, other slices of the same count could be read from the same rows.
         "--slices": None if scan.geometry.is_planar else [scan.slices.start, scan.slices.step],
         "the scan's shape": list(scan.shape),

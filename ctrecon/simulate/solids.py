@@ -1,0 +1,85 @@
+"""Phantoms made of ellipsoids: their slices, and their exact scans in a cone."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ctrecon.model.arrays import Array
+from ctrecon.model.cone_beam import ConeBeam
+from ctrecon.model.grid import Grid
+from ctrecon.runtime.memory import require_memory
+from ctrecon.runtime.threads import for_each
+from ctrecon.simulate.phantoms import SOLID_COLUMNS, SOLID_NAME, Phantom, read_shapes
+
+_ENDLESS = 1e4  # the semi-axis along z of an ellipse that stands for a rod
+_CUTS = (-1 / 3, 0.0, 1 / 3)  # through a slice, in its thickness
+
+
+@dataclass(frozen=True, eq=False)
+class Solid:
+    """Ellipsoids whose values add, in the cube from -1 to 1. Each is a row of `SOLID_COLUMNS`, turned about z."""
+
+    ellipsoids: Array
+
+    def _cut(self, height: float) -> Phantom:
+        value, a, b, c, x, y, z, angle = self.ellipsoids.T
+        shrink = np.sqrt(np.maximum(1 - ((height - z) / c) ** 2, 0))
+        return Phantom("cut", np.stack([value, a * shrink, b * shrink, x, y, angle], axis=1)[shrink > 0])
+
+    def slice(self, grid: Grid, radius: float, height: float, thickness: float) -> Array:
+        """When the cube reaches ``radius`` from its middle."""
+        cuts = (self._cut((height + share * thickness) / radius) for share in _CUTS)
+        return np.mean([cut.on_grid(grid, radius, len(_CUTS)) for cut in cuts], axis=0)
+
+    def slices(self, size: int) -> Iterator[Array]:
+        """The cube, on ``size`` voxels a side."""
+        for index in range(size):
+            yield self.slice(Grid(size, 1.0), size / 2, index - (size - 1) / 2, 1.0)
+
+    def _frame(self, cone: ConeBeam, angle: float) -> Array:
+        radius = cone.grid().half_width
+        u = cone.bin_positions() / cone.detector_distance
+        rise = cone.row_positions()[:, None] / cone.detector_distance
+        source = cone.source_distance / radius
+        total = np.zeros((cone.rows, cone.bins))
+        for value, a, b, c, x, y, z, turn in self.ellipsoids:
+            own = np.deg2rad(turn)
+            cos = np.cos(angle - own)
+            sin = np.sin(angle - own)
+            # The source and the rays, where the ellipsoid is the unit ball.
+            start_a = (source * sin - x * np.cos(own) - y * np.sin(own)) / a
+            start_b = (-source * cos + x * np.sin(own) - y * np.cos(own)) / b
+            start_c = -z / c
+            way_a = (u * cos - sin) / a
+            way_b = (u * sin + cos) / b
+            way_c = rise / c
+            squares = way_a**2 + way_b**2 + way_c**2
+            along = start_a * way_a + start_b * way_b + start_c * way_c
+            outside = start_a**2 + start_b**2 + start_c**2 - 1
+            total += 2 * value * np.sqrt(np.maximum(along**2 - squares * outside, 0)) / squares
+        return total * radius * np.sqrt(1 + u**2 + rise**2)
+
+    def scan(self, cone: ConeBeam) -> Array:
+        """Exact line integrals, ``(views, rows, bins)``. The cube spans the detector's width."""
+        require_memory(32 * np.prod(cone.data_shape, dtype=float), "this scan", "choose fewer --views or --bins")
+        frames = np.empty(cone.data_shape, np.float32)
+
+        def fill(view: int) -> None:
+            frames[view] = self._frame(cone, np.deg2rad(cone.angles_deg[view]))
+
+        for_each(fill, range(cone.views))
+        return frames
+
+
+def is_solid(source: str | Path) -> bool:
+    return read_shapes(source)[1].shape[1] == len(SOLID_COLUMNS)
+
+
+def load_solid(source: str | Path) -> Solid:
+    """The Shepp-Logan head has a form of its own. Other flat phantoms become rods, longer than any cone."""
+    _, shapes = read_shapes(SOLID_NAME if source == "shepp-logan" else source)
+    if shapes.shape[1] == len(SOLID_COLUMNS):
+        return Solid(shapes)
+    return Solid(np.insert(shapes, [3, 5], [_ENDLESS, 0.0], axis=1))
