@@ -7,6 +7,7 @@ from typing import Any
 from ctrecon.corrections.air import AirOffset
 from ctrecon.corrections.align import Align
 from ctrecon.corrections.blank_views import BlankViews
+from ctrecon.corrections.corners import Corners
 from ctrecon.corrections.correction import Correction
 from ctrecon.corrections.counts import CountWeights
 from ctrecon.corrections.dead_columns import BridgedColumns
@@ -27,6 +28,7 @@ from ctrecon.model.findings import Finding
 CORRECTIONS: tuple[type[Correction], ...] = (
     FieldZingers,
     Shadows,
+    Corners,
     FlatDrift,
     BlankViews,
     Zingers,

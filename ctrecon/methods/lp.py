@@ -71,7 +71,7 @@ class Lp(IterativeMethod):
             slack = Slack(noise / scaled.scale, self.strength * least, model_error=problem.roughness(rough))
         else:
             slack = Slack(least=self.slack * spread, most=self.slack * spread, model_error=problem.roughness(rough))
-        system = replace(scaled.system, precondition=problem.preconditioner(rough / curvature))
+        system = replace(scaled.system, precondition=scaled.preconditioner(rough / curvature))
         solver = Sesop(space, self.search, tolerance=_INNER_TOLERANCE, curvature=curvature)
         return smoothed(solver.iterate(system, slack, hint=scaled.first_direction))
 

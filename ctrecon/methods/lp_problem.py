@@ -1,23 +1,26 @@
 """A problem as SESOP takes it: for unknowns of unit norm in lp, and with a direction to start along."""
 
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
 from ctrecon.methods.problem import SliceProblem
 from ctrecon.model.arrays import Array
+from ctrecon.model.cone_beam import ConeBeam
+from ctrecon.projectors.coverage import edge_taper
 from ctrecon.runtime.arrays import norm, peak
-from ctrecon.solvers.problem import Problem
+from ctrecon.solvers.problem import Preconditioner
 from ctrecon.solvers.spaces import LpSpace
 
 
-def _first_direction(problem: SliceProblem, system: Problem, space: LpSpace, image: Array) -> Array | None:
+def _first_direction(problem: SliceProblem, space: LpSpace, image: Array) -> Array | None:
     """A precursor whose back-projection is near J(image). It saves a quarter of the steps, and more for p near 1."""
     if space.p >= 2:
         return None
     faint = 0.05 * peak(image)
     cleaned = image - np.clip(image, -faint, faint)  # J would blow the background up
-    projected = system.matvec(space.duality_map(cleaned))
+    projected = problem.system.matvec(space.duality_map(cleaned))
     level = problem.finest_eigenvalue
     precondition = problem.preconditioner(2 * level)
     return precondition(projected, 0.3 * level)
@@ -45,7 +48,9 @@ class LpProblem:
         constraints = system.constraints
         # With the gauge power p the norm is a sum over the voxels, as a bound and the slabs of a cone need it to be.
         self.space = LpSpace(p, p if constraints.bound or not problem.geometry.is_planar else 2.0)
-        guess = self.unknowns(problem.pilot.image if self._outside is not None else problem.rough_image())
+        inside = problem.rough_image() if self._outside is None else problem.pilot.image - self._outside
+        self.first_direction = _first_direction(problem, self.space, inside)
+        guess = inside if self._factors is None else inside / self._factors
         self.scale = self.space.norm(guess) or 1.0
         self.spread = (norm(guess) / self.scale) ** 2 or 1.0
         self.measured = system.data / self.scale
@@ -55,12 +60,24 @@ class LpProblem:
         if constraints.bound:
             constraints = replace(constraints, bound=constraints.bound / self.scale)
         self.system = replace(system, data=data, constraints=constraints)
-        self.first_direction = _first_direction(problem, system, self.space, guess)
 
     @property
     def bulk_unit(self) -> float:
         """Times the spread, it is a number that a part of the object shares with the whole."""
         return float((self.scale * self.problem.image_unit) ** (2 - self.space.p))
+
+    def preconditioner(self, rough: float) -> Preconditioner:
+        """The evened system weighs a cone's outer rows more, which this undoes."""
+        plain = self.problem.preconditioner(rough)
+        if self._factors is None:
+            return plain
+        cone = cast(ConeBeam, self.problem.geometry)
+        taper = edge_taper(cone, self.problem.grid)
+
+        def tapered(rays: Array) -> Array:
+            return (rays.reshape(cone.data_shape) * taper).ravel()
+
+        return lambda gap, level: tapered(plain(tapered(gap), level))
 
     def unknowns(self, image: Array) -> Array:
         """Before they are scaled."""

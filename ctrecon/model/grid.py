@@ -1,5 +1,6 @@
 """The pixels of an image."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,6 +21,7 @@ class Grid:
     pixel_size: float
     shift: float = 0.0
     slices: range | None = None
+    radius: float = math.inf  # a projector may leave out what lies farther from the axis
 
     def __post_init__(self) -> None:
         require_count("size", self.size, at_most=MAX_SIZE)

@@ -139,10 +139,13 @@ def read_slab(readings: Readings, slices: range, plan: Plan) -> ConeSlab:
         given_noise = of_a_row.deviation / (signal_rms(frames) or 1.0)
     first, last = sorted(index - solved_for.start for index in (slices[0], slices[-1]))
     pixels = of_a_row.grid.size**2
+    grid = replace(of_a_row.grid, slices=range(solved_for.start - rows.start, solved_for.stop - rows.start))
+    if knowledge.support == "disc":
+        grid = replace(grid, radius=max(grid.half_width, reach.cone.field_radius))
     conditions = replace(
         of_a_row,
         geometry=reach.cone.with_rows(rows),
-        grid=replace(of_a_row.grid, slices=range(solved_for.start - rows.start, solved_for.stop - rows.start)),
+        grid=grid,
         projector="auto",
         given_noise=given_noise,
         knowledge=knowledge,

@@ -15,7 +15,7 @@ from ctrecon.model.cone_beam import ConeBeam
 from ctrecon.model.grid import Grid
 from ctrecon.projectors import cone_kernels
 from ctrecon.projectors.base import CONE_MODEL, Projector
-from ctrecon.projectors.cone_kernels import TAPS_AT_ONCE, Orbit
+from ctrecon.projectors.cone_tiles import Orbit
 from ctrecon.runtime.lanes import NARROW
 from ctrecon.runtime.threads import run_together, split_range, thread_count
 
@@ -28,13 +28,21 @@ class Sweep:
         self.volume_shape = (len(slices), grid.size, grid.size)
         bins_a_pixel = grid.pixel_size / cone.ray_spacing
         nearest = 1 - grid.corner_radius / cone.source_distance
-        widest_shadow = 2 if feldkamp else 2 * bins_a_pixel / nearest
-        taps = TAPS_AT_ONCE * math.ceil(widest_shadow / TAPS_AT_ONCE)
+        taps = 2 if feldkamp else 2 * math.ceil(bins_a_pixel / nearest**2)
         self.inside = slice(taps, taps + cone.bins)
         self._padded_shape = (cone.views, cone.rows, cone.bins + 2 * taps + NARROW)
-        source = cone.source_distance / grid.pixel_size
-        center = cone.center + taps
-        self._orbit = Orbit(source, bins_a_pixel, center, cone.center_row, grid.axis_index, taps, slices[0], feldkamp)
+        self._orbit = Orbit(
+            source=cone.source_distance / grid.pixel_size,
+            bins_a_pixel=bins_a_pixel,
+            center=cone.center + taps,
+            center_row=cone.center_row,
+            axis_index=grid.axis_index,
+            taps=taps,
+            row_taps=math.ceil(2 / nearest),
+            first_slice=slices[0],
+            radius=min(grid.radius, grid.corner_radius) / grid.pixel_size,
+            feldkamp=feldkamp,
+        )
         angles = np.deg2rad(cone.angles_deg)
         self._trig = np.stack([np.cos(angles), np.sin(angles)])
 

@@ -7,6 +7,8 @@ from ctrecon.model.cone_beam import ConeBeam
 from ctrecon.model.grid import Grid
 
 _MOST_VIEWS = 64
+_AT_THE_EDGE = 0.6
+_TAPERED = 0.55  # of the slices that the outermost ray climbs, from the axis to the rim
 
 
 def coverage(cone: ConeBeam, grid: Grid) -> Array:
@@ -28,3 +30,12 @@ def coverage(cone: ConeBeam, grid: Grid) -> Array:
         changes[place] += changes[place - 1]
     changes /= angles.size
     return changes[:count].reshape(grid.shape)
+
+
+def edge_taper(cone: ConeBeam, grid: Grid) -> Array:
+    """For each row, about the root of the coverage along its rays; ``(rows, 1)``."""
+    rows = np.arange(cone.rows)
+    spreads = np.abs(rows[[0, -1]] - cone.center_row) * grid.half_width / cone.source_distance
+    first, last = _TAPERED * spreads + 1
+    inwards = np.minimum(np.minimum(rows / first, rows[::-1] / last), 1)
+    return (_AT_THE_EDGE + (1 - _AT_THE_EDGE) * inwards).astype(np.float32)[:, None]

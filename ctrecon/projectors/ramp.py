@@ -8,6 +8,7 @@ from ctrecon.model.grid import Grid
 from ctrecon.runtime.fft import fast_length, filter_rows
 
 _LEAST_SHARE = 0.01
+_ALONG_THE_AXIS = 0.7  # of the roughness across it
 
 
 def _neighbour_counts(angles_deg: Array, half_widths: Array) -> Array:
@@ -26,13 +27,22 @@ def _neighbour_counts(angles_deg: Array, half_widths: Array) -> Array:
 
 
 def roughness(sinogram: Array, weight: float) -> Array:
-    """``weight * R``: a second difference along the detector, with gain 0 for a constant and 1 at the Nyquist limit."""
+    """``weight * R``: a second difference along the detector, with gain 0 for a constant and 1 at the Nyquist limit.
+
+    A cone's frames, which are sampled along the axis too, get a second one there.
+    """
     flat = sinogram.ravel()
     steps = np.empty(sinogram.size + 1, sinogram.dtype)  # flat arrays are much the quicker
     np.subtract(flat[1:], flat[:-1], out=steps[1:-1])
     steps[:: sinogram.shape[-1]] = 0  # between rows
     steps *= weight / 4
-    return (steps[:-1] - steps[1:]).reshape(sinogram.shape)
+    excused = (steps[:-1] - steps[1:]).reshape(sinogram.shape)
+    if sinogram.ndim == 3:
+        for frame, result in zip(sinogram, excused, strict=True):
+            rises = np.diff(frame, axis=0) * (_ALONG_THE_AXIS * weight / 4)
+            result[:-1] -= rises
+            result[1:] += rises
+    return excused
 
 
 def _overlap_taper(geometry: Geometry) -> Array | None:
@@ -58,6 +68,7 @@ class RampFilter:
 
     def __init__(self, geometry: Geometry, grid: Grid, diameter: float | None = None) -> None:
         self._bins = geometry.bins
+        self._is_cone = not geometry.is_planar
         self._taper = _overlap_taper(geometry)
         self._length = fast_length(1.25 * geometry.bins)
         diameter = diameter or 2 * grid.half_width
@@ -74,6 +85,8 @@ class RampFilter:
 
     def __call__(self, sinogram: Array, level: float = 0.0, rough: float = 0.0) -> Array:
         """Approximately ``(A A' + level + rough * R)^-1``, with R as in `roughness`."""
+        if self._is_cone:  # the roughness along the axis, at a middling frequency
+            level += 0.3 * _ALONG_THE_AXIS * rough
         added = (level + rough * np.sin(np.linspace(0, np.pi / 2, self._length // 2 + 1)) ** 2).astype(np.float32)
         gains = 1 / (self._eigenvalues + added)
         views = sinogram.reshape(-1, self._bins)

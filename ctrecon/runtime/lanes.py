@@ -69,6 +69,23 @@ add_narrow = _adding(NARROW)
 add_wide = _adding(WIDE)
 
 
+def _blending(context: Any, target: Any, place: Any, source: Any, first: Any, second: Any, weights: Any) -> Any:
+    """Set `NARROW` entries of the target to a weighted sum of two runs of the source."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        out_of = _Memory(context, builder, source, values[2], NARROW)
+        total = ir.Constant(ir.VectorType(ir.FloatType(), NARROW), None)
+        for term in range(2):
+            total = _plus_scaled(builder, total, out_of.load(values[3 + term]), builder.extract_value(values[5], term))
+        _Memory(context, builder, target, values[0], NARROW).store(total, values[1])
+
+    pair = numba.types.UniTuple(numba.float32, 2)
+    return numba.void(target, numba.int64, source, numba.int64, numba.int64, pair), generate
+
+
+blend_narrow: Callable[..., None] = intrinsic(_blending)
+
+
 def _transposing(context: Any, target: Any, place: Any, across: Any, source: Any, index: Any, down: Any) -> Any:
     """Copy a square of `NARROW` rows, transposed. Rows lie ``down`` apart in the source, ``across`` in the target."""
 

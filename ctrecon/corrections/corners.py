@@ -1,0 +1,94 @@
+"""A collimator that cuts off the frames' corners, where no flat field shows it."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from ctrecon.corrections.correction import Correction
+from ctrecon.corrections.inspection import Inspection
+from ctrecon.model.arrays import Array
+from ctrecon.model.findings import Finding
+from ctrecon.model.slab import Slab
+from ctrecon.survey.bad_rays import bridged
+from ctrecon.survey.pictures import despeckled
+
+_PICTURES = 8
+_LEAST_DEPTH = 0.5  # a line integral
+_CLEAR = 8.0  # times a ray's noise
+_EDGE = 0.15  # of the depth
+_DEEP = 0.7
+_STEEP = 0.03  # of the frame, within which the shadow goes from deep to its edge
+_LARGEST = 0.45  # of each side
+_PENUMBRA = 2  # pixels
+
+
+def _run(flags: Array) -> Array:
+    """How many are True before the first False, along the last axis."""
+    return np.logical_and.accumulate(flags, axis=-1).sum(axis=-1)
+
+
+def _first_corner(brightest: Array, noise: float) -> Array:
+    """The shadow's width in each row. An object that darkens a corner in every view also darkens a whole side."""
+    rows, bins = brightest.shape
+    widths = np.zeros(rows, int)
+    diagonal = brightest.diagonal()[: min(rows, bins) // 3]
+    lit = diagonal.min()
+    depth = diagonal[0] - lit
+    if depth < max(_LEAST_DEPTH, _CLEAR * noise):
+        return widths
+    edge = lit + _EDGE * depth
+    if _run(diagonal > edge) - _run(diagonal > lit + _DEEP * depth) > max(2, _STEEP * min(rows, bins)):
+        return widths
+    dark = _run(brightest > edge)
+    height = int(_run(dark > 0))
+    if height > _LARGEST * rows or dark[0] > _LARGEST * bins:
+        return widths
+    widths[:_PENUMBRA] = dark[0] + _PENUMBRA
+    widths[_PENUMBRA : height + _PENUMBRA] = np.minimum.accumulate(dark[:height]) + _PENUMBRA
+    return widths
+
+
+def _first_bins(brightest: Array, noise: float) -> Array:
+    return np.maximum(_first_corner(brightest, noise), _first_corner(brightest[::-1], noise)[::-1])
+
+
+@dataclass(frozen=True)
+class Corners(Correction):
+    """Their rays get no weight, or the first and last slices would have a bright rim."""
+
+    name = "corners"
+    marks_rays = True
+
+    left: list[int]  # for each row, the bins in shadow
+    right: list[int]
+
+    @classmethod
+    def find(cls, inspection: Inspection) -> Finding[Self] | None:
+        scan = inspection.opened
+        options = inspection.options
+        lacks_a_flat = scan.intensity and scan.flat is None
+        may_seek = options.corrections and options.bad_rays and inspection.can_show_faults
+        if not (lacks_a_flat and may_seek and inspection.has_pictures) or inspection.typical.shape[1] < scan.shape[2]:
+            return None
+        views = inspection.measured_views
+        brightest = despeckled(inspection.pictures(views[:: -(-len(views) // _PICTURES)]).min(axis=0))
+        left = _first_bins(brightest, inspection.noise)
+        right = _first_bins(brightest[:, ::-1], inspection.noise)
+        if not (left.any() or right.any()):
+            return None
+        found = cls(left.tolist(), right.tolist())
+        evidence = f"The frames' corners lie in shadow, so {found.figures()['pixels']} pixels have no weight"
+        return Finding(found, evidence, "--no-bad-rays")
+
+    def apply(self, slab: Slab) -> Slab:
+        rows = list(slab.rows)
+        bins = np.arange(slab.values.shape[2])
+        lit = (bins >= np.array(self.left)[rows, None]) & (bins[::-1] >= np.array(self.right)[rows, None])
+        if lit.all():
+            return slab
+        weights = slab.weights * lit[:, None]
+        return replace(slab, values=bridged(slab.values.copy(), weights > 0), weights=weights)
+
+    def figures(self) -> dict[str, Any]:
+        return {"pixels": sum(self.left) + sum(self.right)}
