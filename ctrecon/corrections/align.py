@@ -30,6 +30,7 @@ Value = TypeVar("Value")
 _HARMFUL = 0.15  # pixels
 _SCREENED_FRAMES = 12
 _RAYS_AT_ONCE = 1 << 22
+_OPEN_HARMONICS = 6  # of the shifts across the axis, in a cone
 _STRIPE_WIDTH = 1.5  # bins
 
 
@@ -69,6 +70,28 @@ def _across(inspection: Inspection, measure: Callable[[Array, Geometry, bool], V
     return measure(sinogram, inspection.geometry.with_views(measured), not inspection.sees_whole_views)
 
 
+def _slow_waves(angles_deg: Array, lowest: int, highest: int) -> Array:
+    """Harmonics of unit size that are free of each other and of the lower ones, on a short arc too."""
+    phases = np.outer(np.deg2rad(angles_deg), np.arange(1, highest + 1))
+    pairs = np.stack([np.cos(phases), np.sin(phases)], axis=2).reshape(len(phases), -1)
+    waves, _ = np.linalg.qr(np.column_stack([np.ones(len(phases)), pairs]))
+    return waves.T[2 * lowest - 1 :] * len(phases) ** 0.5
+
+
+def _with_slow_moves(inspection: Inspection, across: Array, along: Array) -> tuple[Array, Array]:
+    """In a cone, sums and moments leave the slow part of the shifts open. A volume tells it."""
+    angles = inspection.geometry.angles_deg
+    still = np.zeros_like(angles)
+    # Across the axis, the first harmonic only moves the object; and a constant is the centre's error.
+    sideways = [(wave, still) for wave in (still + 1, *_slow_waves(angles, 2, _OPEN_HARMONICS))]
+    upwards = [(still, wave) for wave in _slow_waves(angles, 1, SLOW_HARMONICS) if along.any()]
+    waves = np.array([*sideways, *upwards])
+    across = without_harmonics(across, angles, _OPEN_HARMONICS)
+    moves = inspection.cone_moves(waves, np.stack([across, along]))
+    slow_across, slow_along = np.tensordot(moves.amounts[1:], waves[1:], 1)
+    return across + slow_across, along + slow_along
+
+
 @dataclass(frozen=True)
 class Align(Correction):
     name = "align"
@@ -83,6 +106,7 @@ class Align(Correction):
         if not inspection.should_seek(option):
             return None
         angles = inspection.geometry.angles_deg
+        given = inspection
 
         def is_shifted(seen: Inspection) -> bool:
             found = _across(seen, screen_across)
@@ -100,6 +124,8 @@ class Align(Correction):
             across[inspection.measured_views] = _across(inspection, shifts_across)
         if not (option or across.any() or along.any()):
             return None
+        if not inspection.opened.geometry.is_planar and inspection.has_pictures:
+            across, along = _with_slow_moves(given, across, along)
         stripes = inspection.has_found(Rings)
         found = cls(across.round(3).tolist(), along.round(3).tolist() if along.any() else [], stripes)
         sizes = found.figures()

@@ -3,21 +3,24 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
 from ctrecon.corrections.remedy import Remedy, correct, total_margin
 from ctrecon.formats.stored import InMemory
 from ctrecon.model.arrays import Array
+from ctrecon.model.cone_beam import ConeBeam
 from ctrecon.model.findings import Finding
 from ctrecon.model.geometry import Geometry
 from ctrecon.model.settings import PreparationOptions
 from ctrecon.model.slab import Slab
 from ctrecon.runtime.arrays import block_means
 from ctrecon.survey.center import find_center
+from ctrecon.survey.cone_moves import Moves, Unexplained, fit_moves, moved_back
 from ctrecon.survey.edges import Edges, inspect_edges
 from ctrecon.survey.noise import noise_deviation
-from ctrecon.survey.pictures import despeckled, frames_are_cheap, read_frames
+from ctrecon.survey.pictures import binned, binning_for, despeckled, frames_are_cheap, read_frames
 from ctrecon.survey.scan import Scan
 
 _RAYS_TO_SEARCH = 300_000
@@ -25,6 +28,8 @@ _ROWS_WITH_MARGINS = 3
 _FEWEST_ROWS_OF_A_PICTURE = 16
 _FEWEST_VIEWS = 12
 _FEWEST_BINS = 24
+_FITTED_VIEWS = 75
+_FITTED_SIDE = 56
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +38,7 @@ class Inspection:
     sample: Slab  # a few rows that stand for all
     options: PreparationOptions
     prior_fills_gaps: bool  # the method can make up what no ray measured
+    unexplained: Unexplained  # by any volume, of a cone's frames
     found: tuple[Remedy, ...] = ()
 
     def _mended_afresh(self, corrections: tuple[Remedy, ...], rows: Sequence[int]) -> Slab:
@@ -109,6 +115,17 @@ class Inspection:
         return [(self.sample.rows[place], values[place]) for place in np.argsort(-contrast, kind="stable")]
 
     @property
+    def flattest(self) -> Array:
+        """`typical`, but in a cone those rows count most that show the object and are most nearly fans."""
+        geometry = self.opened.geometry
+        if geometry.is_planar:
+            return self.typical
+        rows, sinograms = zip(*self.fullest, strict=True)
+        smears = (np.array(rows) - self.opened.center_row) * geometry.field_radius / geometry.source_radius
+        contrasts = np.array([sinogram.var() for sinogram in sinograms]) + 1e-300
+        return np.average(sinograms, axis=0, weights=contrasts / (1 + (2 * smears) ** 2))
+
+    @property
     def searched(self) -> list[tuple[int, Array]]:
         """As many of those as a quick search takes."""
         return self.fullest[: max(1, _RAYS_TO_SEARCH // self.typical.size)]
@@ -140,7 +157,7 @@ class Inspection:
 
     @cached_property
     def center(self) -> Finding[float]:
-        return find_center(self.typical, self.scan, self.edges, self.lit)
+        return find_center(self.flattest, self.scan, self.edges, self.lit)
 
     @cached_property
     def geometry(self) -> Geometry:
@@ -164,6 +181,20 @@ class Inspection:
     def measured_views(self) -> Array:
         """The indices of those that have any weight."""
         return np.flatnonzero(self.sample.weights.any(axis=(0, 2)))
+
+    def cone_moves(self, waves: Array, known: Array | None = None) -> Moves:
+        """`fit_moves`, for some of this cone's frames. ``waves`` and the ``known`` shifts have every view."""
+        cone = cast(ConeBeam, self.scan.geometry).changed(center=self.center.value).with_bins(self.lit)
+        views = self.measured_views[np.argsort(cone.angles_deg[self.measured_views])]
+        views = views[:: -(-len(views) // _FITTED_VIEWS)]
+        factor = binning_for((cone.rows, cone.bins), _FITTED_SIDE)
+        parts = np.array_split(views, min(len(views), factor**2))  # so that the fine pixels are never all in memory
+        frames = np.concatenate([binned(self.pictures(part), factor) for part in parts])
+        coarse = cone.with_views(views).binned(factor)
+        if known is not None:
+            frames = moved_back(frames, coarse, known[:, views] / factor, 0.0)
+        moves = fit_moves(frames, coarse, waves[:, :, views], self.unexplained)
+        return replace(moves, amounts=factor * moves.amounts)
 
     def pictures(self, views: Array) -> Array:
         """Whole frames of some views, ``(views, rows, lit bins)``. A median stands in for what needs every view."""

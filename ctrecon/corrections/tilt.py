@@ -10,14 +10,26 @@ import numpy as np
 
 from ctrecon.corrections.correction import Correction
 from ctrecon.corrections.inspection import Inspection
+from ctrecon.model.angles import is_full_turn
 from ctrecon.model.errors import InputError
 from ctrecon.model.findings import Finding
 from ctrecon.model.slab import Slab
 from ctrecon.runtime.resampling import REACH, interpolated, nearest
-from ctrecon.survey.tilt import search_tilt
+from ctrecon.survey.tilt import Axis, search_tilt
 
 _HARMFUL = 0.4  # pixels, by which it moves the frame's far side
+_EXPLAINED = 0.9  # of the misfit's energy is left
 _SQUARE = 0.02
+
+
+def _from_a_volume(inspection: Inspection, least: float) -> Axis | None:
+    """For a short scan in a cone, where no frame mirrors another."""
+    sideways = np.zeros((1, 2, inspection.geometry.views))
+    sideways[:, 0] = 1
+    moves = inspection.cone_moves(sideways)
+    if abs(moves.lean) < least or moves.misfit_left > _EXPLAINED:
+        return None
+    return Axis(inspection.geometry.center + float(moves.amounts[0]), moves.lean)
 
 
 @dataclass(frozen=True)
@@ -47,7 +59,10 @@ class Tilt(Correction):
         if not (can_search and (option or inspection.options.corrections)):
             return None
         least = _HARMFUL / (max(rows, bins) / 2)
-        axis = search_tilt(inspection.geometry, inspection.measured_views, inspection.pictures, least)
+        if scan.geometry.is_planar or is_full_turn(inspection.geometry.angles_deg):
+            axis = search_tilt(inspection.geometry, inspection.measured_views, inspection.pictures, least)
+        else:
+            axis = _from_a_volume(inspection, least)
         if axis is None:
             return None
         center = scan.geometry.center if scan.center_source else round(axis.center + inspection.lit.start, 2)

@@ -80,7 +80,7 @@ class SliceProblem:
         self.conditions = conditions
         self.sinogram = sinogram
         self.geometry = conditions.geometry.measured_in(pixel)
-        self.grid = replace(conditions.grid, pixel_size=1.0)
+        self.grid = replace(conditions.grid, pixel_size=1.0, radius=conditions.grid.radius / pixel)
         self.projector = projectors(self.geometry, self.grid, conditions.projector)
         self.data_unit = peak(sinogram.values) or 1.0
         self.image_unit = self.data_unit / pixel

@@ -1,5 +1,7 @@
 """Where the object may be, and where it must be, on the grid that is solved for."""
 
+import math
+
 from ctrecon.methods.conditions import Conditions
 from ctrecon.model.arrays import Array
 from ctrecon.model.geometry import Geometry
@@ -42,6 +44,8 @@ def support_mask(conditions: Conditions, sinogram: Sinogram) -> Array | None:
     support = conditions.knowledge.support
     if support == "disc":
         return grid.disc(grid.half_width if conditions.truncated else geometry.field_radius)
+    if support is None and math.isfinite(grid.radius):
+        return grid.disc(min(grid.radius, grid.half_width))
     if support != "auto":
         return conditions.knowledge.mask
     shadows = sinogram.values

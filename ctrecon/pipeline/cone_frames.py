@@ -24,6 +24,7 @@ _RAYS_AT_ONCE = 1 << 20
 _BLOCKS = 16  # across the detector, in which the object is sought at its ends
 _SIGNIFICANT = 5.0  # times a block's noise
 _FAINT = 0.02  # of the deepest shadow
+_MADE_UP = 0.03  # the weight of a gap's filling, which took its row for a fan
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +59,7 @@ def _corrected(readings: Readings, rows: range, plan: Plan) -> tuple[Array, Arra
     values = np.empty((views, len(rows), bins), np.float32)
     weights = np.empty_like(values)
     height = max(_RAYS_AT_ONCE // (views * bins), 4 * plan.row_margin, 1)
+    trust = 0.0 if plan.method.prior_fills_gaps else _MADE_UP
 
     def mend(start: int) -> None:
         some = rows[start : start + height]
@@ -67,10 +69,11 @@ def _corrected(readings: Readings, rows: range, plan: Plan) -> tuple[Array, Arra
         for place, row in enumerate(some, start):
             sinogram = slab.sinogram(slab.rows.index(row))
             require_single_precision(sinogram.values, plan.grid.pixel_size)
-            if sinogram.ray_count:
-                sinogram = plan.refitted(sinogram, projectors)
-            values[:, place] = sinogram.values
-            weights[:, place] = 1 if sinogram.weights is None else sinogram.weights
+            refitted = plan.refitted(sinogram, projectors) if sinogram.ray_count else sinogram
+            values[:, place] = refitted.values
+            weights[:, place] = 1
+            if sinogram.weights is not None and refitted.weights is not None:
+                weights[:, place] = sinogram.weights + trust * (refitted.weights - sinogram.weights)
 
     for_each(mend, range(0, len(rows), height))
     return values, weights
@@ -131,16 +134,14 @@ def read_slab(readings: Readings, slices: range, plan: Plan) -> ConeSlab:
     frames = _continued(frames, reach.cone, measured, rows)
     solved_for = reach.slices(rows, air_ends)
     of_a_row = plan.conditions
-    knowledge = of_a_row.knowledge
-    if knowledge.support is None and knowledge.mask is None:  # the slab's margin does not allow for the corners
-        knowledge = replace(knowledge, support="disc")
     given_noise = None
     if of_a_row.given_noise is not None:  # it is relative to the whole scan
         given_noise = of_a_row.deviation / (signal_rms(frames) or 1.0)
     first, last = sorted(index - solved_for.start for index in (slices[0], slices[-1]))
     pixels = of_a_row.grid.size**2
     grid = replace(of_a_row.grid, slices=range(solved_for.start - rows.start, solved_for.stop - rows.start))
-    if knowledge.support == "disc":
+    knowledge = of_a_row.knowledge
+    if knowledge.support in (None, "disc") and knowledge.mask is None:  # the margins do not allow for the corners
         grid = replace(grid, radius=max(grid.half_width, reach.cone.field_radius))
     conditions = replace(
         of_a_row,
@@ -148,7 +149,6 @@ def read_slab(readings: Readings, slices: range, plan: Plan) -> ConeSlab:
         grid=grid,
         projector="auto",
         given_noise=given_noise,
-        knowledge=knowledge,
         kept=slice(first * pixels, (last + 1) * pixels),
     )
     return ConeSlab(conditions, frames, rows.start)

@@ -8,6 +8,7 @@ import numpy as np
 from ctrecon.corrections.inspection import Inspection
 from ctrecon.corrections.remedy import Remedy, correct
 from ctrecon.corrections.table import UNSAMPLED, find_corrections, switches_called_for
+from ctrecon.methods.unexplained import unexplained
 from ctrecon.model.errors import InputError, flag
 from ctrecon.model.findings import Finding, Notes
 from ctrecon.model.slab import Slab
@@ -44,7 +45,7 @@ def _inspect(scan: Scan, readings: Readings, request: Request, routine_only: boo
     sample = readings.slab(options.bad_rays).usable()
     if not sample.weights.any():
         return None
-    first_look = Inspection(scan, sample, options, request.method.prior_fills_gaps)
+    first_look = Inspection(scan, sample, options, request.method.prior_fills_gaps, unexplained)
     inspection, findings = find_corrections(first_look, routine_only)
     notes = Notes().with_findings(_unexplained_bad_rays(sample, inspection.found), *findings)
     return Inspected(inspection, readings, notes)

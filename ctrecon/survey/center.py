@@ -9,10 +9,12 @@ from ctrecon.model.findings import Finding, stated
 from ctrecon.model.geometry import Geometry, unbinned_index
 from ctrecon.survey.center_search import CenterEstimate, search_center
 from ctrecon.survey.edges import Edges
+from ctrecon.survey.misfit import Trial
 from ctrecon.survey.scan import Scan
 
 _SAME_CENTER = 0.15  # bins
 _CONTRADICTED_CENTER = 1.5  # bins
+_SHARP = 1.2  # times the misfit, a coarse bin away
 
 
 @dataclass(frozen=True)
@@ -41,8 +43,23 @@ def stated_center(
     return stated(given, from_file) or StatedCenter()
 
 
-def _search(typical: Array, geometry: Geometry, edges: Edges, lit: slice) -> CenterEstimate | None:
-    found = search_center(typical, geometry.with_bins(lit), edges)
+def _from_moments(typical: Array, geometry: Geometry, edges: Edges) -> CenterEstimate | None:
+    """For a short scan, which has hardly any opposite rays."""
+    is_cut = edges.air is None or any(edges.cut(edges.air))
+    trial = Trial(typical[None] - (edges.air or 0.0), geometry, is_cut, edges.noise).binned().centred().centred()
+    misfit = trial.misfit
+    beside = replace(trial, geometry=trial.geometry.changed(center=trial.geometry.center + 1)).misfit
+    if misfit is None or beside is None or beside.smooth < _SHARP * misfit.smooth:
+        return None
+    uncertainty = trial.binning * misfit.smooth / beside.smooth / misfit.freedom**0.5
+    return CenterEstimate(trial.center, uncertainty, "how well the views agree")
+
+
+def _search(typical: Array, scan: Scan, edges: Edges, lit: slice) -> CenterEstimate | None:
+    geometry = scan.geometry.plane.with_bins(lit)
+    found = search_center(typical, geometry, edges)
+    if found is None and not scan.geometry.is_planar:
+        found = _from_moments(typical, geometry, edges)
     return found and replace(found, center=found.center + lit.start)
 
 
@@ -68,9 +85,9 @@ def find_center(typical: Array, scan: Scan, edges: Edges, lit: slice) -> Finding
     """
     geometry = scan.geometry.plane
     if scan.center_source is None:
-        return _guess_center(geometry.center, _search(typical, geometry, edges, lit), scan.binning)
+        return _guess_center(geometry.center, _search(typical, scan, edges, lit), scan.binning)
     given = unbinned_index(geometry.center, scan.binning)
-    found = None if scan.simulation else _search(typical, geometry, edges, lit)
+    found = None if scan.simulation else _search(typical, scan, edges, lit)
     doubts: tuple[str, ...] = ()
     if found and abs(found.center - geometry.center) > max(_CONTRADICTED_CENTER, 6 * found.uncertainty):
         shown = unbinned_index(found.center, scan.binning)

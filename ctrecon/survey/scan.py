@@ -169,4 +169,7 @@ class Scan:
     def sample(self) -> Readings:
         """A few slices that stand for all, in memory. In a stack, a damaged one does not stop the others."""
         count = len(self.slices)
-        return self.readings.select(sample_slices(count)).loaded(skip_damaged=count > 1)
+        chosen = sample_slices(count)
+        if not self.geometry.is_planar and round(self.center_row) in self.slices:  # the one row that is a fan
+            chosen = slice(self.slices.index(round(self.center_row)) % chosen.step, None, chosen.step)
+        return self.readings.select(chosen).loaded(skip_damaged=count > 1)
