@@ -1,105 +1,52 @@
-"""The cone-beam projector beside RTK's Joseph pair: pip install itk-rtk; python scripts/benchmark_cone.py"""
+"""Cones: python scripts/benchmark_cone.py [pair] [fdk] [quality] [mbirjax] [growth] [cylinder]
+
+Run it with nothing else running. cone_peers.py says what to install.
+"""
+
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 
 import ctrecon
-from common import best_seconds, error, run_parts, table
+from common import best_seconds, data_folder, error, run_parts, table
+from cone_peers import Rtk, mbirjax_volume
 from ctrecon.model.arrays import Array
+from ctrecon.simulate.solids import Solid, load_solid
 from raw_scans import BODY
+from real_cones import errors_on_unused_frames, read_cylinder
 
-SIZE = 256
-VIEWS = 45
-HALF_FAN = 10.0  # degrees
-
-
-def _to_unit_ball(ellipsoid: Array) -> Array:
-    cos = np.cos(np.deg2rad(ellipsoid[7]))
-    sin = np.sin(np.deg2rad(ellipsoid[7]))
-    return np.array([[cos, -sin, 0], [sin, cos, 0], [0, 0, 1]]) / (ellipsoid[1:4] * SIZE / 2)
+SOLIDS = {"body": Solid(BODY), "Shepp-Logan": load_solid("shepp-logan")}
+MEMORY_CAP = 4_000_000_000
 
 
-def body() -> Array:
-    """A voxel that the surface crosses is filled by its distance from it."""
-    steps = np.arange(SIZE, dtype=np.float32) - (SIZE - 1) / 2
-    volume = np.zeros((SIZE, SIZE, SIZE), np.float32)
-    for height, image in zip(steps, volume, strict=True):
-        points = np.stack(np.broadcast_arrays(steps, -steps[:, None], height), axis=-1)
-        for ellipsoid in BODY:
-            scaled = (points - ellipsoid[4:7] * SIZE / 2) @ _to_unit_ball(ellipsoid)
-            radii = np.linalg.norm(scaled, axis=-1)
-            slopes = np.linalg.norm(scaled @ _to_unit_ball(ellipsoid).T, axis=-1) / radii
-            image += ellipsoid[0] * np.clip(0.5 + (1 - radii) / slopes, 0, 1)
-    return volume
+def cube_cone(size: int, views: int, half_fan: float) -> ctrecon.ConeBeam:
+    """Its detector is moved to the axis, so that a voxel is as large as a pixel."""
+    distance = size / 2 / np.tan(np.deg2rad(half_fan))
+    return ctrecon.ConeBeam(ctrecon.even_angles(views, 360), size, size, distance, distance)
 
 
-def exact_scan(cone: ctrecon.ConeBeam) -> Array:
-    frames = np.zeros((cone.views, cone.rows, cone.bins))
-    for angle, frame in zip(np.deg2rad(cone.angles_deg), frames, strict=True):
-        across = np.array([np.cos(angle), np.sin(angle), 0])
-        ahead = np.array([-np.sin(angle), np.cos(angle), 0])
-        ways = cone.detector_distance * ahead + cone.bin_positions()[:, None] * across
-        ways = ways + cone.row_positions()[:, None, None] * [0, 0, 1]
-        ways /= np.linalg.norm(ways, axis=-1, keepdims=True)
-        for ellipsoid in BODY:
-            start = (-cone.source_distance * ahead - ellipsoid[4:7] * SIZE / 2) @ _to_unit_ball(ellipsoid)
-            scaled = ways @ _to_unit_ball(ellipsoid)
-            squares = np.sum(scaled**2, axis=-1)
-            discriminant = (scaled @ start) ** 2 - squares * (start @ start - 1)
-            frame += 2 * ellipsoid[0] * np.sqrt(np.maximum(discriminant, 0)) / squares
-    return frames
+def cube(solid: Solid, size: int) -> Array:
+    return np.stack(list(solid.slices(size))).astype(np.float32)
 
 
-class Rtk:
-    """RTK turns about its y. Its x is ours, and its z points at the source, against our y."""
-
-    def __init__(self, cone: ctrecon.ConeBeam) -> None:
-        import itk
-        from itk import RTK
-
-        self._itk = itk
-        self._rtk = RTK
-        self._cone = cone
-        self._geometry = RTK.ThreeDCircularProjectionGeometry.New()
-        for angle in cone.angles_deg:
-            self._geometry.AddProjection(cone.source_distance, cone.detector_distance, float(angle))
-
-    def _volume(self, values: Array):
-        image = self._itk.image_from_array(np.ascontiguousarray(values.swapaxes(0, 1), np.float32))
-        image.SetOrigin([-(SIZE - 1) / 2] * 3)
-        return image
-
-    def _frames(self, values: Array):
-        cone = self._cone
-        image = self._itk.image_from_array(values.astype(np.float32))
-        image.SetSpacing([cone.bin_width, cone.row_height, 1.0])
-        image.SetOrigin([cone.bin_positions()[0], cone.row_positions()[0], 0.0])
-        return image
-
-    def _run(self, kind, start, source) -> Array:
-        image_type = self._itk.Image[self._itk.F, 3]
-        step = kind[image_type, image_type].New()
-        step.SetInput(0, start)
-        step.SetInput(1, source)
-        step.SetGeometry(self._geometry)
-        step.Update()
-        return self._itk.array_from_image(step.GetOutput())
-
-    def forward(self, volume: Array) -> Array:
-        empty = np.zeros((self._cone.views, self._cone.rows, self._cone.bins))
-        return self._run(self._rtk.JosephForwardProjectionImageFilter, self._frames(empty), self._volume(volume))
-
-    def back(self, frames: Array) -> Array:
-        empty = np.zeros((SIZE, SIZE, SIZE), np.float32)
-        return self._run(self._rtk.JosephBackProjectionImageFilter, self._volume(empty), self._frames(frames))
+def timed(work: Callable[[], Array]) -> tuple[Array, float]:
+    started = time.perf_counter()
+    return work(), time.perf_counter() - started
 
 
 def pair() -> None:
-    source = SIZE / 2 / np.tan(np.deg2rad(HALF_FAN))
-    cone = ctrecon.ConeBeam(ctrecon.even_angles(VIEWS, 360), SIZE, SIZE, source, 2 * source, bin_width=2.0)
-    volume = body()
-    exact = exact_scan(cone).astype(np.float32)
+    cone = cube_cone(256, 45, 10)
+    volume = cube(SOLIDS["body"], 256)
+    exact = SOLIDS["body"].scan(cone)
     dense = volume + np.float32(0.01)  # so that no empty tile is skipped
-    ours = ctrecon.projector(cone, SIZE)
+    ours = ctrecon.projector(cone, 256)
     rtk = Rtk(cone)
     work = {
         "ctrecon": (lambda values: ours.matvec(values.ravel()), lambda frames: ours.rmatvec(frames.ravel())),
@@ -108,15 +55,95 @@ def pair() -> None:
     rows = []
     for name, (forward, back) in work.items():
         distance = error(forward(volume), exact)
-        seconds = (
-            best_seconds(lambda forward=forward: forward(dense), 3),
-            best_seconds(lambda back=back: back(exact), 3),
-        )
+        seconds = best_seconds(partial(forward, dense), 3), best_seconds(partial(back, exact), 3)
         rows.append((name, *seconds, f"{distance:.4f}"))
-    table([f"{SIZE}^3, {VIEWS} views", "forward, s", "back, s", "error to the exact scan"], rows)
-    print(f"\nThe pair is {sum(rows[1][1:3]) / sum(rows[0][1:3]):.1f} times faster.")
+    table(["256^3, 45 views", "forward, s", "back, s", "error to the exact scan"], rows)
+    print(f"\nThe pair is {sum(rows[1][1:3]) / sum(rows[0][1:3]):.1f} times faster. Target: 20, and 50 is the aim")
     print(f"The two projections differ by {error(ours.matvec(volume.ravel()), rtk.forward(volume)):.4f}.")
 
 
+def fdk() -> None:
+    """Ours is the whole call, with the search for faults. RTK's corners, which few views see, are set to zero."""
+    cone = cube_cone(256, 360, 10)
+    rtk = Rtk(cone)
+    steps = np.arange(256) - 127.5
+    disc = np.hypot(steps, steps[:, None]) <= 128
+
+    def row(name: str) -> list[object]:
+        truth = cube(SOLIDS[name], 256)
+        frames = SOLIDS[name].scan(cone)
+        ours = partial(ctrecon.reconstruct, frames, cone, method="fbp")
+        our_error = error(ours().image, truth)
+        theirs, their_seconds = timed(partial(rtk.fdk, frames))
+        seconds = best_seconds(ours, 3)
+        errors = f"{our_error:.4f} / {error(theirs * disc, truth):.4f}"
+        return [name, seconds, their_seconds, f"{their_seconds / seconds:.1f}", errors]
+
+    table(["FDK, 256^3, 360 views", "ours, s", "RTK, s", "times faster", "error: ours / RTK"], map(row, SOLIDS))
+    print("Targets: 10 times faster, and an error no higher")
+
+
+def few_views(name: str) -> tuple[Array, ctrecon.ConeBeam, Array]:
+    cone = cube_cone(128, 60, 18)
+    return ctrecon.add_noise(SOLIDS[name].scan(cone), 0.01), cone, cube(SOLIDS[name], 128)
+
+
+def quality() -> None:
+    def row(name: str) -> list[object]:
+        frames, cone, truth = few_views(name)
+        settings = ("fbp", cone), ("sesop", cone), ("tv", cone), ("tv", cone.plane)
+        results = [ctrecon.reconstruct(frames, geometry, method=method) for method, geometry in settings]
+        of_fdk, of_lp, of_tv, of_fans = (error(result.image, truth) for result in results)
+        return [name, of_fdk, of_lp, of_tv, of_fans, of_lp / of_fdk, of_tv / of_fans, results[1].seconds]
+
+    header = ["128^3, 60 views", "FDK", "p = 1.2", "TV", "TV, a fan a row", "p / FDK", "TV / fans", "p = 1.2, s"]
+    table(header, map(row, SOLIDS))
+    print("Targets: both ratios at most 0.65")
+
+
+def mbirjax() -> None:
+    def row(name: str) -> list[object]:
+        frames, cone, truth = few_views(name)
+        ours = partial(ctrecon.reconstruct, frames, cone, method="tv")
+        our_error = error(ours().image, truth)
+        theirs, their_seconds = timed(partial(mbirjax_volume, frames, cone))
+        np.save(f"/tmp/c/mb_{name}.npy", theirs)
+        seconds = best_seconds(ours, 3)
+        return [name, seconds, their_seconds, f"{their_seconds / seconds:.0f}", our_error, error(theirs, truth)]
+
+    table(["128^3, 60 views", "TV, s", "mbirjax, s", "times faster", "error: TV", "mbirjax"], map(row, SOLIDS))
+    print("Targets: a lower error, and 20 times faster")
+
+
+def _capped_seconds(line: str, folder: str) -> float:
+    """Of a whole command, whose address space is limited."""
+    command = [sys.executable, "-m", "ctrecon", *line.split()]
+    cap = partial(resource.setrlimit, resource.RLIMIT_AS, (MEMORY_CAP, MEMORY_CAP))
+    return best_seconds(
+        partial(subprocess.run, command, cwd=folder, check=True, capture_output=True, preexec_fn=cap), 1
+    )
+
+
+def growth() -> None:
+    def row(name: str, options: str) -> list[object]:
+        small, large = (_capped_seconds(f"reconstruct {size}.npy {options} -o v.zarr", folder) for size in (256, 512))
+        return [name, f"{small:.1f}", f"{large:.1f}", f"{large / small:.1f}"]
+
+    with tempfile.TemporaryDirectory() as folder:
+        for size, views in (256, 180), (512, 360):
+            line = f"sinogram --cone --size {size} --views {views} --noise 0.01 -o {Path(folder, f'{size}.npy')}"
+            subprocess.run([sys.executable, "-m", "ctrecon", *line.split()], check=True, capture_output=True)
+        methods = ("FDK", "--method fbp"), ("five steps of TV", "--method tv --max-iterations 5")
+        table(["under 4 GB", "256^3, 180 views, s", "512^3, 360 views, s", "ratio"], (row(*each) for each in methods))
+    print("Target: at most 20 times the time")
+
+
+def cylinder() -> None:
+    scan = read_cylinder(data_folder(), binning=2)
+    errors = errors_on_unused_frames(scan, ["fbp", "sesop", "tv"])
+    table(["the cylinder from every second frame", "FDK", "p = 1.2", "TV"], [["error on the others", *errors]])
+    print("Target: TV below FDK")
+
+
 if __name__ == "__main__":
-    run_parts({"pair": pair})
+    run_parts({part.__name__: part for part in (pair, fdk, quality, mbirjax, growth, cylinder)})

@@ -24,7 +24,7 @@ class Fbp(Method):
 
     @property
     def working_arrays(self) -> tuple[float, float]:
-        return 3, 4
+        return 3, 7
 
     def geometry_doubts(self, geometry: Geometry) -> list[str]:
         """Parker's weights need half a turn and the fan's angle. With a little less, only the rim suffers."""

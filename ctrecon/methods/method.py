@@ -15,7 +15,7 @@ from ctrecon.model.settings import SolverOptions
 from ctrecon.model.slab import Sinogram
 from ctrecon.solvers.driver import Observer, Result
 from ctrecon.solvers.stopping import Stop
-from ctrecon.survey.noise import aliasing_deviation, signal_rms
+from ctrecon.survey.noise import aliasing_deviation, blurred_noise_deviation, signal_rms
 
 ALL_NOISE = 0.98  # of the data's norm: from here on the empty image fits
 _SUSPECT_MISFIT = 0.05
@@ -58,8 +58,8 @@ class Method(ABC):
 
     @property
     def working_arrays(self) -> tuple[float, float]:
-        """How many volumes, and how many sets of frames, it holds at once in a cone."""
-        return 11 + 2 * self.kept_directions, 17 + 3 * self.kept_directions
+        """How many volumes, and how many sets of frames, it holds at once in a cone: as measured with weighted rays."""
+        return 10.5 + 2 * self.kept_directions, 24 + 3 * self.kept_directions
 
     def geometry_doubts(self, geometry: Geometry) -> list[str]:
         """Raises `InputError` if it cannot solve such a scan at all."""
@@ -113,7 +113,8 @@ class IterativeMethod(Method):
         ):
             return []
         sample = problem.sinogram.sample
-        if result.residual * signal_rms(sample) <= aliasing_deviation(sample.values, 0.0):
+        harmless = max(aliasing_deviation(sample.values, 0.0), 2 * blurred_noise_deviation(sample.values))
+        if result.residual * signal_rms(sample) <= harmless:
             return []
         knowledge = problem.conditions.knowledge
         is_constrained = knowledge.upper_bound or knowledge.support or knowledge.mask is not None

@@ -14,6 +14,7 @@ _BANDS = 6
 _MOST_SAMPLES = 40_000
 _WHITE_FROM = 0.92
 _EVEN_WITHIN = 1.3
+_BEYOND_THE_BLUR = 3  # bins
 
 
 def _scaled_differences(values: Array, order: int) -> Array:
@@ -52,6 +53,11 @@ def noise_deviation(sinogram: Array, valid: Array | None = None) -> float:
     if not largest:
         return 0.0
     return float(largest * np.sqrt(np.mean((deviations / largest) ** 2)))
+
+
+def blurred_noise_deviation(sinogram: Array) -> float:
+    """With the noise that a scintillator spreads over neighbouring bins, and so with more of the object's detail."""
+    return noise_deviation(sinogram[:, ::_BEYOND_THE_BLUR])
 
 
 def aliasing_deviation(sinogram: Array, noise: float) -> float:

@@ -10,7 +10,7 @@ import zarr
 import ctrecon
 from common import error
 from ctrecon import InputError, reconstruct_volume
-from ctrecon.pipeline import slabs
+from ctrecon.pipeline import slab_jobs
 from ctrecon.pipeline.volume.workspace import Workspace
 from samples import LOPSIDED, mentions, stack, write_exchange
 
@@ -177,7 +177,7 @@ def test_only_its_own_folders_are_replaced(cli):
 
 
 def test_a_worker_builds_its_projector_once(monkeypatch):
-    built, make = [], slabs.make_projector
-    monkeypatch.setattr(slabs, "make_projector", lambda *arguments: built.append(1) or make(*arguments))
+    built, make = [], slab_jobs.make_projector
+    monkeypatch.setattr(slab_jobs, "make_projector", lambda *arguments: built.append(1) or make(*arguments))
     reconstruct_volume("scan.npy", "v.npy", workers=1)
     assert len(built) == 1

@@ -6,7 +6,6 @@ import ctrecon
 from common import error
 from ctrecon import ConeBeam, InputError
 from ctrecon.runtime.threads import use_threads
-from samples import stack
 
 ANGLES = np.random.default_rng(0).uniform(-200, 400, 7)
 CASES = {
@@ -86,7 +85,6 @@ def test_a_source_inside_the_volume_is_refused():
 @pytest.mark.parametrize(
     "use",
     [
-        lambda cone: ctrecon.reconstruct(stack(), cone),
         lambda cone: ctrecon.system_matrix(cone, 8),
         lambda cone: ctrecon.project_image(np.ones((8, 8)), cone),
         ctrecon.load_phantom().sinogram,

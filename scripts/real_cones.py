@@ -1,0 +1,38 @@
+"""The two real cone-beam scans, opened with only the facts that their owners would know."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import ctrecon
+from common import error
+from ctrecon.pipeline.cone_frames import read_slab
+from ctrecon.pipeline.planning import draft_plan
+from ctrecon.pipeline.request import parse_request
+from ctrecon.survey.sources import as_scan
+
+CYLINDER = {"cone": True, "source_distance": 308.7, "detector_distance": 457.7, "bin_width": 0.37026}
+BONES = {"cone": True, "source_distance": 400, "detector_distance": 500, "arc": 240}
+
+
+def read_cylinder(data: Path, **options: Any) -> ctrecon.Scan:
+    return ctrecon.read(data / "cone-cylinder", **CYLINDER, **options)
+
+
+def errors_on_unused_frames(scan: ctrecon.Scan, methods: Sequence[str]) -> list[float]:
+    """Of the volumes from every second frame, against the other frames as corrected.
+
+    The outer rows are left out, since their rays leave the volume.
+    """
+    request = parse_request({"method": "fbp"})
+    opened = as_scan(scan, None, request.scan, True)
+    plan = draft_plan(opened, request).plan
+    unused = read_slab(opened.detector, opened.slices, plan).frames.values[1::2]
+    projector = ctrecon.projector(plan.geometry.with_views(slice(1, None, 2)), plan.grid.size)
+    outer = unused.shape[1] // 6
+    errors = []
+    for method in methods:
+        volume = ctrecon.reconstruct(scan, method=method, views="::2").image
+        predicted = (projector @ volume.ravel()).reshape(unused.shape)
+        errors.append(error(predicted[:, outer:-outer], unused[:, outer:-outer]))
+    return errors
