@@ -27,9 +27,9 @@ MEMORY_CAP = 4_000_000_000
 
 
 def cube_cone(size: int, views: int, half_fan: float) -> ctrecon.ConeBeam:
-    """Its detector is moved to the axis, so that a voxel is as large as a pixel."""
+    """A voxel is one unit wide."""
     distance = size / 2 / np.tan(np.deg2rad(half_fan))
-    return ctrecon.ConeBeam(ctrecon.even_angles(views, 360), size, size, distance, distance)
+    return ctrecon.ConeBeam(ctrecon.even_angles(views, 360), size, size, distance, 2 * distance, bin_width=2.0)
 
 
 def cube(solid: Solid, size: int) -> Array:
@@ -63,7 +63,7 @@ def pair() -> None:
 
 
 def fdk() -> None:
-    """Ours is the whole call, with the search for faults. RTK's corners, which few views see, are set to zero."""
+    """Ours is the whole call, with the search for faults. It is zero outside the field of view, and RTK's is not."""
     cone = cube_cone(256, 360, 10)
     rtk = Rtk(cone)
     steps = np.arange(256) - 127.5
@@ -76,10 +76,11 @@ def fdk() -> None:
         our_error = error(ours().image, truth)
         theirs, their_seconds = timed(partial(rtk.fdk, frames))
         seconds = best_seconds(ours, 3)
-        errors = f"{our_error:.4f} / {error(theirs * disc, truth):.4f}"
-        return [name, seconds, their_seconds, f"{their_seconds / seconds:.1f}", errors]
+        errors = [f"{value:.4f}" for value in (our_error, error(theirs, truth), error(theirs * disc, truth))]
+        return [name, seconds, their_seconds, f"{their_seconds / seconds:.1f}", *errors]
 
-    table(["FDK, 256^3, 360 views", "ours, s", "RTK, s", "times faster", "error: ours / RTK"], map(row, SOLIDS))
+    header = ["FDK, 256^3, 360 views", "ours, s", "RTK, s", "times faster", "error: ours", "RTK", "RTK, masked"]
+    table(header, map(row, SOLIDS))
     print("Targets: 10 times faster, and an error no higher")
 
 
@@ -107,7 +108,6 @@ def mbirjax() -> None:
         ours = partial(ctrecon.reconstruct, frames, cone, method="tv")
         our_error = error(ours().image, truth)
         theirs, their_seconds = timed(partial(mbirjax_volume, frames, cone))
-        np.save(f"/tmp/c/mb_{name}.npy", theirs)
         seconds = best_seconds(ours, 3)
         return [name, seconds, their_seconds, f"{their_seconds / seconds:.0f}", our_error, error(theirs, truth)]
 

@@ -60,12 +60,12 @@ class Rtk:
 
 
 def mbirjax_volume(frames: Array, cone: ctrecon.ConeBeam) -> Array:
-    """With its defaults, for a cone whose pixels are one unit wide."""
+    """With its defaults, and the detector moved to the axis, where a pixel must be one unit wide."""
     os.environ.setdefault("MBIRJAX_NUM_CPU_DEVICES", "1")  # with more it does not run on two cores
     import mbirjax
 
     angles = np.deg2rad(cone.angles_deg)
-    model = mbirjax.ConeBeamModel(frames.shape, angles, cone.detector_distance, cone.source_distance)
+    model = mbirjax.ConeBeamModel(frames.shape, angles, cone.source_distance, cone.source_distance)
     volume, _ = model.recon(frames, print_logs=False, logfile_path=None)
     volume = np.moveaxis(np.asarray(volume), -1, 0)
     padding = (len(volume) - cone.rows) // 2
