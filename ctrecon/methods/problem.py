@@ -157,14 +157,21 @@ class SliceProblem:
     def _ramp(self) -> RampFilter:
         return RampFilter(self.geometry, self.grid)
 
+    @cached_property
+    def _undoing(self) -> tuple[float, Array]:
+        """A light ray's scale, and the factors that undo the weights, which do not change what the views share.
+
+        They are undone only down to that ray's, where the slack outweighs the operator.
+        """
+        assert self._scales is not None
+        good = self._scales > 0
+        light = float(np.quantile(self._scales[good], 0.1))
+        return light, good / np.maximum(self._scales, light)
+
     def preconditioner(self, rough: float = 0.0) -> Preconditioner:
         if self._scales is None:
             return lambda gap, level: self._ramp(gap, level, rough)
-        # Undo the weights, which do not change what the views share; but only down to a light ray's, where the
-        # slack outweighs the operator.
-        good = self._scales > 0
-        light = float(np.quantile(self._scales[good], 0.1))
-        undo = good / np.maximum(self._scales, light)
+        light, undo = self._undoing
         return lambda gap, level: undo * self._ramp(undo * gap, level / light**2, rough / light**2)
 
     def roughness(self, weight: float) -> Callable[[Array], Array]:

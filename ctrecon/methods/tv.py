@@ -61,7 +61,7 @@ class Tv(IterativeMethod):
 
     @property
     def working_arrays(self) -> tuple[float, float]:
-        return 6.5, 16
+        return 4.5, 12.5
 
     def _tried_weights(
         self, conditions: Conditions, samples: Sequence[Sinogram], aliasing: float, noise: float | None

@@ -96,7 +96,7 @@ class TvIteration:
         image, self._first_image = self._first_image, None
         if image is None:
             return None
-        nothing = np.zeros_like(self.system.data)
+        nothing = np.broadcast_to(np.float32(0), self.system.data.shape)
         return State(0, image, nothing, nothing, 0.0, nothing)
 
 

@@ -120,6 +120,7 @@ def run(
         change = np.inf if previous is None else norm(x[part] - previous[part]) / (norm(x[part]) or 1.0)
         step = Step(state.iteration, measure(state.residual) / data_norm, measure(state.gap) / data_norm, change)
         previous = x
+        del state  # its rays take much memory, which the next step needs
         residuals.append(step.residual)
         if observer.truth is not None:
             distances.append(_distances(x, observer.truth, space))
@@ -132,4 +133,4 @@ def run(
     if distances:
         errors, bregman_distances = np.array(distances).T
         history = History(history.residual, errors, bregman_distances)
-    return Result(state.x, state.iteration, stop or Stop.STAGNATION, history)
+    return Result(x, step.iteration, stop or Stop.STAGNATION, history)

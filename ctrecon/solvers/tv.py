@@ -56,12 +56,12 @@ class TotalVariation:
     def _denoiser(self, problem: Problem) -> Callable[[Array], Array]:
         """Each call starts from the edges that the last one found."""
         from ctrecon.solvers.tv_kernels import denoise
-        from ctrecon.solvers.tv_volume import denoise_volume
+        from ctrecon.solvers.tv_volume import DUAL_TYPE, denoise_volume
 
         bounds = self._bounds(problem)
         metric = np.array(self.metric, bounds.dtype)
         *slices, rows, columns = self.shape
-        edges = np.zeros((len(self.shape), *slices, rows + 1, columns + 1), bounds.dtype)
+        edges = np.zeros((len(self.shape), *slices, rows + 1, columns + 1), DUAL_TYPE if slices else bounds.dtype)
         if slices:
             return lambda x: denoise_volume(x, self.step, bounds, metric, self.closeness, edges, self.inner_steps)
         return lambda x: denoise(x, self.step, bounds[0], bounds[1], metric, edges, self.inner_steps)
@@ -92,8 +92,9 @@ class TotalVariation:
             yield State(iteration, x, residual, residual - excused, slack, w)
             gap = 2 * residual - last_residual - excused  # at the extrapolated iterate
             last_residual = residual
+            del excused  # a volume's memory is short
             w = w + problem.filter(gap, slack / curvature) / curvature
-            del gap, excused  # a volume's memory is short
+            del gap
             x, last_x = denoised(self._descended(problem, x, w, push)).ravel(), x
             moved = norm(x - last_x) if iteration % 2 == 0 else 0.0
             del last_x
