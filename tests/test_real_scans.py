@@ -8,6 +8,7 @@ from skimage.transform import resize
 import ctrecon
 from common import error
 from ctrecon import read, reconstruct
+from real_cones import BONES, errors_on_unused_frames, read_cylinder
 from ring_measures import ring_strength, sharpness, with_sorting_filter
 from samples import mentions
 
@@ -100,3 +101,20 @@ def test_rings_fade_more_than_by_sorting_and_edges_stay_sharp(data, name):
     image = reconstruct(scan).image
     assert ring_strength(image) < ring_strength(with_sorting_filter(scan, plain))
     assert sharpness(image) > 0.98 * sharpness(plain.image)
+
+
+def test_the_cylinder_needs_only_its_distances(data):
+    result = reconstruct(read_cylinder(data, binning=2), method="tv", slices=100)
+    report = result.report()
+    assert report["center"] == pytest.approx(176.6, abs=0.5) and abs(report["tilt"]) == pytest.approx(0.9, abs=0.2)
+    assert "axis" in report["corrections"] and mentions(result.assumed, "--arc -360")
+
+
+def test_tv_predicts_the_cylinders_unused_frames_better_than_fdk(data):
+    of_fdk, of_tv = errors_on_unused_frames(read_cylinder(data, binning=5), ["fbp", "tv"])
+    assert of_tv < 0.9 * of_fdk
+
+
+def test_the_bones_short_scan_shows_its_centre(data):
+    result = reconstruct(data / "cone-bones", method="tv", slices=75, **BONES)
+    assert result.center == pytest.approx(75.1, abs=0.5) and result.residual < 0.08

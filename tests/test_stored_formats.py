@@ -9,6 +9,7 @@ import zarr
 
 import ctrecon
 from common import error
+from ctrecon.simulate.solids import load_solid
 
 OPTIONS = {"center": 7.5, "bin_width": 0.5, "workers": 1, "resume": True}
 STORED = Path(__file__).with_name("stored")
@@ -41,3 +42,13 @@ def test_an_unfinished_volume_resumes(version):
     shutil.copytree(STORED / version / "unfinished.npy.partial", "unfinished.npy.partial")
     assert ctrecon.reconstruct_volume("stack.npy", "unfinished.npy", **OPTIONS).solved == 2
     assert error(np.load("unfinished.npy"), zarr.open_group("volume.zarr", mode="r")["0"][:]) < 0.01
+
+
+def test_a_cones_sidecar():
+    scan = ctrecon.read(STORED / "v2/cone.npy")
+    assert scan.geometry == ctrecon.ConeBeam(np.arange(12) * 30, 16, 8, 40, 80, center=8, center_row=3)
+    assert scan.simulation.ellipsoids.shape == (2, 8)
+
+
+def test_a_solid_phantom():
+    assert load_solid(STORED / "v2/solid.csv").ellipsoids[1].tolist() == [0.5, 0.2, 0.1, 0.3, 0.2, -0.1, 0.15, 35]

@@ -65,8 +65,16 @@ def _between_slits(values: Array) -> Array:
     return values[:, inner]
 
 
-def _guess_intensity(raw: Array) -> Finding[bool]:
-    bright = air_is_bright(_between_slits(normalised(raw)))
+def _has_bright_air(mean_row: Array, middle_row: Array) -> bool | None:
+    """A collimator's corners darken the ends of the outer rows, and so of the mean."""
+    of_the_mean = air_is_bright(_between_slits(normalised(mean_row)))
+    if of_the_mean or np.array_equal(mean_row, middle_row):
+        return of_the_mean
+    return True if air_is_bright(_between_slits(normalised(middle_row))) else of_the_mean
+
+
+def _guess_intensity(mean_row: Array, middle_row: Array) -> Finding[bool]:
+    bright = _has_bright_air(mean_row, middle_row)
     if bright is None:
         doubt = "The values may be intensities or line integrals; line integrals are assumed. Set --data"
         return Finding(False, doubts=(doubt,))
@@ -75,15 +83,14 @@ def _guess_intensity(raw: Array) -> Finding[bool]:
     return Finding(False, "The values are line integrals: air is dark", "--data")
 
 
-def find_intensity(raw: Array, option: str, recorded: bool | None) -> Finding[bool]:
-    """``raw`` is a sinogram as it was recorded, and ``option`` the value of ``--data``."""
+def find_intensity(mean_row: Array, middle_row: Array, option: str, recorded: bool | None) -> Finding[bool]:
+    """Both are sinograms as they were recorded. ``option`` is the value of ``--data``."""
     given = None if option == "auto" else option == "intensity"
-    finding = decide(given, recorded, partial(_guess_intensity, raw))
+    finding = decide(given, recorded, partial(_guess_intensity, mean_row, middle_row))
     if given is None:
         return finding
-    values = _between_slits(normalised(raw))
-    bright = air_is_bright(values)
-    if bright in (None, given) or not np.ptp(values):
+    bright = _has_bright_air(mean_row, middle_row)
+    if bright in (None, given) or not np.ptp(_between_slits(normalised(mean_row))):
         return finding
     air = "bright" if bright else "dark"
     return replace(finding, doubts=(f"Air is {air} in these data, which contradicts --data {option}",))

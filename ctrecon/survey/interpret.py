@@ -68,8 +68,8 @@ def _field(role: str, recording: Recording, options: ScanOptions, frames: Frames
     return mean_field(role, getattr(recording, f"{role}s"), getattr(recording, f"{role}_level"), frames)
 
 
-def _mean_row(readings: Readings) -> tuple[Array, Array | None, Array | None]:
-    """The raw sinogram, the flat and the dark, each averaged over the sampled rows that hold anything."""
+def _mean_row(readings: Readings) -> tuple[Array, Array | None, Array | None, Array]:
+    """The raw sinogram, the flat and the dark, averaged over the usable sampled rows; and the middle row of those."""
     sample = readings.select(sample_slices(len(readings.rows)))
     raw = sample.frames.read_undamaged()
     with np.errstate(all="ignore"):
@@ -77,7 +77,7 @@ def _mean_row(readings: Readings) -> tuple[Array, Array | None, Array | None]:
         rows = np.flatnonzero(usable).tolist() or [0]
         flat = None if sample.flat is None else sample.flat[rows].mean(axis=0)
         dark = None if sample.dark is None else sample.dark[rows].mean(axis=0)
-        return raw[:, rows].mean(axis=1, dtype=np.float64), flat, dark
+        return raw[:, rows].mean(axis=1, dtype=np.float64), flat, dark, raw[:, rows[len(rows) // 2]]
 
 
 def _read_values(
@@ -85,11 +85,11 @@ def _read_values(
 ) -> tuple[Readings, Array, Notes]:
     """The readings with their kind of values settled, and one sinogram that stands for them."""
     readings = Readings(frames, frames.slices, fields=fields).turned(recording.upside_down, recording.mirrored)
-    raw, mean_flat, mean_dark = _mean_row(readings)
+    raw, mean_flat, mean_dark, middle = _mean_row(readings)
     if options.data == "inverted":
         notes = Notes(["Line integrals are the level of air less the values (--data)"])
         return replace(readings, inverted=True), normalised(line_integrals(-raw, None, None, False)), notes
-    intensity = find_intensity(raw, options.data, True if fields.exist else recording.intensity)
+    intensity = find_intensity(raw, middle, options.data, True if fields.exist else recording.intensity)
     notes = Notes().with_findings(intensity)
     if intensity.value:
         notes += Notes(["Line integrals are minus the logarithm of the transmission (--data)"])
