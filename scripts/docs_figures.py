@@ -1,4 +1,4 @@
-"""Draw the pictures in docs/images: python scripts/docs_figures.py [headline] [frame] [methods] [arcs] [faults]"""
+"""Draws docs/images: python scripts/docs_figures.py [headline] [frame] [methods] [arcs] [faults] [cone]"""
 
 from pathlib import Path
 
@@ -13,6 +13,7 @@ from ctrecon.output.canvas import figure_file, show
 from ctrecon.output.images import grey_range
 from faulty_scans import FAULTS, raw_scan
 from raw_scans import BODY, Scanner
+from real_cones import read_cylinder
 
 FOLDER = Path(__file__).parents[1] / "docs" / "images"
 METHODS = {"FBP": {"method": "fbp"}, "p = 1.2 (default)": {}, "TV": {"method": "tv"}}
@@ -54,6 +55,16 @@ def methods() -> None:
         for label, (scan, part) in scans.items()
     }
     gallery("methods.png", rows)
+
+
+def cone() -> None:
+    scan = read_cylinder(data_folder(), binning=2)
+    rows = {}
+    for label, method in ("FDK", "fbp"), ("TV", "tv"):
+        volume = ctrecon.reconstruct(scan, method=method).image
+        cuts = {f"slice {index}": volume[index] for index in (35, 140)}
+        rows[label] = cuts | {"along the axis": volume[:, 100]}
+    gallery("cone.png", rows, 2.6)
 
 
 def arcs() -> None:
@@ -115,4 +126,4 @@ def frame() -> None:
 
 if __name__ == "__main__":
     FOLDER.mkdir(exist_ok=True)
-    run_parts({part.__name__: part for part in (headline, frame, methods, arcs, faults)})
+    run_parts({part.__name__: part for part in (headline, frame, methods, arcs, faults, cone)})

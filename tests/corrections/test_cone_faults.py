@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import ctrecon
+from common import error
 from faulty_scans import FAULTS
 from raw_cones import ConeScanner, raw_cone
 from raw_scans import BODY, random_body
@@ -49,10 +50,10 @@ def test_a_collimators_corners_leave_no_bright_rim():
 
     def last_slice(values, **options):
         result = ctrecon.reconstruct(values, method="tv", slices=62, **scan.options, **options)
-        return "corners" in result.report()["corrections"], np.abs(result.image - scan.scanner.truth(62)).mean()
+        return "corners" in result.report()["corrections"], error(result.image, scan.scanner.truth(62))
 
-    fires_when_clean, clean = last_slice(scan.frames)
+    fires_when_clean, _ = last_slice(scan.frames)
     fires, mended = last_slice(shaded)
     fires_when_off, left = last_slice(shaded, bad_rays=False)
     assert (fires_when_clean, fires, fires_when_off) == (False, True, False)
-    assert mended < 1.5 * clean < left
+    assert mended < 0.07 and left > 0.5
