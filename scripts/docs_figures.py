@@ -19,14 +19,14 @@ FOLDER = Path(__file__).parents[1] / "docs" / "images"
 METHODS = {"FBP": {"method": "fbp"}, "p = 1.2 (default)": {}, "TV": {"method": "tv"}}
 
 
-def gallery(name: str, rows: dict[str, dict[str, Array]], inches: float = 3.0) -> None:
-    """Each row on the grey scale of its last image."""
+def gallery(name: str, rows: dict[str, dict[str, Array]], inches: float = 3.0, white: float | None = None) -> None:
+    """Without a ``white``, each row is on the grey scale of its last image."""
     columns = max(map(len, rows.values()))
     with figure_file(FOLDER / name, inches * columns, (inches + 0.25) * len(rows)) as figure:
         for panels, (label, images) in zip(
             figure.subplots(len(rows), columns, squeeze=False), rows.items(), strict=True
         ):
-            limits = 0, grey_range(list(images.values())[-1])[1]
+            limits = 0, white or grey_range(list(images.values())[-1])[1]
             for axes, (title, image) in zip(panels, images.items(), strict=True):
                 show(axes, image, limits, title)
             panels[0].set_ylabel(label)
@@ -64,7 +64,7 @@ def cone() -> None:
         volume = ctrecon.reconstruct(scan, method=method).image
         cuts = {f"slice {index}": volume[index] for index in (35, 140)}
         rows[label] = cuts | {"along the axis": volume[:, 100]}
-    gallery("cone.png", rows, 2.6)
+    gallery("cone.png", rows, 2.6, white=0.028)
 
 
 def arcs() -> None:
