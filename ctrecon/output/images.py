@@ -18,6 +18,7 @@ CLASSIC_TIFF_BYTES = 2**32 - 2**26  # what 32-bit offsets reach, less room for t
 _METAL = 6.5  # times the body's value; bone stays below it
 _MOST_METAL = 0.12  # of the body
 _ROOM_ABOVE_THE_BODY = 2.5
+_MOST_CLIPPED = 0.2  # of the body, which may hold a denser material as well
 _FAINTEST_BODY = 1e-3  # of the highest value
 _SMALLEST_BODY = 0.04  # of the image
 
@@ -60,7 +61,8 @@ def grey_range(image: Array, clipped: float = 0.001) -> tuple[float, float]:
     low, high = np.quantile(values, [clipped, 1 - clipped])
     body = _body_level(image)
     if body and high > _METAL * body:
-        high = _ROOM_ABOVE_THE_BODY * body
+        matter = values[(values > body / 2) & (values < _METAL * body)]
+        high = max(_ROOM_ABOVE_THE_BODY * body, np.quantile(matter, 1 - _MOST_CLIPPED))
         low = max(low, -0.15 * high)  # the dark streaks beside metal would turn air grey
     elif not body and high - low < 0.1 * np.ptp(values):  # the outliers are the object
         low = values.min()
