@@ -121,7 +121,10 @@ def read_shapes(source: str | Path) -> tuple[str, Array]:
     values = table.values[:, 1:] if table.has_index else table.values
     columns = SOLID_COLUMNS if values.shape[1] == len(SOLID_COLUMNS) else COLUMNS
     if values.shape[1] != len(columns):
-        raise InputError(f"{path.name} has {values.shape[1]} columns; give each ellipse {', '.join(COLUMNS)}")
+        raise InputError(
+            f"{path.name} has {values.shape[1]} columns; give each ellipse {', '.join(COLUMNS)}, "
+            "and an ellipsoid semi_axis_z and z as well"
+        )
     shapes = values[:, _column_order(table.heading, columns)]
     semi_axes = shapes[:, 1 : len(columns) // 2]
     faulty = ~(np.abs(shapes) < 1e30).all(axis=1) | (semi_axes < 1e-30).any(axis=1)
