@@ -18,6 +18,8 @@ def _summary(report: dict[str, Any]) -> list[str]:
     beam = f"{report['beam']} beam, bins of {report['bin_width']:g} {unit}"
     if report["source_distance"]:
         beam += f", source to axis {report['source_distance']:g}, to detector {report['detector_distance']:g}"
+    if report.get("curved"):
+        beam += ", curved"
     center = f"bin {report['center']:.2f}"
     if "center_row" in report:
         center += f", row {report['center_row']:g}"

@@ -95,6 +95,7 @@ def _with_slow_moves(inspection: Inspection, across: Array, along: Array) -> tup
 @dataclass(frozen=True)
 class Align(Correction):
     name = "align"
+    moves_frames = True
 
     across: list[float]  # for each view, in bins
     along: list[float]  # in rows; empty if the frames did not move that way
@@ -128,7 +129,7 @@ class Align(Correction):
             across, along = _with_slow_moves(given, across, along)
         stripes = inspection.has_found(Rings)
         found = cls(across.round(3).tolist(), along.round(3).tolist() if along.any() else [], stripes)
-        sizes = found.figures()
+        sizes = found._sizes()
         evidence = f"The frames are moved back, by {sizes['across']:g} bins across the axis"
         if found.along:
             evidence += f" and {sizes['along']:g} rows along it"
@@ -168,6 +169,9 @@ class Align(Correction):
             moved.weights[target] = slab.weights[nearest(rows, count), each_view[:, None], columns]
         return moved
 
-    def figures(self) -> dict[str, Any]:
+    def figures(self) -> dict[str, Any] | None:
+        return self._sizes() if self.along or any(self.across) else None
+
+    def _sizes(self) -> dict[str, float]:
         sizes = {"across": self.across, "along": self.along or [0.0]}
         return {name: round(float(np.sqrt(np.mean(np.square(shifts)))), 2) for name, shifts in sizes.items()}

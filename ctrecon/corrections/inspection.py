@@ -17,7 +17,7 @@ from ctrecon.model.settings import PreparationOptions
 from ctrecon.model.slab import Slab
 from ctrecon.runtime.arrays import block_means
 from ctrecon.survey.center import find_center
-from ctrecon.survey.cone_moves import Moves, Unexplained, fit_moves, moved_back
+from ctrecon.survey.cone_moves import Moves, Unexplained, fit_moves, misfit_energy, moved_back
 from ctrecon.survey.edges import Edges, inspect_edges
 from ctrecon.survey.noise import noise_deviation
 from ctrecon.survey.pictures import binned, binning_for, despeckled, frames_are_cheap, read_frames
@@ -157,7 +157,8 @@ class Inspection:
 
     @cached_property
     def center(self) -> Finding[float]:
-        return find_center(self.flattest, self.scan, self.edges, self.lit)
+        is_moved = any(correction.moves_frames for correction in self.found)
+        return find_center(self.flattest, self.scan, self.edges, self.lit, is_moved)
 
     @cached_property
     def geometry(self) -> Geometry:
@@ -182,15 +183,24 @@ class Inspection:
         """The indices of those that have any weight."""
         return np.flatnonzero(self.sample.weights.any(axis=(0, 2)))
 
-    def cone_moves(self, waves: Array, known: Array | None = None) -> Moves:
-        """`fit_moves`, for some of this cone's frames. ``waves`` and the ``known`` shifts have every view."""
+    def _coarse_cone(self) -> tuple[Array, ConeBeam, Array, int]:
+        """Some binned frames, their cone, their indices, and the factor."""
         cone = cast(ConeBeam, self.scan.geometry).changed(center=self.center.value).with_bins(self.lit)
         views = self.measured_views[np.argsort(cone.angles_deg[self.measured_views])]
         views = views[:: -(-len(views) // _FITTED_VIEWS)]
         factor = binning_for((cone.rows, cone.bins), _FITTED_SIDE)
         parts = np.array_split(views, min(len(views), factor**2))  # so that the fine pixels are never all in memory
         frames = np.concatenate([binned(self.pictures(part), factor) for part in parts])
-        coarse = cone.with_views(views).binned(factor)
+        return frames, cone.with_views(views).binned(factor), views, factor
+
+    def cone_misfit(self) -> float:
+        """The energy in some of this cone's frames that no volume explains."""
+        frames, coarse, _, _ = self._coarse_cone()
+        return misfit_energy(frames, coarse, self.unexplained)
+
+    def cone_moves(self, waves: Array, known: Array | None = None) -> Moves:
+        """`fit_moves`, for some of this cone's frames. ``waves`` and the ``known`` shifts have every view."""
+        frames, coarse, views, factor = self._coarse_cone()
         if known is not None:
             frames = moved_back(frames, coarse, known[:, views] / factor, 0.0)
         moves = fit_moves(frames, coarse, waves[:, :, views], self.unexplained)

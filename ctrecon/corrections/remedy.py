@@ -33,6 +33,7 @@ class Remedy(ABC):
     switch: ClassVar[str | None] = None  # the option that forces it, if some rows may have the fault and others not
     routine: ClassVar[bool] = False  # it is no sign that the rows share a faulty detector or stage
     marks_rays: ClassVar[bool] = False  # it takes the weight of some, and says so
+    moves_frames: ClassVar[bool] = False  # so that the detector's middle says nothing of the axis
     needs_every_view: ClassVar[bool] = False  # it cannot mend a few frames alone
 
     @abstractmethod

@@ -21,6 +21,7 @@ from ctrecon.corrections.rings import Rings
 from ctrecon.corrections.shading import Shading
 from ctrecon.corrections.shadows import DarkRows, Shadows
 from ctrecon.corrections.sorted_stripes import SortedStripes
+from ctrecon.corrections.stated_shifts import StatedShifts
 from ctrecon.corrections.tilt import Tilt
 from ctrecon.corrections.zingers import Zingers
 from ctrecon.model.findings import Finding
@@ -38,6 +39,7 @@ CORRECTIONS: tuple[type[Correction], ...] = (
     AirOffset,
     SortedStripes,
     BridgedColumns,
+    StatedShifts,
     Align,
     Tilt,
     CountWeights,

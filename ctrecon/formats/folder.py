@@ -101,7 +101,7 @@ def _only_one(chosen: list[Series], every: list[Series], folder: Path) -> Series
     remedy = "give the folder of the projections"
     if any(len(series) > 1 for series in shown):
         remedy = "choose a series by the start of its names with --key"
-    raise InputError(f"{folder} holds {found or 'no TIFF or PNG files'}; {remedy}")
+    raise InputError(f"{folder} holds {found or 'no TIFF, PNG, FITS or EDF files'}; {remedy}")
 
 
 def _without_title(name: str, title: str) -> str | None:

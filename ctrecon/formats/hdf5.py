@@ -13,6 +13,8 @@ from ctrecon.formats.stored import Stored
 from ctrecon.formats.words import leaf
 from ctrecon.model.errors import MissingFile
 
+_KEV_IN = {"kev": 1.0, "ev": 1e-3}
+
 
 def read_arrays(path: Path) -> dict[str, Stored]:
     return dict(read_catalogue(path).datasets)
@@ -44,6 +46,14 @@ def _choose_scan(name: str, catalogue: Catalogue, key: str | None) -> Dataset:
     return datasets[choose_array(name, without_fields(shapes), None)]
 
 
+def _with_beam(recording: Recording, around: Surroundings) -> Recording:
+    """What phase retrieval needs, where the file gives it with a unit."""
+    energies = map(around.constant, ("incident_energy", "monochromator/energy", "beam/energy"))
+    in_kev = (value * _KEV_IN[unit.lower()] for value, unit in filter(None, energies) if unit.lower() in _KEV_IN)
+    distance = around.length("detector/distance", "sample/detector_distance", "propagation_distance")
+    return replace(recording, energy=next(in_kev, None), propagation=distance)
+
+
 def read_scan(path: Path, key: str | None) -> Recording:
     catalogue = read_catalogue(path)
     scan = _choose_scan(path.name, catalogue, key)
@@ -58,4 +68,5 @@ def read_scan(path: Path, key: str | None) -> Recording:
         others = _distinct(item for item in catalogue.datasets.values() if item.identity != scan.identity)
         recording = from_named_arrays(path.name, "HDF5", others | {scan.name: scan}, scan.name)
         recording = with_detector(recording, around, catalogue)
+    recording = _with_beam(recording, around)
     return replace(recording, files=tuple(sorted(scan.contents.files)) if scan.contents else ())

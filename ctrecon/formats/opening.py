@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ctrecon.formats.faults import blaming
 from ctrecon.formats.folder import read_folder
+from ctrecon.formats.leading_file import read_by_leading_file
 from ctrecon.formats.recording import Recording
 from ctrecon.formats.series import is_pattern
 from ctrecon.formats.sidecar import with_sidecar
@@ -23,7 +24,7 @@ def open_recording(path: Path, key: str | None = None, excluded: Collection[Path
     """What a file or a folder says of its scan. ``excluded`` are files in the folder that are not projections."""
     with blaming(path.name):
         if path.is_dir():
-            return read_folder(path, key, excluded)
+            return read_by_leading_file(path, key) or read_folder(path, key, excluded)
         if is_pattern(path) and path.parent.is_dir():
             return read_folder(path.parent, key, excluded, path.name)
         return with_sidecar(format_of(path).read_scan(path, key), path)

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-MARK = "ctrecon result"  # in the Software field of a TIFF or a PNG
+MARK = "ctrecon result"  # in the Software field of a TIFF or a PNG, or the label of an MRC
 _HEAD_BYTES = 1 << 14
 
 

@@ -42,6 +42,25 @@ class Field:
 
 
 @dataclass(frozen=True, eq=False)
+class RecordedShifts:
+    """Where each stored frame's content lies, less where it should."""
+
+    values: Array  # (2, frames): in bins, and in rows
+    source: str
+    factors: tuple[float, ...] = (1.0,)  # one of which makes them right; several if their sign or unit is unconfirmed
+
+
+@dataclass(frozen=True, eq=False)
+class Hints:
+    """What a file states without a confirmed meaning. The data decide."""
+
+    sense: bool = False  # the angles may turn the other way
+    order: bool = False  # the frames may have been sorted by angle since the angles were listed
+    other_center_row: float | None = None  # if the rows are counted from the other end
+    shifts: RecordedShifts | None = None
+
+
+@dataclass(frozen=True, eq=False)
 class Recording:
     """None stands for a fact that the file does not give."""
 
@@ -60,6 +79,7 @@ class Recording:
     labels: tuple[AxisLabels | None, ...] = ()  # for each axis of the array
     angles: Array | None = None
     angle_unit: str | None = None
+    missing_angles: str | None = None  # a warning, where half a turn is no likely guess
     center: float | None = None
     bin_width: float | None = None
     slice_pitch: float | None = None
@@ -68,6 +88,9 @@ class Recording:
     detector_distance: float | None = None
     cone: bool | None = None
     center_row: float | None = None
+    hints: Hints = Hints()
+    energy: float | None = None  # keV
+    propagation: float | None = None  # mm, from the object to the detector
     simulation: Simulation | None = None
     files: tuple[Path, ...] = ()  # others that the values lie in
     remarks: tuple[str, ...] = ()

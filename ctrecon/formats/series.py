@@ -17,7 +17,7 @@ from ctrecon.model.arrays import Array
 from ctrecon.model.errors import InputError
 from ctrecon.runtime.files import suffix
 
-_PICTURE_SUFFIXES = (".tif", ".tiff", ".png")
+_PICTURE_SUFFIXES = (".tif", ".tiff", ".png", ".fits", ".fit", ".fts", ".edf")
 _PREVIEW_SUFFIXES = (".bmp", ".jpg", ".jpeg")  # beside better pictures, these are for looking at
 
 
@@ -46,6 +46,12 @@ def matching_files(pattern: Path) -> list[Path]:
         return []
     visible = sorted(filter(_is_visible_file, pattern.parent.iterdir()), key=_natural_order)
     return [path for path in visible if fnmatchcase(path.name.lower(), pattern.name.lower())]
+
+
+def file_beside(path: Path, *names: str) -> Path | None:
+    """The first of those names that the folder has, in any letter case."""
+    present = {other.name.lower(): other for other in sorted(path.parent.iterdir()) if other.is_file()}
+    return next((present[name.lower()] for name in names if name.lower() in present), None)
 
 
 def open_picture(path: Path) -> Recording:

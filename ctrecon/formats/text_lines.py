@@ -55,6 +55,17 @@ def _encoding(head: bytes) -> str:
     return "utf-8"
 
 
+def decoded(content: bytes) -> str:
+    """As far as it is text. What is not UTF-8 passes as Latin-1."""
+    encoding = _encoding(content[:200])
+    if encoding != "utf-8":
+        return content.decode(encoding, errors="replace")
+    try:
+        return content.decode()
+    except UnicodeDecodeError:
+        return content.decode("latin-1")
+
+
 def open_text(path: Path) -> IO[str]:
     with path.open("rb") as file:
         encoding = _encoding(file.read(200))

@@ -121,6 +121,10 @@ class Geometry(ABC):
         """A full turn about an axis well to one side of the detector, so that its two sides complement each other."""
         return abs(self.center - (self.bins - 1) / 2) > _SET_OFF * self.bins and is_full_turn(self.angles_deg)
 
+    def flattened(self) -> "tuple[Geometry, Array] | None":
+        """If the detector is not flat: a flat one with the same field, and the place of each of its bins on this."""
+        return None
+
     def bin_positions(self) -> Array:
         return (np.arange(self.bins) - self.center) * self.bin_width
 

@@ -26,6 +26,7 @@ class ScanKeywords(TypedDict, total=False):
     detector_distance: float | None
     cone: bool | None
     center_row: float | None
+    curved: bool | None
     bin_width: float | None
     unit: str | None
     data: str | None
@@ -34,6 +35,12 @@ class ScanKeywords(TypedDict, total=False):
     key: str | None
     layout: str | None
     axis: str | None
+    raw_shape: str | tuple[int, ...] | None
+    raw_type: str | None
+    raw_offset: int | None
+    phase: float | None
+    energy: float | None
+    propagation: float | None
 
 
 class ReconstructKeywords(ScanKeywords, total=False):

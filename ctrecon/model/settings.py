@@ -69,6 +69,7 @@ class ScanOptions(OptionGroup):
     center_row: float | None = option(
         Panel.GEOMETRY, number("ROW"), "Cone: zero-based row of the central ray. Default: the file's, else the middle."
     )
+    curved: bool = option(Panel.GEOMETRY, FLAG, "Fan: the detector is an arc about the source.", default=False)
     bin_width: float | None = option(Panel.GEOMETRY, _LENGTH, "Width of a detector bin.")
     unit: str | None = option(
         Panel.GEOMETRY, word("UNIT", UNITS_IN_MM), "Of all lengths: nm, um, mm, cm or m. Default mm."
@@ -92,11 +93,25 @@ class ScanOptions(OptionGroup):
         word("LIE", ("auto", "vertical", "horizontal")),
         "How the rotation axis lies in the frames: auto (default), vertical or horizontal.",
     )
+    raw_shape: str | tuple[int, ...] | None = option(
+        Panel.FILE, text("V,R,B"), "A file with no header: its views, rows and bins."
+    )
+    raw_type: str | None = option(Panel.FILE, text("TYPE"), "Its values, such as uint16, float32 or uint16be.")
+    raw_offset: int | None = option(Panel.FILE, count("BYTES", at_least=0), "What to skip at its start.")
+    phase: float | None = option(
+        Panel.PREPARATION, number("DELTA_OVER_BETA", above=0), "Phase contrast: apply Paganin's filter for this ratio."
+    )
+    energy: float | None = option(Panel.PREPARATION, number("KEV", above=0), "For --phase. Default: the file's.")
+    propagation: float | None = option(
+        Panel.PREPARATION, _LENGTH, "For --phase: object to detector. Default: the file's, or from the distances."
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.arc == 0:
             raise InputError("--arc is 0; give the degrees that the views cover, such as 180")
+        if self.phase is None and (self.energy or self.propagation):
+            raise InputError("--energy and --propagation belong to Paganin's filter; add --phase, or leave them out")
         spaced_evenly = self.arc is not None or self.start is not None or self.endpoint
         if self.angles is not None and spaced_evenly:
             raise InputError("--angles lists every angle; leave out --arc, --start and --endpoint")

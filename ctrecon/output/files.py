@@ -10,7 +10,7 @@ from ctrecon.formats.own_pictures import is_own_picture
 from ctrecon.model.errors import InputError
 from ctrecon.runtime.files import scratch_beside, suffix
 
-IMAGE_SUFFIXES = (".png", ".tif", ".tiff", ".npy")
+IMAGE_SUFFIXES = (".png", ".tif", ".tiff", ".npy", ".mrc")
 VOLUME_SUFFIXES = (*IMAGE_SUFFIXES, ".zarr")
 FIGURE_SUFFIXES = (".png", ".pdf", ".svg")
 

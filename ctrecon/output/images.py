@@ -1,4 +1,4 @@
-"""An image or a stack of them as PNG, TIFF or .npy. Stacks are streamed, a slice at a time."""
+"""An image or a stack of them as PNG, TIFF, MRC or .npy. Stacks are streamed, a slice at a time."""
 
 import json
 from collections.abc import Iterable
@@ -15,6 +15,7 @@ from ctrecon.model.units import UNITS_IN_MM
 from ctrecon.runtime.files import suffix, whole_file
 
 CLASSIC_TIFF_BYTES = 2**32 - 2**26  # what 32-bit offsets reach, less room for the tags
+_ANGSTROMS_IN_MM = 1e7
 _METAL = 6.5  # times the body's value; bone stays below it
 _MOST_METAL = 0.12  # of the body
 _ROOM_ABOVE_THE_BODY = 2.5
@@ -142,11 +143,21 @@ def _write_npy(path: Path, slices: Iterable[Array], shape: tuple[int, ...]) -> N
             file.write(np.ascontiguousarray(image, "<f4").data)
 
 
+def _write_mrc(path: Path, slices: Iterable[Array], shape: tuple[int, ...], calibration: Calibration) -> None:
+    from ctrecon.output.mrc_stack import write_mrc
+
+    factor = UNITS_IN_MM[calibration.unit] * _ANGSTROMS_IN_MM if calibration.unit else 1.0
+    pixel = calibration.pixel_size * factor
+    write_mrc(path, slices, shape, (pixel, pixel, calibration.slice_pitch * factor), calibration.software)
+
+
 def write_stack(path: Path, slices: Iterable[Array], shape: tuple[int, ...], calibration: Calibration) -> None:
-    """Write true values in single precision, as .npy or as TIFF."""
+    """Write true values in single precision, as .npy, MRC or TIFF."""
     with whole_file(path) as scratch:
         if suffix(path) == ".npy":
             _write_npy(scratch, slices, shape)
+        elif suffix(path) == ".mrc":
+            _write_mrc(scratch, slices, shape, calibration)
         else:
             _write_tiff(scratch, slices, shape, calibration)
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ctrecon.model.angles import even_angles, even_step, is_full_turn
 from ctrecon.model.beams import make_geometry
+from ctrecon.model.curved_fan import curved
 from ctrecon.model.geometry import Geometry
 from ctrecon.survey.misfit import Trial
 from ctrecon.survey.scan import Scan
@@ -178,6 +179,13 @@ def another_fan(trial: Trial, scan: Scan) -> Iterator[Hypothesis]:
         yield Hypothesis(fan(distance), advice)
 
 
+def curved_detector(trial: Trial, scan: Scan) -> Iterator[Hypothesis]:
+    given = trial.geometry
+    is_flat_fan = scan.geometry.is_planar and not given.rays_are_parallel and given.flattened() is None
+    if is_flat_fan and np.abs(given.bin_positions()).max() < given.source_radius * given.magnification:
+        yield Hypothesis(_under(trial, curved(given)), "The views fit a curved detector; try --curved")
+
+
 # Quick ones first: the slow ones are tried only if those leave much unexplained.
-QUICK = (another_center, hardening, inverted_picture, nearly_that_arc)
+QUICK = (another_center, hardening, inverted_picture, nearly_that_arc, curved_detector)
 SLOW = (another_arc, another_fan)

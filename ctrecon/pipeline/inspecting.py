@@ -12,6 +12,7 @@ from ctrecon.methods.unexplained import unexplained
 from ctrecon.model.errors import InputError, flag
 from ctrecon.model.findings import Finding, Notes
 from ctrecon.model.slab import Slab
+from ctrecon.pipeline.hints import settle_hints
 from ctrecon.pipeline.request import Request
 from ctrecon.pipeline.slices import NO_USABLE_RAY
 from ctrecon.survey.bad_rays import count_bad_rays
@@ -51,6 +52,17 @@ def _inspect(scan: Scan, readings: Readings, request: Request, routine_only: boo
     return Inspected(inspection, readings, notes)
 
 
+def _inspect_with_hints(scan: Scan, request: Request) -> Inspected | None:
+    """The faults must be mended before the hints can be judged; and sought again if the geometry then changes."""
+    inspected = _inspect(scan, scan.sample(), request)
+    if inspected is None:
+        return None
+    settled, notes = settle_hints(inspected.inspection)
+    if settled is not scan:
+        inspected = _inspect(settled, inspected.readings, request) or inspected
+    return replace(inspected, notes=notes + inspected.notes)
+
+
 def _with_unsampled_faults(inspected: Inspected, own: Inspection) -> Inspected:
     warnings = [UNSAMPLED.format(flag(switch)) for switch in switches_called_for(own)]
     return replace(inspected, notes=inspected.notes + Notes(warnings=warnings))
@@ -79,7 +91,7 @@ def inspect_scan(scan: Scan, request: Request) -> Inspected:
             return whole
         row = whole.inspection.of_row(scan.slices[0])
         return _with_unsampled_faults(replace(whole, own=row), row)
-    own = _inspect(scan, scan.sample(), request, routine_only=whole is not None)
+    own = _inspect(scan, scan.sample(), request, routine_only=True) if whole else _inspect_with_hints(scan, request)
     if own is None:
         raise InputError(NO_USABLE_RAY)
     return _with_unsampled_faults(own, own.inspection) if whole else own

@@ -18,6 +18,7 @@ from ctrecon.model.arrays import Array
 from ctrecon.model.cone_beam import ConeBeam
 from ctrecon.model.geometry import Geometry, unbinned_index
 from ctrecon.model.grid import Grid
+from ctrecon.model.paganin import Paganin
 from ctrecon.model.settings import PreparationOptions, SolverOptions
 from ctrecon.model.slab import Sinogram
 from ctrecon.pipeline.choices import Choices
@@ -46,6 +47,7 @@ class Plan:
     doubled: bool = False  # the grid spans the field of a full turn about an axis near the detector's end
     diagnosed: bool = False  # a warning says why no image will fit
     binning: int = 1
+    phase: Paganin | None = None  # the filter that the frames have been through
     slab_starts: tuple[int, ...] = (0,)  # in a cone: the place in the volume of each slab's first slice
 
     def with_choices(self, **numbers: Any) -> "Plan":

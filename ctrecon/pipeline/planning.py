@@ -64,7 +64,7 @@ def _blank_plan(scan: Scan, request: Request) -> Plan:
     if not scan.geometry.is_planar and solver.projector != "auto":
         raise InputError(f"a cone has one projector, not {solver.projector}; leave out --projector")
     choices = Choices(scan.geometry.center)
-    return Plan(scan.geometry, grid, request.preparation, solver, choices, mask, binning=scan.binning)
+    return Plan(scan.geometry, grid, request.preparation, solver, choices, mask, binning=scan.binning, phase=scan.phase)
 
 
 def _doubled_field(scan: Scan, plan: Plan, inspection: Inspection) -> Finding[Grid] | None:

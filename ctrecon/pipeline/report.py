@@ -1,5 +1,6 @@
 """A plan and a scan as plain values, for a report or an output's metadata."""
 
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -48,6 +49,8 @@ def describe_corrections(plan: Plan) -> dict[str, dict[str, Any]]:
     described: dict[str, dict[str, Any]] = {}
     if plan.transposed:
         described["axis"] = {"lies": "horizontal"}
+    if plan.phase:
+        described["phase"] = asdict(plan.phase)
     for correction in plan.choices.corrections:
         figures = correction.figures()
         if figures is not None:

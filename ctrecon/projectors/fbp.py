@@ -1,6 +1,6 @@
 """Filtered back-projection with the plain ramp filter and linear interpolation: the baseline."""
 
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from ctrecon.model.geometry import Geometry
 from ctrecon.model.grid import Grid
 from ctrecon.runtime.compiled import kernel
 from ctrecon.runtime.fft import fast_length, filter_rows
+from ctrecon.runtime.resampling import interpolated
 from ctrecon.runtime.threads import split_range
 
 
@@ -105,6 +106,10 @@ def _smear(
 
 def filtered_back_projection(sinogram: Array, geometry: Geometry, grid: Grid, truncated: bool = False) -> Array:
     """The image, zero outside the field of view."""
+    flattened = geometry.flattened()
+    if flattened:
+        sinogram = interpolated(partial(sinogram.take, axis=1), flattened[1], geometry.bins)
+        geometry = flattened[0]
     filtered = ramp_filtered(sinogram * ray_weights(geometry), geometry, truncated)
     center = geometry.center + filter_margin(geometry, truncated)
     angles = np.deg2rad(geometry.angles_deg)

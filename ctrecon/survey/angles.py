@@ -15,6 +15,7 @@ from ctrecon.model.settings import ScanOptions
 
 RADIANS_UP_TO = 2 * np.pi + 0.3  # a scan of so few degrees gives no image
 _DEGREES_FROM = 4 * np.pi + 0.3  # and none goes round more than twice
+_SMOOTHER = 1.2
 
 
 def listed_angles(recording: Recording, options: ScanOptions) -> AngleList | None:
@@ -87,3 +88,14 @@ def in_degrees(angles: Array, option: str | None, recorded: str | None) -> Findi
         doubt = f"The angles span {span:.4g}, like {evident} rather than {claimed}; read as {unit} (--angle-unit)"
         return Finding(degrees, doubts=(doubt,))
     return Finding(degrees)
+
+
+def find_order(listed: Finding[Array], sinogram: Array) -> Finding[Array]:
+    """Were the frames sorted by angle after these were listed? Neighbours in angle look alike."""
+    as_stored, as_listed = (
+        np.abs(np.diff(views, axis=0)).sum() for views in (sinogram, sinogram[np.argsort(listed.value)])
+    )
+    if as_listed <= _SMOOTHER * as_stored:
+        return listed
+    evidence = "The frames change smoothly as stored, so they were sorted, and the angles are sorted too"
+    return Finding(np.sort(listed.value), evidence, "--angles", listed.doubts)

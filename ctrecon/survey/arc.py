@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ctrecon.model.angles import even_angles, even_step
+from ctrecon.model.angles import even_angles, even_step, is_full_turn
 from ctrecon.model.arrays import Array
 from ctrecon.model.errors import InputError
 from ctrecon.model.findings import Finding
@@ -13,6 +13,8 @@ from ctrecon.model.settings import ScanOptions
 from ctrecon.survey.angles import RADIANS_UP_TO
 from ctrecon.survey.arc_evidence import ArcEvidence
 from ctrecon.survey.views import opposite_mismatch
+
+_BETTER = 1.03  # times the misfit
 
 
 def _given_arc(arc: float, unit: str | None) -> Finding[float]:
@@ -96,3 +98,22 @@ def find_rotation(geometry: Geometry, sinogram: Array, may_reverse: bool) -> Fin
         return Finding(reverse, "The rotation runs backwards: opposite rays agree only that way", "--arc -360")
     doubt = "Opposite rays agree better with the rotation reversed; negate --arc or the --angles"
     return Finding(geometry, doubts=(doubt,))
+
+
+def sense_finding(as_given: float, backwards: float, measure: str) -> Finding[bool]:
+    """From the misfit each way: whether the angles of a file that leaves their sense open must be negated."""
+    if backwards * _BETTER < as_given:
+        return Finding(True, f"The rotation runs backwards, so the file's angles are negated: {measure}", "--angles")
+    if as_given * _BETTER < backwards:
+        return Finding(False, f"The rotation runs as the file's angles do: {measure}", "--angles")
+    return Finding(False, "The data fit either sense of rotation alike, so the file's angles are kept", "--angles")
+
+
+def find_hinted_rotation(geometry: Geometry, sinogram: Array) -> Finding[Geometry]:
+    """On a full turn. A shorter one has too few opposite rays, and is left open."""
+    if geometry.rays_are_parallel or not is_full_turn(geometry.angles_deg):
+        return Finding(geometry)
+    reverse = geometry.changed(angles_deg=-geometry.angles_deg)
+    as_given, backwards = (opposite_mismatch(sinogram, each) or 0.0 for each in (geometry, reverse))
+    found = sense_finding(as_given, backwards, "opposite rays agree better that way")
+    return Finding(reverse if found.value else geometry, found.evidence, found.option)

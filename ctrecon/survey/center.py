@@ -55,10 +55,10 @@ def _from_moments(typical: Array, geometry: Geometry, edges: Edges) -> CenterEst
     return CenterEstimate(trial.center, uncertainty, "how well the views agree")
 
 
-def _search(typical: Array, scan: Scan, edges: Edges, lit: slice) -> CenterEstimate | None:
+def _search(typical: Array, scan: Scan, edges: Edges, lit: slice, is_moved: bool) -> CenterEstimate | None:
     geometry = scan.geometry.plane.with_bins(lit)
     found = search_center(typical, geometry, edges)
-    if found is None and not scan.geometry.is_planar:
+    if found is None and (is_moved or not scan.geometry.is_planar):
         found = _from_moments(typical, geometry, edges)
     return found and replace(found, center=found.center + lit.start)
 
@@ -78,16 +78,16 @@ def _guess_center(middle: float, found: CenterEstimate | None, binning: int) -> 
     return Finding(center, evidence, "--center", doubts)
 
 
-def find_center(typical: Array, scan: Scan, edges: Edges, lit: slice) -> Finding[float]:
+def find_center(typical: Array, scan: Scan, edges: Edges, lit: slice, is_moved: bool) -> Finding[float]:
     """A centre that was given is only checked against the data. ``typical`` has the ``lit`` bins only.
 
     The words count in the file's own bins, as ``--center`` does.
     """
     geometry = scan.geometry.plane
     if scan.center_source is None:
-        return _guess_center(geometry.center, _search(typical, scan, edges, lit), scan.binning)
+        return _guess_center(geometry.center, _search(typical, scan, edges, lit, is_moved), scan.binning)
     given = unbinned_index(geometry.center, scan.binning)
-    found = None if scan.simulation else _search(typical, scan, edges, lit)
+    found = None if scan.simulation else _search(typical, scan, edges, lit, is_moved)
     doubts: tuple[str, ...] = ()
     if found and abs(found.center - geometry.center) > max(_CONTRADICTED_CENTER, 6 * found.uncertainty):
         shown = unbinned_index(found.center, scan.binning)

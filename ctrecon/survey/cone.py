@@ -44,6 +44,8 @@ def find_cone(
     center_row = stated(options.center_row, own_row)
     cone = cone_of(geometry, rows, center_row, row_height)
     where = f"row {cone.center_row:g}" if center_row is not None else f"the middle row, {cone.center_row:g}"
+    if options.center_row is None and recording.hints.other_center_row is not None:
+        return Finding(cone, "The rows belong to one cone", "--no-cone")
     return Finding(cone, f"The rows belong to one cone, whose central ray meets {where}", "--center-row")
 
 

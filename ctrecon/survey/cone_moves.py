@@ -6,6 +6,7 @@ effect that no volume can imitate, against the part of the frames that none expl
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -39,14 +40,25 @@ def moved_back(frames: Array, cone: ConeBeam, shifts: Array, lean: float) -> Arr
     return np.stack([map_coordinates(*pair, mode="nearest") for pair in zip(frames, places, strict=True)])
 
 
-def fit_moves(frames: Array, cone: ConeBeam, waves: Array, unexplained: Unexplained) -> Moves:
-    """``waves`` is ``(count, 2, views)``: patterns of shifts across the axis and along it. The lean is always free."""
+def _blurred(frames: Array) -> Array:
     from scipy.ndimage import gaussian_filter
 
-    def misfit_of(values: Array) -> Array:
-        return unexplained(values, cone)[:, _RIM:-_RIM, _RIM:-_RIM].ravel().astype(float)
+    return gaussian_filter(frames, (0, _BLUR, _BLUR), mode="nearest")
 
-    frames = gaussian_filter(frames, (0, _BLUR, _BLUR), mode="nearest")
+
+def _misfit(frames: Array, cone: ConeBeam, unexplained: Unexplained) -> Array:
+    return unexplained(frames, cone)[:, _RIM:-_RIM, _RIM:-_RIM].ravel().astype(float)
+
+
+def misfit_energy(frames: Array, cone: ConeBeam, unexplained: Unexplained) -> float:
+    misfit = _misfit(_blurred(frames), cone, unexplained)
+    return float(misfit @ misfit)
+
+
+def fit_moves(frames: Array, cone: ConeBeam, waves: Array, unexplained: Unexplained) -> Moves:
+    """``waves`` is ``(count, 2, views)``: patterns of shifts across the axis and along it. The lean is always free."""
+    misfit_of = partial(_misfit, cone=cone, unexplained=unexplained)
+    frames = _blurred(frames)
     slope_down, slope_across = np.gradient(frames, axis=(1, 2))
     effects = [across[:, None, None] * slope_across + along[:, None, None] * slope_down for across, along in waves]
     reach = max(cone.rows, cone.bins) / 2  # so that the lean too is counted in pixels

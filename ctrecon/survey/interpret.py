@@ -7,9 +7,11 @@ import numpy as np
 from ctrecon.formats.conventions import convention_named
 from ctrecon.formats.fields import open_fields
 from ctrecon.formats.frames import Frames
-from ctrecon.formats.recording import AngleList, Recording
+from ctrecon.formats.recording import AngleList, Hints, Recording
+from ctrecon.model.angles import is_full_turn
 from ctrecon.model.arrays import Array
 from ctrecon.model.beams import make_geometry
+from ctrecon.model.curved_fan import curved
 from ctrecon.model.errors import InputError
 from ctrecon.model.field import Fields, MeanField
 from ctrecon.model.findings import Finding, Notes
@@ -107,6 +109,8 @@ def _listed_degrees(listed: AngleList, views: int, recording: Recording, options
 
 def _transposed(recording: Recording) -> Recording:
     """What the file says of its detector, for transposed frames."""
+    hints = recording.hints
+    shifts = hints.shifts and replace(hints.shifts, values=hints.shifts.values[::-1])
     return replace(
         recording,
         mirrored=recording.upside_down,
@@ -115,13 +119,23 @@ def _transposed(recording: Recording) -> Recording:
         slice_pitch=recording.bin_width,
         center=None,
         center_row=None,
+        hints=replace(hints, other_center_row=None, shifts=shifts),
     )
+
+
+def _open_hints(hints: Hints, options: ScanOptions, has_geometry: bool) -> Hints:
+    """Those that the caller has not overruled."""
+    if has_geometry or options.angles is not None or options.arc is not None:
+        hints = replace(hints, sense=False, order=False)
+    if has_geometry or options.center_row is not None:
+        hints = replace(hints, other_center_row=None)
+    return hints
 
 
 def _chosen_part(scan: Scan, options: ScanOptions) -> Scan:
     rows = len(scan.slices)
     scan = scan.select(chosen_range("slices", options.slices, rows))
-    if options.cone is not None:
+    if options.cone is not None or options.curved:
         return scan
     return replace(scan, notes=scan.notes + Notes(warnings=cone_doubts(scan.geometry, rows, scan.slices)))
 
@@ -172,14 +186,18 @@ def interpret(
     center = stated_center(options.center, recording.center, options.convention, bins)
     readings, typical, value_notes = _read_values(frames, fields, recording, options)
     notes = notes.with_findings(flat, dark) + value_notes
+    hints = _open_hints(recording.hints, options, geometry is not None)
+    if recording.missing_angles and not (listed or geometry or options.arc):
+        notes += Notes(warnings=[recording.missing_angles])
     question = None
     angle_notes = Notes()
     if geometry is None:
         beam = make_geometry([0.0], bins, find_lengths(recording, options))
+        beam = curved(beam) if options.curved else beam
         if degrees and recording.simulation:
             angles = convention_named(options.convention).angles(degrees.value)
         else:
-            question = AngleQuestion(beam, options, degrees)
+            question = AngleQuestion(beam, options, degrees, hints)
             angles, angle_notes = question.answer(typical)
         geometry = beam.changed(angles_deg=angles)
     elif options.center is None:
@@ -187,6 +205,8 @@ def interpret(
     unit = find_unit(recording, options)
     slice_pitch = find_slice_pitch(recording, geometry.bin_width)
     beam_found = find_cone(geometry.changed(center=center.bin), slice_count, slice_pitch, recording, options)
+    if options.curved:
+        beam_found = replace(beam_found, value=curved(beam_found.value))
 
     scan = Scan(
         name,
@@ -200,7 +220,11 @@ def interpret(
         simulation=recording.simulation,
         notes=(notes + angle_notes).with_findings(beam_found, unit),
         transposed=axis.value,
+        hints=replace(hints, sense=hints.sense and not is_full_turn(geometry.angles_deg)),
+        energy=recording.energy,
+        propagation=recording.propagation,
         angle_question=question,
         angle_notes=angle_notes,
     )
-    return _chosen_part(scan.binned(options.binning or 1), options).with_views(views)
+    scan = scan.binned(options.binning or 1).with_phase_retrieved(options)
+    return _chosen_part(scan, options).with_views(views)

@@ -5,14 +5,19 @@ from pathlib import Path
 from typing import cast
 
 from ctrecon.formats.frames import Frames
+from ctrecon.formats.recording import Hints
 from ctrecon.model.arrays import Array
 from ctrecon.model.cone_beam import ConeBeam
 from ctrecon.model.errors import InputError
 from ctrecon.model.findings import Notes
-from ctrecon.model.geometry import Geometry
+from ctrecon.model.geometry import Geometry, binned_index
+from ctrecon.model.paganin import Paganin
+from ctrecon.model.settings import ScanOptions
 from ctrecon.model.simulation import Simulation
 from ctrecon.runtime.files import Stamps, touched_files
 from ctrecon.survey.bad_rays import normalised
+from ctrecon.survey.phase import find_paganin
+from ctrecon.survey.phase_frames import with_phase_retrieved
 from ctrecon.survey.readings import Readings, sample_slices
 from ctrecon.survey.view_angles import AngleQuestion
 
@@ -63,6 +68,12 @@ class Scan:
     has_all_views: bool = True
     binning: int = 1  # of the file's pixels a side, in each of these
     transposed: bool = False  # the axis is horizontal in the stored frames
+    hints: Hints = field(
+        default_factory=Hints
+    )  # those that are still open. Shifts are by stored frame, and count the file's pixels
+    energy: float | None = None  # keV
+    propagation: float | None = None  # mm
+    phase: Paganin | None = None  # the filter that the frames have been through
     angle_question: AngleQuestion | None = None  # None once other angles or only some views are taken
     angle_notes: Notes = field(default_factory=Notes)  # those of `notes` that rest on how the views look
 
@@ -138,6 +149,7 @@ class Scan:
             raise InputError(f"--binning {factor} leaves too little of {rows} x {bins} pixels; give at most {most}")
         detector = self.detector.binned(factor)
         question = self.angle_question
+        other_row = self.hints.other_center_row
         statement = f"The pixels are binned by {factor}, to {len(detector.rows)} x {bins // factor} (--binning)"
         return replace(
             self,
@@ -148,8 +160,35 @@ class Scan:
             simulation=self.simulation and self.simulation.binned(factor),
             notes=self.notes + Notes([statement]),
             binning=factor,
+            hints=replace(self.hints, other_center_row=other_row and binned_index(other_row, factor)),
             angle_question=question and replace(question, beam=question.beam.binned(factor)),
         )
+
+    def with_phase_retrieved(self, options: ScanOptions) -> "Scan":
+        if options.phase is None:
+            return self
+        if self.phase is not None:
+            raise InputError("this scan was read with phase already; give it once")
+        row_height = self.slice_pitch or self.geometry.bin_width
+        found = find_paganin(options, self.geometry, row_height, self.unit, self.energy, self.propagation)
+        shifts = self.hints.shifts
+        if shifts is not None:  # the filtered frames are numbered anew
+            shifts = replace(shifts, values=shifts.values[:, self.detector.frames.views])
+        return replace(
+            self,
+            detector=with_phase_retrieved(self.detector, found.value),
+            hints=replace(self.hints, shifts=shifts),
+            phase=found.value,
+            notes=self.notes.with_findings(found),
+        )
+
+    def turning_backwards(self) -> "Scan":
+        """With every angle negated."""
+        question = self.angle_question
+        if question is not None and question.listed is not None:
+            question = replace(question, listed=replace(question.listed, value=-question.listed.value))
+        geometry = self.geometry.changed(angles_deg=-self.geometry.angles_deg)
+        return replace(self, geometry=geometry, angle_question=question)
 
     def without_angle_doubts(self) -> "Scan":
         return replace(self, notes=self.notes.without(Notes(warnings=self.angle_notes.warnings)))

@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 from ctrecon.formats.fields import field_files
 from ctrecon.formats.frames import PROJECTIONS, SINOGRAM
 from ctrecon.formats.opening import open_recording
-from ctrecon.formats.recording import Recording, check_array
+from ctrecon.formats.raw import read_raw
+from ctrecon.formats.recording import Hints, Recording, check_array
 from ctrecon.formats.stored import InMemory
 from ctrecon.model.arrays import measured_array
 from ctrecon.model.beams import BEAMS, LENGTHS
@@ -30,7 +31,7 @@ from ctrecon.survey.scan import Scan
 Source = Scan | str | Path | ArrayLike
 
 _PART_OF_A_GEOMETRY = ("arc", "start", "endpoint", "angles", *LENGTHS, "convention")
-_FREE_AFTER_READING = ("center", "views", "slices")
+_FREE_AFTER_READING = ("center", "views", "slices", "phase", "energy", "propagation")
 
 
 def named_files(*values: object) -> list[Path]:
@@ -44,7 +45,10 @@ def scan_from_path(path: str | Path, options: ScanOptions, geometry: Geometry | 
     fields_given = [*field_files(options.flat, "flat"), *field_files(options.dark, "dark")]
     excluded = {file.resolve() for file in fields_given}
     # An absolute path, because workers read the file too, and may run in another folder.
-    recording = open_recording(path.absolute(), options.key, excluded)
+    if (options.raw_shape, options.raw_type, options.raw_offset) == (None, None, None):
+        recording = open_recording(path.absolute(), options.key, excluded)
+    else:
+        recording = read_raw(path.absolute(), options.raw_shape, options.raw_type, options.raw_offset)
     if not path.exists():  # a pattern
         path = path.parent
     simulated_image = recording.simulation.image if recording.simulation else None
@@ -97,13 +101,14 @@ def _adjusted(scan: Scan, geometry: Geometry | None, options: ScanOptions) -> Sc
                 f"the scan has shape {scan.geometry.shape} but the geometry {geometry.shape}; make them agree"
             )
         scan = replace(scan, geometry=geometry, center_source="the geometry", angle_question=None)
+        scan = replace(scan, hints=Hints(shifts=scan.hints.shifts))
     if options.center is not None:
         center = stated_center(options.center, None, None, bins * scan.binning)
         place = None if center.bin is None else binned_index(center.bin, scan.binning)
         scan = replace(scan, geometry=scan.geometry.changed(center=place), center_source=center.source)
     views = chosen_range("views", options.views, view_count)
     slices = chosen_range("slices", options.slices, slice_count)
-    return scan.with_views(views).select(slices)
+    return scan.with_phase_retrieved(options).with_views(views).select(slices)
 
 
 def as_scan(source: Source, geometry: Geometry | None, options: ScanOptions, mend: bool) -> Scan:

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from ctrecon.formats.npy import open_npy
 from ctrecon.formats.own_pictures import is_own_picture
 from ctrecon.formats.sidecar import sidecar_path
+from ctrecon.formats.table import format_of
 from ctrecon.model.errors import InputError
 from ctrecon.output.files import require_own_json
 from ctrecon.output.images import Calibration, tiff_record, write_stack
@@ -17,6 +17,7 @@ from ctrecon.runtime.files import remove, suffix, write_text
 
 FORMAT = "ctrecon-volume"
 VERSION = 1
+_WITH_SIDECAR = (".npy", ".mrc")  # they have no room for the record
 
 
 def stored_record(path: Path) -> dict[str, Any] | None:
@@ -24,9 +25,10 @@ def stored_record(path: Path) -> dict[str, Any] | None:
     try:
         if suffix(path) == ".zarr":
             record = group_attributes(path)["ctrecon"]
-        elif suffix(path) == ".npy":
+        elif suffix(path) in _WITH_SIDECAR:
             record = json.loads(sidecar_path(path).read_text(encoding="utf-8"))
-            if list(open_npy(path).shape) != record["shape"]:  # the array was replaced, and its record left
+            stored = format_of(path).read_arrays(path)["array"]
+            if [1, *stored.shape][-3:] != record["shape"]:  # the array was replaced, and its record left
                 return None
         else:
             record = tiff_record(path)
@@ -37,7 +39,7 @@ def stored_record(path: Path) -> dict[str, Any] | None:
 
 def require_replaceable(path: Path) -> None:
     """Refuse to destroy what the user did not name and ctrecon did not write."""
-    if suffix(path) == ".npy":
+    if suffix(path) in _WITH_SIDECAR:
         require_own_json(sidecar_path(path))
     if suffix(path) != ".zarr" or not path.is_dir() or not any(path.iterdir()):
         return
@@ -63,7 +65,7 @@ def remove_incomplete(paths: Sequence[Path]) -> None:
         if not is_ours or (path.is_dir() and has_additions(path)):
             continue
         remove(path)
-        if suffix(path) == ".npy":
+        if suffix(path) in _WITH_SIDECAR:
             remove(sidecar_path(path))
 
 
@@ -78,5 +80,5 @@ def export(paths: Sequence[Path], workspace: Workspace, calibration: Calibration
             plot_cuts(path, workspace.slices(shape), shape, calibration)
         else:
             write_stack(path, workspace.slices(shape), shape, calibration)
-        if suffix(path) == ".npy":
+        if suffix(path) in _WITH_SIDECAR:
             write_text(sidecar_path(path), json.dumps(calibration.record, indent=1))

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Collection
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -43,6 +43,8 @@ def run_identity(scan: Scan, plan: Plan) -> dict[str, Any]:
         **{flag(name): value for name, value in settings.items()},
         "--binning": scan.binning,
         "--cone": not scan.geometry.is_planar,
+        "--curved": scan.geometry.flattened() is not None,
+        "--phase": scan.phase and list(astuple(scan.phase)),
         "--center-row": scan.center_row,
         # In a cone, other slices of the same count could be read from the same rows.
         "--slices": None if scan.geometry.is_planar else [scan.slices.start, scan.slices.step],

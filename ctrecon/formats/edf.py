@@ -1,0 +1,56 @@
+"""The ESRF data format: one picture a file, or several."""
+
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from fabio.edfimage import EdfImage
+
+from ctrecon.formats.pages import Pages
+from ctrecon.formats.recording import Recording, check_array
+from ctrecon.formats.stored import InMemory, Stored
+from ctrecon.model.arrays import Array
+from ctrecon.model.errors import DamagedFile
+
+logging.getLogger("fabio").setLevel(logging.CRITICAL)  # what it would log is raised here
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[EdfImage]:
+    """fabio would fill a cut file with zeros."""
+    with EdfImage().read(str(path)) as file:
+        if file.incomplete_file or not file.nframes:
+            raise DamagedFile(f"{path.name} is cut short; copy it again")
+        check_array(path.name, file.shape, np.dtype(file.dtype))
+        yield file
+
+
+@dataclass(frozen=True)
+class _Frames(Pages):
+    path: Path
+
+    def page_name(self, index: int) -> str:
+        return f"frame {index} of {self.path.name}"
+
+    @contextmanager
+    def open_pages(self) -> Iterator[Callable[[int], Array]]:
+        with _opened(self.path) as file:
+            yield file.fast_read_data
+
+
+def _open_edf(path: Path) -> Stored:
+    with _opened(path) as file:
+        if file.nframes == 1:
+            return InMemory(file.data)
+        return _Frames((file.nframes, *file.shape), np.dtype(file.dtype).newbyteorder("="), path)
+
+
+def read_arrays(path: Path) -> dict[str, Stored]:
+    return {"image": _open_edf(path)}
+
+
+def read_scan(path: Path, key: str | None) -> Recording:
+    return Recording("EDF", _open_edf(path))

@@ -1,0 +1,1 @@
+"""One file an instrument, and what their readers share."""

@@ -1,0 +1,95 @@
+"""What laboratory scanners' files have in common. Each fact is noted with the key that it came from."""
+
+from dataclasses import replace
+
+from ctrecon.formats.recording import Recording
+from ctrecon.formats.settings_file import Number, Settings
+from ctrecon.model.arrays import Array
+from ctrecon.model.errors import InputError
+
+_LAMINOGRAPHY = 3.0  # degrees
+_HARMLESS_TILT = 0.2
+
+
+def noted(recording: Recording, remark: str) -> Recording:
+    return replace(recording, remarks=(*recording.remarks, remark))
+
+
+def with_cone(
+    recording: Recording, name: str, source: Number, detector: Number, width: Number, height: Number, unit: str = "mm"
+) -> Recording:
+    """Both distances start at the source. The pixel's ``width`` and ``height`` are on the detector."""
+    if detector.value < source.value:
+        raise InputError(f"{name}: {detector.key} is less than {source.key}, so the detector is too near; correct it")
+    facts = [
+        ("Source to axis", source, "--source-distance"),
+        ("Source to detector", detector, "--detector-distance"),
+        ("The detector's pitch", width, "--bin-width"),
+    ]
+    for label, number, option in facts:
+        recording = noted(recording, f"{label}: {number.value:.7g} {unit}, from {number.key} ({option})")
+    return replace(
+        recording,
+        cone=True,
+        source_distance=source.value,
+        detector_distance=detector.value,
+        bin_width=width.value,
+        slice_pitch=height.value,
+        unit=unit,
+    )
+
+
+def with_angles(recording: Recording, degrees: Array, keys: str) -> Recording:
+    """No maker's sense of rotation is confirmed."""
+    recording = noted(recording, f"The angles: {degrees[0]:.7g} to {degrees[-1]:.7g}, from {keys} (--arc, --angles)")
+    return replace(recording, angles=degrees, angle_unit="degrees", hints=replace(recording.hints, sense=True))
+
+
+def with_white_level(recording: Recording, level: Number | None) -> Recording:
+    if level is None or level.value <= 0:
+        return recording
+    return replace(noted(recording, f"Air reads {level.value:g}, from {level.key} (--flat)"), flat_level=level.value)
+
+
+def with_row_offset(recording: Recording, rows: float, keys: str) -> Recording:
+    """Of the central ray from the detector's middle, to either side."""
+    if not rows:
+        return recording
+    middle = (recording.stored.shape[1] - 1) / 2
+    recording = noted(recording, f"The central ray is {abs(rows):.4g} rows off the middle, from {keys}")
+    return replace(recording, center_row=middle + rows, hints=replace(recording.hints, other_center_row=middle - rows))
+
+
+def with_axis_hint(recording: Recording, bins: float, keys: str) -> Recording:
+    """The data show the centre better, and with its sign."""
+    if not bins:
+        return recording
+    return noted(recording, f"The axis is {abs(bins):.4g} bins off the middle by {keys}; the data decide")
+
+
+def refuse_helix(name: str, evidence: str) -> InputError:
+    return InputError(f"{name} is a helical scan ({evidence}), which ctrecon cannot reconstruct; give a circular one")
+
+
+def require_circle(settings: Settings) -> None:
+    """Makers name a helix in a value, in a switch, or in a section that is switched on."""
+    for entry in settings.entries:
+        key = entry.key.lower()
+        is_a_kind = any(word in key for word in ("trajectory", "type", "mode"))
+        is_a_switch = key in ("enable", "enabled", "active")
+        naming = entry.text if is_a_kind else entry.section if is_a_switch else key
+        if entry.is_on and any(word in naming.lower() for word in ("helix", "helical", "spiral")):
+            raise refuse_helix(settings.path.name, f"{entry.key[:40]}={entry.text[:40]}")
+
+
+def with_upright_axis(recording: Recording, name: str, tilt: Number | None) -> Recording:
+    """``tilt`` is that of the axis towards the detector."""
+    if tilt is None or abs(tilt.value) < _HARMLESS_TILT:
+        return recording
+    if abs(tilt.value) > _LAMINOGRAPHY:
+        raise InputError(
+            f"{name} is a laminographic scan ({tilt.key}={tilt.value:g}), which ctrecon cannot reconstruct; "
+            "give one whose axis is square to the beam"
+        )
+    doubt = f"The axis leans {tilt.value:g} degrees along the beam ({tilt.key}), which is not corrected; expect blur"
+    return replace(recording, warnings=(*recording.warnings, doubt))

@@ -1,0 +1,84 @@
+"""Bruker SkyScan: a .log file, with numbered TIFFs."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ctrecon.formats.recording import RecordedShifts, Recording
+from ctrecon.formats.scanners import facts
+from ctrecon.formats.scanners.frame_files import FrameFiles, Naming
+from ctrecon.formats.series import file_beside
+from ctrecon.formats.settings_file import Number, Settings, text_of
+
+_COUNT = "Number of Files"
+_SHIFT_ROW = re.compile(r"\s*(\d+)" + r"\s*[,;]\s*([-+]?\d+\.?\d*)" * 2)
+
+
+def _binning(settings: Settings) -> int:
+    match = re.match(r"[1-9]\d?", settings.text("Camera binning"))
+    return int(match[0]) if match else 1
+
+
+def _voxel(whole: Settings, settings: Settings, magnification: float) -> Number:
+    """In micrometres. The logged size is the calibrated one; a finer figure counts where it only undoes a rounding."""
+    logged = settings.entry("Image Pixel Size (um)")
+    camera = whole.optional("Camera Pixel Size (um)")
+    of_the_camera = camera and Number(camera.value * _binning(settings) / magnification, camera.key)
+    if logged is None and of_the_camera and of_the_camera.value > 0:
+        return of_the_camera
+    voxel = settings.positive("Image Pixel Size (um)")
+    decimals = len(settings.text(voxel.key).replace(",", ".").partition(".")[2])
+    finer = whole.within("Reconstruction").optional("Pixel Size (um)"), of_the_camera
+    return next((size for size in finer if size and abs(size.value - voxel.value) <= 0.5 * 10**-decimals), voxel)
+
+
+def _frames(settings: Settings) -> tuple[FrameFiles, list[Path]]:
+    """Some models count one file more than there are frames."""
+    digits = settings.count("Filename Index Length") if settings.value("Filename Index Length") else 4
+    prefixes = [prefix for prefix in (settings.text("Filename Prefix"), settings.path.stem) if prefix]
+    files = FrameFiles.find(settings, [Naming(prefix, min(digits, 12)) for prefix in prefixes])
+    count = settings.count(_COUNT)
+    return files, files.run(0, count if count - 1 in files.by_number else max(count - 1, 1), _COUNT)
+
+
+def _with_drift(recording: Recording, settings: Settings, prefix: str) -> Recording:
+    """It may count unbinned pixels, have either sign, or be in the frames already."""
+    path = file_beside(settings.path, f"{prefix}_TS.csv")
+    if path is None:
+        return recording
+    rows = {int(match[1]): match.group(2, 3) for match in map(_SHIFT_ROW.match, text_of(path).splitlines()) if match}
+    count = recording.stored.shape[0]
+    if any(view not in rows for view in range(count)):
+        doubt = f"{path.name} does not give a shift for every frame, and is not used"
+        return replace(recording, warnings=(*recording.warnings, doubt))
+    sizes = {1.0, 1 / _binning(settings)}
+    factors = (0.0, *sorted(sizes), *sorted(-size for size in sizes))
+    shifts = RecordedShifts(np.array([rows[view] for view in range(count)], float).T, path.name, factors)
+    return replace(recording, hints=replace(recording.hints, shifts=shifts), files=(*recording.files, path))
+
+
+def read_scan(path: Path, key: str | None) -> Recording:
+    whole = Settings.read(path)
+    settings = whole.within("Acquisition")
+    facts.require_circle(settings)
+    source = settings.positive("Object to Source (mm)")
+    detector = settings.positive("Camera to Source (mm)")
+    step = settings.required("Rotation Step (deg)")
+    magnification = detector.value / source.value
+    voxel = _voxel(whole, settings, magnification)
+    pitch = Number(voxel.value / 1000 * magnification, f"{voxel.key} and the distances")
+
+    files, paths = _frames(settings)
+    if abs(abs(step.value) * (len(paths) - 1) - 360) < abs(step.value) / 2:  # the last repeats the first
+        paths = paths[:-1]
+    rows = settings.optional("Number of Rows")
+    recording = files.stack("SkyScan", paths, rows, settings.optional("Number of Columns"))
+    recording = facts.with_cone(recording, path.name, source, detector, pitch, pitch)
+    recording = facts.with_angles(recording, step.value * np.arange(len(paths)), step.key)
+    line = settings.optional("Optical Axis (line)")
+    if line and line.value:
+        recording = facts.with_row_offset(recording, line.value - recording.stored.shape[1] / 2, line.key)
+    recording = facts.with_axis_hint(recording, whole.value("Postalignment"), "Postalignment")
+    return _with_drift(recording, settings, files.naming.prefix)
