@@ -1,5 +1,9 @@
+import shutil
+from pathlib import Path
+
 import numpy as np
 import pytest
+import tifffile
 from PIL import Image
 from scipy.io import loadmat
 from scipy.ndimage import center_of_mass
@@ -8,6 +12,7 @@ from skimage.transform import resize
 import ctrecon
 from common import error
 from ctrecon import read, reconstruct
+from ctrecon.formats.opening import open_recording
 from real_cones import BONES, errors_on_unused_frames, read_cylinder
 from ring_measures import ring_strength, sharpness, with_sorting_filter
 from samples import mentions
@@ -118,3 +123,39 @@ def test_tv_predicts_the_cylinders_unused_frames_better_than_fdk(data):
 def test_the_bones_short_scan_shows_its_centre(data):
     result = reconstruct(data / "cone-bones", method="tv", slices=75, **BONES)
     assert result.center == pytest.approx(75.1, abs=0.5) and result.residual < 0.08
+
+
+def test_the_needle_is_round_and_sharp_with_no_options(data):
+    result = reconstruct(data / "electron-needle", slices=95)
+    inside = result.image > result.image.max() / 2
+    radii = np.hypot(*(np.indices(inside.shape).T - center_of_mass(inside)).T)
+    radius = (inside.sum() / np.pi) ** 0.5
+    assert inside[radii < 0.85 * radius].all() and not inside[radii > 1.15 * radius].any()
+    assert (result.pixel_size, result.unit, result.warnings) == (3.36, "nm", []) and result.residual < 0.03
+
+
+def test_the_zeiss_file(data):
+    scan = read(data / "scanner-files/zeiss")
+    frames = scan.frames.read()
+    assert frames.sum() == 39490161 and frames[0, 0, :3].tolist() == [10, 11, 16]
+    assert scan.geometry.rays_are_parallel and scan.geometry.bin_width == pytest.approx(0.155789e-3)
+    assert scan.geometry.angles_deg[0] == pytest.approx(-45.018)
+
+
+@pytest.mark.parametrize(
+    ("name", "pattern", "numbers", "shape", "voxel", "last_angle"),
+    [
+        ("nikon/settings.xtekct", "SNO20160707_R02_01_Cu025_{:04d}", range(1, 3143), (2000, 2000), 0.01360917, 365.733),
+        ("skyscan/1172.log", "Control01{:04d}", range(3978), (2672, 4000), 0.00165905, 198.85),
+        ("skyscan/2214.log", "104016~00{:08d}", range(1104), (972, 1536), 0.013001449, 220.6),
+    ],
+)
+def test_real_settings_give_their_scanners_voxels(data, name, pattern, numbers, shape, voxel, last_angle):
+    shutil.copy(data / "scanner-files" / name, ".")
+    tifffile.imwrite("frame.tif", np.zeros(shape, np.uint16), compression="zlib")
+    for number in numbers:
+        Path(f"{pattern.format(number)}.tif").symlink_to("frame.tif")
+    recording = open_recording(Path.cwd())
+    assert recording.stored.shape == (len(numbers), *shape)
+    assert recording.bin_width * recording.source_distance / recording.detector_distance == pytest.approx(voxel)
+    assert recording.angles[-1] == pytest.approx(last_angle, abs=0.001)

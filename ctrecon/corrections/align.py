@@ -48,14 +48,14 @@ def _rows_jump(inspection: Inspection) -> bool:
     return found.significant and np.diff(found.values, 2).std() / 6**0.5 > _HARMFUL
 
 
-def _along(inspection: Inspection) -> Array:
+def shifts_along_the_axis(inspection: Inspection, expected: bool = False) -> Array:
     """This takes one pass through the whole scan."""
     views, rows, bins = inspection.opened.detector.frames.shape
     measured = inspection.measured_views
     parts = np.array_split(measured, min(len(measured), 1 + views * rows * bins // _RAYS_AT_ONCE))
     found = shifts_along(np.concatenate([inspection.pictures(part).mean(axis=2) for part in parts]))
     shifts = np.zeros(views)
-    if found.significant:
+    if found.significant or expected:
         shifts[measured] = found.values
     geometry = inspection.geometry
     if geometry.rays_are_parallel and inspection.sees_whole_views:
@@ -117,7 +117,7 @@ class Align(Correction):
         if not (moves_across or _rows_jump(inspection)):
             return None
         across = np.zeros(len(angles))
-        along = _along(inspection) if inspection.has_pictures else np.zeros(0)
+        along = shifts_along_the_axis(inspection) if inspection.has_pictures else np.zeros(0)
         if along.any():
             inspection = inspection.after(cls(across.tolist(), along.tolist()))
             moves_across = option or is_shifted(inspection)

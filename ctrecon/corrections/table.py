@@ -16,6 +16,7 @@ from ctrecon.corrections.flat_drift import FlatDrift
 from ctrecon.corrections.flicker import Flicker
 from ctrecon.corrections.hardening import Hardening
 from ctrecon.corrections.inspection import Inspection
+from ctrecon.corrections.realign import Realign
 from ctrecon.corrections.remedy import Remedy
 from ctrecon.corrections.rings import Rings
 from ctrecon.corrections.shading import Shading
@@ -42,6 +43,7 @@ CORRECTIONS: tuple[type[Correction], ...] = (
     StatedShifts,
     Align,
     Tilt,
+    Realign,
     CountWeights,
     DarkRows,
     Hardening,

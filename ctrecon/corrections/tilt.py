@@ -10,16 +10,19 @@ import numpy as np
 
 from ctrecon.corrections.correction import Correction
 from ctrecon.corrections.inspection import Inspection
-from ctrecon.model.angles import is_full_turn
+from ctrecon.model.angles import covered_arc, is_full_turn
 from ctrecon.model.errors import InputError
 from ctrecon.model.findings import Finding
 from ctrecon.model.slab import Slab
 from ctrecon.runtime.resampling import REACH, interpolated, nearest
+from ctrecon.survey.row_centers import axis_from_row_centers
 from ctrecon.survey.tilt import Axis, search_tilt
 
 _HARMFUL = 0.4  # pixels, by which it moves the frame's far side
 _EXPLAINED = 0.9  # of the misfit's energy is left
 _SQUARE = 0.02
+_TILT_SERIES = 90.0, 168.0  # degrees of arc
+_PICTURES = 16
 
 
 def _from_a_volume(inspection: Inspection, least: float) -> Axis | None:
@@ -32,11 +35,31 @@ def _from_a_volume(inspection: Inspection, least: float) -> Axis | None:
     return Axis(inspection.geometry.center + float(moves.amounts[0]), moves.lean)
 
 
+def _from_row_centers(inspection: Inspection, least: float) -> Axis | None:
+    geometry = inspection.geometry
+    if not inspection.sees_whole_views:
+        return None
+    views = inspection.measured_views
+    views = views[np.argsort(geometry.angles_deg[views])][:: max(1, len(views) // _PICTURES)]
+    pictures = inspection.pictures(views) - (inspection.edges.air or 0.0)
+    return axis_from_row_centers(pictures, geometry.angles_deg[views], least)
+
+
+def _search(inspection: Inspection, least: float) -> Axis | None:
+    geometry = inspection.geometry
+    if not (inspection.opened.geometry.is_planar or is_full_turn(geometry.angles_deg)):
+        return _from_a_volume(inspection, least)
+    if geometry.rays_are_parallel and _TILT_SERIES[0] < covered_arc(geometry.angles_deg)[1] < _TILT_SERIES[1]:
+        return _from_row_centers(inspection, least)
+    return search_tilt(geometry, inspection.measured_views, inspection.pictures, least)
+
+
 @dataclass(frozen=True)
 class Tilt(Correction):
     """The frames are turned about the point where the axis crosses the middle row."""
 
     name = "tilt"
+    moves_frames = True
 
     degrees: float
     center: float
@@ -59,10 +82,7 @@ class Tilt(Correction):
         if not (can_search and (option or inspection.options.corrections)):
             return None
         least = _HARMFUL / (max(rows, bins) / 2)
-        if scan.geometry.is_planar or is_full_turn(inspection.geometry.angles_deg):
-            axis = search_tilt(inspection.geometry, inspection.measured_views, inspection.pictures, least)
-        else:
-            axis = _from_a_volume(inspection, least)
+        axis = _search(inspection, least)
         if axis is None:
             return None
         center = scan.geometry.center if scan.center_source else round(axis.center + inspection.lit.start, 2)

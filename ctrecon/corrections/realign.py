@@ -1,0 +1,33 @@
+"""What is left of the shifts along the axis once aligned frames are turned upright."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ctrecon.corrections.align import Align, shifts_along_the_axis
+from ctrecon.corrections.inspection import Inspection
+from ctrecon.corrections.tilt import Tilt
+from ctrecon.model.findings import Finding
+
+_HARMFUL = 0.15  # rows
+
+
+@dataclass(frozen=True)
+class Realign(Align):
+    """About a leaning axis the object rises and sinks as it turns, and the first alignment took that for a shift."""
+
+    name = "realign"
+
+    @classmethod
+    def find(cls, inspection: Inspection) -> Finding[Self] | None:
+        was_aligned = any(type(found) is Align and found.along for found in inspection.found)
+        if not (was_aligned and inspection.has_found(Tilt)):
+            return None
+        if not (inspection.geometry.rays_are_parallel and inspection.sees_whole_views):
+            return None
+        along = shifts_along_the_axis(inspection, expected=True)
+        if along.std() < _HARMFUL:
+            return None
+        evidence = f"Once upright, the frames are moved by another {along.std():.2f} rows along the axis"
+        return Finding(cls(np.zeros_like(along).tolist(), along.round(3).tolist()), evidence, "--no-align")
