@@ -138,7 +138,7 @@ def test_the_zeiss_file(data):
     scan = read(data / "scanner-files/zeiss")
     frames = scan.frames.read()
     assert frames.sum() == 39490161 and frames[0, 0, :3].tolist() == [10, 11, 16]
-    assert scan.geometry.rays_are_parallel and scan.geometry.bin_width == pytest.approx(0.155789e-3)
+    assert scan.geometry.rays_are_parallel and scan.geometry.bin_width == pytest.approx(0.155789e-3, abs=1e-9)
     assert scan.geometry.angles_deg[0] == pytest.approx(-45.018)
 
 

@@ -106,7 +106,8 @@ def read_text(path: Path) -> Text:
         for number, line in enumerate(iter(partial(file.readline, _LONGEST_LINE), ""), 1):
             if number <= _CHECKED_LINES and _CONTROL.search(line):
                 raise InputError(
-                    f"{name} is in no format that ctrecon knows; save it as .npy, TIFF, PNG, HDF5, MAT or CSV"
+                    f"{name} is in no format that ctrecon knows; save it as .npy, TIFF, PNG, HDF5, MAT or CSV, "
+                    "or give --raw-shape and --raw-type if it has no header"
                 )
             if _is_too_wide(line):
                 raise InputError(f"{name}, line {number} is over the limit of {MAX_VIEWS} values; bin the scan")

@@ -7,7 +7,7 @@ from ctrecon.model.arrays import Array
 
 _WAVELENGTH_AT_1_KEV = 1.23984e-6  # mm
 _DECAYS = 12  # lengths of decay, after which the kernel is negligible
-_RINGING = 16  # pixels over which a narrow kernel still rings
+_RINGING = 32  # pixels over which a narrow kernel still rings
 
 
 @dataclass(frozen=True)

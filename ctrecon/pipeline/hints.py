@@ -1,40 +1,49 @@
 """Settles what a scanner's file leaves open about a cone, by which reading one volume explains best."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
+from ctrecon.corrections.align import Align
 from ctrecon.corrections.inspection import Inspection
+from ctrecon.model.angles import is_full_turn
 from ctrecon.model.findings import Finding, Notes
 from ctrecon.model.geometry import unbinned_index
 from ctrecon.survey.arc import sense_finding
 from ctrecon.survey.scan import Scan
 
+Inspect = Callable[[Scan], Inspection]  # with its faults found anew, since their remedies depend on the geometry
 
-def settle_hints(inspection: Inspection) -> tuple[Scan, Notes]:
-    """The scan comes back as it was opened, unless another reading fits better."""
+
+def _sense(inspection: Inspection, inspect: Inspect) -> Finding[Scan]:
+    """Opposite rays have told it, if there are enough of them and the frames stood still."""
     scan = inspection.opened
-    hints = scan.hints
-    if scan.geometry.is_planar or not (hints.sense or hints.other_center_row is not None):
+    if not scan.hints.sense or (is_full_turn(scan.geometry.angles_deg) and not inspection.has_found(Align)):
+        return Finding(scan)
+    as_given, backwards = (inspect(scan.with_sense(each)) for each in (False, True))
+    measure = "one volume explains the frames better that way"
+    found = sense_finding(as_given.cone_misfit(), backwards.cone_misfit(), measure)
+    return Finding((backwards if found.value else as_given).opened, found.evidence, found.option)
+
+
+def _central_row(inspection: Inspection) -> Finding[Scan]:
+    scan = inspection.opened
+    if scan.hints.other_center_row is None:
+        return Finding(scan)
+    other = replace(scan, geometry=scan.geometry.changed(center_row=scan.hints.other_center_row))
+    if replace(inspection, opened=other).cone_misfit() < inspection.cone_misfit():
+        scan, other = other, scan
+    chosen, rejected = (unbinned_index(each.center_row, scan.binning) for each in (scan, other))
+    evidence = f"The central ray meets row {chosen:g}, which fits the frames better than row {rejected:g}"
+    return Finding(scan, evidence, "--center-row")
+
+
+def settle_hints(inspection: Inspection, inspect: Inspect) -> tuple[Scan, Notes]:
+    scan = inspection.opened
+    if scan.geometry.is_planar or not (scan.hints.sense or scan.hints.other_center_row is not None):
         return scan, Notes()
     if not (inspection.has_pictures and inspection.can_show_faults):
-        doubt = "So small a scan cannot confirm the file's sense of rotation or central row; both are kept"
+        doubt = "So small a scan cannot confirm the file's sense of rotation or its central row; look at the image"
         return scan, Notes(warnings=[doubt])
-
-    def misfit_of(other: Scan) -> float:
-        return replace(inspection, opened=other).cone_misfit()
-
-    notes = Notes()
-    misfit = inspection.cone_misfit()
-    if hints.sense:
-        backwards = misfit_of(scan.turning_backwards())
-        sense = sense_finding(misfit, backwards, "one volume explains the frames better that way")
-        notes = notes.with_findings(sense)
-        if sense.value:
-            scan = scan.turning_backwards()
-            misfit = backwards
-    if hints.other_center_row is not None:
-        other = replace(scan, geometry=scan.geometry.changed(center_row=hints.other_center_row))
-        scan, other = (other, scan) if misfit_of(other) < misfit else (scan, other)
-        chosen, rejected = (unbinned_index(each.center_row, scan.binning) for each in (scan, other))
-        evidence = f"The central ray meets row {chosen:g}, which fits the frames better than row {rejected:g}"
-        notes = notes.with_findings(Finding(chosen, evidence, "--center-row"))
-    return scan, notes
+    sense = _sense(inspection, inspect)
+    row = _central_row(inspect(sense.value))
+    return row.value, Notes().with_findings(sense, row)

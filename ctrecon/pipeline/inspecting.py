@@ -53,14 +53,22 @@ def _inspect(scan: Scan, readings: Readings, request: Request, routine_only: boo
 
 
 def _inspect_with_hints(scan: Scan, request: Request) -> Inspected | None:
-    """The faults must be mended before the hints can be judged; and sought again if the geometry then changes."""
+    """The faults must be mended before the hints can be judged."""
     inspected = _inspect(scan, scan.sample(), request)
     if inspected is None:
         return None
-    settled, notes = settle_hints(inspected.inspection)
-    if settled is not scan:
-        inspected = _inspect(settled, inspected.readings, request) or inspected
-    return replace(inspected, notes=notes + inspected.notes)
+    readings = inspected.readings
+    by_scan = {scan: inspected}
+
+    def under(other: Scan) -> Inspected:
+        if other not in by_scan and other.geometry == scan.geometry == inspected.inspection.scan.geometry:
+            by_scan[other] = replace(inspected, inspection=replace(inspected.inspection, opened=other))
+        if other not in by_scan:
+            by_scan[other] = _inspect(other, readings, request) or by_scan[scan]
+        return by_scan[other]
+
+    settled, notes = settle_hints(inspected.inspection, lambda other: under(other).inspection)
+    return replace(under(settled), notes=notes + under(settled).notes)
 
 
 def _with_unsampled_faults(inspected: Inspected, own: Inspection) -> Inspected:

@@ -8,7 +8,6 @@ from ctrecon.formats.conventions import convention_named
 from ctrecon.formats.fields import open_fields
 from ctrecon.formats.frames import Frames
 from ctrecon.formats.recording import AngleList, Hints, Recording
-from ctrecon.model.angles import is_full_turn
 from ctrecon.model.arrays import Array
 from ctrecon.model.beams import make_geometry
 from ctrecon.model.curved_fan import curved
@@ -220,7 +219,8 @@ def interpret(
         simulation=recording.simulation,
         notes=(notes + angle_notes).with_findings(beam_found, unit),
         transposed=axis.value,
-        hints=replace(hints, sense=hints.sense and not is_full_turn(geometry.angles_deg)),
+        hints=hints,
+        backwards=bool(hints.sense and degrees and geometry.angles_deg @ degrees.value < 0),
         energy=recording.energy,
         propagation=recording.propagation,
         angle_question=question,

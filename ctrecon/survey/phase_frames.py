@@ -16,7 +16,6 @@ from ctrecon.model.arrays import Array
 from ctrecon.model.field import Fields, MeanField
 from ctrecon.model.paganin import Paganin
 from ctrecon.runtime.threads import thread_count
-from ctrecon.survey.bad_rays import bridged
 from ctrecon.survey.readings import Readings
 
 _ENTRIES_AT_ONCE = 1 << 22
@@ -24,10 +23,10 @@ _LEAST_TRANSMISSION = 1e-12  # of the brightest
 
 
 def _filled(frame: Array, valid: Array) -> Array:
-    """Along the rows, and then across those that have nothing."""
-    frame = bridged(frame, valid)
-    has_values = np.broadcast_to(valid.any(axis=1), frame.shape[::-1])
-    return frame if has_values.all() else bridged(frame.T.copy(), has_values.copy()).T
+    """Each bad pixel takes the value of the nearest good one."""
+    from scipy.ndimage import distance_transform_edt
+
+    return frame[tuple(distance_transform_edt(~valid, return_distances=False, return_indices=True))]
 
 
 def paganin_filtered(transmission: Array, paganin: Paganin) -> Array:
@@ -37,7 +36,7 @@ def paganin_filtered(transmission: Array, paganin: Paganin) -> Array:
     valid = np.isfinite(transmission)
     if not valid.any():
         return transmission
-    frame = transmission if valid.all() else _filled(transmission.copy(), valid)
+    frame = transmission if valid.all() else _filled(transmission, valid)
     pads = []
     for length in frame.shape:
         before = min(paganin.reach, 4 * length) if length > 1 else 0

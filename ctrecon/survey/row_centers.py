@@ -1,33 +1,42 @@
 """Where does the axis run in a tilt series, whose frames have no opposites?
 
-In a parallel beam each row's centre of mass swings about the axis as ``a cos t + b sin t``.
+In a parallel beam each row's first moment swings as ``a cos t + b sin t``. A small lean adds to it the row's mass times
+its height, and the change of the second moment from row to row.
 """
 
 import numpy as np
 
 from ctrecon.model.arrays import Array
+from ctrecon.survey.mirror import blur
 from ctrecon.survey.tilt import Axis
 
-_FAINT = 0.1  # of the heaviest row
-_FEWEST_ROWS = 12
-_CLEAR = 5.0  # times the centres' scatter, by which the line must move over the object's height
+_BLUR = 2.0  # rows
+_EXPLAINED = 0.6  # of the energy that no swing accounts for
 
 
 def axis_from_row_centers(pictures: Array, angles_deg: Array, least: float) -> Axis | None:
-    """Air is at zero in ``(views, rows, bins)``, and the object within them. None for a lean below ``least``."""
-    _, count, bins = pictures.shape
-    masses = pictures.sum(axis=2)
-    rows = np.flatnonzero(masses.min(axis=0) > _FAINT * max(masses.max(), 0))
-    if rows.size < _FEWEST_ROWS:
+    """Air is at zero in ``(views, rows, bins)``, and the object within the bins. None for a lean below ``least``."""
+    _, rows, bins = pictures.shape
+    totals = pictures.sum(axis=(1, 2))
+    if not (totals > 0).all():
         return None
+    centers = pictures.sum(axis=1) @ np.arange(bins) / totals
+    across = np.arange(bins) - centers[:, None]
+    mass, first, second = (blur(np.einsum("vrb,vb->vr", pictures, across**power), _BLUR) for power in range(3))
+    heights = np.arange(rows) - (rows - 1) / 2
     angles = np.deg2rad(angles_deg)
-    swings = np.column_stack([np.ones_like(angles), np.cos(angles), np.sin(angles)])
-    centers = np.linalg.lstsq(swings, pictures[:, rows] @ np.arange(bins) / masses[:, rows])[0][0]
-    # Medians, since a row at an edge of the object sees other matter in each view.
-    half = rows.size // 2
-    slope = float(np.median((centers[-half:] - centers[:half]) / (rows[-half:] - rows[:half])))
-    at_the_middle = centers - slope * (rows - (count - 1) / 2)
-    center = float(np.median(at_the_middle))
-    scatter = np.quantile(np.abs(at_the_middle - center), 0.75)
-    is_clear = abs(slope) > least and abs(slope) * np.ptp(rows) > _CLEAR * scatter
-    return Axis(center, float(np.arctan(slope))) if is_clear and 0 < center < bins else None
+    swings = np.column_stack([np.cos(angles), np.sin(angles)])
+
+    def unswung(moments: Array) -> Array:
+        """Also without what a shift of each frame would add."""
+        moments = moments - mass * (moments.sum(axis=1) / mass.sum(axis=1))[:, None]
+        return (moments - swings @ np.linalg.lstsq(swings, moments)[0]).ravel()
+
+    left = unswung(first)
+    effect = unswung(heights * mass + np.gradient(second, axis=1))
+    lean = float(left @ effect / (effect @ effect + 1e-300))
+    if abs(lean) < least or lean * (left @ effect) < _EXPLAINED * (left @ left):
+        return None
+    at_its_height = np.linalg.lstsq(np.column_stack([np.ones_like(angles), swings]), centers)[0][0]
+    center = float(at_its_height - lean * (mass @ heights).sum() / mass.sum())
+    return Axis(center, lean) if 0 < center < bins else None

@@ -68,9 +68,8 @@ class Scan:
     has_all_views: bool = True
     binning: int = 1  # of the file's pixels a side, in each of these
     transposed: bool = False  # the axis is horizontal in the stored frames
-    hints: Hints = field(
-        default_factory=Hints
-    )  # those that are still open. Shifts are by stored frame, and count the file's pixels
+    hints: Hints = field(default_factory=Hints)  # Its shifts are by stored frame, and count the file's pixels
+    backwards: bool = False  # the angles are those of the file, negated
     energy: float | None = None  # keV
     propagation: float | None = None  # mm
     phase: Paganin | None = None  # the filter that the frames have been through
@@ -182,13 +181,21 @@ class Scan:
             notes=self.notes.with_findings(found),
         )
 
-    def turning_backwards(self) -> "Scan":
-        """With every angle negated."""
+    def with_sense(self, backwards: bool) -> "Scan":
+        """With the file's angles negated or not, whatever the first look has made of them."""
+        angles = self.geometry.angles_deg
         question = self.angle_question
         if question is not None and question.listed is not None:
-            question = replace(question, listed=replace(question.listed, value=-question.listed.value))
-        geometry = self.geometry.changed(angles_deg=-self.geometry.angles_deg)
-        return replace(self, geometry=geometry, angle_question=question)
+            listed = replace(question.listed, value=-question.listed.value) if backwards else question.listed
+            question = replace(question, listed=listed, hints=Hints())
+        return replace(
+            self,
+            geometry=self.geometry.changed(angles_deg=angles if backwards == self.backwards else -angles),
+            notes=self.notes.without(Notes(self.angle_notes.assumed)),
+            backwards=backwards,
+            angle_question=question,
+            angle_notes=Notes(warnings=self.angle_notes.warnings),
+        )
 
     def without_angle_doubts(self) -> "Scan":
         return replace(self, notes=self.notes.without(Notes(warnings=self.angle_notes.warnings)))

@@ -144,7 +144,7 @@ def test_a_folder_with_its_fields(scanner, write, flat):
     assert_sharp(scanner, ".")
 
 
-@pytest.mark.parametrize(("dark", "frames"), [("dark", 1), ("darkend0000", 1), ("darkend0000", 100)])
+@pytest.mark.parametrize(("dark", "frames"), [("dark", 1), ("darkend0000", 100)])
 def test_an_esrf_folder(scanner, dark, frames):
     for number, frame in enumerate([*scanner.frames(), *scanner.flats(3)]):
         write_edf(f"rock2_{number:04d}", frame)

@@ -51,7 +51,7 @@ def test_a_zeiss_files_shifts_are_undone():
 
 @pytest.mark.parametrize("factor", [0, 1, -0.5])
 def test_the_data_decide_what_a_skyscans_drift_means(factor):
-    drift = np.stack([3 * np.sin(np.linspace(0, 14, 60)), np.linspace(5, 0, 60)]).round(1)
+    drift = np.stack([3 * np.sin(np.linspace(0, 14, 60)), np.linspace(2, -2, 60)]).round(1)
     lab = Lab(shifts=factor * drift)
     write_skyscan(lab)
     rows = "".join(f"{view}, {across}, {along}\r\n" for view, (across, along) in enumerate(drift.T))

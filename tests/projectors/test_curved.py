@@ -10,10 +10,10 @@ BINS = 96
 CENTER = 49.3
 
 
-def curved_scan():
+def curved_scan(fineness=1):
     """Each bin is one of a parallel scan of its own, at its ray's angle and distance from the axis."""
     columns = []
-    for fan_angle in (np.arange(BINS) - CENTER) * 2 / 220:
+    for fan_angle in (np.arange(BINS * fineness) / fineness - CENTER) * 2 / 220:
         angles = ctrecon.even_angles(150, 360) - np.rad2deg(fan_angle)
         ray = ctrecon.ParallelBeam(angles, 1, center=-110 * np.sin(fan_angle))
         columns.append(LOPSIDED.sinogram(ray, BINS / 2))
@@ -31,7 +31,8 @@ def test_every_method_takes_a_curved_detector(options):
 
 
 def test_a_curved_detector_that_is_taken_as_flat_is_named():
-    assert mentions(ctrecon.reconstruct(curved_scan(), method="fbp", **LENGTHS).warnings, "--curved")
+    result = ctrecon.reconstruct(curved_scan(4), method="fbp", **LENGTHS | {"bin_width": 0.5})
+    assert mentions(result.warnings, "--curved")
 
 
 @pytest.mark.parametrize(

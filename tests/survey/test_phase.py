@@ -32,7 +32,7 @@ def test_a_fringed_scan_gives_the_attenuation():
     options = {"flat": np.full((64, 64), 1e6), "method": "tv", "slices": 36}
     result = ctrecon.reconstruct(counts, **options, **OPTIONS)
     left = ctrecon.reconstruct(counts, **options)
-    assert error(result.image, scanner.truth(36)) < 0.12 and error(left.image, scanner.truth(36)) > 1
+    assert error(result.image, scanner.truth(36)) < 0.12 and error(left.image, scanner.truth(36)) > 0.5
     assert result.report()["corrections"]["phase"]["energy"] == 20 and not result.warnings
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ctrecon.formats.fields import fields_in
-from ctrecon.formats.recording import Field, Recording
+from ctrecon.formats.recording import Recording
 from ctrecon.formats.scanners import facts
 from ctrecon.formats.scanners.frame_files import FrameFiles, Naming
 from ctrecon.formats.series import matching_files, open_picture
@@ -14,18 +14,24 @@ from ctrecon.formats.settings_file import Settings
 from ctrecon.formats.stored import InMemory, read_whole
 from ctrecon.model.limits import MAX_VIEWS
 
+_BRIGHTER = 1.1
+
 
 def _first_matching(folder: Path, *patterns: str) -> list[Path]:
     return next(filter(None, (matching_files(folder / pattern) for pattern in patterns)), [])
 
 
-def _dark(field: Field, summed: float, projection: Path) -> Field:
-    """A raw dark may be the sum of its frames. Then it outshines the darkest part of a projection."""
-    if not field.name.lower().startswith("darkend") or summed < 2:
-        return field
-    values = read_whole(field.stored)
-    is_a_sum = np.median(values) > 1.5 * np.quantile(read_whole(open_picture(projection).stored), 0.01)
-    return replace(field, stored=InMemory(values / summed)) if is_a_sum else field
+def _with_darks(recording: Recording, paths: list[Path], frames: float, projection: Path) -> Recording:
+    """A raw dark may be the sum of its ``frames``. That is sure if it outshines the darkest part of a projection."""
+    fields = fields_in(paths)
+    if not paths or not paths[0].name.lower().startswith("darkend") or frames < 2:
+        return replace(recording, darks=fields)
+    darkest = np.quantile(read_whole(open_picture(projection).stored), 0.01)
+    if np.median(read_whole(fields[0].stored)) <= _BRIGHTER * darkest:
+        doubt = f"{paths[0].name} is taken as a mean; if it is the sum of DARK_N frames, give their mean with --dark"
+        return replace(recording, darks=fields, warnings=(*recording.warnings, doubt))
+    means = tuple(replace(field, stored=InMemory(read_whole(field.stored) / frames)) for field in fields)
+    return replace(facts.noted(recording, f"{paths[0].name} is a sum, and is divided by DARK_N (--dark)"), darks=means)
 
 
 def read_scan(path: Path, key: str | None) -> Recording:
@@ -46,9 +52,8 @@ def read_scan(path: Path, key: str | None) -> Recording:
         recording = facts.noted(recording, f"The pixels: {pixel:.7g} mm, from PixelSize (--bin-width)")
         recording = replace(recording, bin_width=float(f"{pixel:.12g}"), unit="mm")
     return replace(
-        recording,
+        _with_darks(recording, darks, settings.value("DARK_N"), paths[0]),
         flats=fields_in(flats),
-        darks=tuple(_dark(field, settings.value("DARK_N"), paths[0]) for field in fields_in(darks)),
         energy=settings.value("Energy") or None,
         propagation=settings.value("Distance") or None,
         files=(*recording.files, *flats, *darks),
