@@ -16,7 +16,7 @@ from ctrecon.cli.app import app
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-WITH_REAL_SCANS = {"your-data.md", "choosing.md", "faults.md"}
+WITH_REAL_SCANS = {"your-data.md", "choosing.md", "faults.md", "instruments.md"}
 
 
 def examples(page):

@@ -1,5 +1,6 @@
 """The file that stands for a folder: a scanner's settings, or the only stack."""
 
+import os
 from pathlib import Path
 
 from ctrecon.formats.own_pictures import is_own_picture
@@ -18,7 +19,7 @@ def _candidates(folder: Path) -> list[tuple[Path, Format]]:
     """The shortest names first: a copy that a reconstruction made adds to the name."""
     suffixes = {ending for kind in FORMATS for ending in kind.suffixes}
     paths = [path for path in folder.iterdir() if suffix(path) in suffixes and not path.name.startswith(".")]
-    paths = [path for path in paths if path.is_file() and path.stat().st_size]
+    paths = [path for path in paths if path.is_file() and os.access(path, os.R_OK) and path.stat().st_size]
     found = [(path, format_of(path)) for path in sorted(paths, key=lambda path: (len(path.name), path.name))]
     known = [(path, kind) for path, kind in found if suffix(path) in kind.suffixes]
     settings = [(path, kind) for path, kind in known if not kind.holds_frames]
@@ -30,7 +31,7 @@ def _candidates(folder: Path) -> list[tuple[Path, Format]]:
 
 
 def read_by_leading_file(folder: Path, key: str | None) -> Recording | None:
-    """None if there is no such file, or ``key`` starts the name of none."""
+    """None if there is no such file, or ``key`` starts the name of none. Raises `MissingFile` if none has frames."""
     candidates = _candidates(folder)
     if key is not None:
         named = [each for each in candidates if key.lower() in (each[0].name.lower(), each[0].stem.lower())]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -16,15 +17,28 @@ from ctrecon.formats.sidecar import with_sidecar
 from ctrecon.formats.stored import read_whole
 from ctrecon.formats.table import format_of
 from ctrecon.model.arrays import Array, real_array
-from ctrecon.model.errors import InputError
+from ctrecon.model.errors import InputError, MissingFile
 from ctrecon.runtime.memory import require_memory
+
+
+def _open_folder(folder: Path, key: str | None, excluded: Collection[Path]) -> Recording:
+    """Pictures that were renamed or converted are still a series, though the settings no longer name them."""
+    try:
+        return read_by_leading_file(folder, key) or read_folder(folder, key, excluded)
+    except MissingFile as without_frames:
+        try:
+            recording = read_folder(folder, key, excluded)
+        except InputError:
+            raise without_frames from None
+        doubt = f"The scanner's geometry is not used: {without_frames}"
+        return replace(recording, warnings=(doubt, *recording.warnings))
 
 
 def open_recording(path: Path, key: str | None = None, excluded: Collection[Path] = ()) -> Recording:
     """What a file or a folder says of its scan. ``excluded`` are files in the folder that are not projections."""
     with blaming(path.name):
         if path.is_dir():
-            return read_by_leading_file(path, key) or read_folder(path, key, excluded)
+            return _open_folder(path, key, excluded)
         if is_pattern(path) and path.parent.is_dir():
             return read_folder(path.parent, key, excluded, path.name)
         return with_sidecar(format_of(path).read_scan(path, key), path)

@@ -11,7 +11,7 @@ from clean_scans import clean_scan
 from common import error
 from ctrecon import InputError, reconstruct
 from faulty_scans import FAULTS, raw_scan
-from raw_scans import BODY, Scanner
+from raw_scans import BODY, Scanner, random_body
 from samples import LOPSIDED, fan, mentions, parallel, sinogram
 
 TOGETHER = ["tilt", "flicker", "rings", "zingers"]
@@ -175,3 +175,10 @@ def test_a_tubes_wall_is_not_taken_for_the_air_between_slits(wall):
     tube = ctrecon.Phantom("tube", np.array([[1, 0.8, 0.8, 0, 0, 0], [-0.7, 0.8 - wall, 0.8 - wall, 0, 0, 0]]))
     np.save("tube.npy", sinogram(phantom=tube))
     assert not ctrecon.read("tube.npy").intensity
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_steady_tilt_series_is_left_alone(seed):
+    scanner = Scanner(random_body(np.random.default_rng(seed)), views=61, seed=seed)
+    scanner.angles = np.linspace(-1, 1, 61) * (50 + 2.5 * seed)
+    assert raw_scan(scanner=scanner).slice(method="fbp", center=scanner.center).report()["corrections"] == {}

@@ -146,3 +146,10 @@ def test_two_scans_in_a_folder_are_never_merged(cli):
     write_phoenix(Lab(views=10, step=36))
     assert "chip2.pca" in cli.refuses("info scan")
     assert ctrecon.read("scan", key="chip").shape[0] == 10
+
+
+def test_renamed_frames_are_read_as_a_plain_series_with_a_warning():
+    write_nikon(Lab(views=12, step=30))
+    for frame in Path("scan").glob("*_0*.tif"):
+        frame.rename(frame.with_name(frame.name.replace("bolt 7", "mine")))
+    assert mentions(ctrecon.read("scan").notes.warnings, "geometry is not used", "bolt 7.xtekct")
