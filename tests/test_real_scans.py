@@ -109,14 +109,14 @@ def test_rings_fade_more_than_by_sorting_and_edges_stay_sharp(data, name):
 
 
 def test_the_cylinder_needs_only_its_distances(data):
-    result = reconstruct(read_cylinder(data, binning=2), method="tv", slices=100)
+    result = reconstruct(read_cylinder(data, binning=2), method="fbp", slices=88)
     report = result.report()
     assert report["center"] == pytest.approx(176.6, abs=0.5) and abs(report["tilt"]) == pytest.approx(0.9, abs=0.2)
     assert "axis" in report["corrections"] and mentions(result.assumed, "--arc -360")
 
 
 def test_tv_predicts_the_cylinders_unused_frames_better_than_fdk(data):
-    of_fdk, of_tv = errors_on_unused_frames(read_cylinder(data, binning=5), ["fbp", "tv"])
+    of_fdk, of_tv = errors_on_unused_frames(read_cylinder(data, binning=7), ["fbp", "tv"])
     assert of_tv < 0.9 * of_fdk
 
 

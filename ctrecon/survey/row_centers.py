@@ -22,18 +22,19 @@ def axis_from_row_centers(pictures: Array, angles_deg: Array, least: float) -> A
         return None
     centers = pictures.sum(axis=1) @ np.arange(bins) / totals
     across = np.arange(bins) - centers[:, None]
-    mass, first, second = (blur(np.einsum("vrb,vb->vr", pictures, across**power), _BLUR) for power in range(3))
+    moments = [np.einsum("vrb,vb->vr", pictures, across**power) for power in range(3)]
     heights = np.arange(rows) - (rows - 1) / 2
+    mass, first, second, lever = (blur(each, _BLUR) for each in (*moments, heights * moments[0]))
     angles = np.deg2rad(angles_deg)
     swings = np.column_stack([np.cos(angles), np.sin(angles)])
 
-    def unswung(moments: Array) -> Array:
+    def unswung(values: Array) -> Array:
         """Also without what a shift of each frame would add."""
-        moments = moments - mass * (moments.sum(axis=1) / mass.sum(axis=1))[:, None]
-        return (moments - swings @ np.linalg.lstsq(swings, moments)[0]).ravel()
+        values = values - mass * (values.sum(axis=1) / mass.sum(axis=1))[:, None]
+        return (values - swings @ np.linalg.lstsq(swings, values)[0]).ravel()
 
     left = unswung(first)
-    effect = unswung(heights * mass + np.gradient(second, axis=1))
+    effect = unswung(lever + np.gradient(second, axis=1))
     lean = float(left @ effect / (effect @ effect + 1e-300))
     if abs(lean) < least or lean * (left @ effect) < _EXPLAINED * (left @ left):
         return None

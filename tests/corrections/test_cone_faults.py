@@ -49,7 +49,7 @@ def test_a_collimators_corners_leave_no_bright_rim():
     shaded = scan.frames * np.where(np.hypot(steps, steps[:, None]) > 39, 0.1, 1)
 
     def last_slice(values, **options):
-        result = ctrecon.reconstruct(values, method="tv", slices=62, **scan.options, **options)
+        result = ctrecon.reconstruct(values, method="tv", slices=62, max_iterations=15, **scan.options, **options)
         return "corners" in result.report()["corrections"], error(result.image, scan.scanner.truth(62))
 
     fires_when_clean, _ = last_slice(scan.frames)

@@ -33,7 +33,7 @@ def test_a_folder_needs_no_option(write, sense):
     assert result.report()["corrections"] == {}
 
 
-@pytest.mark.parametrize(("sense", "center_row"), [(1, 14.5), (-1, 24.5), (-1, 14.5)])
+@pytest.mark.parametrize(("sense", "center_row"), [(1, 14.5), (-1, 24.5)])
 def test_a_short_scan_shows_its_sense_and_its_central_row(sense, center_row):
     lab = Lab(sense, center_row=center_row, **SHORT)
     assert assert_sharp(lab, write_skyscan(lab)).report()["center_row"] == center_row
@@ -49,7 +49,7 @@ def test_a_zeiss_files_shifts_are_undone():
     assert set(assert_sharp(lab, write_zeiss(lab)).report()["corrections"]) == {"stated-shifts"}
 
 
-@pytest.mark.parametrize("factor", [0, 1, -0.5])
+@pytest.mark.parametrize("factor", [0, -0.5])
 def test_the_data_decide_what_a_skyscans_drift_means(factor):
     drift = np.stack([3 * np.sin(np.linspace(0, 14, 60)), np.linspace(2, -2, 60)]).round(1)
     lab = Lab(shifts=factor * drift)

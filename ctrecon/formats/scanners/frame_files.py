@@ -32,8 +32,8 @@ class Naming:
         return {number: path for number, path in files.items() if number < widest or widest - 1 in files}
 
 
-def folder_within(settings: Settings, name: str) -> Path:
-    """The settings file's own folder, unless the name is that of one inside it."""
+def _folder_within(settings: Settings, name: str) -> Path:
+    """The settings file's own folder, unless the name is that of one inside it. It may be of another computer."""
     own = settings.path.parent
     folder = own
     for part in PureWindowsPath(name).parts:
@@ -51,12 +51,19 @@ class FrameFiles:
     by_number: dict[int, Path]
 
     @classmethod
-    def find(cls, settings: Settings, namings: Sequence[Naming], folder: Path | None = None) -> "FrameFiles":
+    def find(cls, settings: Settings, namings: Sequence[Naming], folder_name: str = "") -> "FrameFiles":
         """By the first naming that any file follows."""
+        folder = _folder_within(settings, folder_name)
         for naming in namings:
-            files = naming.files_in(folder or settings.path.parent)
+            files = naming.files_in(folder)
             if files:
                 return cls(settings, naming, files)
+        stated = PureWindowsPath(folder_name, namings[0].prefix)
+        if stated.anchor or len(stated.parts) > 1:
+            raise InputError(
+                f"{settings.path.name} looks for its frames at {stated.as_posix()[:80]!r}, and its own folder has none; "
+                "put them beside it, since no name may lead elsewhere"
+            )
         raise MissingFile(
             f"{settings.path.name} names frames such as {namings[0].name(1)[:80]!r}, and its own folder has none; "
             "put them beside it"

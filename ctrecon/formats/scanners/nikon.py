@@ -8,7 +8,7 @@ import numpy as np
 
 from ctrecon.formats.recording import Recording
 from ctrecon.formats.scanners import facts
-from ctrecon.formats.scanners.frame_files import FrameFiles, Naming, folder_within
+from ctrecon.formats.scanners.frame_files import FrameFiles, Naming
 from ctrecon.formats.series import file_beside
 from ctrecon.formats.settings_file import Settings, text_of
 from ctrecon.model.arrays import Array
@@ -24,7 +24,7 @@ def _frame_files(settings: Settings) -> FrameFiles:
     separators = [settings.text("InputSeparator") or "_", ""]
     names = [name for name in (settings.text("InputName"), settings.text("Name"), settings.path.stem) if name]
     namings = [Naming(name + separator, min(digits, 12)) for name in names for separator in separators]
-    return FrameFiles.find(settings, namings, folder_within(settings, settings.text("InputFolderName")))
+    return FrameFiles.find(settings, namings, settings.text("InputFolderName"))
 
 
 def _logged_angles(path: Path) -> Array:

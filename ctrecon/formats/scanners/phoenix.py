@@ -24,6 +24,9 @@ def _row_offset(whole: Settings, image: Settings, rows: int) -> float:
 def read_scan(path: Path, key: str | None) -> Recording:
     whole = Settings.read(path)
     facts.require_circle(whole)
+    other_path = whole.within("Trajectory").entry("Active")
+    if other_path and other_path.is_on:
+        raise facts.refuse_helix(path.name, "[Trajectory] is active")
     geometry = whole.within("Geometry")
     turn = whole.within("CT", "Acquisition")  # other sections have a NumberImages of their own
     image = whole.within("Image", "Acquisition")
