@@ -61,7 +61,7 @@ class FrameFiles:
         stated = PureWindowsPath(folder_name, namings[0].prefix)
         if stated.anchor or len(stated.parts) > 1:
             raise InputError(
-                f"{settings.path.name} looks for its frames at {stated.as_posix()[:80]!r}, and its own folder has none; "
+                f"{settings.path.name} seeks its frames at {stated.as_posix()[:80]!r}, and its own folder has none; "
                 "put them beside it, since no name may lead elsewhere"
             )
         raise MissingFile(
