@@ -14,6 +14,7 @@ from ctrecon.survey.scan import Scan
 
 _SAME_CENTER = 0.15  # bins
 _CONTRADICTED_CENTER = 1.5  # bins
+_CERTAIN = 0.25  # bins
 _SHARP = 1.2  # times the misfit, a coarse bin away
 
 
@@ -43,22 +44,32 @@ def stated_center(
     return stated(given, from_file) or StatedCenter()
 
 
+def _is_whole(edges: Edges) -> bool:
+    return edges.air is not None and not any(edges.cut(edges.air))
+
+
 def _from_moments(typical: Array, geometry: Geometry, edges: Edges) -> CenterEstimate | None:
     """For a short scan, which has hardly any opposite rays."""
-    is_cut = edges.air is None or any(edges.cut(edges.air))
+    is_cut = not _is_whole(edges)
     trial = Trial(typical[None] - (edges.air or 0.0), geometry, is_cut, edges.noise).binned().centred().centred()
     misfit = trial.misfit
     beside = replace(trial, geometry=trial.geometry.changed(center=trial.geometry.center + 1)).misfit
-    if misfit is None or beside is None or beside.smooth < _SHARP * misfit.smooth:
+    if misfit is None or beside is None or beside.smooth <= misfit.smooth:
         return None
-    uncertainty = trial.binning * misfit.smooth / beside.smooth / misfit.freedom**0.5
+    rise = (beside.smooth**2 - misfit.smooth**2) ** 0.5
+    uncertainty = trial.binning * misfit.smooth / rise / misfit.freedom**0.5
+    # Only whole parallel views have exact moments, so that their misfit is noise and averages out.
+    is_exact = geometry.rays_are_parallel and not is_cut
+    if beside.smooth < _SHARP * misfit.smooth and not (is_exact and uncertainty < _CERTAIN):
+        return None
     return CenterEstimate(trial.center, uncertainty, "how well the views agree")
 
 
 def _search(typical: Array, scan: Scan, edges: Edges, lit: slice, is_moved: bool) -> CenterEstimate | None:
     geometry = scan.geometry.plane.with_bins(lit)
     found = search_center(typical, geometry, edges)
-    if found is None and (is_moved or not scan.geometry.is_planar):
+    is_tilt_series = geometry.rays_are_parallel and len(scan.detector.rows) > 1 and _is_whole(edges)
+    if found is None and (is_moved or is_tilt_series or not scan.geometry.is_planar):
         found = _from_moments(typical, geometry, edges)
     return found and replace(found, center=found.center + lit.start)
 

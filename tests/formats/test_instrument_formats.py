@@ -92,6 +92,15 @@ def test_the_data_show_whether_a_stack_was_sorted_after_its_mdoc(is_sorted):
     np.testing.assert_array_equal(ctrecon.read("tilt.mrc").geometry.angles_deg, true)
 
 
+@pytest.mark.parametrize("sense", [1, -1])
+def test_a_steady_tilt_series_shows_its_centre(sense):
+    values, scanner = series(sense * TILTS)
+    as_list(values, sense * TILTS)
+    result = ctrecon.reconstruct("tilt.mrc", method="tv", slices=34)
+    assert result.center == pytest.approx(scanner.center, abs=0.15) and not result.warnings
+    assert error(result.image, 20000 / 1.25 * scanner.truth(34)) < 0.12
+
+
 def test_a_stack_without_angles_says_so():
     write_mrc(series(TILTS[::5])[0])
     assert mentions(ctrecon.read("tilt.mrc").notes.warnings, "No angles", "--angles")
