@@ -9,6 +9,7 @@ from ctrecon.methods.problem import SliceProblem
 from ctrecon.model.angles import covered_arc
 from ctrecon.model.errors import InputError
 from ctrecon.model.geometry import Geometry
+from ctrecon.projectors.windows import PLAIN
 from ctrecon.solvers.driver import History, Observer, Result
 from ctrecon.solvers.stopping import Stop
 
@@ -18,9 +19,11 @@ class Fbp(Method):
     name = "fbp"
     is_tuned = False
 
+    filter: str | None = None
+
     @property
     def label(self) -> str:
-        return "FBP"
+        return "FBP" if self.filter in (None, PLAIN) else f"FBP {self.filter}"
 
     @property
     def working_arrays(self) -> tuple[float, float]:
@@ -38,6 +41,6 @@ class Fbp(Method):
         return [f"{shortfall}, so expect shading near the rim; --method tv has less"] if arc < 179 + fan else []
 
     def solve(self, problem: SliceProblem, observer: Observer) -> Result:
-        x = problem.inverted()
+        x = problem.inverted(self.filter or PLAIN)
         history = History(np.array([problem.relative_residual(x)]))
         return Result(x, 0, Stop.DIRECT, history)

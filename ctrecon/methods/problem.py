@@ -19,6 +19,7 @@ from ctrecon.projectors import invert, make_projector
 from ctrecon.projectors.base import Projector
 from ctrecon.projectors.coverage import coverage
 from ctrecon.projectors.ramp import RampFilter, roughness
+from ctrecon.projectors.windows import PLAIN
 from ctrecon.runtime.arrays import norm, peak
 from ctrecon.solvers.cgls import cgls
 from ctrecon.solvers.problem import Constraints, Operator, Preconditioner, Problem
@@ -184,12 +185,11 @@ class SliceProblem:
 
         return apply
 
-    def inverted(self) -> Array:
+    def inverted(self, window: str = PLAIN) -> Array:
         """By filtered back-projection."""
         values = self.target.reshape(self.geometry.data_shape)
-        return self.system.constraints.enforce(
-            invert(values, self.geometry, self.grid, self.conditions.truncated).ravel()
-        )
+        image = invert(values, self.geometry, self.grid, self.conditions.truncated, window)
+        return self.system.constraints.enforce(image.ravel())
 
     def rough_image(self) -> Array:
         """In a cone FDK's, which is quicker than the pilot, and carries the object on into the slab's margin."""

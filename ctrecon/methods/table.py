@@ -35,4 +35,6 @@ def method_for(options: SolverOptions) -> Method:
     kind = method_named(options.method, options.classic)
     if options.two_level and not (kind.reads("two_level") and options.bounded):
         raise InputError("--two-level needs the material's value; add --method tv and --upper-bound")
+    if options.filter is not None and not kind.reads("filter"):
+        raise InputError("--filter is the window of filtered back-projection; add --method fbp, or leave it out")
     return kind.from_options(options)

@@ -73,6 +73,7 @@ class ReconstructKeywords(ScanKeywords, total=False):
     tau: float | None
     max_iterations: int | None
     tv_weight: float | None
+    filter: str | None
     projector: str | None
     threads: int | None
 

@@ -225,6 +225,9 @@ class SolverOptions(OptionGroup):
     tv_weight: float | None = option(
         Panel.SOLVER, number("WEIGHT", above=0), "tv: the weight that an earlier run reported, to repeat it."
     )
+    filter: str | None = option(
+        Panel.SOLVER, text("NAME"), "fbp: ramp (default), shepp-logan, cosine, hamming or hann."
+    )
     projector: str = option(Panel.SOLVER, text("MODEL"), "auto (default), lengths or fourier.", default="auto")
     threads: int | None = option(Panel.SOLVER, count("COUNT"), "Default: every core.")
 

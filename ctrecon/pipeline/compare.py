@@ -122,8 +122,7 @@ def options_for(shared: Mapping[str, Any], own: dict[str, Any]) -> dict[str, Any
     left_out = set(own)
     if not has_classic_form(own["method"]):
         left_out.add("classic")
-    if not method_named(own["method"]).reads("two_level"):
-        left_out.add("two_level")
+    left_out |= {name for name in ("two_level", "filter") if not method_named(own["method"]).reads(name)}
     return own | {name: value for name, value in shared.items() if name not in left_out}
 
 

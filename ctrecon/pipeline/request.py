@@ -9,6 +9,7 @@ from ctrecon.methods.table import method_for, method_named
 from ctrecon.model.errors import require_choice
 from ctrecon.model.settings import PRESETS, PreparationOptions, ScanOptions, SolverOptions, given_options, pick_group
 from ctrecon.projectors import MODELS
+from ctrecon.projectors.windows import PLAIN, WINDOWS
 from ctrecon.solvers.search import SPACES
 
 
@@ -48,4 +49,5 @@ def parse_request(keywords: Mapping[str, Any]) -> Request:
     method_for(solver)
     require_choice("--projector", solver.projector, MODELS)
     require_choice("--space", solver.space, SPACES)
+    require_choice("--filter", solver.filter or PLAIN, WINDOWS)
     return Request(scan, preparation, solver)

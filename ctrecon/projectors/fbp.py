@@ -1,4 +1,4 @@
-"""Filtered back-projection with the plain ramp filter and linear interpolation: the baseline."""
+"""Filtered back-projection with the ramp filter and linear interpolation: the baseline."""
 
 from functools import cache, partial
 
@@ -8,6 +8,7 @@ from ctrecon.model.angles import covered_arc
 from ctrecon.model.arrays import Array
 from ctrecon.model.geometry import Geometry
 from ctrecon.model.grid import Grid
+from ctrecon.projectors.windows import WINDOWS
 from ctrecon.runtime.compiled import kernel
 from ctrecon.runtime.fft import fast_length, filter_rows
 from ctrecon.runtime.resampling import interpolated
@@ -55,11 +56,11 @@ def ray_weights(geometry: Geometry) -> Array:
 
 
 @cache
-def _ramp_gains(length: int) -> Array:
+def _ramp_gains(length: int, window: str) -> Array:
     """Of the band-limited ramp's samples (Ramachandran and Lakshminarayanan), for unit spacing."""
     distance = np.minimum(np.arange(length), length - np.arange(length))
     taps = np.where(distance % 2, -1 / (np.pi * np.maximum(distance, 1)) ** 2, 0.25 * (distance == 0))
-    return np.fft.rfft(taps).real
+    return np.fft.rfft(taps).real * WINDOWS[window](np.fft.rfftfreq(length))
 
 
 def filter_margin(geometry: Geometry, truncated: bool) -> int:
@@ -67,14 +68,15 @@ def filter_margin(geometry: Geometry, truncated: bool) -> int:
     return geometry.bins // 2 if truncated else int(abs(2 * geometry.center - geometry.bins + 1)) + 2
 
 
-def ramp_filtered(weighted: Array, geometry: Geometry, truncated: bool) -> Array:
+def ramp_filtered(weighted: Array, geometry: Geometry, truncated: bool, window: str) -> Array:
     """Detector rows, with their margins. The ends of ``truncated`` ones fade out instead of dropping to 0."""
     margin = filter_margin(geometry, truncated)
     rows = np.pad(weighted, ((0, 0), (margin, margin)), mode="edge" if truncated else "constant")
     fade = np.sin(np.linspace(0, np.pi / 2, margin)) ** 2
     rows *= np.concatenate([fade, np.ones(geometry.bins), fade[::-1]]).astype(rows.dtype)
     length = fast_length(2 * rows.shape[1])
-    return filter_rows(np.ascontiguousarray(rows / geometry.ray_spacing, np.float32), length, _ramp_gains(length))
+    rows = np.ascontiguousarray(rows / geometry.ray_spacing, np.float32)
+    return filter_rows(rows, length, _ramp_gains(length, window))
 
 
 @kernel
@@ -104,13 +106,13 @@ def _smear(
                 line[column] += weights[0, column] * (left + weights[1, column] * (right - left))
 
 
-def filtered_back_projection(sinogram: Array, geometry: Geometry, grid: Grid, truncated: bool = False) -> Array:
+def filtered_back_projection(sinogram: Array, geometry: Geometry, grid: Grid, truncated: bool, window: str) -> Array:
     """The image, zero outside the field of view."""
     flattened = geometry.flattened()
     if flattened:
         sinogram = interpolated(partial(sinogram.take, axis=1), flattened[1], geometry.bins)
         geometry = flattened[0]
-    filtered = ramp_filtered(sinogram * ray_weights(geometry), geometry, truncated)
+    filtered = ramp_filtered(sinogram * ray_weights(geometry), geometry, truncated, window)
     center = geometry.center + filter_margin(geometry, truncated)
     angles = np.deg2rad(geometry.angles_deg)
     place = grid.coordinates()[0][0] / geometry.ray_spacing

@@ -13,7 +13,7 @@ from ctrecon.projectors.fbp import filter_margin, ramp_filtered, ray_weights
 from ctrecon.runtime.threads import for_each
 
 
-def feldkamp(frames: Array, cone: ConeBeam, grid: Grid, truncated: bool = False) -> Array:
+def feldkamp(frames: Array, cone: ConeBeam, grid: Grid, truncated: bool, window: str) -> Array:
     """The volume, zero outside the field of view."""
     margin = filter_margin(cone, truncated)
     sweep = Sweep(cone.changed(bins=cone.bins + 2 * margin, center=cone.center + margin), grid, feldkamp=True)
@@ -22,7 +22,8 @@ def feldkamp(frames: Array, cone: ConeBeam, grid: Grid, truncated: bool = False)
     cosines = (1 / cone.slants()).astype(np.float32)
 
     def filter_view(view: int) -> None:
-        filtered[view, :, sweep.inside] = ramp_filtered(frames[view] * cosines * in_plane[view], cone, truncated)
+        weighted = frames[view] * cosines * in_plane[view]
+        filtered[view, :, sweep.inside] = ramp_filtered(weighted, cone, truncated, window)
 
     for_each(filter_view, range(cone.views))
     volume = sweep.back_project(filtered)
