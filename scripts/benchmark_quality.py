@@ -1,6 +1,7 @@
-"""Image quality with default options: python scripts/benchmark_quality.py [lp] [tv] [tooth] [pick] [discs]"""
+"""Image quality with default options: python scripts/benchmark_quality.py [lp] [tv] [patches] [tooth] [pick] [discs]"""
 
 from dataclasses import replace
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -48,6 +49,23 @@ def tv() -> None:
     header = "object", "views", "noise", "p = 1.2", "TV", "svmbir", "svmbir, best sharpness", "TV / svmbir"
     table((*header, "TV, seconds", "times faster"), (row(name, *scan) for name, scan in product(OBJECTS, SCANS)))
     print(f"Geometric mean of TV / svmbir: {np.exp(np.mean(np.log(ratios))):.2f}")
+
+
+def patches() -> None:
+    """Its constants were fitted on the abdomen and on a photograph."""
+
+    def row(name: str) -> list[object]:
+        errors = []
+        times = []
+        for views, noise in SCANS:
+            case = simulate(name, views, noise)
+            by_tv, by_patches = (partial(ctrecon.reconstruct, case.sinogram, method=each) for each in ("tv", "patches"))
+            errors.append(f"{error(by_patches().image, case.truth) / error(by_tv().image, case.truth):.2f}")
+            times.append(best_seconds(by_patches, 3) / best_seconds(by_tv, 3))
+        return [name, *errors, f"{max(times):.1f}"]
+
+    header = ["patches over TV", *(f"error: {views} views, {noise:.0%}" for views, noise in SCANS), "time, at most"]
+    table(header, map(row, ("abdomen", "walnut", "fine-detail", "shepp-logan")))
 
 
 def tooth() -> None:
@@ -99,4 +117,4 @@ def discs() -> None:
 
 
 if __name__ == "__main__":
-    run_parts({part.__name__: part for part in (lp, tv, tooth, pick, discs)})
+    run_parts({part.__name__: part for part in (lp, tv, patches, tooth, pick, discs)})

@@ -3,11 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
+from PIL import Image
 
 import ctrecon
 from common import data_folder
 from ctrecon.model.arrays import Array
 from ctrecon.model.geometry import Geometry
+
+_INSIDE = np.hypot(*np.ogrid[-255.5:256, -255.5:256]) < 254
 
 
 @dataclass(frozen=True)
@@ -20,14 +23,22 @@ class Case:
 def abdomen() -> Array:
     """Attenuation relative to water, within the field of view."""
     units = np.load(data_folder() / "abdomen" / "abdomen_ct_HU.npy")
-    inside = np.hypot(*np.ogrid[-255.5:256, -255.5:256]) < 254
-    return np.maximum(units / 1000 + 1, 0) * inside
+    return np.maximum(units / 1000 + 1, 0) * _INSIDE
+
+
+def walnut() -> Array:
+    """The published reconstruction from 1200 views."""
+    picture = Image.open(data_folder() / "walnut" / "walnut.png").convert("F").resize((512, 512), Image.Resampling.BOX)
+    return np.asarray(picture, float) / np.max(picture) * _INSIDE
+
+
+SLICES = {"abdomen": abdomen, "walnut": walnut}
 
 
 def simulate(name: str, views: int, noise: float, size: int = 256, seed: int = 0) -> Case:
     geometry = ctrecon.ParallelBeam(ctrecon.even_angles(views), size)
-    if name == "abdomen":
-        fine = abdomen()
+    if name in SLICES:
+        fine = SLICES[name]()
         clean, factor = ctrecon.project_image(fine, geometry), len(fine) // size
         truth = fine.reshape(size, factor, size, factor).mean(axis=(1, 3))
     else:

@@ -4,6 +4,7 @@ from ctrecon.methods.classic import Classic, ClassicLandweber
 from ctrecon.methods.fbp import Fbp
 from ctrecon.methods.lp import Landweber, Lp
 from ctrecon.methods.method import Method
+from ctrecon.methods.patches import Patches
 from ctrecon.methods.tv import Tv
 from ctrecon.model.errors import InputError, require_choice
 from ctrecon.model.settings import SolverOptions
@@ -11,6 +12,7 @@ from ctrecon.model.settings import SolverOptions
 METHODS: tuple[type[Method], ...] = (
     Lp,
     Tv,
+    Patches,
     Fbp,
     Landweber,
     Classic,

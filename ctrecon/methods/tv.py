@@ -51,7 +51,7 @@ class Tv(IterativeMethod):
 
     tv_weight: float | None  # in the units of a ray's noise
     directional: float | str | None
-    two_level: bool
+    two_level: bool = False
     aliasing: float = 0.0  # likewise: the detail that is too fine for the detector
     ray_noise: float | None = None  # in a cone, so that all slabs are smoothed alike; else each slice has its own
 

@@ -178,14 +178,16 @@ class SolverOptions(OptionGroup):
         "Exponent of the norm on the image, above 1 (in svmbir and LEAP, p acts on differences). Default 1.2.",
         default=1.2,
     )
-    method: str = option(Panel.EVERYDAY, text("NAME"), "sesop (default), tv, fbp or landweber.", default="sesop")
+    method: str = option(
+        Panel.EVERYDAY, text("NAME"), "sesop (default), tv, patches, fbp or landweber.", default="sesop"
+    )
     strength: float = option(
         Panel.EVERYDAY,
         number("FACTOR", above=0),
         "Smoothing, as a factor on the automatic choice. Default 1.",
         default=1.0,
     )
-    nonnegative: bool | None = option(Panel.OBJECT, SWITCH, "No negative values. Default: on for tv only.")
+    nonnegative: bool | None = option(Panel.OBJECT, SWITCH, "No negative values. Default: on for tv and patches.")
     upper_bound: float | str | None = option(
         Panel.OBJECT,
         number_or_word("auto|VALUE", ("auto", "none"), above=0),
