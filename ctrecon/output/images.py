@@ -20,6 +20,7 @@ _METAL = 6.5  # times the body's value; bone stays below it
 _MOST_METAL = 0.12  # of the body
 _ROOM_ABOVE_THE_BODY = 2.5
 _MOST_CLIPPED = 0.2  # of the body, which may hold a denser material as well
+_WORTH_CLIPPING = 2.0  # times as much contrast in the body
 _FAINTEST_BODY = 1e-3  # of the highest value
 _SMALLEST_BODY = 0.04  # of the image
 
@@ -63,7 +64,8 @@ def grey_range(image: Array, clipped: float = 0.001) -> tuple[float, float]:
     body = _body_level(image)
     if body and high > _METAL * body:
         matter = values[(values > body / 2) & (values < _METAL * body)]
-        high = max(_ROOM_ABOVE_THE_BODY * body, np.quantile(matter, 1 - _MOST_CLIPPED))
+        of_the_body = max(_ROOM_ABOVE_THE_BODY * body, np.quantile(matter, 1 - _MOST_CLIPPED))
+        high = of_the_body if high > _WORTH_CLIPPING * of_the_body else high
         low = max(low, -0.15 * high)  # the dark streaks beside metal would turn air grey
     elif not body and high - low < 0.1 * np.ptp(values):  # the outliers are the object
         low = values.min()
