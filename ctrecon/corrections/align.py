@@ -27,7 +27,7 @@ from ctrecon.survey.shifts import (
 Value = TypeVar("Value")
 
 
-_HARMFUL = 0.15  # pixels
+HARMFUL_SHIFT = 0.15  # pixels
 _SCREENED_FRAMES = 12
 _RAYS_AT_ONCE = 1 << 22
 _OPEN_HARMONICS = 6  # of the shifts across the axis, in a cone
@@ -38,14 +38,13 @@ def _rows_jump(inspection: Inspection) -> bool:
     """Whether the rows' sums jump from view to view, first in the sample and then in a few whole frames."""
     if not inspection.has_pictures:
         return False
-    views = inspection.measured_views
-    views = views[np.argsort(inspection.scan.geometry.angles_deg[views])]
+    views = inspection.views_by_angle
     sums = inspection.sample.values[:, :, inspection.lit].mean(axis=2)[:, views]
     by_noise = inspection.noise / inspection.typical.shape[1] ** 0.5
     if len(sums) > 1 and np.diff(sums, 2).std(axis=1).max() / 6**0.5 < 2 * by_noise:
         return False
     found = shifts_along(inspection.pictures(views[len(views) // 3 :][:_SCREENED_FRAMES]).mean(axis=2))
-    return found.significant and np.diff(found.values, 2).std() / 6**0.5 > _HARMFUL
+    return found.significant and np.diff(found.values, 2).std() / 6**0.5 > HARMFUL_SHIFT
 
 
 def shifts_along_the_axis(inspection: Inspection, expected: bool = False) -> Array:
@@ -111,7 +110,7 @@ class Align(Correction):
 
         def is_shifted(seen: Inspection) -> bool:
             found = _across(seen, screen_across)
-            return found.significant and jitter_size(found.values, angles[seen.measured_views]) > _HARMFUL
+            return found.significant and jitter_size(found.values, angles[seen.measured_views]) > HARMFUL_SHIFT
 
         moves_across = option or is_shifted(inspection)
         if not (moves_across or _rows_jump(inspection)):

@@ -169,9 +169,9 @@ class Inspection:
     def sees_whole_views(self) -> bool:
         """Whether the object stays within both ends of the detector."""
         edges = self.edges
-        if edges.air is None or any(edges.cut(edges.air)):
+        if not edges.hold_the_object:
             return False
-        return edges.air < 0.1 * edges.top or edges.sure_air is not None
+        return (edges.air or 0.0) < 0.1 * edges.top or edges.sure_air is not None
 
     @property
     def has_pictures(self) -> bool:
@@ -183,16 +183,23 @@ class Inspection:
         """The indices of those that have any weight."""
         return np.flatnonzero(self.sample.weights.any(axis=(0, 2)))
 
+    @property
+    def views_by_angle(self) -> Array:
+        """The `measured_views`, in the order of their angles."""
+        views = self.measured_views
+        return views[np.argsort(self.scan.geometry.angles_deg[views])]
+
     def _coarse_cone(self) -> tuple[Array, ConeBeam, Array, int]:
         """Some binned frames, their cone, their indices, and the factor."""
         cone = cast(ConeBeam, self.scan.geometry).changed(center=self.center.value).with_bins(self.lit)
-        views = self.measured_views[np.argsort(cone.angles_deg[self.measured_views])]
+        views = self.views_by_angle
         views = views[:: -(-len(views) // _FITTED_VIEWS)]
         factor = binning_for((cone.rows, cone.bins), _FITTED_SIDE)
         parts = np.array_split(views, min(len(views), factor**2))  # so that the fine pixels are never all in memory
         frames = np.concatenate([binned(self.pictures(part), factor) for part in parts])
         return frames, cone.with_views(views).binned(factor), views, factor
 
+    @cached_property
     def cone_misfit(self) -> float:
         """The energy in some of this cone's frames that no volume explains."""
         frames, coarse, _, _ = self._coarse_cone()

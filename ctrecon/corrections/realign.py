@@ -5,12 +5,10 @@ from typing import Self
 
 import numpy as np
 
-from ctrecon.corrections.align import Align, shifts_along_the_axis
+from ctrecon.corrections.align import HARMFUL_SHIFT, Align, shifts_along_the_axis
 from ctrecon.corrections.inspection import Inspection
 from ctrecon.corrections.tilt import Tilt
 from ctrecon.model.findings import Finding
-
-_HARMFUL = 0.15  # rows
 
 
 @dataclass(frozen=True)
@@ -27,7 +25,7 @@ class Realign(Align):
         if not (inspection.geometry.rays_are_parallel and inspection.sees_whole_views):
             return None
         along = shifts_along_the_axis(inspection, expected=True)
-        if along.std() < _HARMFUL:
+        if along.std() < HARMFUL_SHIFT:
             return None
         evidence = f"Once upright, the frames are moved by another {along.std():.2f} rows along the axis"
         return Finding(cls(np.zeros_like(along).tolist(), along.round(3).tolist()), evidence, "--no-align")

@@ -39,8 +39,8 @@ def _from_row_centers(inspection: Inspection, least: float) -> Axis | None:
     geometry = inspection.geometry
     if not inspection.sees_whole_views:
         return None
-    views = inspection.measured_views
-    views = views[np.argsort(geometry.angles_deg[views])][:: max(1, len(views) // _PICTURES)]
+    views = inspection.views_by_angle
+    views = views[:: max(1, len(views) // _PICTURES)]
     pictures = inspection.pictures(views) - (inspection.edges.air or 0.0)
     return axis_from_row_centers(pictures, geometry.angles_deg[views], least)
 

@@ -64,7 +64,7 @@ def _with_pixels(recording: Recording, header: Any, metres: float | None) -> Rec
         return recording
     width = float(f"{angstroms / 10:.6g}")
     remark = f"The pixels: {width:g} nm, from {source} (--bin-width)"
-    return replace(recording, bin_width=width, unit="nm", remarks=(*recording.remarks, remark))
+    return replace(recording.with_remark(remark), bin_width=width, unit="nm")
 
 
 def read_scan(path: Path, key: str | None) -> Recording:

@@ -72,7 +72,7 @@ def _with_flips(recording: Recording, around: Surroundings, entry: Mapping[str, 
         across, up = np.diag(_detector_rotation(around))[_detector_axes(entry)]
     if min(abs(across), abs(up)) < 0.99:
         doubt = "The file turns the detector by other than a half turn, which is not applied; check the image"
-        return replace(recording, warnings=(*recording.warnings, doubt))
+        return recording.with_warning(doubt)
     x_flipped, _ = around.constant("x_flipped") or (0, "")
     y_flipped, _ = around.constant("y_flipped") or (0, "")
     mirrored = bool(across < 0 or x_flipped)

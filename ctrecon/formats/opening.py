@@ -24,7 +24,7 @@ from ctrecon.runtime.memory import require_memory
 def _open_folder(folder: Path, key: str | None, excluded: Collection[Path]) -> Recording:
     """Pictures that were renamed or converted are still a series, though the settings no longer name them."""
     try:
-        return read_by_leading_file(folder, key) or read_folder(folder, key, excluded)
+        recording = read_by_leading_file(folder, key)
     except MissingFile as without_frames:
         try:
             recording = read_folder(folder, key, excluded)
@@ -32,6 +32,7 @@ def _open_folder(folder: Path, key: str | None, excluded: Collection[Path]) -> R
             raise without_frames from None
         doubt = f"The scanner's geometry is not used: {without_frames}"
         return replace(recording, warnings=(doubt, *recording.warnings))
+    return recording or read_folder(folder, key, excluded)
 
 
 def open_recording(path: Path, key: str | None = None, excluded: Collection[Path] = ()) -> Recording:

@@ -96,6 +96,12 @@ class Recording:
     remarks: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 
+    def with_remark(self, remark: str) -> "Recording":
+        return replace(self, remarks=(*self.remarks, remark))
+
+    def with_warning(self, warning: str) -> "Recording":
+        return replace(self, warnings=(*self.warnings, warning))
+
     def with_pixels(self, width: float | None, height: float | None = None) -> "Recording":
         """Their size in millimetres, if the file states it."""
         if not width:
@@ -103,7 +109,7 @@ class Recording:
         width = float(f"{width:.12g}")  # without the rounding error of a change of unit
         height = float(f"{height:.12g}") if height else None
         remark = f"The pixels are {width:.6g} mm wide, from the file (--bin-width)"
-        return replace(self, bin_width=width, slice_pitch=height, unit="mm", remarks=(*self.remarks, remark))
+        return replace(self.with_remark(remark), bin_width=width, slice_pitch=height, unit="mm")
 
 
 def check_array(name: str, shape: tuple[int, ...], dtype: Any) -> None:

@@ -113,4 +113,4 @@ def with_sidecar(recording: Recording, path: Path) -> Recording:
     if is_later:
         raise InputError(f"the sidecar {sidecar.name} has version {version}, from a later ctrecon; upgrade ctrecon")
     stale = f"The sidecar {sidecar.name} no longer matches {path.name} and is ignored; delete it or make both again"
-    return replace(recording, warnings=(*recording.warnings, stale))
+    return recording.with_warning(stale)

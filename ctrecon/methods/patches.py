@@ -7,7 +7,7 @@ from itertools import islice
 from ctrecon.methods.problem import SliceProblem
 from ctrecon.methods.tv import Tv
 from ctrecon.methods.tv_iteration import TvIteration
-from ctrecon.solvers.driver import Observer, Result, run
+from ctrecon.solvers.driver import Observer, Result, first_reason, run
 from ctrecon.solvers.patches import PatchShrinkage
 from ctrecon.solvers.problem import State
 from ctrecon.solvers.stopping import Step, Stop, step_limit
@@ -49,7 +49,7 @@ class Patches(Tv):
 
         def tv_has_ended(step: Step) -> None:
             nonlocal reason
-            reason = reason or next(filter(None, (rule(step) for rule in rules)), None)
+            reason = reason or first_reason(rules, step)
 
         def states() -> Iterator[State]:
             for state in self._iterate(tv):

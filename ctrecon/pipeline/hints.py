@@ -21,7 +21,7 @@ def _sense(inspection: Inspection, inspect: Inspect) -> Finding[Scan]:
         return Finding(scan)
     as_given, backwards = (inspect(scan.with_sense(each)) for each in (False, True))
     measure = "one volume explains the frames better that way"
-    found = sense_finding(as_given.cone_misfit(), backwards.cone_misfit(), measure)
+    found = sense_finding(as_given.cone_misfit, backwards.cone_misfit, measure)
     return Finding((backwards if found.value else as_given).opened, found.evidence, found.option)
 
 
@@ -30,7 +30,7 @@ def _central_row(inspection: Inspection) -> Finding[Scan]:
     if scan.hints.other_center_row is None:
         return Finding(scan)
     other = replace(scan, geometry=scan.geometry.changed(center_row=scan.hints.other_center_row))
-    if replace(inspection, opened=other).cone_misfit() < inspection.cone_misfit():
+    if replace(inspection, opened=other).cone_misfit < inspection.cone_misfit:
         scan, other = other, scan
     chosen, rejected = (unbinned_index(each.center_row, scan.binning) for each in (scan, other))
     evidence = f"The central ray meets row {chosen:g}, which fits the frames better than row {rejected:g}"

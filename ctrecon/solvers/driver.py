@@ -91,7 +91,7 @@ def _distances(x: Array, truth: Array, space: LpSpace) -> tuple[float, float]:
         return norm(x - truth) / (norm(truth) or 1.0), space.power * space.bregman_distance(x, truth)
 
 
-def _first_reason(rules: Sequence[Rule], step: Step) -> Stop | None:
+def first_reason(rules: Sequence[Rule], step: Step) -> Stop | None:
     for rule in rules:
         reason = rule(step)
         if reason:
@@ -126,7 +126,7 @@ def run(
             distances.append(_distances(x, observer.truth, space))
         if observer.on_step:
             observer.on_step(step)
-        stop = _first_reason(rules, step)
+        stop = first_reason(rules, step)
         if stop:
             break
     history = History(np.array(residuals))

@@ -44,13 +44,9 @@ def stated_center(
     return stated(given, from_file) or StatedCenter()
 
 
-def _is_whole(edges: Edges) -> bool:
-    return edges.air is not None and not any(edges.cut(edges.air))
-
-
 def _from_moments(typical: Array, geometry: Geometry, edges: Edges) -> CenterEstimate | None:
     """For a short scan, which has hardly any opposite rays."""
-    is_cut = not _is_whole(edges)
+    is_cut = not edges.hold_the_object
     trial = Trial(typical[None] - (edges.air or 0.0), geometry, is_cut, edges.noise).binned().centred().centred()
     misfit = trial.misfit
     beside = replace(trial, geometry=trial.geometry.changed(center=trial.geometry.center + 1)).misfit
@@ -68,7 +64,7 @@ def _from_moments(typical: Array, geometry: Geometry, edges: Edges) -> CenterEst
 def _search(typical: Array, scan: Scan, edges: Edges, lit: slice, is_moved: bool) -> CenterEstimate | None:
     geometry = scan.geometry.plane.with_bins(lit)
     found = search_center(typical, geometry, edges)
-    is_tilt_series = geometry.rays_are_parallel and len(scan.detector.rows) > 1 and _is_whole(edges)
+    is_tilt_series = geometry.rays_are_parallel and len(scan.detector.rows) > 1 and edges.hold_the_object
     if found is None and (is_moved or is_tilt_series or not scan.geometry.is_planar):
         found = _from_moments(typical, geometry, edges)
     return found and replace(found, center=found.center + lit.start)

@@ -19,6 +19,11 @@ class Edges:
     air_error: float  # the standard error of the level of air
     is_level: bool  # an end is too flat for any wider object of that thickness
 
+    @property
+    def hold_the_object(self) -> bool:
+        """Air is seen, and the object is cut at neither end."""
+        return self.air is not None and not any(self.cut(self.air))
+
     def cut(self, air: float) -> tuple[bool, bool]:
         """For each end, whether the object reaches past it in some views."""
         margin = max(0.04 * (self.top - air), 2 * self.noise) + 3 * self.stripes

@@ -11,10 +11,6 @@ _LAMINOGRAPHY = 3.0  # degrees
 _HARMLESS_TILT = 0.2
 
 
-def noted(recording: Recording, remark: str) -> Recording:
-    return replace(recording, remarks=(*recording.remarks, remark))
-
-
 def with_cone(
     recording: Recording, name: str, source: Number, detector: Number, width: Number, height: Number, unit: str = "mm"
 ) -> Recording:
@@ -27,7 +23,7 @@ def with_cone(
         ("The detector's pitch", width, "--bin-width"),
     ]
     for label, number, option in facts:
-        recording = noted(recording, f"{label}: {number.value:.7g} {unit}, from {number.key} ({option})")
+        recording = recording.with_remark(f"{label}: {number.value:.7g} {unit}, from {number.key} ({option})")
     return replace(
         recording,
         cone=True,
@@ -41,14 +37,18 @@ def with_cone(
 
 def with_angles(recording: Recording, degrees: Array, keys: str) -> Recording:
     """No maker's sense of rotation is confirmed."""
-    recording = noted(recording, f"The angles: {degrees[0]:.7g} to {degrees[-1]:.7g}, from {keys} (--arc, --angles)")
+    recording = recording.with_remark(
+        f"The angles: {degrees[0]:.7g} to {degrees[-1]:.7g}, from {keys} (--arc, --angles)"
+    )
     return replace(recording, angles=degrees, angle_unit="degrees", hints=replace(recording.hints, sense=True))
 
 
 def with_white_level(recording: Recording, level: Number | None) -> Recording:
     if level is None or level.value <= 0:
         return recording
-    return replace(noted(recording, f"Air reads {level.value:g}, from {level.key} (--flat)"), flat_level=level.value)
+    return replace(
+        recording.with_remark(f"Air reads {level.value:g}, from {level.key} (--flat)"), flat_level=level.value
+    )
 
 
 def with_row_offset(recording: Recording, rows: float, keys: str) -> Recording:
@@ -56,7 +56,7 @@ def with_row_offset(recording: Recording, rows: float, keys: str) -> Recording:
     if not rows:
         return recording
     middle = (recording.stored.shape[1] - 1) / 2
-    recording = noted(recording, f"The central ray is {abs(rows):.4g} rows off the middle, from {keys}")
+    recording = recording.with_remark(f"The central ray is {abs(rows):.4g} rows off the middle, from {keys}")
     return replace(recording, center_row=middle + rows, hints=replace(recording.hints, other_center_row=middle - rows))
 
 
@@ -64,7 +64,7 @@ def with_axis_hint(recording: Recording, bins: float, keys: str) -> Recording:
     """The data show the centre better, and with its sign."""
     if not bins:
         return recording
-    return noted(recording, f"The axis is {abs(bins):.4g} bins off the middle by {keys}; the data decide")
+    return recording.with_remark(f"The axis is {abs(bins):.4g} bins off the middle by {keys}; the data decide")
 
 
 def refuse_helix(name: str, evidence: str) -> InputError:
@@ -92,4 +92,4 @@ def with_upright_axis(recording: Recording, name: str, tilt: Number | None) -> R
             "give one whose axis is square to the beam"
         )
     doubt = f"The axis leans {tilt.value:g} degrees along the beam ({tilt.key}), which is not corrected; expect blur"
-    return replace(recording, warnings=(*recording.warnings, doubt))
+    return recording.with_warning(doubt)

@@ -49,7 +49,7 @@ def _with_angles(recording: Recording, settings: Settings, count: int) -> Record
     switch = settings.entry("AngleFile_Use")
     if step and not (switch and switch.is_on):
         doubt = f"{path.name} disagrees with AngularStep, and its angles are used; if they are wrong, set --arc"
-        recording = replace(recording, warnings=(*recording.warnings, doubt))
+        recording = recording.with_warning(doubt)
     recording = replace(recording, files=(*recording.files, path))
     return facts.with_angles(recording, start + logged, f"InitialAngle and {path.name}")
 

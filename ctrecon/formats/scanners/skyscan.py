@@ -52,7 +52,7 @@ def _with_drift(recording: Recording, settings: Settings, prefix: str) -> Record
     count = recording.stored.shape[0]
     if any(view not in rows for view in range(count)):
         doubt = f"{path.name} does not give a shift for every frame, and is not used"
-        return replace(recording, warnings=(*recording.warnings, doubt))
+        return recording.with_warning(doubt)
     sizes = {1.0, 1 / _binning(settings)}
     factors = (0.0, *sorted(sizes), *sorted(-size for size in sizes))
     shifts = RecordedShifts(np.array([rows[view] for view in range(count)], float).T, path.name, factors)

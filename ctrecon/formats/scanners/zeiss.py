@@ -135,7 +135,7 @@ def _with_lengths(recording: Recording, streams: _Streams) -> Recording:
             raise facts.refuse_helix(streams.name, "YPosition keeps changing")
     if streams.has("ImageInfo/XrayGeometry") and streams.whole_number("ImageInfo/XrayGeometry") != _CONE:
         remark = f"A parallel beam, from XrayGeometry; the pixels: {voxel:g} mm, from PixelSize (--bin-width)"
-        return replace(facts.noted(recording, remark), bin_width=voxel, unit="mm")
+        return replace(recording.with_remark(remark), bin_width=voxel, unit="mm")
     source = Number(_distance(streams, "StoRADistance", "Source Z", count), "StoRADistance")
     if not source.value:
         raise InputError(f"{streams.name}: StoRADistance is 0; export the scan again")
