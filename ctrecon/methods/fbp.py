@@ -41,6 +41,6 @@ class Fbp(Method):
         return [f"{shortfall}, so expect shading near the rim; --method tv has less"] if arc < 179 + fan else []
 
     def solve(self, problem: SliceProblem, observer: Observer) -> Result:
-        x = problem.inverted(self.filter or PLAIN)
+        x = problem.inverted(self.filter or PLAIN, by_interpolation=self.legacy)
         history = History(np.array([problem.relative_residual(x)]))
         return Result(x, 0, Stop.DIRECT, history)

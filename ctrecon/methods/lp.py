@@ -5,21 +5,30 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ctrecon.methods.basis_width import basis_width
 from ctrecon.methods.conditions import Conditions
 from ctrecon.methods.lp_problem import LpProblem
 from ctrecon.methods.method import ALL_NOISE, IterativeMethod, Tuning
 from ctrecon.methods.problem import SliceProblem
 from ctrecon.model.findings import Finding
 from ctrecon.model.slab import Sinogram
+from ctrecon.projectors.basis import PIXELS, SmoothBasis
 from ctrecon.solvers.driver import Observer, Result, run
 from ctrecon.solvers.problem import Slack, State
 from ctrecon.solvers.search import SearchSpace
 from ctrecon.solvers.sesop import Sesop, smoothed
-from ctrecon.solvers.stopping import Rule, Stop, residual_below, settled, step_limit
+from ctrecon.solvers.stopping import Rule, Stop, residual_below, settled, slowed, step_limit
+from ctrecon.survey.noise import is_plain_noise
 
 _UNFITTABLE_MARGIN = 1.05
 _SETTLED_GAP = 0.3
+_SLOW_GAP = 0.6
+_SLOW_CHANGE = 0.025
+_SLOW_FROM = 12  # steps
+_QUICK_ANYWAY = 128  # pixels a side
 _INNER_TOLERANCE = 0.05
+_FIT_ON_A_BASIS = 0.94  # of the noise: the blur does a part of the smoothing
+_WIDTH_IN_A_CONE = 0.75  # of a slice's, since the blur has a third direction
 # Both in units of the dual Hessian's eigenvalue at the finest detail. The first bounds the slack from below. The
 # second excuses misfit near the Nyquist limit, where pixels and sampled rays disagree whatever the noise.
 _LEAST_SLACK = 0.06
@@ -36,6 +45,7 @@ class Lp(IterativeMethod):
     directions: int
     bulk: float | None = None  # in a cone: a typical attenuation to the power 2 - p
     slack: float | None = None  # in a cone: over the bulk
+    basis_width: float | None = None  # in a cone, in pixels; else each slice has its own
 
     @property
     def title(self) -> str:
@@ -51,12 +61,24 @@ class Lp(IterativeMethod):
             return self.max_iterations
         return min(self.search.directions, self.max_iterations)
 
-    def _rules(self, relative_noise: float) -> list[Rule]:
-        level = self.strength * relative_noise
+    def _rules(self, problem: SliceProblem) -> list[Rule]:
+        level = self.strength * problem.relative_noise
         rules = [settled(level, self.discrepancy_factor, _SETTLED_GAP), step_limit(self.max_iterations)]
         if level > ALL_NOISE:
             rules.insert(0, residual_below(1.0, Stop.DISCREPANCY))
+        # What no image fits leaves the gap long after the image has formed.
+        is_worth_saving = problem.geometry.is_planar and problem.grid.size > _QUICK_ANYWAY and not self.legacy
+        if is_worth_saving and not is_plain_noise(problem.sinogram.values):
+            rules.insert(-1, slowed(self.discrepancy_factor * level, _SLOW_GAP, _SLOW_CHANGE, _SLOW_FROM))
         return rules
+
+    def _basis(self, problem: SliceProblem) -> SmoothBasis:
+        if self.legacy:
+            return PIXELS
+        if self.basis_width is not None:
+            return SmoothBasis(self.basis_width)
+        width = basis_width(problem.sinogram.sample.values, problem.geometry)
+        return SmoothBasis(width if problem.geometry.is_planar else _WIDTH_IN_A_CONE * width)
 
     def _iterate(self, scaled: LpProblem) -> Iterator[State]:
         problem = scaled.problem
@@ -67,7 +89,8 @@ class Lp(IterativeMethod):
         least = _LEAST_SLACK * float(np.clip(excess, 0.5, 5)) * spread * problem.finest_eigenvalue
         rough = self.strength * _MODEL_ERROR * float(np.clip(excess, 0.5, 15)) * spread * problem.finest_eigenvalue
         if self.slack is None:
-            noise = self.strength * max(problem.noise, _UNFITTABLE_MARGIN * problem.pilot.unfittable)
+            allowed = problem.noise * (_FIT_ON_A_BASIS if scaled.basis.width else 1.0)
+            noise = self.strength * max(allowed, _UNFITTABLE_MARGIN * problem.pilot.unfittable)
             slack = Slack(noise / scaled.scale, self.strength * least, model_error=problem.roughness(rough))
         else:
             slack = Slack(least=self.slack * spread, most=self.slack * spread, model_error=problem.roughness(rough))
@@ -76,10 +99,11 @@ class Lp(IterativeMethod):
         return smoothed(solver.iterate(system, slack, hint=scaled.first_direction))
 
     def tune(self, conditions: Conditions, samples: Sequence[Sinogram]) -> Finding[Tuning]:
-        """In a cone the noise sets the slack once. Slabs that each set their own would not match."""
+        """In a cone the noise sets the slack and the basis once. Slabs that each set their own would not match."""
         if conditions.geometry.is_planar or not self.is_tuned:
             return Finding({})
-        scaled = LpProblem(SliceProblem(conditions, samples[0]), self.p)
+        problem = SliceProblem(conditions, samples[0])
+        scaled = LpProblem(problem, self.p, self._basis(problem))
         slacks = []
 
         def noting_the_slack() -> Iterator[State]:
@@ -87,16 +111,15 @@ class Lp(IterativeMethod):
                 slacks.append(state.slack)
                 yield state
 
-        run(noting_the_slack(), scaled.measured, self._rules(scaled.problem.relative_noise))
-        return Finding({"bulk": scaled.spread * scaled.bulk_unit, "slack": slacks[-1] / scaled.spread})
+        run(noting_the_slack(), scaled.measured, self._rules(problem))
+        bulk = scaled.spread * scaled.bulk_unit
+        return Finding({"bulk": bulk, "slack": slacks[-1] / scaled.spread, "basis_width": scaled.basis.width})
 
     def solve(self, problem: SliceProblem, observer: Observer) -> Result:
-        scaled = LpProblem(problem, self.p)
+        scaled = LpProblem(problem, self.p, self._basis(problem))
         if observer.truth is not None:
             observer = replace(observer, truth=scaled.unknowns(observer.truth) / scaled.scale)
-        result = run(
-            self._iterate(scaled), scaled.measured, self._rules(problem.relative_noise), observer, scaled.space
-        )
+        result = run(self._iterate(scaled), scaled.measured, self._rules(problem), observer, scaled.space)
         return replace(result, x=scaled.image(result.x))
 
 

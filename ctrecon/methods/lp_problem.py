@@ -8,6 +8,7 @@ import numpy as np
 from ctrecon.methods.problem import SliceProblem
 from ctrecon.model.arrays import Array
 from ctrecon.model.cone_beam import ConeBeam
+from ctrecon.projectors.basis import SmoothBasis
 from ctrecon.projectors.coverage import edge_taper
 from ctrecon.runtime.arrays import norm, peak
 from ctrecon.solvers.problem import Preconditioner
@@ -41,14 +42,16 @@ def _beyond_the_field(problem: SliceProblem, p: float) -> Array | None:
 class LpProblem:
     """The unknowns are divided by ``scale``, a guess at their norm. Then the gauge hardly matters."""
 
-    def __init__(self, problem: SliceProblem, p: float) -> None:
+    def __init__(self, problem: SliceProblem, p: float, basis: SmoothBasis) -> None:
         self.problem = problem
-        system, self._factors = problem.evened(p)
+        self.basis = basis
+        system, self._factors = problem.evened(p, basis)
         self._outside = _beyond_the_field(problem, p)
         constraints = system.constraints
         # With the gauge power p the norm is a sum over the voxels, as a bound and the slabs of a cone need it to be.
         self.space = LpSpace(p, p if constraints.bound or not problem.geometry.is_planar else 2.0)
         inside = problem.rough_image() if self._outside is None else problem.pilot.image - self._outside
+        inside = problem.blurred(inside, basis)
         self.first_direction = _first_direction(problem, self.space, inside)
         guess = inside if self._factors is None else inside / self._factors
         self.scale = self.space.norm(guess) or 1.0
@@ -68,7 +71,7 @@ class LpProblem:
 
     def preconditioner(self, rough: float) -> Preconditioner:
         """The evened system weighs a cone's outer rows more, which this undoes."""
-        plain = self.problem.preconditioner(rough)
+        plain = self.problem.preconditioner(rough, self.basis)
         if self._factors is None:
             return plain
         cone = cast(ConeBeam, self.problem.geometry)
@@ -86,4 +89,5 @@ class LpProblem:
 
     def image(self, x: Array) -> Array:
         inside = x * self.scale if self._factors is None else x * self.scale * self._factors
+        inside = self.problem.blurred(inside, self.basis)
         return self.problem.system.constraints.enforce(inside if self._outside is None else inside + self._outside)

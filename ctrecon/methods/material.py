@@ -63,7 +63,7 @@ def _fit_to_segmentation(
     for _ in range(_ROUNDS if harden else 1):
         values = Hardening(material.hardening).straighten(sinogram.values) if material else sinogram.values
         problem = SliceProblem(conditions, replace(sinogram, values=values))
-        tv = TvIteration(problem, directional)
+        tv = TvIteration(problem, directional, cold=True)
         image = problem.in_units(state_after(_STEPS, tv.iterate(tv.noise_weight())).x)
         solid = image > find_threshold(image)
         material = _fit(sinogram.values, projector.forward(solid.astype(np.float32)), harden)

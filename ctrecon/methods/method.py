@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -35,9 +35,11 @@ class Method(ABC):
     usual_projector: ClassVar[str] = "auto"
     precision: ClassVar[type[np.floating]] = np.float32
 
+    legacy: bool = field(default=False, kw_only=True)  # as in the release that began a volume, so that its halves match
+
     @classmethod
     def reads(cls, option: str) -> bool:
-        return any(field.name == option for field in fields(cls))
+        return any(own.name == option for own in fields(cls))
 
     @classmethod
     def from_options(cls, options: SolverOptions) -> Self:

@@ -43,7 +43,7 @@ class Patches(Tv):
 
     def solve(self, problem: SliceProblem, observer: Observer) -> Result:
         """The reason for stopping is TV's."""
-        tv = TvIteration(problem, self.directional)
+        tv = self._iteration(problem)
         rules = self._rules(problem)
         reason: Stop | None = None
 
@@ -60,5 +60,5 @@ class Patches(Tv):
                 yield from self._refined(tv, state)
 
         limit = step_limit(self.max_iterations)
-        result = run(states(), tv.system.data, [tv_has_ended, limit], observer, watched=problem.conditions.kept)
+        result = run(states(), tv.system.data, [tv_has_ended, limit], observer, watched=self._watched(problem))
         return result if result.stop == Stop.MAX_ITERATIONS else replace(result, stop=reason or result.stop)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import islice
 from typing import cast
 
@@ -17,6 +17,7 @@ from ctrecon.model.grid import Grid
 from ctrecon.model.slab import Sinogram
 from ctrecon.projectors import invert, make_projector
 from ctrecon.projectors.base import Projector
+from ctrecon.projectors.basis import PIXELS, SmoothBasis
 from ctrecon.projectors.coverage import coverage
 from ctrecon.projectors.ramp import RampFilter, roughness
 from ctrecon.projectors.windows import PLAIN
@@ -41,7 +42,7 @@ class Pilot:
 
 @dataclass(frozen=True)
 class _Weighted:
-    projector: Projector
+    projector: Operator
     scales: Array
 
     @property
@@ -71,6 +72,24 @@ class _Stretched:
 
     def rmatvec(self, sinogram: Array) -> Array:
         return self.operator.rmatvec(sinogram) * self.factors
+
+
+@dataclass(frozen=True)
+class _Blurred:
+    """For unknowns whose blur is the image."""
+
+    system: Problem
+    blur: Callable[[Array], Array]
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.system.shape
+
+    def matvec(self, unknowns: Array) -> Array:
+        return self.system.matvec(self.system.constraints.restrict(self.blur(unknowns)))
+
+    def rmatvec(self, sinogram: Array) -> Array:
+        return self.blur(self.system.rmatvec(sinogram))
 
 
 class SliceProblem:
@@ -169,11 +188,19 @@ class SliceProblem:
         light = float(np.quantile(self._scales[good], 0.1))
         return light, good / np.maximum(self._scales, light)
 
-    def preconditioner(self, rough: float = 0.0) -> Preconditioner:
+    def preconditioner(self, rough: float = 0.0, basis: SmoothBasis = PIXELS) -> Preconditioner:
+        ramp = RampFilter(self.geometry, self.grid, basis) if basis.width else self._ramp
         if self._scales is None:
-            return lambda gap, level: self._ramp(gap, level, rough)
+            return lambda gap, level: ramp(gap, level, rough)
         light, undo = self._undoing
-        return lambda gap, level: undo * self._ramp(undo * gap, level / light**2, rough / light**2)
+        return lambda gap, level: undo * ramp(undo * gap, level / light**2, rough / light**2)
+
+    @property
+    def watched(self) -> slice | Array | None:
+        """The part of the flat image that must settle: a margin may go on changing."""
+        if self.geometry.is_planar and self.conditions.truncated:
+            return self.grid.disc(self.geometry.field_radius).ravel()
+        return self.conditions.kept
 
     def roughness(self, weight: float) -> Callable[[Array], Array]:
         """The map that excuses misfit in the finest detail, at the good rays."""
@@ -185,27 +212,42 @@ class SliceProblem:
 
         return apply
 
-    def inverted(self, window: str = PLAIN) -> Array:
+    def inverted(self, window: str = PLAIN, by_interpolation: bool = False) -> Array:
         """By filtered back-projection."""
         values = self.target.reshape(self.geometry.data_shape)
-        image = invert(values, self.geometry, self.grid, self.conditions.truncated, window)
+        by_slices = not by_interpolation and self.projector.model == "fourier"
+        image = invert(values, self.geometry, self.grid, self.conditions.truncated, window, by_slices)
         return self.system.constraints.enforce(image.ravel())
 
     def rough_image(self) -> Array:
         """In a cone FDK's, which is quicker than the pilot, and carries the object on into the slab's margin."""
         return self.pilot.image if self.geometry.is_planar else self.inverted()
 
-    def evened(self, p: float) -> tuple[Problem, Array | None]:
+    def blurred(self, unknowns: Array, basis: SmoothBasis) -> Array:
+        if not basis.width:
+            return unknowns
+        return basis.blur(unknowns.reshape(self.grid.shape), self.geometry.slice_spacing).ravel()
+
+    def _system_on(self, basis: SmoothBasis) -> Problem:
+        if not basis.width:
+            return self.system
+        projector = self.projector.on_basis(basis) if self.system.constraints.support is None else None
+        if projector is None:
+            return replace(self.system, operator=_Blurred(self.system, partial(self.blurred, basis=basis)))
+        return replace(self.system, operator=projector if self._scales is None else _Weighted(projector, self._scales))
+
+    def evened(self, p: float, basis: SmoothBasis = PIXELS) -> tuple[Problem, Array | None]:
         """The system in which each voxel counts in the lp norm as far as it is seen; and the image over its unknowns.
 
         In the plain norm, the matter that few views see would be moved to the first slices that all views see.
         """
+        system = self._system_on(basis)
         if self.geometry.is_planar:
-            return self.system, None
+            return system, None
         factors = coverage(cast(ConeBeam, self.geometry), self.grid).ravel()
         np.maximum(factors, _LEAST_COVERAGE, out=factors)
         factors **= -1 / p
-        return replace(self.system, operator=_Stretched(self.system.operator, factors)), factors
+        return replace(system, operator=_Stretched(system.operator, factors)), factors
 
     @cached_property
     def pilot(self) -> Pilot:

@@ -1,6 +1,8 @@
 """A quick total-variation image, by which some corrections tell the detector's faults from the object."""
 
-from dataclasses import dataclass, replace
+import hashlib
+from collections.abc import Hashable
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -14,7 +16,7 @@ from ctrecon.projectors import make_projector
 from ctrecon.solvers.problem import Slack, State
 from ctrecon.survey.noise import aliasing_deviation, ray_deviation
 
-_STRIPE_STEPS = 15, 45  # stronger stripes take more
+_STRIPE_STEPS = 10, 45  # stronger stripes take more
 _GAP_STEPS = 40
 _STRIPE_ALLOWANCE = 3.0  # TV is a threshold, so the allowance grows with the stripes' size and not with its square
 
@@ -25,6 +27,7 @@ class TvTrial:
 
     conditions: Conditions  # without constraints; the noise is measured in each sinogram
     projectors: ProjectorFactory = make_projector
+    found: dict[Hashable, Array] = field(default_factory=dict)  # stripes, since a row may be tried and then solved
 
     @property
     def geometry(self) -> Geometry:
@@ -42,6 +45,13 @@ class TvTrial:
         return problem.projector.matvec(image).reshape(sinogram.values.shape) * problem.data_unit
 
     def stripes(self, sinogram: Sinogram, size: float) -> Array:
+        digest = hashlib.sha1(sinogram.weighted_values.tobytes(), usedforsecurity=False).digest()
+        key = digest, size, self.geometry, self.conditions.grid
+        if key not in self.found:
+            self.found[key] = self._stripes(sinogram, size)
+        return self.found[key]
+
+    def _stripes(self, sinogram: Sinogram, size: float) -> Array:
         """A stripe is noise that all views share, so each column's mean residual gets a slack of its own."""
         tv = self._iteration(sinogram)
         problem = tv.problem

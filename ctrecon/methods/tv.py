@@ -4,24 +4,24 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 
-import numpy as np
-
 from ctrecon.methods.conditions import Conditions
 from ctrecon.methods.holdout import HeldOut, can_hold_out
 from ctrecon.methods.method import ALL_NOISE, IterativeMethod, Tuning
 from ctrecon.methods.problem import SliceProblem
 from ctrecon.methods.tv_iteration import TvIteration, held_out_weight
+from ctrecon.model.arrays import Array
 from ctrecon.model.findings import Finding
 from ctrecon.model.slab import Sinogram
-from ctrecon.runtime.arrays import median
 from ctrecon.solvers.driver import Observer, Result, run
 from ctrecon.solvers.problem import Slack, State
-from ctrecon.solvers.stopping import Rule, Stop, residual_below, settled, standstill, step_limit
+from ctrecon.solvers.stopping import Rule, Stop, near_its_limit, residual_below, settled, standstill, step_limit
 from ctrecon.survey.noise import aliasing_deviation, is_plain_noise, noise_deviation, ray_deviation, signal_rms
 
 _SETTLED_GAP = 0.3
 _SETTLED_CHANGE = 1.5e-3
-_TUNING_SLICES = 3
+_DISTANCE_LEFT = 0.008
+_FEWEST_STEPS = 6
+_DRIFT_IF_CUT = 4e-3  # no view tells the level of a cut object, which drifts on after its detail has settled
 _TWO_LEVEL_WEIGHT = 0.7  # of the weight that suits the noise: the push does part of the work
 _PUSHES = ((0, 120), (14, 80), (42, 80), (110, 60))  # each an image's width over a length; and the steps at it
 
@@ -63,38 +63,40 @@ class Tv(IterativeMethod):
     def working_arrays(self) -> tuple[float, float]:
         return 4.5, 12.5
 
-    def _tried_weights(
-        self, conditions: Conditions, samples: Sequence[Sinogram], aliasing: float, noise: float | None
-    ) -> list[float]:
-        if not can_hold_out(conditions.geometry):
-            return []
-        doubtful = [sample for sample in samples if _needs_a_trial(sample.sample, conditions.deviation)]
-        splits = (HeldOut(conditions, sample, conditions.projector) for sample in doubtful)
-        return [held_out_weight(split, self.directional, aliasing, noise) for split in splits]
+    def _tried_weight(
+        self, conditions: Conditions, sample: Sinogram, aliasing: float, noise: float | None
+    ) -> float | None:
+        if not (can_hold_out(conditions.geometry) and _needs_a_trial(sample.sample, conditions.deviation)):
+            return None
+        split = HeldOut(conditions, sample, conditions.projector)
+        return float(f"{held_out_weight(split, self.directional, aliasing, noise):.4g}")
 
     def tune(self, conditions: Conditions, samples: Sequence[Sinogram]) -> Finding[Tuning]:
-        samples = samples[:_TUNING_SLICES]
-        rows = [sinogram.sample.values for sinogram in samples]
-        deviations = [aliasing_deviation(values, noise_deviation(values)) for values in rows]
-        aliasing = median(np.array(deviations))
+        rows = samples[0].sample.values
+        aliasing = aliasing_deviation(rows, noise_deviation(rows))
         tuning = {"aliasing": aliasing, "tv_weight": self.tv_weight}
         if not conditions.geometry.is_planar:
             tuning["ray_noise"] = TvIteration(SliceProblem(conditions, samples[0]), None).noise_weight()
         if self.tv_weight is not None or conditions.given_noise is not None or self.two_level:
             return Finding(tuning)
-        weights = self._tried_weights(conditions, samples, aliasing, tuning.get("ray_noise"))
-        if not weights:
+        weight = self._tried_weight(conditions, samples[0], aliasing, tuning.get("ray_noise"))
+        if weight is None:
             return Finding(tuning, "The TV weight follows from the noise level", "--strength")
-        weight = float(f"{median(np.array(weights)):.4g}")
         evidence = f"The TV weight is {weight:g}: it predicts held-out views best"
         return Finding(tuning | {"tv_weight": weight}, evidence, "--strength, --tv-weight")
+
+    def _iteration(self, problem: SliceProblem) -> TvIteration:
+        return TvIteration(problem, self.directional, cold=self.legacy or self.two_level)
+
+    def _watched(self, problem: SliceProblem) -> slice | Array | None:
+        return problem.conditions.kept if self.legacy else problem.watched
 
     def _iterate(self, tv: TvIteration) -> Iterator[State]:
         problem = tv.problem
         if self.tv_weight is None and self.ray_noise is None and problem.conditions.given_noise is not None:
             natural = tv.slack(self.strength * tv.noise_weight(ray_deviation(problem.sinogram)))
             rule = Slack(self.strength * problem.noise, least=natural / 2, most=4 * natural)
-            return tv.solver.iterate(tv.system, rule)
+            return tv.solver.iterate(tv.system, rule, tv.first_state())
         natural, rough = tv.natural_weights(self.aliasing, self.ray_noise)
         return tv.iterate(self.strength * (self.tv_weight or natural), rough=rough)
 
@@ -107,14 +109,18 @@ class Tv(IterativeMethod):
             standstill(self.discrepancy_factor * level, still, after=10),
             step_limit(self.max_iterations),
         ]
+        if problem.geometry.is_planar and not self.legacy:
+            rules.insert(-1, near_its_limit(self.discrepancy_factor * level, _DISTANCE_LEFT, _FEWEST_STEPS))
+            if problem.conditions.truncated:
+                rules.insert(-1, standstill(self.discrepancy_factor * level, _DRIFT_IF_CUT, _FEWEST_STEPS))
         if level > ALL_NOISE or not problem.data_norm:
             rules.insert(0, residual_below(1.0, Stop.DISCREPANCY))
         return rules
 
     def solve(self, problem: SliceProblem, observer: Observer) -> Result:
-        tv = TvIteration(problem, self.directional)
+        tv = self._iteration(problem)
         if self.two_level and problem.system.constraints.bound and problem.data_norm:
             weight = self.tv_weight or _TWO_LEVEL_WEIGHT * (self.ray_noise or tv.noise_weight())
             states = _towards_two_levels(tv, self.strength * weight)
             return run(states, tv.system.data, [step_limit(self.max_iterations)], observer)
-        return run(self._iterate(tv), tv.system.data, self._rules(problem), observer, watched=problem.conditions.kept)
+        return run(self._iterate(tv), tv.system.data, self._rules(problem), observer, watched=self._watched(problem))

@@ -15,6 +15,8 @@ from ctrecon.solvers.tv import ISOTROPIC, EdgeMetric, TotalVariation
 from ctrecon.survey.outline import missing_arc
 
 _STEP = 0.1  # of the object's typical value
+_STEP_IF_CUT = 2.5  # times that: what lies beyond the field is seen by few views, and settles slowly
+_INNER_STEPS = 6
 _FILTERED_NORM = 1.6  # of A' P A with the ramp filter, for even views of an object within the field
 # Factors on the noise and on the aliasing: the best compromise over 30 scans of phantoms and a clinical slice.
 _PLAIN_WEIGHT = 0.65, 0.3
@@ -24,6 +26,8 @@ _PLAIN_WEIGHT_IN_A_CONE = 0.75, 0.55
 _ROUGH_WEIGHT_IN_A_CONE = 0.25, 0.5
 _LADDER = 2.0  # between the weights tried
 _MOST_RUNGS = 6
+_FIRST_RUNG_STEPS = 8
+_RUNG_STEPS = 5
 _LOWEST_RUNG = -1  # neighbouring views share their aliasing, so ever less smoothing can seem to predict better
 _LOWEST_RUNG_IN_A_CONE = 0
 
@@ -43,11 +47,13 @@ def _edge_metric(geometry: Geometry, directional: float | str | None) -> EdgeMet
 class TvIteration:
     """Weights are in the units of the data, like a ray's noise."""
 
-    def __init__(self, problem: SliceProblem, directional: float | str | None) -> None:
+    def __init__(self, problem: SliceProblem, directional: float | str | None, cold: bool = False) -> None:
+        """A ``cold`` iteration on a slice starts from zero, and is slower."""
         self.problem = problem
         self.system = replace(problem.system, precondition=problem.preconditioner())
         rough_image = problem.rough_image()
-        self._first_image = None if problem.geometry.is_planar else rough_image
+        is_planar = problem.geometry.is_planar
+        self._first_image = None if is_planar and cold else problem.system.constraints.enforce(rough_image)
         image = np.abs(rough_image)
         mass = float(image.sum()) or 1.0
         typical = dot(image, image) / mass or 1.0
@@ -56,6 +62,9 @@ class TvIteration:
         metric = _edge_metric(problem.geometry, directional)
         closeness = 1 / problem.geometry.slice_spacing
         self.solver = TotalVariation(problem.grid.shape, step, _FILTERED_NORM, metric, closeness)
+        if is_planar and not cold:
+            step *= _STEP_IF_CUT if problem.conditions.truncated else 1
+            self.solver = replace(self.solver, step=step, inner_steps=_INNER_STEPS)
 
     def slack(self, weight: float) -> float:
         """A back-projection turns noise of this deviation into as much a pixel, which TV must just flatten."""
@@ -89,9 +98,9 @@ class TvIteration:
             system = replace(system, precondition=precondition)
             model_error = self.problem.roughness(rough * slack)
         rule = Slack(least=slack, most=slack, model_error=model_error)
-        return self.solver.iterate(system, rule, start or self._first_state(), push)
+        return self.solver.iterate(system, rule, start or self.first_state(), push)
 
-    def _first_state(self) -> State | None:
+    def first_state(self) -> State | None:
         """The image is handed over, so that its memory is free once the iteration has moved on."""
         image, self._first_image = self._first_image, None
         if image is None:
@@ -116,7 +125,7 @@ def held_out_weight(split: HeldOut, directional: float | str | None, aliasing: f
         scores[rung] = split.score(tv.problem.in_units(states[rung].x)).smooth
 
     lowest = _LOWEST_RUNG if split.conditions.geometry.is_planar else _LOWEST_RUNG_IN_A_CONE
-    try_rung(0, None, 14)
+    try_rung(0, None, _FIRST_RUNG_STEPS)
     for _ in range(_MOST_RUNGS):
         best = min(scores, key=scores.__getitem__)
         untried = [rung for rung in (best + 1, best - 1) if rung not in scores]
@@ -126,5 +135,5 @@ def held_out_weight(split: HeldOut, directional: float | str | None, aliasing: f
             return base * _LADDER ** (best + vertex)
         if untried[0] < lowest:
             break
-        try_rung(untried[0], states[best], 8)
+        try_rung(untried[0], states[best], _RUNG_STEPS)
     return base * _LADDER ** min(scores, key=scores.__getitem__)

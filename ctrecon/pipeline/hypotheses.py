@@ -20,6 +20,8 @@ _HARMFUL_ARC = 2.5  # degrees
 _HARMFUL_SHIFT = 0.7  # bins
 _HARMFUL_BEND = 0.2  # what hardening takes from the thickest part
 _MOST_BEND = 5.0
+_PROMISING = 0.9  # of the misfit: what a coarse search must reach for a fine one to follow
+_FAR_OFF = 0.08  # of the change from view to view: a quite different arc leaves more
 _DISTANCES = 0.9 * 1.6 ** np.arange(8)  # of a source, in widths of the detector
 
 
@@ -131,7 +133,8 @@ def nearly_that_arc(trial: Trial, scan: Scan) -> Iterator[Hypothesis]:
 def another_arc(trial: Trial, scan: Scan) -> Iterator[Hypothesis]:
     assumed = _even_arc(trial.geometry)
     arcs = [arc for arc in _ARCS if (350 if trial.cut else 0) < arc < 45 * trial.geometry.views]
-    if assumed:
+    misfit = trial.misfit
+    if assumed and not (misfit and misfit.excess < _FAR_OFF * misfit.change):
         arc, _ = _best(arcs, partial(_over, trial))
         yield _arc_hypothesis(trial, assumed, _best_arc_near(trial, arc))
 
@@ -160,7 +163,7 @@ def another_fan(trial: Trial, scan: Scan) -> Iterator[Hypothesis]:
             return _under(trial, make_geometry(turned.angles_deg, turned.bins, lengths).changed(center=turned.center))
 
         distance, least = _best(_DISTANCES * given.bins, fan)
-        if least > smooth_misfit(trial):
+        if least > _PROMISING * smooth_misfit(trial):
             continue
         distance, _ = _best(distance * 1.1 ** np.arange(-4, 5), fan)
         if given.rays_are_parallel:

@@ -1,6 +1,7 @@
 """Everything that is decided once for a scan, and applied alike to each of its slices."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Hashable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, cast
 
@@ -49,6 +50,7 @@ class Plan:
     binning: int = 1
     phase: Paganin | None = None  # the filter that the frames have been through
     slab_starts: tuple[int, ...] = (0,)  # in a cone: the place in the volume of each slab's first slice
+    stripes: dict[Hashable, Array] = field(default_factory=dict)  # those that trial images have found so far
 
     def with_choices(self, **numbers: Any) -> "Plan":
         return replace(self, choices=replace(self.choices, **numbers))
@@ -127,7 +129,7 @@ class Plan:
     def refitted(self, sinogram: Sinogram, projectors: ProjectorFactory = make_projector) -> Sinogram:
         """After the part of the corrections that takes a trial image. That image is the same for every method."""
         conditions = Conditions(self.geometry.plane, self.solve_grid, choose_model("auto", self.solve_grid), 0.0)
-        return refit(sinogram, self.choices.corrections, TvTrial(conditions, projectors))
+        return refit(sinogram, self.choices.corrections, TvTrial(conditions, projectors, self.stripes))
 
     def overlooked_faults(self, sinogram: Sinogram) -> list[str]:
         """Zingers may be too rare for the sample to have had one."""

@@ -135,12 +135,12 @@ def projector(geometry: Geometry, size: int, pixel_size: float | None = None, mo
     return operator
 
 
-def invert(values: Array, geometry: Geometry, grid: Grid, truncated: bool, window: str) -> Array:
+def invert(values: Array, geometry: Geometry, grid: Grid, truncated: bool, window: str, by_slices: bool) -> Array:
     """By filtered back-projection, in the form that suits the geometry."""
     from ctrecon.projectors.fbp import filtered_back_projection
 
     if geometry.is_planar:
-        return filtered_back_projection(values, geometry, grid, truncated, window)
+        return filtered_back_projection(values, geometry, grid, truncated, window, by_slices)
     from ctrecon.projectors.fdk import feldkamp
 
     return feldkamp(values, cast("ConeBeam", geometry), grid, truncated, window)

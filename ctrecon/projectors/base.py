@@ -8,6 +8,7 @@ import numpy as np
 from ctrecon.model.arrays import Array
 from ctrecon.model.geometry import Geometry
 from ctrecon.model.grid import Grid
+from ctrecon.projectors.basis import SmoothBasis
 
 CONE_MODEL = "joseph"  # here, so that a report can name it without loading the kernels
 
@@ -30,6 +31,10 @@ class Projector(ABC):
     @abstractmethod
     def back(self, sinogram: Array) -> Array:
         """``(views, bins)`` to ``(size, size)``."""
+
+    def on_basis(self, basis: SmoothBasis) -> "Projector | None":
+        """The projector of the blurred image, if the model has that at no cost."""
+        return None
 
     def matvec(self, image: Array) -> Array:
         return self.forward(image.reshape(self.grid.shape)).ravel()

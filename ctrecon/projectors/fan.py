@@ -1,5 +1,7 @@
 """The fast fan-beam projector: cubic interpolation from a finer parallel sinogram, first across it, then in angle."""
 
+from copy import copy
+
 import numpy as np
 from scipy import sparse
 
@@ -8,6 +10,7 @@ from ctrecon.model.geometry import Geometry
 from ctrecon.model.grid import Grid
 from ctrecon.model.parallel_beam import ParallelBeam
 from ctrecon.projectors.base import Projector
+from ctrecon.projectors.basis import SmoothBasis
 from ctrecon.projectors.fourier import FourierProjector
 
 _OVERSAMPLING = 2.0  # parallel bins a fan bin
@@ -49,6 +52,11 @@ class FanProjector(Projector):
         bins = np.tile(np.arange(geometry.bins, dtype=rank.dtype), geometry.views)[:, None]
         columns = (bins + half_turns % 2 * geometry.bins) * parallel.views + rank[taps]
         self._around = _four_per_row(columns, angle_weights, 2 * geometry.bins * parallel.views)
+
+    def on_basis(self, basis: SmoothBasis) -> "FanProjector":
+        blurred = copy(self)
+        blurred._parallel = self._parallel.on_basis(basis)
+        return blurred
 
     def forward(self, image: Array) -> Array:
         at_offsets = self._across @ np.ascontiguousarray(self._parallel.forward(image).T)

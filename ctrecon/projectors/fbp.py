@@ -8,11 +8,14 @@ from ctrecon.model.angles import covered_arc
 from ctrecon.model.arrays import Array
 from ctrecon.model.geometry import Geometry
 from ctrecon.model.grid import Grid
+from ctrecon.projectors.fourier import period_in_bins
+from ctrecon.projectors.spectrum import ImageSpectrum
 from ctrecon.projectors.windows import WINDOWS
-from ctrecon.runtime.compiled import kernel
-from ctrecon.runtime.fft import fast_length, filter_rows
+from ctrecon.runtime.fft import fast_length, filter_rows, in_chunks, rfft
 from ctrecon.runtime.resampling import interpolated
 from ctrecon.runtime.threads import split_range
+
+_MAIN_LOBE = 0.9  # cycles a bin; it ends at 1
 
 
 def _view_shares(angles_deg: Array, period: float) -> Array:
@@ -79,45 +82,60 @@ def ramp_filtered(weighted: Array, geometry: Geometry, truncated: bool, window: 
     return filter_rows(rows, length, _ramp_gains(length, window))
 
 
-@kernel
-def _smear(
-    start: int, stop: int, rows: Array, trig: Array, place: Array, center: float, closeness: float, image: Array
-) -> None:
-    """Add ``rows[view](center + t / u) / u ** 2`` to each pixel: ``u = 1 + depth * closeness``; lengths in bins."""
-    bins = np.empty(place.size, np.uint32)
-    weights = np.empty((2, place.size), np.float32)
-    last = rows.shape[1] - 2.0
-    for row in range(start, stop):
-        line = image[row]
-        y = -place[row]
-        for view in range(rows.shape[0]):
-            values = rows[view]
-            cos = trig[0, view]
-            sin = trig[1, view]
-            for column in range(place.size):
-                scale = 1 / max(1 + (y * cos - place[column] * sin) * closeness, 1e-3)
-                position = min(max(center + (place[column] * cos + y * sin) * scale, 0.0), last)
-                bins[column] = np.int32(position)
-                weights[0, column] = scale * scale
-                weights[1, column] = position - np.floor(position)
-            for column in range(place.size):
-                left = values[bins[column]]
-                right = values[bins[column] + np.uint32(1)]
-                line[column] += weights[0, column] * (left + weights[1, column] * (right - left))
+def _smeared(filtered: Array, geometry: Geometry, grid: Grid) -> Array:
+    """By linear interpolation in each view."""
+    from ctrecon.projectors.smear import smear
+
+    angles = np.deg2rad(geometry.angles_deg)
+    place = grid.coordinates()[0][0] / geometry.ray_spacing
+    closeness = geometry.ray_spacing / geometry.source_radius
+    image = np.zeros(grid.shape, np.float32)
+    trig = np.stack([np.cos(angles), np.sin(angles)])
+    split_range(smear, grid.size, filtered, trig, place, geometry.center, closeness, image)
+    return image
 
 
-def filtered_back_projection(sinogram: Array, geometry: Geometry, grid: Grid, truncated: bool, window: str) -> Array:
+def _by_fourier_slices(filtered: Array, geometry: Geometry, grid: Grid) -> Array:
+    """For parallel rays, and many times quicker. It has the main lobe of linear interpolation's spectrum."""
+    pixel = grid.pixel_size / geometry.bin_width
+    length = period_in_bins(geometry, grid)
+    cycles = (np.arange(int(_MAIN_LOBE * length)) / length).astype(np.float32)
+    angles = np.deg2rad(geometry.angles_deg).astype(np.float32)[:, None]
+    down = -np.sin(angles) * pixel * cycles
+    across = np.cos(angles) * pixel * cycles
+    spectrum = ImageSpectrum(grid.size, down.ravel(), across.ravel())
+    signs = spectrum.signs.reshape(across.shape)
+    gains = np.sinc(cycles) ** 2 / length**0.5 * np.exp(2j * np.pi * np.arange(cycles.size) / length * geometry.center)
+    gains[0] /= 2  # the spreading counts every frequency twice
+    offset = np.float32(2 * np.pi * (grid.size // 2 - grid.axis_index))
+    samples = np.empty(across.shape, np.complex64)
+
+    def from_views(views: slice) -> None:
+        own = rfft(filtered[views], length)
+        spectra = samples[views]
+        spectra[:, : own.shape[1]] = own
+        aliases = spectra[:, own.shape[1] :]
+        np.conjugate(own[:, -2 : -2 - aliases.shape[1] : -1], out=aliases)
+        spectra *= gains.astype(np.complex64)
+        if offset:
+            turns = (across[views] + down[views]) * offset
+            spectra *= np.cos(turns) + 1j * np.sin(turns)
+        spectra.imag *= signs[views]
+
+    in_chunks(from_views, len(filtered), length)
+    return spectrum.spread(samples.ravel())
+
+
+def filtered_back_projection(
+    sinogram: Array, geometry: Geometry, grid: Grid, truncated: bool, window: str, by_slices: bool
+) -> Array:
     """The image, zero outside the field of view."""
     flattened = geometry.flattened()
     if flattened:
         sinogram = interpolated(partial(sinogram.take, axis=1), flattened[1], geometry.bins)
         geometry = flattened[0]
     filtered = ramp_filtered(sinogram * ray_weights(geometry), geometry, truncated, window)
-    center = geometry.center + filter_margin(geometry, truncated)
-    angles = np.deg2rad(geometry.angles_deg)
-    place = grid.coordinates()[0][0] / geometry.ray_spacing
-    closeness = geometry.ray_spacing / geometry.source_radius
-    image = np.zeros(grid.shape, np.float32)
-    trig = np.stack([np.cos(angles), np.sin(angles)])
-    split_range(_smear, grid.size, filtered, trig, place, center, closeness, image)
-    return image * grid.disc(geometry.field_radius)
+    margin = filter_margin(geometry, truncated)
+    widened = geometry.changed(bins=geometry.bins + 2 * margin, center=geometry.center + margin)
+    back_project = _by_fourier_slices if by_slices and geometry.rays_are_parallel else _smeared
+    return back_project(filtered, widened, grid) * grid.disc(geometry.field_radius)

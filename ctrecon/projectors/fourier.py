@@ -1,15 +1,24 @@
 """The fast parallel-beam projector: a view's spectrum is a line through the image's (the Fourier slice theorem)."""
 
+from copy import copy
+
 import numpy as np
 
 from ctrecon.model.arrays import Array
 from ctrecon.model.geometry import Geometry
 from ctrecon.model.grid import Grid
 from ctrecon.projectors.base import Projector
+from ctrecon.projectors.basis import SmoothBasis
 from ctrecon.projectors.spectrum import ImageSpectrum
 from ctrecon.runtime.fft import fast_length, in_chunks, irfft, rfft
 
 _GUARD_BINS = 4  # between the image's shadow and its periodic copy
+
+
+def period_in_bins(geometry: Geometry, grid: Grid, oversampling: float = 1.0) -> int:
+    """The length of a view's transform, at which no copy of the image's shadow reaches the detector."""
+    reach = (geometry.field_radius + np.sqrt(2) * grid.half_width) / geometry.bin_width
+    return fast_length(max(geometry.bins, reach + _GUARD_BINS * oversampling))
 
 
 class FourierProjector(Projector):
@@ -19,29 +28,39 @@ class FourierProjector(Projector):
 
     def __init__(self, geometry: Geometry, grid: Grid, oversampling: float = 1.0) -> None:
         super().__init__(geometry, grid)
-        reach = (geometry.field_radius + np.sqrt(2) * grid.half_width) / geometry.bin_width
-        self._length = fast_length(max(geometry.bins, reach + _GUARD_BINS * oversampling))
+        self._length = period_in_bins(geometry, grid, oversampling)
         self._kept = int(self._length / (2 * oversampling)) + 1
         per_bin = np.arange(self._kept) / self._length
-        per_pixel = (per_bin * grid.pixel_size / geometry.bin_width).astype(np.float32)
-        angles = np.deg2rad(geometry.angles_deg)[:, None]
-        across = np.cos(angles).astype(np.float32) * per_pixel
-        down = -np.sin(angles).astype(np.float32) * per_pixel
+        self._per_pixel = (per_bin * grid.pixel_size / geometry.bin_width).astype(np.float32)
+        down, across = self._frequencies()
         self._spectrum = ImageSpectrum(grid.size, down.ravel(), across.ravel())
         self._signs = self._spectrum.signs.reshape(across.shape)
 
-        gain = np.sinc(across) * np.sinc(down)
-        gain *= np.float32(grid.pixel_size**2 / geometry.bin_width / np.sqrt(self._length))
+        size = np.sinc(across) * np.sinc(down)
+        size *= np.float32(grid.pixel_size**2 / geometry.bin_width / np.sqrt(self._length))
         turns = (across + down) * np.float32(grid.axis_index - grid.size // 2)
         turns -= (per_bin * geometry.center % 1).astype(np.float32)
         turns *= np.float32(2 * np.pi)
-        self._factor = np.empty(gain.shape, np.complex64)
-        self._factor.real = gain * np.cos(turns)
-        self._factor.imag = gain * np.sin(turns)
+        self._factor = np.empty(size.shape, np.complex64)
+        self._factor.real = size * np.cos(turns)
+        self._factor.imag = size * np.sin(turns)
         # The transpose of the inverse real FFT counts every frequency twice but the first and the highest.
         # `spread` brings the factor of two.
         self._transposed_factor = self._factor.conj()
         self._transposed_factor[:, :: self._length // 2] /= 2
+
+    def _frequencies(self) -> tuple[Array, Array]:
+        """Down and across the image, in cycles a pixel; each ``(views, samples)``."""
+        angles = np.deg2rad(self.geometry.angles_deg)[:, None]
+        return -np.sin(angles).astype(np.float32) * self._per_pixel, np.cos(angles).astype(np.float32) * self._per_pixel
+
+    def on_basis(self, basis: SmoothBasis) -> "FourierProjector":
+        down, across = self._frequencies()
+        gain = basis.gain(down) * basis.gain(across)
+        blurred = copy(self)
+        blurred._factor = self._factor * gain
+        blurred._transposed_factor = self._transposed_factor * gain
+        return blurred
 
     def forward(self, image: Array) -> Array:
         samples = self._spectrum.sample(image).reshape(self._factor.shape)

@@ -5,6 +5,7 @@ import numpy as np
 from ctrecon.model.arrays import Array
 from ctrecon.model.geometry import Geometry
 from ctrecon.model.grid import Grid
+from ctrecon.projectors.basis import PIXELS, SmoothBasis
 from ctrecon.runtime.fft import fast_length, filter_rows
 
 _LEAST_SHARE = 0.01
@@ -66,12 +67,12 @@ class RampFilter:
     the length of a ray, is the eigenvalue of A A' there. It falls like ``1 / f`` until the view stands alone.
     """
 
-    def __init__(self, geometry: Geometry, grid: Grid, diameter: float | None = None) -> None:
+    def __init__(self, geometry: Geometry, grid: Grid, basis: SmoothBasis = PIXELS) -> None:
         self._bins = geometry.bins
         self._is_cone = not geometry.is_planar
         self._taper = _overlap_taper(geometry)
         self._length = fast_length(1.25 * geometry.bins)
-        diameter = diameter or 2 * grid.half_width
+        diameter = 2 * grid.half_width
         per_bin = np.arange(self._length // 2 + 1) / self._length
         cycles = np.maximum(per_bin * diameter / geometry.ray_spacing, 1 / np.pi)  # across the object
         knots = np.geomspace(cycles[0], max(cycles[-1], 1.0), 24)
@@ -81,7 +82,9 @@ class RampFilter:
         place = np.interp(np.log(cycles), np.log(knots), np.arange(knots.size))
         left = np.minimum(place.astype(int), knots.size - 2)
         counts = np.exp(np.log(counts[:, left]) * (left + 1 - place) + np.log(counts[:, left + 1]) * (place - left))
-        self._eigenvalues = (counts * diameter * grid.pixel_size**2 / geometry.ray_spacing).astype(np.float32)
+        eigenvalues = counts * diameter * grid.pixel_size**2 / geometry.ray_spacing
+        blur = basis.gain(np.minimum(per_bin * grid.pixel_size / geometry.ray_spacing, 0.5))
+        self._eigenvalues = (eigenvalues * blur**2).astype(np.float32)
 
     def __call__(self, sinogram: Array, level: float = 0.0, rough: float = 0.0) -> Array:
         """Approximately ``(A A' + level + rough * R)^-1``, with R as in `roughness`."""

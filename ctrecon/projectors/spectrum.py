@@ -8,7 +8,6 @@ import os
 from functools import cache
 from typing import Any
 
-import finufft
 import numpy as np
 
 from ctrecon.model.arrays import Array
@@ -20,6 +19,20 @@ TOLERANCE = 1e-3  # well below the difference between any pixel model and a real
 MARGIN = 4  # columns beyond the half plane that the interpolation kernel may reach
 _POINTS_PER_THREAD = 20_000
 _FIRST_PROCESS = os.getpid()
+_WAIT_POLICY = "OMP_WAIT_POLICY"
+
+
+@cache
+def _finufft() -> Any:
+    """OpenMP reads its policy when it is loaded. By default its idle threads spin, on the cores that the FFTs need."""
+    is_set = _WAIT_POLICY in os.environ
+    os.environ.setdefault(_WAIT_POLICY, "passive")
+    try:
+        import finufft
+    finally:
+        if not is_set:
+            os.environ.pop(_WAIT_POLICY, None)
+    return finufft
 
 
 def _interpolator(shape: tuple[int, int], rows: Array, columns: Array) -> Any:
@@ -27,7 +40,7 @@ def _interpolator(shape: tuple[int, int], rows: Array, columns: Array) -> Any:
     threads = max(1, min(thread_count(), rows.size // _POINTS_PER_THREAD))
     if os.getpid() != _FIRST_PROCESS:  # after a fork, OpenMP would wait for ever for threads that were not copied
         threads = 1
-    plan = finufft.Plan(
+    plan = _finufft().Plan(
         2,
         shape,
         eps=TOLERANCE,

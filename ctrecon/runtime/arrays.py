@@ -1,13 +1,33 @@
 """Sums that stay accurate in single precision, and other measures of an array."""
 
 import math
+from collections.abc import Callable
+from typing import TypeVar
 
 import numpy as np
 
 from ctrecon.model.arrays import Array
+from ctrecon.runtime.threads import for_each
+
+Value = TypeVar("Value")
 
 MEDIAN_MAGNITUDE = 0.6745  # of a standard normal variable
 BLOCK = 1 << 15  # entries: a few blocks fit in the level-2 cache, and a float32 sum over one is still accurate
+_SHARED_BLOCK = 4 * BLOCK  # on shorter ones, threads would spend their time waiting for the interpreter
+
+
+def map_blocks(work: Callable[[slice], Value], size: int) -> list[Value]:
+    """``work`` on each block of ``size`` entries. Threads share a long array; their number does not change the cuts."""
+    if size < 3 * _SHARED_BLOCK:
+        return [work(slice(start, start + BLOCK)) for start in range(0, size, BLOCK)]
+    count = 2 * math.ceil(size / (2 * _SHARED_BLOCK))
+    values: dict[int, Value] = {}
+
+    def keep(block: int) -> None:
+        values[block] = work(slice(size * block // count, size * (block + 1) // count))
+
+    for_each(keep, range(count))
+    return [values[block] for block in range(count)]
 
 
 def dot(first: Array, second: Array) -> float:

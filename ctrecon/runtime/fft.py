@@ -12,7 +12,7 @@ from ctrecon.model.arrays import Array
 from ctrecon.runtime.threads import split_range
 
 _CHUNK = 80_000  # entries
-_WORTH_THREADS = 400_000  # entries: below this, waking a thread costs more than it saves
+_WORTH_THREADS = 100_000  # entries: below this, waking a thread costs more than it saves
 
 
 def _is_smooth(number: int) -> bool:

@@ -106,7 +106,7 @@ def run(
     observer: Observer = Observer(),
     space: LpSpace = LpSpace(2),
     measure: Callable[[Array], float] = norm,
-    watched: slice | None = None,
+    watched: slice | Array | None = None,
 ) -> Result:
     """An iteration that runs out of directions has stagnated. The change is that of the ``watched`` part of x."""
     data_norm = measure(data) or 1.0
@@ -114,12 +114,13 @@ def run(
     distances = []
     previous: Array | None = None
     stop = None
-    part = watched or slice(None)
+    part = slice(None) if watched is None else watched
     for state in states:
         x = state.x
-        change = np.inf if previous is None else norm(x[part] - previous[part]) / (norm(x[part]) or 1.0)
+        seen = x[part]
+        change = np.inf if previous is None else norm(seen - previous) / (norm(seen) or 1.0)
         step = Step(state.iteration, measure(state.residual) / data_norm, measure(state.gap) / data_norm, change)
-        previous = x
+        previous = seen
         del state  # its rays take much memory, which the next step needs
         residuals.append(step.residual)
         if observer.truth is not None:

@@ -5,13 +5,14 @@ Every power is taken of entries divided by the largest, so nothing overflows for
 
 from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ctrecon.model.arrays import Array
 from ctrecon.model.errors import require_number
-from ctrecon.runtime.arrays import BLOCK, dot, peak
+from ctrecon.runtime.arrays import dot, map_blocks, peak
 
 
 def conjugate(exponent: float) -> float:
@@ -102,6 +103,15 @@ class LpSpace:
         return max(0.0, float(x_term / conjugate(self.power) - dot(self.duality_map(x), y) + y_term / self.power))
 
 
+class _BlockSums(NamedTuple):
+    """Of some entries of z, divided by their ``scale``: the sum of q-th powers, and its derivatives less factors."""
+
+    scale: float
+    total: float
+    first: Array
+    second: Array
+
+
 @dataclass(frozen=True)
 class Potential:
     """The convex conjugate of ``|x| ** power / power`` on the allowed x: a function of the dual iterate z.
@@ -123,40 +133,39 @@ class Potential:
     def primal(self, z: Array) -> Array:
         return self.space.dual.duality_map(self._clip(z))
 
+    def _block_sums(self, origin: Array, directions: Array, steps: Array) -> _BlockSums | None:
+        """None where z vanishes."""
+        q = self.space.dual.p
+        z = directions[0] * float(steps[0]) if len(steps) == 1 else steps.astype(directions.dtype) @ directions
+        z += origin
+        unit = self._clip(z)
+        free = unit == z if self.bound is not None or (self.nonnegative and q < 3) else None
+        largest = peak(unit)
+        if largest < np.finfo(unit.dtype).tiny:
+            return None
+        unit *= 1 / largest
+        weights = _magnitude_power(unit, q - 2) if q != 2 else np.ones_like(unit)
+        powered = weights * unit
+        if free is not None:
+            weights *= free
+        return _BlockSums(largest, powered @ unit, directions @ powered, np.inner(directions * weights, directions))
+
     def derivatives(self, origin: Array, directions: Array, steps: Array) -> tuple[Array, Array]:
         """Gradient and Hessian of ``steps -> potential(origin + steps @ directions)``."""
         dual = self.space.dual
         q = dual.p
         count = len(directions)
-        scales = []
-        sums = []
-        firsts = []
-        seconds = []
         # A block at a time, each with its own scale, so that the temporaries stay in the cache.
-        for start in range(0, origin.size, BLOCK):
-            block = directions[:, start : start + BLOCK]
-            z = block[0] * float(steps[0]) if count == 1 else steps.astype(block.dtype) @ block
-            z += origin[start : start + BLOCK]
-            unit = self._clip(z)
-            free = unit == z if self.bound is not None or (self.nonnegative and q < 3) else None
-            if (largest := peak(unit)) < np.finfo(unit.dtype).tiny:
-                continue
-            unit *= 1 / largest
-            weights = _magnitude_power(unit, q - 2) if q != 2 else np.ones_like(unit)
-            powered = weights * unit
-            if free is not None:
-                weights *= free
-            scales.append(largest)
-            sums.append(powered @ unit)
-            firsts.append(block @ powered)
-            seconds.append(np.inner(block * weights, block))
-        if not scales:
+        blocks = map_blocks(lambda part: self._block_sums(origin[part], directions[:, part], steps), origin.size)
+        filled = [block for block in blocks if block]
+        if not filled:
             return np.zeros(count), np.zeros((count, count))
-        largest = np.float64(max(scales))
-        ratios = np.maximum(np.array(scales) / largest, _smallest_magnitude(largest.dtype, q))
+        scales, sums, firsts, seconds = map(np.array, zip(*filled, strict=True))
+        largest = scales.max()
+        ratios = np.maximum(scales / largest, _smallest_magnitude(largest.dtype, q))
         total = ratios**q @ sums
-        first = ratios ** (q - 1) @ np.array(firsts)
-        second = (ratios ** (q - 2) @ np.array(seconds).reshape(len(ratios), -1)).reshape(count, count)
+        first = ratios ** (q - 1) @ firsts
+        second = (ratios ** (q - 2) @ seconds.reshape(len(ratios), -1)).reshape(count, count)
         factor = largest ** (dual.power - 1) * total ** (dual.power / q - 1)
         gradient = factor * first
         hessian = factor / largest * ((q - 1) * second + (dual.power - q) * np.outer(first, first) / total)

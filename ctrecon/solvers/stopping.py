@@ -1,5 +1,6 @@
 """Stopping rules: each looks at the latest step and names a reason, or lets the iteration go on."""
 
+from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import StrEnum
@@ -52,6 +53,11 @@ class Step:
 Rule = Callable[[Step], Stop | None]
 
 _DIVERGED_AT = 1e4  # times the data's norm
+_RATE_STEPS = 2
+
+
+def _by_fit(step: Step, level: float) -> Stop:
+    return Stop.DISCREPANCY if step.residual <= level else Stop.STAGNATION
 
 
 def residual_below(level: float, reason: Stop) -> Rule:
@@ -77,7 +83,7 @@ def standstill(level: float, change: float, after: int) -> Rule:
     def rule(step: Step) -> Stop | None:
         if step.iteration < after or step.change > change:
             return None
-        return Stop.DISCREPANCY if step.residual <= level else Stop.STAGNATION
+        return _by_fit(step, level)
 
     return rule
 
@@ -94,5 +100,28 @@ def settled(noise: float, tau: float, gap: float, change: float = float("inf")) 
         if step.gap > gap * step.residual + allowance or (step.change > change and not allowance):
             return None
         return Stop.DISCREPANCY if fits else Stop.STAGNATION
+
+    return rule
+
+
+def slowed(level: float, gap: float, change: float, after: int) -> Rule:
+    """The image moves little, and the gap is at most that share of the residual."""
+
+    def rule(step: Step) -> Stop | None:
+        return standstill(level, change, after)(step) if step.gap <= gap * step.residual else None
+
+    return rule
+
+
+def near_its_limit(level: float, distance: float, after: int) -> Rule:
+    """The changes still to come add up to less than ``distance``, if they go on shrinking as they have. For one run."""
+    changes: deque[float] = deque(maxlen=_RATE_STEPS + 1)
+
+    def rule(step: Step) -> Stop | None:
+        changes.append(step.change)
+        if step.iteration < after or changes[-1] >= changes[0]:
+            return None
+        rate = (changes[-1] / changes[0]) ** (1 / _RATE_STEPS)
+        return _by_fit(step, level) if step.change * rate / (1 - rate) <= distance else None
 
     return rule

@@ -9,6 +9,9 @@ import numpy as np
 
 from ctrecon.model.arrays import Array
 from ctrecon.runtime.compiled import kernel
+from ctrecon.runtime.threads import for_each, thread_count
+
+_PIXELS_A_THREAD = 40_000
 
 
 @kernel
@@ -60,8 +63,7 @@ def _dual_row(row: int, line: Array, below: Array, dual: Array, ahead: Array, m:
 
 
 @kernel
-def denoise(target: Array, weight: float, lower: Array, upper: Array, m: Array, dual: Array, steps: int) -> Array:
-    """The denoised image. ``dual`` is the warm start and is updated; its vectors are at most ``weight`` long."""
+def _denoise(target: Array, weight: float, lower: Array, upper: Array, m: Array, dual: Array, steps: int) -> Array:
     rows, columns = target.shape
     ahead = dual.copy()
     pace = 1.0
@@ -87,4 +89,31 @@ def denoise(target: Array, weight: float, lower: Array, upper: Array, m: Array, 
         _primal_row(row, target, lower, upper, dual, m, line)
         for j in range(columns):
             result[row, j] = line[j + 1]
+    return result
+
+
+def denoise(target: Array, weight: float, lower: Array, upper: Array, m: Array, dual: Array, steps: int) -> Array:
+    """The denoised image. ``dual`` is the warm start and is updated; its vectors are at most ``weight`` long.
+
+    Each thread takes a band of rows. A step reaches one row farther, so with that margin the bands are exact.
+    """
+    rows = len(target)
+    count = min(thread_count(), target.size // _PIXELS_A_THREAD, rows // (4 * steps))
+    if count < 2:
+        return _denoise(target, weight, lower, upper, m, dual, steps)
+    result = np.empty_like(target)
+    before = dual.copy()
+
+    def denoise_band(band: int) -> None:
+        start = rows * band // count
+        stop = rows * (band + 1) // count
+        top = max(start - steps - 1, 0)
+        bottom = min(stop + steps + 1, rows)
+        own_dual = before[:, top : bottom + 1].copy()
+        image = _denoise(target[top:bottom], weight, lower[top:bottom], upper[top:bottom], m, own_dual, steps)
+        result[start:stop] = image[start - top : stop - top]
+        end = stop + 1 if stop == rows else stop
+        dual[:, start:end] = own_dual[:, start - top : end - top]
+
+    for_each(denoise_band, range(count))
     return result

@@ -29,7 +29,7 @@ def test_air_off_zero_is_accepted_and_can_be_subtracted(level):
 
 @pytest.mark.parametrize("method", ["sesop", "tv"])
 def test_count_weights_help_where_rays_are_starved(method):
-    expected = counts(sinogram(parallel(120, 200), 0), flat=3000, dark=0, scale=0.032)
+    expected = counts(sinogram(parallel(120, 200), 0), flat=3000, dark=0, scale=0.038)
     measured = np.random.default_rng(0).poisson(expected)
-    plain, weighted = (reconstruct(measured, method=method, weights=w).image / 0.032 for w in ("none", "counts"))
+    plain, weighted = (reconstruct(measured, method=method, weights=w).image / 0.038 for w in ("none", "counts"))
     assert error(weighted, LOPSIDED.image(200)) < 0.9 * error(plain, LOPSIDED.image(200))

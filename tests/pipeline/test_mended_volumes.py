@@ -69,12 +69,11 @@ def test_a_volume_from_before_the_corrections_goes_on_as_it_began(rings):
     interrupted(scan.frames, "volume.npy", resume=True, **options)
     ctrecon.reconstruct_volume(scan.frames, "volume.npy", resume=True, workers=1, **options)
 
-    plain = ctrecon.reconstruct(scan.frames, slices=3, corrections=False, **options | {"rings": False})
+    as_then = {"method": "fbp", "projector": "lengths", "corrections": False, "wide": False}  # FBP by interpolation
+    plain = ctrecon.reconstruct(scan.frames, slices=3, **options | as_then | {"rings": False})
     line_integrals = -np.log(
         (scan.frames - scan.options["dark"]) / (scan.options["flat"].mean(0) - scan.options["dark"])
     )
     slab = Slab(line_integrals.swapaxes(0, 1), np.ones(1), range(4))
-    sorted_out = ctrecon.reconstruct(
-        SortedStripes().apply(slab).values[3], plain.plan.geometry, method="fbp", corrections=False, wide=False
-    )
+    sorted_out = ctrecon.reconstruct(SortedStripes().apply(slab).values[3], plain.plan.geometry, **as_then)
     assert error(np.load("volume.npy")[3], (sorted_out if rings else plain).image) < 1e-4

@@ -19,6 +19,7 @@ def record_plan(plan: Plan) -> dict[str, Any]:
         "size": plan.grid.size,
         "pixel_size": plan.grid.pixel_size,
         "slab_starts": plan.slab_starts,
+        "legacy": False,
     }
 
 
@@ -40,5 +41,7 @@ def restore_plan(drafted: Plan, manifest: dict[str, Any]) -> Plan:
     if corrections is None:
         corrections = record_corrections(_corrections_of_version_1(drafted, numbers))
     grid = replace(drafted.grid, size=manifest["size"], pixel_size=manifest.get("pixel_size", drafted.grid.pixel_size))
+    if manifest.get("legacy", True):
+        numbers = numbers | {"legacy": True}
     choices = Choices.restore(numbers, restore_corrections(corrections))
     return replace(drafted, grid=grid, choices=choices, slab_starts=tuple(manifest.get("slab_starts", [0])))

@@ -1,0 +1,39 @@
+"""How wide the basis functions of lp should be: as wide as the noise hides the object's detail."""
+
+import numpy as np
+
+from ctrecon.model.arrays import Array
+from ctrecon.model.geometry import Geometry
+from ctrecon.projectors.basis import SmoothBasis
+from ctrecon.runtime.arrays import peak
+from ctrecon.runtime.fft import fast_length, rfft
+from ctrecon.survey.noise import noise_deviation
+
+_WIDTHS = np.arange(0, 4, 0.05)  # in rays
+_MOST_VIEWS = 200
+# Both fitted on three phantoms, a clinical slice and a photograph, from 40 to 180 views and from 0 to 20% of noise.
+_NOISE_LEFT = 0.15  # the share of FBP's noise power that lp leaves in
+_HARMLESS = 0.4  # a narrower blur gains nothing
+
+
+def _power_and_noise(sinogram: Array) -> tuple[Array, Array, float]:
+    """Frequencies in cycles a bin, the mean power of a view at each, and that of the noise."""
+    values = sinogram / peak(sinogram)
+    length = fast_length(values.shape[1])
+    steps = np.diff(values[:: -(-len(values) // _MOST_VIEWS)], axis=1)  # so that a cut object leaves no edge
+    cycles = np.fft.rfftfreq(length)[1:]
+    power = (np.abs(rfft(steps, length)[:, 1:]) ** 2).mean(axis=0) * length / steps.shape[1]
+    return cycles, power / (2 * np.sin(np.pi * cycles)) ** 2, noise_deviation(values) ** 2
+
+
+def basis_width(sinogram: Array, geometry: Geometry) -> float:
+    """In the geometry's unit: the blur that loses least detail and keeps least noise, by the views' spectrum."""
+    if sinogram.shape[1] < 16 or not peak(sinogram):
+        return 0.0
+    cycles, power, noise = _power_and_noise(sinogram)
+    views_that_share = geometry.views / (np.pi * cycles * geometry.bins)
+    gains = np.array([SmoothBasis(width).gain(cycles) for width in _WIDTHS])
+    lost = (1 - gains) ** 2 * (power - noise)
+    kept = gains**2 * _NOISE_LEFT * noise / views_that_share
+    best = float(_WIDTHS[np.argmin((lost + kept) @ cycles)])
+    return max(best**2 - _HARMLESS**2, 0.0) ** 0.5 * geometry.ray_spacing
