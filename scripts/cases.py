@@ -9,6 +9,7 @@ import ctrecon
 from common import data_folder
 from ctrecon.model.arrays import Array
 from ctrecon.model.geometry import Geometry
+from ctrecon.simulate.solids import Solid
 
 _INSIDE = np.hypot(*np.ogrid[-255.5:256, -255.5:256]) < 254
 
@@ -45,3 +46,11 @@ def simulate(name: str, views: int, noise: float, size: int = 256, seed: int = 0
         phantom = ctrecon.load_phantom(name)
         clean, truth = phantom.sinogram(geometry), phantom.image(size)
     return Case(ctrecon.add_noise(clean, noise, seed=seed), geometry, truth)
+
+
+def simulate_stack(solid: Solid, geometry: Geometry, rows: range, noise: float) -> Case:
+    """Some rows of a solid, which spans as many rows as the detector has bins."""
+    size = geometry.bins
+    cuts = [solid.cut((row - (size - 1) / 2) / (size / 2)) for row in rows]
+    clean = np.stack([cut.sinogram(geometry) for cut in cuts], axis=1)
+    return Case(ctrecon.add_noise(clean, noise), geometry, np.stack([cut.image(size) for cut in cuts]))

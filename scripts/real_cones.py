@@ -6,7 +6,7 @@ from typing import Any
 
 import ctrecon
 from common import error
-from ctrecon.pipeline.cone_frames import read_slab
+from ctrecon.pipeline.cone_frames import read_cone_slab
 from ctrecon.pipeline.planning import draft_plan
 from ctrecon.pipeline.request import parse_request
 from ctrecon.survey.sources import as_scan
@@ -27,7 +27,7 @@ def errors_on_unused_frames(scan: ctrecon.Scan, methods: Sequence[str]) -> list[
     request = parse_request({"method": "fbp"})
     opened = as_scan(scan, None, request.scan, True)
     plan = draft_plan(opened, request).plan
-    unused = read_slab(opened.detector, opened.slices, plan).frames.values[1::2]
+    unused = read_cone_slab(opened.detector, opened.slices, plan).frames.values[1::2]
     projector = ctrecon.projector(plan.geometry.with_views(slice(1, None, 2)), plan.grid.size)
     outer = unused.shape[1] // 6
     errors = []

@@ -31,7 +31,7 @@ class Conditions:
     knowledge: Knowledge = Knowledge()
     precision: type[np.floating] = np.float32
     misfit_is_expected: bool = False  # its cause has been named
-    kept: slice | None = None  # in a cone: the part of the flat volume that is no margin
+    kept: slice | None = None  # in a slab: the part of the flat volume that is no margin
 
     def with_views(self, chosen: Array) -> "Conditions":
         return replace(self, geometry=self.geometry.with_views(chosen))

@@ -29,6 +29,7 @@ class Method(ABC):
     classic: ClassVar[bool] = False  # it is what --classic makes of that name
     nonnegative_by_default: ClassVar[bool] = False
     prior_fills_gaps: ClassVar[bool] = False  # it can make up what no ray measured
+    couples_slices: ClassVar[bool] = False  # its prior can act across the slices of a stack
     needs_continued_rows: ClassVar[bool] = False  # in a cone, it darkens what only some views see
     is_tuned: ClassVar[bool] = True  # if not, a cone is spared the reading of a trial slab
     widens_by_default: ClassVar[bool] = True  # it solves on a wider grid if the object needs one

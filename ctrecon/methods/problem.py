@@ -1,4 +1,4 @@
-"""A slice, or a slab of a cone, as the solvers take it: lengths in pixels, data of unit size, single precision."""
+"""A slice, or a slab of several, as the solvers take it: lengths in pixels, data of unit size, single precision."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -137,7 +137,7 @@ class SliceProblem:
         """Unweighted, over the good rays. In a cone a few views stand for all, which would take as long as FDK."""
         projector = self.projector
         views = slice(None)
-        if not self.geometry.is_planar:
+        if self.geometry.is_slanted:
             views = slice(None, None, max(1, self.geometry.views // _RESIDUAL_VIEWS))
             projector = make_projector(self.geometry.with_views(views), self.grid)
 
@@ -198,9 +198,13 @@ class SliceProblem:
     @property
     def watched(self) -> slice | Array | None:
         """The part of the flat image that must settle: a margin may go on changing."""
-        if self.geometry.is_planar and self.conditions.truncated:
-            return self.grid.disc(self.geometry.field_radius).ravel()
-        return self.conditions.kept
+        kept = self.conditions.kept
+        if self.geometry.is_slanted or not self.conditions.truncated:
+            return kept
+        in_the_field = np.broadcast_to(self.grid.disc(self.geometry.field_radius), self.grid.shape).ravel()
+        watched = np.zeros_like(in_the_field)
+        watched[kept or slice(None)] = in_the_field[kept or slice(None)]
+        return watched
 
     def roughness(self, weight: float) -> Callable[[Array], Array]:
         """The map that excuses misfit in the finest detail, at the good rays."""
@@ -221,7 +225,7 @@ class SliceProblem:
 
     def rough_image(self) -> Array:
         """In a cone FDK's, which is quicker than the pilot, and carries the object on into the slab's margin."""
-        return self.pilot.image if self.geometry.is_planar else self.inverted()
+        return self.inverted() if self.geometry.is_slanted else self.pilot.image
 
     def blurred(self, unknowns: Array, basis: SmoothBasis) -> Array:
         if not basis.width:
@@ -242,7 +246,7 @@ class SliceProblem:
         In the plain norm, the matter that few views see would be moved to the first slices that all views see.
         """
         system = self._system_on(basis)
-        if self.geometry.is_planar:
+        if not self.geometry.is_slanted:
             return system, None
         factors = coverage(cast(ConeBeam, self.geometry), self.grid).ravel()
         np.maximum(factors, _LEAST_COVERAGE, out=factors)

@@ -39,4 +39,6 @@ def method_for(options: SolverOptions) -> Method:
         raise InputError("--two-level needs the material's value; add --method tv and --upper-bound")
     if options.filter is not None and not kind.reads("filter"):
         raise InputError("--filter is the window of filtered back-projection; add --method fbp, or leave it out")
+    if options.couple and not kind.couples_slices:
+        raise InputError(f"--couple needs a prior across slices, which {kind.name} lacks; add --method tv")
     return kind.from_options(options)

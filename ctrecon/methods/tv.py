@@ -48,12 +48,13 @@ class Tv(IterativeMethod):
     name = "tv"
     nonnegative_by_default = True
     prior_fills_gaps = True
+    couples_slices = True
 
     tv_weight: float | None  # in the units of a ray's noise
     directional: float | str | None
     two_level: bool = False
     aliasing: float = 0.0  # likewise: the detail that is too fine for the detector
-    ray_noise: float | None = None  # in a cone, so that all slabs are smoothed alike; else each slice has its own
+    ray_noise: float | None = None  # in a volume, so that all slabs are smoothed alike; else each slice has its own
 
     @property
     def title(self) -> str:
@@ -103,13 +104,13 @@ class Tv(IterativeMethod):
     def _rules(self, problem: SliceProblem) -> list[Rule]:
         level = problem.relative_noise
         # From FDK's image a cone has no slow start, in which it would only seem to stand still.
-        still = _SETTLED_CHANGE / 3 if problem.geometry.is_planar else _SETTLED_CHANGE
+        still = _SETTLED_CHANGE if problem.geometry.is_slanted else _SETTLED_CHANGE / 3
         rules = [
             settled(level, self.discrepancy_factor, _SETTLED_GAP, _SETTLED_CHANGE),
             standstill(self.discrepancy_factor * level, still, after=10),
             step_limit(self.max_iterations),
         ]
-        if problem.geometry.is_planar and not self.legacy:
+        if not (problem.geometry.is_slanted or self.legacy):
             rules.insert(-1, near_its_limit(self.discrepancy_factor * level, _DISTANCE_LEFT, _FEWEST_STEPS))
             if problem.conditions.truncated:
                 rules.insert(-1, standstill(self.discrepancy_factor * level, _DRIFT_IF_CUT, _FEWEST_STEPS))

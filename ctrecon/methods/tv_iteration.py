@@ -22,14 +22,14 @@ _FILTERED_NORM = 1.6  # of A' P A with the ramp filter, for even views of an obj
 _PLAIN_WEIGHT = 0.65, 0.3
 _ROUGH_WEIGHT = 0.4, 1.2
 # In a volume a third difference shares the weight, and averages the finest detail's misfit away.
-_PLAIN_WEIGHT_IN_A_CONE = 0.75, 0.55
-_ROUGH_WEIGHT_IN_A_CONE = 0.25, 0.5
+_PLAIN_WEIGHT_IN_A_VOLUME = 0.75, 0.55
+_ROUGH_WEIGHT_IN_A_VOLUME = 0.25, 0.5
 _LADDER = 2.0  # between the weights tried
 _MOST_RUNGS = 6
 _FIRST_RUNG_STEPS = 8
 _RUNG_STEPS = 5
 _LOWEST_RUNG = -1  # neighbouring views share their aliasing, so ever less smoothing can seem to predict better
-_LOWEST_RUNG_IN_A_CONE = 0
+_LOWEST_RUNG_IN_A_VOLUME = 0
 
 
 def _edge_metric(geometry: Geometry, directional: float | str | None) -> EdgeMetric:
@@ -62,9 +62,10 @@ class TvIteration:
         metric = _edge_metric(problem.geometry, directional)
         closeness = 1 / problem.geometry.slice_spacing
         self.solver = TotalVariation(problem.grid.shape, step, _FILTERED_NORM, metric, closeness)
+        if problem.conditions.truncated and not (cold or problem.geometry.is_slanted):
+            self.solver = replace(self.solver, step=_STEP_IF_CUT * step)
         if is_planar and not cold:
-            step *= _STEP_IF_CUT if problem.conditions.truncated else 1
-            self.solver = replace(self.solver, step=step, inner_steps=_INNER_STEPS)
+            self.solver = replace(self.solver, inner_steps=_INNER_STEPS)
 
     def slack(self, weight: float) -> float:
         """A back-projection turns noise of this deviation into as much a pixel, which TV must just flatten."""
@@ -83,8 +84,8 @@ class TvIteration:
         """For white noise: the weight, and as a multiple of it the weight that excuses misfit in the finest detail."""
         sizes = np.array([noise or self.noise_weight(), aliasing])
         is_planar = self.problem.geometry.is_planar
-        plain = float(sizes @ (_PLAIN_WEIGHT if is_planar else _PLAIN_WEIGHT_IN_A_CONE))
-        rough = float(sizes @ (_ROUGH_WEIGHT if is_planar else _ROUGH_WEIGHT_IN_A_CONE))
+        plain = float(sizes @ (_PLAIN_WEIGHT if is_planar else _PLAIN_WEIGHT_IN_A_VOLUME))
+        rough = float(sizes @ (_ROUGH_WEIGHT if is_planar else _ROUGH_WEIGHT_IN_A_VOLUME))
         return plain, rough / plain
 
     def iterate(
@@ -124,7 +125,7 @@ def held_out_weight(split: HeldOut, directional: float | str | None, aliasing: f
         states[rung] = state_after(steps, tv.iterate(base * _LADDER**rung, start, rough=rough))
         scores[rung] = split.score(tv.problem.in_units(states[rung].x)).smooth
 
-    lowest = _LOWEST_RUNG if split.conditions.geometry.is_planar else _LOWEST_RUNG_IN_A_CONE
+    lowest = _LOWEST_RUNG if split.conditions.geometry.is_planar else _LOWEST_RUNG_IN_A_VOLUME
     try_rung(0, None, _FIRST_RUNG_STEPS)
     for _ in range(_MOST_RUNGS):
         best = min(scores, key=scores.__getitem__)

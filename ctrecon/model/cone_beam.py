@@ -50,6 +50,7 @@ class ConeBeam(FanBeam):
 
     beam = "cone"
     is_planar = False
+    is_slanted = True
 
     rows: int
     center_row: float

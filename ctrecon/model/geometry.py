@@ -34,7 +34,8 @@ class Geometry(ABC):
 
     beam: ClassVar[str]  # its name in reports
     period: ClassVar[float]  # degrees that the views must cover to measure every line
-    is_planar: ClassVar[bool] = True  # each row of the detector sees one slice
+    is_planar: ClassVar[bool] = True  # it has the rays of one slice
+    is_slanted: ClassVar[bool] = False  # its rays cross from slice to slice
     distances: ClassVar[tuple[str, ...]] = ()  # the fields, beside the bin width, that are lengths
 
     angles_deg: Array

@@ -66,6 +66,7 @@ class ReconstructKeywords(ScanKeywords, total=False):
     support: str | Path | ArrayLike | None
     directional: float | str | None
     two_level: bool | None
+    couple: bool | None
     segment: bool | None
     classic: bool | None
     space: str | None

@@ -204,6 +204,9 @@ class SolverOptions(OptionGroup):
     two_level: bool = option(
         Panel.OBJECT, SWITCH, "tv: drive every pixel to zero or to the upper bound.", default=False
     )
+    couple: bool | None = option(
+        Panel.OBJECT, SWITCH, "tv, patches: let neighbouring slices help each other. Default: if they are alike."
+    )
     segment: bool = option(Panel.OBJECT, FLAG, "Write the thresholded image: 1 for material, 0 for air.", default=False)
     noise: float | str | None = option(
         Panel.SOLVER,

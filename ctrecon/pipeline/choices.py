@@ -10,7 +10,7 @@ from ctrecon.corrections.remedy import Remedy
 from ctrecon.methods.method import Tuning
 
 _UNTUNED = {"aliasing": 0.0, "tv_weight": None}  # every report has these keys, whatever the method
-_OWN_NUMBERS = ("center", "deviation", "margin", "truncated", "upper_bound", "threshold")
+_OWN_NUMBERS = ("center", "deviation", "margin", "truncated", "coupled", "upper_bound", "threshold")
 _CORRECTION_NUMBERS = ("air", "hardening")
 
 
@@ -21,6 +21,7 @@ class Choices:
     deviation: float = 0.0  # of one ray's noise
     margin: int = 0  # pixels solved for beyond each side of the image
     truncated: bool = False
+    coupled: bool = False  # the prior acts across the slices of a stack
     upper_bound: float | None = None
     threshold: float | None = None  # between air and material; None leaves it to each image
     tuning: Tuning = field(default_factory=dict)  # what the method found for itself
@@ -48,6 +49,6 @@ class Choices:
 
     @classmethod
     def restore(cls, record: Mapping[str, Any], corrections: tuple[Remedy, ...]) -> "Choices":
-        own = {name: record[name] for name in _OWN_NUMBERS}
+        own = {name: record[name] for name in _OWN_NUMBERS if name in record}
         tuning = {name: value for name, value in record.items() if name not in (*own, *_CORRECTION_NUMBERS)}
         return cls(corrections=corrections, tuning=tuning, **own)

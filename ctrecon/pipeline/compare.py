@@ -20,7 +20,7 @@ from ctrecon.model.findings import Notes
 from ctrecon.model.geometry import Geometry
 from ctrecon.model.keywords import CompareKeywords
 from ctrecon.model.slab import Sinogram
-from ctrecon.pipeline.cone_frames import read_slab
+from ctrecon.pipeline.joint_reading import read_slab_about
 from ctrecon.pipeline.plan import Plan
 from ctrecon.pipeline.planning import Draft, draft_plan
 from ctrecon.pipeline.request import Request, parse_request
@@ -122,6 +122,8 @@ def options_for(shared: Mapping[str, Any], own: dict[str, Any]) -> dict[str, Any
     left_out = set(own)
     if not has_classic_form(own["method"]):
         left_out.add("classic")
+    if shared.get("couple") and not method_named(own["method"]).couples_slices:
+        left_out.add("couple")
     left_out |= {name for name in ("two_level", "filter") if not method_named(own["method"]).reads(name)}
     return own | {name: value for name, value in shared.items() if name not in left_out}
 
@@ -154,13 +156,13 @@ def _own_sinogram(scan: Scan, draft: Draft) -> Sinogram:
 
 
 def _solved(scan: Scan, draft: Draft, truth: Array | None) -> tuple[SolvedSlice, Conditions, Sinogram]:
-    """The slice, and what it was solved from: in a cone, the slab about it."""
+    """The slice, and what it was solved from: the slab about it, if slices are solved together."""
     plan = draft.plan
     if not plan.reach:
         sinogram = _own_sinogram(scan, draft)
         return solve_slice(plan.method, plan.conditions, sinogram, Observer(truth)), plan.conditions, sinogram
-    slab = read_slab(plan.scan_readings(scan).loaded(), scan.slices, plan)
-    solved = slab.solve(plan, Observer(truth), scan.slices[0])
+    slab = read_slab_about(plan.scan_readings(scan).loaded(), scan.slices[0], scan.slices, plan)
+    solved = slab.solve(plan, Observer(truth))
     return replace(solved, image=solved.image[slab.place(scan.slices[0])]), slab.conditions, slab.frames
 
 

@@ -83,11 +83,8 @@ def _belongs_together(inspection: Inspection) -> bool:
 def inspect_scan(scan: Scan, request: Request) -> Inspected:
     """Faults are sought in the whole detector, so that a slice is mended alike whichever others are asked for.
 
-    Without one, the rows may be unrelated sinograms, and the chosen slices then speak for themselves, unless
-    they are a cone's.
+    Without one, the rows may be unrelated sinograms, and the chosen slices then speak for themselves.
     """
-    if not scan.geometry.is_planar:
-        scan = scan.whole()
     is_part = len(scan.slices) < len(scan.detector.rows)
     options = request.preparation
     looks = options.corrections or options.tilt or any(getattr(options, switch) for switch in _SWITCHES)

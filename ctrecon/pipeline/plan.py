@@ -23,7 +23,7 @@ from ctrecon.model.paganin import Paganin
 from ctrecon.model.settings import PreparationOptions, SolverOptions
 from ctrecon.model.slab import Sinogram
 from ctrecon.pipeline.choices import Choices
-from ctrecon.pipeline.cone_reach import ConeReach
+from ctrecon.pipeline.reach import ConeReach, StackReach
 from ctrecon.projectors import choose_model, make_projector, projector_bytes
 from ctrecon.runtime.memory import memory_shortage
 from ctrecon.survey.readings import Readings
@@ -49,7 +49,9 @@ class Plan:
     diagnosed: bool = False  # a warning says why no image will fit
     binning: int = 1
     phase: Paganin | None = None  # the filter that the frames have been through
-    slab_starts: tuple[int, ...] = (0,)  # in a cone: the place in the volume of each slab's first slice
+    detector_rows: int = 1
+    slice_pitch: float = 1.0  # at the axis, between neighbouring rows
+    slab_starts: tuple[int, ...] = (0,)  # if it has a reach: the place in the volume of each slab's first slice
     stripes: dict[Hashable, Array] = field(default_factory=dict)  # those that trial images have found so far
 
     def with_choices(self, **numbers: Any) -> "Plan":
@@ -69,11 +71,11 @@ class Plan:
         return unbinned_index(self.choices.center, self.binning)
 
     @cached_property
-    def reach(self) -> ConeReach | None:
+    def reach(self) -> ConeReach | StackReach | None:
         """None if each row is solved alone."""
-        if self.nominal.is_planar:
-            return None
-        return ConeReach(cast(ConeBeam, self.geometry), self.solve_grid)
+        if self.nominal.is_slanted:
+            return ConeReach(cast(ConeBeam, self.geometry), self.solve_grid)
+        return StackReach(self.detector_rows) if self.choices.coupled else None
 
     @property
     def solve_grid(self) -> Grid:
@@ -154,7 +156,7 @@ class Plan:
         return (image > threshold).astype(np.float32)
 
     def slab_bytes(self, slices: range) -> float:
-        """The memory that solving these slices of a cone together takes."""
+        """The memory that solving these slices together takes."""
         assert self.reach is not None
         rows = self.reach.continued_rows(slices) if self.method.needs_continued_rows else self.reach.rows(slices)
         volumes, frames = self.method.working_arrays
@@ -176,11 +178,16 @@ class Plan:
     def memory_shortage(self, slices: range) -> str | None:
         job = f"an image of {self.solve_grid.size} pixels a side from {self.nominal.views} views"
         if self.reach:
-            return memory_shortage(self.least_bytes(slices), f"in this cone, {job}", self.less_memory)
+            return memory_shortage(self.least_bytes(slices), f"in this {self.whole_name}, {job}", self.less_memory)
         return memory_shortage(
             self.least_bytes(slices), job, f"choose a smaller --size, fewer --views, or {self.less_memory}"
         )
 
     @property
     def less_memory(self) -> str:
-        return f"use --binning {2 * self.binning}"
+        binning = f"--binning {2 * self.binning}"
+        return f"use --no-couple or {binning}" if self.choices.coupled else f"use {binning}"
+
+    @property
+    def whole_name(self) -> str:
+        return "cone" if self.nominal.is_slanted else "stack"

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import cast
 
 from numpy.typing import ArrayLike
 
@@ -10,6 +11,7 @@ from ctrecon.corrections.inspection import Inspection
 from ctrecon.formats.conventions import convention_named
 from ctrecon.formats.opening import read_image
 from ctrecon.model.arrays import Array
+from ctrecon.model.cone_beam import ConeBeam
 from ctrecon.model.errors import InputError
 from ctrecon.model.findings import Finding, Notes
 from ctrecon.model.grid import Grid
@@ -20,6 +22,7 @@ from ctrecon.pipeline.inspecting import Inspected, inspect_scan
 from ctrecon.pipeline.plan import Plan
 from ctrecon.pipeline.request import Request
 from ctrecon.pipeline.slices import usable_sinogram
+from ctrecon.survey.neighbours import find_coupling
 from ctrecon.survey.noise import find_noise, signal_rms
 from ctrecon.survey.readings import Readings
 from ctrecon.survey.scan import Scan
@@ -63,8 +66,31 @@ def _blank_plan(scan: Scan, request: Request) -> Plan:
         mask = _read_mask(solver.support, grid)
     if not scan.geometry.is_planar and solver.projector != "auto":
         raise InputError(f"a cone has one projector, not {solver.projector}; leave out --projector")
-    choices = Choices(scan.geometry.center)
-    return Plan(scan.geometry, grid, request.preparation, solver, choices, mask, binning=scan.binning, phase=scan.phase)
+    if scan.geometry.is_slanted and solver.couple is False:
+        raise InputError("the rays of a cone cross its slices, so they are always coupled; leave out --no-couple")
+    return Plan(
+        scan.geometry,
+        grid,
+        request.preparation,
+        solver,
+        Choices(scan.geometry.center),
+        mask,
+        binning=scan.binning,
+        phase=scan.phase,
+        detector_rows=len(scan.detector.rows),
+        slice_pitch=scan.slice_spacing,
+    )
+
+
+def _coupling(scan: Scan, plan: Plan) -> Finding[bool]:
+    solver = plan.solver
+    if scan.geometry.is_slanted or not plan.method.couples_slices or plan.detector_rows == 1:
+        return Finding(False)
+    if solver.couple is not None:
+        return Finding(solver.couple)
+    if solver.two_level or solver.support_word == "auto":  # they rest on each slice's own outline
+        return Finding(False)
+    return find_coupling(scan.detector, plan.preparation.bad_rays)
 
 
 def _doubled_field(scan: Scan, plan: Plan, inspection: Inspection) -> Finding[Grid] | None:
@@ -107,16 +133,18 @@ def _width(scan: Scan, plan: Plan, inspected: Inspected) -> Finding[Width]:
 
 def _worth(plan: Plan, row: int, sinogram: Sinogram) -> float:
     """Of a row, for trials. In a cone, those near the centre have thin slabs and are nearly fans."""
-    if not plan.reach:
+    if not plan.nominal.is_slanted:
         return signal_rms(sinogram)
-    cone = plan.reach.cone
+    cone = cast(ConeBeam, plan.geometry)
     return signal_rms(sinogram) / (1 + _OFF_CENTER * abs(row - cone.center_row) / cone.rows)
 
 
 def survey_scan(scan: Scan, request: Request, blank: Plan | None = None) -> Draft:
     """The plan, less what only a reconstruction can tell. It need not fit into the memory."""
     plan = blank or _blank_plan(scan, request)
-    inspected = inspect_scan(scan, request)
+    coupling = _coupling(scan, plan)
+    plan = plan.with_choices(coupled=coupling.value)
+    inspected = inspect_scan(scan.whole() if plan.reach else scan, request)
     inspection = inspected.inspection
     center = inspection.center
     plan = replace(plan, nominal=inspection.scan.geometry, transposed=scan.transposed)
@@ -124,14 +152,14 @@ def survey_scan(scan: Scan, request: Request, blank: Plan | None = None) -> Draf
     sample = inspection.sample
     samples = [usable_sinogram(sample, row, plan.grid.pixel_size) for row in sample.rows]
 
-    notes = (inspection.scan.notes + inspected.notes).with_findings(center)
+    notes = (inspection.scan.notes + inspected.notes).with_findings(center, coupling)
     doubled = _doubled_field(scan, plan, inspection)
     if doubled:
         plan = replace(plan, grid=doubled.value, doubled=True)
         notes = notes.with_findings(doubled)
     width = _width(scan, plan, inspected)
     recorded_noise = scan.simulation.noise if scan.simulation else None
-    noise = find_noise(samples, plan.solver.noise, recorded_noise, together=not plan.nominal.is_planar)
+    noise = find_noise(samples, plan.solver.noise, recorded_noise, together=plan.reach is not None)
     plan = plan.with_choices(margin=width.value.margin, truncated=width.value.truncated, deviation=noise.value)
     diagnosis = diagnose(inspection, inspected.readings.frames.read)
     plan = replace(plan, diagnosed=diagnosis.warning is not None)

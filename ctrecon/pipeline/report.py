@@ -67,8 +67,9 @@ def describe(plan: Plan, unit: str | None) -> dict[str, Any]:
         "method": settings["method"],
         "p": settings["p"],
         "strength": settings["strength"],
-        "projector": CONE_MODEL if plan.reach else plan.projector_model,
+        "projector": CONE_MODEL if plan.nominal.is_slanted else plan.projector_model,
         "beam": plan.nominal.beam,
+        "coupled": plan.reach is not None,
         "center": plan.center,
         **_central_row(plan.nominal, plan.binning),
         "binning": plan.binning,
@@ -89,7 +90,7 @@ def describe_draft(scan: Scan, draft: Draft) -> dict[str, Any]:
     plan = draft.plan
     noise = plan.conditions.given_noise
     if noise is None:
-        noise = plan.choices.deviation / reference_rms(draft.samples, together=not plan.nominal.is_planar)
+        noise = plan.choices.deviation / reference_rms(draft.samples, together=plan.reach is not None)
     warnings = list(draft.notes.warnings)
     shortage = plan.memory_shortage(scan.slices)
     if shortage:

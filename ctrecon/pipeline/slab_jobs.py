@@ -1,7 +1,7 @@
 """The work on one slab: read some rows, correct them, solve them, and store each slice."""
 
 import threading
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from typing import ClassVar, Protocol
 
@@ -9,13 +9,15 @@ import numpy as np
 
 from ctrecon.corrections.remedy import correct
 from ctrecon.formats.stored import InMemory
+from ctrecon.model.errors import InputError
 from ctrecon.model.geometry import Geometry
 from ctrecon.model.grid import Grid
 from ctrecon.model.slab import Sinogram, Slab
 from ctrecon.pipeline.checksums import slice_checksums, view_checksums
-from ctrecon.pipeline.cone_frames import ConeSlab, read_slab
+from ctrecon.pipeline.joint_reading import read_slabs
+from ctrecon.pipeline.joint_slab import JointSlab
 from ctrecon.pipeline.plan import Plan
-from ctrecon.pipeline.slices import SolvedSlice, solve_slice, usable_sinogram
+from ctrecon.pipeline.slices import NO_USABLE_RAY, SolvedSlice, solve_slice, usable_sinogram
 from ctrecon.projectors import make_projector
 from ctrecon.projectors.base import Projector
 from ctrecon.runtime.threads import thread_count, use_threads
@@ -102,9 +104,9 @@ class SlabJob:
         solved = solve_slice(plan.method, plan.conditions, sinogram, self.observer, _reused_projector)
         return self._finished(solved, sinogram)
 
-    def _load(self) -> tuple[Readings, list[int]]:
+    def _load(self, skip_damaged: bool = False) -> tuple[Readings, list[int]]:
         """The readings in memory, and each slice's checksum."""
-        raw = self.readings.frames.read()
+        raw = self.readings.frames.read_undamaged() if skip_damaged else self.readings.frames.read()
         of_views = view_checksums(raw, self.readings.frames.stored.dtype)
         return self.readings.copied_to(InMemory(raw)), slice_checksums(self.readings, of_views, self.rows, self.plan)
 
@@ -133,30 +135,56 @@ class SlabJob:
 
 
 @dataclass(frozen=True, eq=False)
-class ConeJob(SlabJob):
+class JointJob(SlabJob):
     """The slices are solved together. So that they come out as before, a resumed run solves them all again."""
 
     missing: Collection[int] = ()  # the indices to store
 
-    def _read_cone(self) -> tuple[ConeSlab, list[int]]:
-        readings, checksums = self._load()
-        return read_slab(readings, self.rows, self.plan), checksums
+    def _read_slabs(self) -> tuple[list[JointSlab], list[int]]:
+        """In a stack a damaged row fails only its own slice."""
+        readings, checksums = self._load(skip_damaged=not self.plan.nominal.is_slanted)
+        return read_slabs(readings, self.rows, self.plan), checksums
 
-    def _solve_slab(self) -> Failures:
-        failures: Failures = {}
+    def _failures(self, indices: Iterable[int], error: Exception) -> Failures:
+        return {index: self._failure(index, error)[index] for index in indices}
+
+    def _solve_together(self, slab: JointSlab, places: list[int], checksums: list[int]) -> Failures:
         try:
-            slab, checksums = self._read_cone()
-            solved = slab.solve(self.plan, self.observer, self.rows[0])
+            solved = slab.solve(self.plan, self.observer)
         except Exception as error:
-            return {index: self._failure(index, error)[index] for index in self.missing}
-        for index, row, checksum in zip(self.indices, self.rows, checksums, strict=True):
-            if index not in self.missing:
-                continue
+            return self._failures((self.indices[place] for place in places), error)
+        failures: Failures = {}
+        for place in places:
+            index = self.indices[place]
+            row = self.rows[place]
             sinogram = slab.row(row)
             try:
                 finished = self._finished(replace(solved, image=solved.image[slab.place(row)]), sinogram)
             except ArithmeticError as error:
                 failures |= self._failure(index, error)
                 continue
-            self.store.keep(index, finished, SliceSource(sinogram.values.size - sinogram.ray_count, checksum))
+            self.store.keep(index, finished, SliceSource(sinogram.values.size - sinogram.ray_count, checksums[place]))
+        return failures
+
+    def _why_unusable(self, place: int) -> Exception:
+        try:
+            self.readings.around(self.rows[place : place + 1], 0).frames.read()
+        except InputError as error:
+            return error
+        return InputError(NO_USABLE_RAY)
+
+    def _solve_slab(self) -> Failures:
+        try:
+            slabs, checksums = self._read_slabs()
+        except Exception as error:
+            return self._failures(self.missing, error)
+        failures: Failures = {}
+        left = [self.indices.index(index) for index in self.missing]
+        for slab in slabs:
+            places = [place for place in left if self.rows[place] in slab.slices]
+            left = [place for place in left if place not in places]
+            if places:
+                failures |= self._solve_together(slab, places, checksums)
+        for place in left:
+            failures |= self._failure(self.indices[place], self._why_unusable(place))
         return failures

@@ -11,7 +11,7 @@ from itertools import pairwise
 
 from ctrecon.model.errors import InputError
 from ctrecon.pipeline.plan import LONGEST_SLAB, Plan
-from ctrecon.pipeline.slab_jobs import ConeJob, Failures, SlabJob, SliceStore, forget_projector
+from ctrecon.pipeline.slab_jobs import Failures, JointJob, SlabJob, SliceStore, forget_projector
 from ctrecon.runtime.engines import Engine
 from ctrecon.runtime.text import format_bytes
 from ctrecon.solvers.driver import Observer
@@ -41,22 +41,23 @@ def _slab_length(plan: Plan, rows: range, count: int, workers: int) -> int:
 
 
 def with_slabs(plan: Plan, slices: range, memory: float, workers: int = 1) -> Plan:
-    """A cone's slabs are as tall as the ``memory`` of a worker allows, since each solves its margin anew."""
-    tallest = -(-len(slices) // workers)
+    """For slices that are solved together. ``memory`` is that of one worker."""
+    assert plan.reach is not None
+    tallest = plan.reach.tallest(slices, workers)
     starts = [0]
     while starts[-1] < len(slices):
         rest = slices[starts[-1] :][:tallest]
         height = bisect_right(range(1, len(rest) + 1), memory, key=lambda count: plan.slab_bytes(rest[:count]))
         if not height:
             raise InputError(
-                f"a slice of this cone needs about {format_bytes(plan.least_bytes(slices))} of memory and "
+                f"a slice of this {plan.whole_name} needs about {format_bytes(plan.least_bytes(slices))} of memory and "
                 f"{format_bytes(memory)} is free for it; {plan.less_memory}"
             )
         starts.append(starts[-1] + height)
     return replace(plan, slab_starts=tuple(starts[:-1]))
 
 
-def cone_slabs(plan: Plan, count: int) -> list[range]:
+def joint_slabs(plan: Plan, count: int) -> list[range]:
     """The places in the volume of each one's slices."""
     return [range(start, stop) for start, stop in pairwise([*plan.slab_starts, count])]
 
@@ -68,8 +69,8 @@ def _slabs(
     if not plan.reach:
         runs = _runs_of_neighbours(indices, _slab_length(plan, rows, len(indices), workers))
         return [(SlabJob, run, run) for run in runs]
-    wanted = [(run, sorted(set(indices) & set(run))) for run in cone_slabs(plan, len(rows))]
-    return [(partial(ConeJob, missing=missing), run, missing) for run, missing in wanted if missing]
+    wanted = [(run, sorted(set(indices) & set(run))) for run in joint_slabs(plan, len(rows))]
+    return [(partial(JointJob, missing=missing), run, missing) for run, missing in wanted if missing]
 
 
 def solve_slabs(

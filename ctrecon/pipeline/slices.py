@@ -1,4 +1,4 @@
-"""From a corrected row to its image, or from a cone's rows to their volume."""
+"""From a corrected row to its image, or from a slab's rows to their volume."""
 
 from dataclasses import dataclass, replace
 

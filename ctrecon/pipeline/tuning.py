@@ -10,7 +10,7 @@ from ctrecon.methods.conditions import Conditions
 from ctrecon.methods.material import find_material
 from ctrecon.model.findings import Notes
 from ctrecon.model.slab import Sinogram
-from ctrecon.pipeline.cone_frames import read_slab
+from ctrecon.pipeline.joint_reading import read_slab_about
 from ctrecon.pipeline.plan import Plan
 from ctrecon.pipeline.planning import Draft
 from ctrecon.pipeline.slices import solve_slice
@@ -71,12 +71,13 @@ def _with_material(draft: Draft) -> Draft:
 
 
 def _trials(scan: Scan, draft: Draft) -> tuple[Conditions, Sequence[Sinogram]]:
-    """The sampled rows, or a thin slab of a cone."""
+    """The sampled rows, or a thin slab if the slices are solved together."""
     plan = draft.plan
     if not plan.reach:
         return plan.conditions, _Deferred(len(draft.samples), lambda place: plan.refitted(draft.samples[place]))
     around = range(max(draft.first_row - _TRIAL_REACH, 0), draft.first_row + _TRIAL_REACH + 1)
-    slab = read_slab(plan.readings_for(around, scan.detector).loaded(skip_damaged=True), around, plan)
+    readings = plan.readings_for(around, scan.detector).loaded(skip_damaged=True)
+    slab = read_slab_about(readings, draft.first_row, around, plan)
     return slab.conditions, [slab.frames]
 
 

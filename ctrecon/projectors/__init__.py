@@ -1,5 +1,6 @@
 """From a geometry to a linear operator."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
@@ -9,6 +10,7 @@ from ctrecon.model.errors import require_choice
 from ctrecon.model.geometry import Geometry
 from ctrecon.model.grid import Grid
 from ctrecon.projectors.base import Projector
+from ctrecon.projectors.stack import StackProjector
 from ctrecon.runtime.memory import require_memory
 
 if TYPE_CHECKING:
@@ -43,11 +45,13 @@ def projector_bytes(geometry: Geometry, grid: Grid, model: str) -> float:
 
 def make_projector(geometry: Geometry, grid: Grid, model: str = "auto") -> Projector:
     geometry.require_source_outside(grid)
-    if not geometry.is_planar:
+    if geometry.is_slanted:
         from ctrecon.projectors.cone import ConeProjector
 
         require_choice("the model of a cone", model, ("auto",))
         return ConeProjector(cast("ConeBeam", geometry), grid)
+    if not geometry.is_planar:
+        return StackProjector(geometry, grid, make_projector(geometry.plane, replace(grid, slices=None), model))
     require_memory(projector_bytes(geometry, grid, model), "this projector", "choose a smaller size or fewer views")
     if choose_model(model, grid) == "lengths":
         from ctrecon.projectors.lengths import LengthProjector

@@ -69,7 +69,7 @@ class RampFilter:
 
     def __init__(self, geometry: Geometry, grid: Grid, basis: SmoothBasis = PIXELS) -> None:
         self._bins = geometry.bins
-        self._is_cone = not geometry.is_planar
+        self._has_rows = not geometry.is_planar
         self._taper = _overlap_taper(geometry)
         self._length = fast_length(1.25 * geometry.bins)
         diameter = 2 * grid.half_width
@@ -88,7 +88,7 @@ class RampFilter:
 
     def __call__(self, sinogram: Array, level: float = 0.0, rough: float = 0.0) -> Array:
         """Approximately ``(A A' + level + rough * R)^-1``, with R as in `roughness`."""
-        if self._is_cone:  # the roughness along the axis, at a middling frequency
+        if self._has_rows:  # the roughness along the axis, at a middling frequency
             level += 0.3 * _ALONG_THE_AXIS * rough
         added = (level + rough * np.sin(np.linspace(0, np.pi / 2, self._length // 2 + 1)) ** 2).astype(np.float32)
         gains = 1 / (self._eigenvalues + added)

@@ -23,14 +23,14 @@ class Solid:
 
     ellipsoids: Array
 
-    def _cut(self, height: float) -> Phantom:
+    def cut(self, height: float) -> Phantom:
         value, a, b, c, x, y, z, angle = self.ellipsoids.T
         shrink = np.sqrt(np.maximum(1 - ((height - z) / c) ** 2, 0))
         return Phantom("cut", np.stack([value, a * shrink, b * shrink, x, y, angle], axis=1)[shrink > 0])
 
     def slice(self, grid: Grid, radius: float, height: float, thickness: float) -> Array:
         """When the cube reaches ``radius`` from its middle."""
-        cuts = (self._cut((height + share * thickness) / radius) for share in _CUTS)
+        cuts = (self.cut((height + share * thickness) / radius) for share in _CUTS)
         return np.mean([cut.on_grid(grid, radius, len(_CUTS)) for cut in cuts], axis=0)
 
     def slices(self, size: int) -> Iterator[Array]:

@@ -112,7 +112,8 @@ def shrink_patches(values: Array, threshold: float) -> Array:
     if values.ndim == 2:
         _shrink_planes(values[None], threshold, total[None])
         return total
-    for axis in range(3):
+    axes = range(3 if len(values) > 1 else 1)
+    for axis in axes:
         _shrink_planes(np.moveaxis(values, axis, 0), threshold, np.moveaxis(total, axis, 0))
-    total /= 3
+    total /= len(axes)
     return total

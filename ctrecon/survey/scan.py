@@ -116,6 +116,11 @@ class Scan:
         return cast(ConeBeam, self.geometry).center_row
 
     @property
+    def slice_spacing(self) -> float:
+        """At the axis, between neighbouring rows of the detector."""
+        return (self.slice_pitch or self.geometry.bin_width) / self.geometry.magnification
+
+    @property
     def angles_are_listed(self) -> bool:
         """If not, they were spread evenly over an arc."""
         return self.angle_question is None or self.angle_question.listed is not None

@@ -36,12 +36,9 @@ _WORKER_BYTES = 2e8  # Python and the libraries
 def _local_engine(
     plan: Plan, slices: range, workers: int | None, threads: int | None
 ) -> AbstractContextManager[Engine]:
-    """A slice a core scales better than threads within a slice, as far as the memory goes.
-
-    In a cone, one tall slab with all threads wastes less on margins.
-    """
+    """A slice a core scales better than threads within a slice, as far as the memory goes."""
     if plan.reach:
-        workers = workers or 1
+        workers = workers or plan.reach.useful_workers(slices)
     cores = min(core_count(), threads or core_count())
     room_for = max(1, int(available_memory() // (plan.least_bytes(slices) + _WORKER_BYTES)))
     workers = min(workers or cores, core_count(), len(slices), room_for)

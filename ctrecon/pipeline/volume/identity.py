@@ -46,8 +46,8 @@ def run_identity(scan: Scan, plan: Plan) -> dict[str, Any]:
         "--curved": scan.geometry.flattened() is not None,
         "--phase": scan.phase and list(astuple(scan.phase)),
         "--center-row": scan.center_row,
-        # In a cone, other slices of the same count could be read from the same rows.
-        "--slices": None if scan.geometry.is_planar else [scan.slices.start, scan.slices.step],
+        # If slices are solved together, others of the same count could be read from the same rows.
+        "--slices": [scan.slices.start, scan.slices.step] if plan.reach else None,
         "the scan's shape": list(scan.shape),
         "the detector": {"bins": scan.geometry.bins, **scan.geometry.lengths()},
         "the list of angles": _digest(scan.geometry.angles_deg.round(9)),
@@ -62,16 +62,18 @@ def run_identity(scan: Scan, plan: Plan) -> dict[str, Any]:
 
 
 def request_as_begun(request: Request, earlier: dict[str, Any], place: Path) -> Request:
-    """A volume from before faults were mended goes on unmended, so that its halves match."""
+    """A volume from before faults were mended and slices coupled goes on without either, so that its halves match."""
     if flag("corrections") in earlier:
         return request
     options = request.preparation
-    for name in "zingers", "flicker", "align", "tilt":
-        if getattr(options, name):
+    given = vars(options) | vars(request.solver)
+    for name in "zingers", "flicker", "align", "tilt", "couple":
+        if given[name]:
             raise InputError(
                 f"cannot resume: {place.name} was begun without {flag(name)}; leave it out, or delete {place.name}"
             )
-    return replace(request, preparation=replace(options, corrections=False, rings=bool(options.rings)))
+    preparation = replace(options, corrections=False, rings=bool(options.rings))
+    return replace(request, preparation=preparation, solver=replace(request.solver, couple=False))
 
 
 def require_same(earlier: dict[str, Any], now: dict[str, Any], place: Path, ignored: Collection[str] = ()) -> None:

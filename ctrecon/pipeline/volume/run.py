@@ -16,7 +16,7 @@ from ctrecon.pipeline.plan import Plan
 from ctrecon.pipeline.planning import Draft
 from ctrecon.pipeline.report import describe
 from ctrecon.pipeline.slab_jobs import Failures
-from ctrecon.pipeline.slabs import cone_slabs, solve_slabs, with_slabs
+from ctrecon.pipeline.slabs import joint_slabs, solve_slabs, with_slabs
 from ctrecon.pipeline.tuning import tune
 from ctrecon.pipeline.volume import export
 from ctrecon.pipeline.volume.identity import FIELDS, VALUES, read_input, require_same, run_identity
@@ -168,7 +168,7 @@ class VolumeRun:
 
     def _require_room_for_slabs(self, plan: Plan, missing: list[int]) -> None:
         """They were cut for the memory that was free then, and other cuts would change the slices."""
-        slabs = [run for run in cone_slabs(plan, self.shape[0]) if not set(run).isdisjoint(missing)]
+        slabs = [run for run in joint_slabs(plan, self.shape[0]) if not set(run).isdisjoint(missing)]
         needed = max((plan.slab_bytes(self.scan.slices[run.start : run.stop]) for run in slabs), default=0.0)
         if needed > _SLAB_LEEWAY * self.engine.memory():
             raise InputError(
@@ -198,8 +198,7 @@ class VolumeRun:
 
     def _calibration(self, plan: Plan, manifest: dict[str, Any], done: dict[int, dict[str, Any]]) -> Calibration:
         scan = self.scan
-        row_pitch = scan.slice_pitch or scan.geometry.bin_width
-        pitch = row_pitch / scan.geometry.magnification * abs(scan.slices.step)
+        pitch = scan.slice_spacing * abs(scan.slices.step)
         record = {
             "format": export.FORMAT,
             "version": export.VERSION,

@@ -1,4 +1,4 @@
-"""Progress within a slab of a cone, which may be the whole volume and take minutes."""
+"""Progress within a slab that is solved at once, which may be the whole volume and take minutes."""
 
 from collections.abc import Callable
 
