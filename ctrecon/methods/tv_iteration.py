@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,18 +19,29 @@ _STEP = 0.1  # of the object's typical value
 _STEP_IF_CUT = 2.5  # times that: what lies beyond the field is seen by few views, and settles slowly
 _INNER_STEPS = 6
 _FILTERED_NORM = 1.6  # of A' P A with the ramp filter, for even views of an object within the field
-# Factors on the noise and on the aliasing: the best compromise over 30 scans of phantoms and a clinical slice.
-_PLAIN_WEIGHT = 0.65, 0.3
-_ROUGH_WEIGHT = 0.4, 1.2
-# In a volume a third difference shares the weight, and averages the finest detail's misfit away.
-_PLAIN_WEIGHT_IN_A_VOLUME = 0.75, 0.55
-_ROUGH_WEIGHT_IN_A_VOLUME = 0.25, 0.5
 _LADDER = 2.0  # between the weights tried
 _MOST_RUNGS = 6
 _FIRST_RUNG_STEPS = 8
 _RUNG_STEPS = 5
-_LOWEST_RUNG = -1  # neighbouring views share their aliasing, so ever less smoothing can seem to predict better
-_LOWEST_RUNG_IN_A_VOLUME = 0
+
+
+class _Weighting(NamedTuple):
+    plain: tuple[float, float]  # factors on the noise and on the aliasing
+    rough: tuple[float, float]  # likewise, for the weight that excuses misfit in the finest detail
+    lowest_rung: int  # neighbouring views share their aliasing, so ever less smoothing can seem to predict better
+
+
+# The best compromise over 30 scans of phantoms and a clinical slice.
+_OF_A_SLICE = _Weighting((0.65, 0.3), (0.4, 1.2), -1)
+# In a volume a third difference shares the weight, and averages the finest detail's misfit away.
+_OF_A_CONE = _Weighting((0.75, 0.55), (0.25, 0.5), 0)
+_OF_A_STACK = _Weighting((0.5, 0.3), (0.25, 0.5), -1)
+
+
+def _weighting(geometry: Geometry) -> _Weighting:
+    if geometry.is_planar:
+        return _OF_A_SLICE
+    return _OF_A_CONE if geometry.is_slanted else _OF_A_STACK
 
 
 def _edge_metric(geometry: Geometry, directional: float | str | None) -> EdgeMetric:
@@ -83,9 +95,9 @@ class TvIteration:
     def natural_weights(self, aliasing: float, noise: float | None = None) -> tuple[float, float]:
         """For white noise: the weight, and as a multiple of it the weight that excuses misfit in the finest detail."""
         sizes = np.array([noise or self.noise_weight(), aliasing])
-        is_planar = self.problem.geometry.is_planar
-        plain = float(sizes @ (_PLAIN_WEIGHT if is_planar else _PLAIN_WEIGHT_IN_A_VOLUME))
-        rough = float(sizes @ (_ROUGH_WEIGHT if is_planar else _ROUGH_WEIGHT_IN_A_VOLUME))
+        weighting = _weighting(self.problem.geometry)
+        plain = float(sizes @ weighting.plain)
+        rough = float(sizes @ weighting.rough)
         return plain, rough / plain
 
     def iterate(
@@ -125,7 +137,7 @@ def held_out_weight(split: HeldOut, directional: float | str | None, aliasing: f
         states[rung] = state_after(steps, tv.iterate(base * _LADDER**rung, start, rough=rough))
         scores[rung] = split.score(tv.problem.in_units(states[rung].x)).smooth
 
-    lowest = _LOWEST_RUNG if split.conditions.geometry.is_planar else _LOWEST_RUNG_IN_A_VOLUME
+    lowest = _weighting(split.conditions.geometry).lowest_rung
     try_rung(0, None, _FIRST_RUNG_STEPS)
     for _ in range(_MOST_RUNGS):
         best = min(scores, key=scores.__getitem__)
