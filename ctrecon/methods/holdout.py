@@ -9,11 +9,15 @@ from ctrecon.model.arrays import Array
 from ctrecon.model.geometry import Geometry
 from ctrecon.model.slab import Sinogram
 from ctrecon.projectors import make_projector
-from ctrecon.runtime.arrays import dot, norm
-from ctrecon.runtime.fft import fast_length, rfft
+from ctrecon.runtime.arrays import dot, norm, peak
+from ctrecon.runtime.fft import fast_length, filter_rows, rfft
 
 FEWEST_VIEWS = 10
 _EVERY = 6
+# The ideal image holds each pixel's mean, and is projected as squares: two blurs of a pixel's width. The rest stands
+# for aliasing, which neighbouring views share. Without them, the image that sharpens most would seem the best.
+_PIXEL_BLURS = 2.25
+_BEYOND_THE_ENDS = 16  # bins
 
 
 @dataclass(frozen=True)
@@ -21,7 +25,7 @@ class Score:
     """Misfits relative to the held-out data. Under the ramp filter, frequencies weigh as in the image's own error."""
 
     error: float  # the plain misfit
-    detail: float  # a steeper ramp, to rank methods: holding views out adds coarse streaks that the whole scan lacks
+    detail: float  # under the ramp, against the views as the ideal image would give them: to rank methods
     smooth: float  # a windowed ramp, to set a weight: it spares the aliasing, which neighbouring views partly share
 
 
@@ -35,6 +39,23 @@ def can_hold_out(geometry: Geometry) -> bool:
     return bool(_directions(geometry).max() + 1 >= FEWEST_VIEWS)
 
 
+def _as_pixels_show(rays: Array, pixel_in_bins: float) -> Array:
+    rows = np.pad(rays.reshape(-1, rays.shape[-1]).astype(np.float32), ((0, 0), (_BEYOND_THE_ENDS,) * 2), mode="edge")
+    length = fast_length(rows.shape[1])
+    cycles = np.minimum(np.fft.rfftfreq(length) * max(pixel_in_bins, 1.0), 1.0)
+    blurred = filter_rows(rows, length, np.abs(np.sinc(cycles)) ** _PIXEL_BLURS)
+    return blurred[:, _BEYOND_THE_ENDS:-_BEYOND_THE_ENDS].reshape(rays.shape)
+
+
+def _ramp_norm(rays: Array, windowed: bool) -> float:
+    bins = rays.shape[-1]
+    spectra = rfft(rays.reshape(-1, bins), fast_length(bins))
+    power = (spectra.real**2 + spectra.imag**2).sum(axis=0, dtype=np.float64)
+    cycles = np.linspace(0, 0.5, power.size)
+    ramp = cycles + cycles[1] / 4
+    return dot(power, ramp * np.cos(np.pi * cycles) if windowed else ramp) ** 0.5
+
+
 class HeldOut:
     """Splits a slice or a slab: every sixth view, in order of angle, is kept back."""
 
@@ -43,28 +64,30 @@ class HeldOut:
         held = _directions(conditions.geometry) % _EVERY == _EVERY // 2
         self.conditions = conditions.with_views(~held)
         self.sinogram = sinogram.with_views(~held)
-        self._unseen = sinogram.with_views(held)
         self._projector = make_projector(conditions.geometry.with_views(held), conditions.grid, projector)
-        self._unit = float(np.abs(self._unseen.values).max()) or 1.0
+        unseen = sinogram.with_views(held)
+        self._good = unseen.valid
+        self._unit = peak(unseen.values) or 1.0
+        values = unseen.values / self._unit
+        pixel_in_bins = conditions.grid.pixel_size / conditions.geometry.ray_spacing
+        self._unseen = self._scored(values)
+        self._ideal = self._scored(_as_pixels_show(values, pixel_in_bins))
 
-    def _filtered_norms(self, rows: Array) -> Array:
-        bins = rows.shape[-1]
-        spectra = rfft(rows.reshape(-1, bins), fast_length(bins))
-        power = (spectra.real**2 + spectra.imag**2).sum(axis=0, dtype=np.float64)
-        cycles = np.linspace(0, 0.5, power.size)
-        ramp = cycles + cycles[1] / 4
-        return np.sqrt([dot(power, ramp**1.5), dot(power, ramp * np.cos(np.pi * cycles))])
+    def _scored(self, rays: Array) -> Array:
+        """The good ones. A slab's outer rows are left out, since they pass through slices that few views see."""
+        if self._good is not None:
+            rays = rays * self._good
+        if rays.ndim == 2:
+            return rays
+        outer = rays.shape[1] // 4
+        return rays[:, outer : rays.shape[1] - outer]
 
     def score(self, image: Array) -> Score:
         """``image`` is in attenuation units, on the grid that is solved for."""
-        good = 1 if self._unseen.valid is None else self._unseen.valid
-        unseen = self._unseen.values / self._unit * good
-        predicted = self._projector.forward((image / self._unit).astype(np.float32))
-        misfit = unseen - predicted * good
-        if misfit.ndim == 3:  # a slab's outer rows pass through slices that few views see
-            outer = misfit.shape[1] // 4
-            middle = slice(outer, misfit.shape[1] - outer)
-            misfit = misfit[:, middle]
-            unseen = unseen[:, middle]
-        detail, smooth = self._filtered_norms(misfit) / np.maximum(self._filtered_norms(unseen), 1e-30)
-        return Score(norm(misfit) / (norm(unseen) or 1.0), float(detail), float(smooth))
+        predicted = self._scored(self._projector.forward((image / self._unit).astype(np.float32)))
+        misfit = self._unseen - predicted
+        return Score(
+            error=norm(misfit) / (norm(self._unseen) or 1.0),
+            detail=_ramp_norm(self._ideal - predicted, False) / (_ramp_norm(self._ideal, False) or 1.0),
+            smooth=_ramp_norm(misfit, True) / (_ramp_norm(self._unseen, True) or 1.0),
+        )

@@ -46,7 +46,7 @@ class Method(ABC):
     def from_options(cls, options: SolverOptions) -> Self:
         return cls(**{name: getattr(options, name) for name in options.declared() if cls.reads(name)})
 
-    def tuned(self, tuning: Tuning) -> Self:
+    def tuned(self, tuning: Tuning) -> "Method":
         return replace(self, **{name: value for name, value in tuning.items() if self.reads(name)})
 
     @property
@@ -102,6 +102,10 @@ class IterativeMethod(Method):
         return f"{self.title} x{self.strength:g}"
 
     @property
+    def is_smoothed_on_request(self) -> bool:
+        return self.strength > 1
+
+    @property
     def discrepancy_factor(self) -> float:
         return self.tau or self.usual_tau
 
@@ -110,7 +114,7 @@ class IterativeMethod(Method):
             return [f"The image had not settled after {result.iterations} steps; raise --max-iterations"]
         noise = problem.relative_noise
         if (
-            self.strength > 1
+            self.is_smoothed_on_request
             or problem.conditions.misfit_is_expected
             or result.residual <= max(_SUSPECT_MISFIT, 3 * noise)
         ):

@@ -1,6 +1,7 @@
 """A prior that keeps texture: TV's image, refined by shrinking the cosine transform of every small block."""
 
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import dataclass, replace
 from itertools import islice
 
@@ -37,6 +38,7 @@ class Patches(Tv):
     def _refined(self, tv: TvIteration, start: State) -> Iterator[State]:
         _, rough = tv.natural_weights(self.aliasing, self.ray_noise)
         weight = _WEIGHT * start.slack / tv.slack(1.0)
+        tv = copy(tv)
         tv.solver = PatchShrinkage(**vars(tv.solver), threshold=_THRESHOLD * tv.solver.step)
         for state in islice(tv.iterate(weight, start, rough=rough), 1, _STEPS + 1):  # the first repeats the start
             yield replace(state, iteration=start.iteration + state.iteration)

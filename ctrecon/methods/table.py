@@ -1,5 +1,6 @@
 """The table of methods."""
 
+from ctrecon.methods.auto import Auto
 from ctrecon.methods.classic import Classic, ClassicLandweber
 from ctrecon.methods.fbp import Fbp
 from ctrecon.methods.lp import Landweber, Lp
@@ -13,6 +14,7 @@ METHODS: tuple[type[Method], ...] = (
     Lp,
     Tv,
     Patches,
+    Auto,
     Fbp,
     Landweber,
     Classic,

@@ -53,12 +53,17 @@ class Tv(IterativeMethod):
     tv_weight: float | None  # in the units of a ray's noise
     directional: float | str | None
     two_level: bool = False
-    aliasing: float = 0.0  # likewise: the detail that is too fine for the detector
+    strength_factor: float = 1.0  # the part of the strength that held-out views chose
+    aliasing: float = 0.0  # like the weight: the detail that is too fine for the detector
     ray_noise: float | None = None  # in a volume, so that all slabs are smoothed alike; else each slice has its own
 
     @property
     def title(self) -> str:
         return "TV"
+
+    @property
+    def is_smoothed_on_request(self) -> bool:
+        return self.strength > self.strength_factor
 
     @property
     def working_arrays(self) -> tuple[float, float]:
@@ -92,14 +97,14 @@ class Tv(IterativeMethod):
     def _watched(self, problem: SliceProblem) -> slice | Array | None:
         return problem.conditions.kept if self.legacy else problem.watched
 
-    def _iterate(self, tv: TvIteration) -> Iterator[State]:
+    def _iterate(self, tv: TvIteration, start: State | None = None) -> Iterator[State]:
         problem = tv.problem
         if self.tv_weight is None and self.ray_noise is None and problem.conditions.given_noise is not None:
             natural = tv.slack(self.strength * tv.noise_weight(ray_deviation(problem.sinogram)))
             rule = Slack(self.strength * problem.noise, least=natural / 2, most=4 * natural)
-            return tv.solver.iterate(tv.system, rule, tv.first_state())
+            return tv.solver.iterate(tv.system, rule, start or tv.first_state())
         natural, rough = tv.natural_weights(self.aliasing, self.ray_noise)
-        return tv.iterate(self.strength * (self.tv_weight or natural), rough=rough)
+        return tv.iterate(self.strength * (self.tv_weight or natural), start, rough=rough)
 
     def _rules(self, problem: SliceProblem) -> list[Rule]:
         level = problem.relative_noise

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ctrecon.methods.holdout import HeldOut
+from ctrecon.methods.ladder import climb, factor_of
 from ctrecon.methods.problem import SliceProblem
 from ctrecon.model.geometry import Geometry
 from ctrecon.runtime.arrays import dot
@@ -19,8 +20,6 @@ _STEP = 0.1  # of the object's typical value
 _STEP_IF_CUT = 2.5  # times that: what lies beyond the field is seen by few views, and settles slowly
 _INNER_STEPS = 6
 _FILTERED_NORM = 1.6  # of A' P A with the ramp filter, for even views of an object within the field
-_LADDER = 2.0  # between the weights tried
-_MOST_RUNGS = 6
 _FIRST_RUNG_STEPS = 8
 _RUNG_STEPS = 5
 
@@ -131,22 +130,10 @@ def held_out_weight(split: HeldOut, directional: float | str | None, aliasing: f
     tv = TvIteration(SliceProblem(split.conditions, split.sinogram), directional)
     base, rough = tv.natural_weights(aliasing, noise)
     states: dict[int, State] = {}
-    scores: dict[int, float] = {}
 
-    def try_rung(rung: int, start: State | None, steps: int) -> None:
-        states[rung] = state_after(steps, tv.iterate(base * _LADDER**rung, start, rough=rough))
-        scores[rung] = split.score(tv.problem.in_units(states[rung].x)).smooth
+    def try_rung(rung: int, beside: int | None) -> float:
+        start, steps = (None, _FIRST_RUNG_STEPS) if beside is None else (states[beside], _RUNG_STEPS)
+        states[rung] = state_after(steps, tv.iterate(base * factor_of(rung), start, rough=rough))
+        return split.score(tv.problem.in_units(states[rung].x)).smooth
 
-    lowest = _weighting(split.conditions.geometry).lowest_rung
-    try_rung(0, None, _FIRST_RUNG_STEPS)
-    for _ in range(_MOST_RUNGS):
-        best = min(scores, key=scores.__getitem__)
-        untried = [rung for rung in (best + 1, best - 1) if rung not in scores]
-        if not untried:
-            below, here, above = (scores[best + step] ** 2 for step in (-1, 0, 1))
-            vertex = (below - above) / (2 * (below - 2 * here + above) or 1.0)
-            return base * _LADDER ** (best + vertex)
-        if untried[0] < lowest:
-            break
-        try_rung(untried[0], states[best], _RUNG_STEPS)
-    return base * _LADDER ** min(scores, key=scores.__getitem__)
+    return base * climb(try_rung, _weighting(split.conditions.geometry).lowest_rung).factor

@@ -179,7 +179,7 @@ class SolverOptions(OptionGroup):
         default=1.2,
     )
     method: str = option(
-        Panel.EVERYDAY, text("NAME"), "sesop (default), tv, patches, fbp or landweber.", default="sesop"
+        Panel.EVERYDAY, text("NAME"), "sesop (default), tv, patches, auto, fbp or landweber.", default="sesop"
     )
     strength: float = option(
         Panel.EVERYDAY,

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from ctrecon.corrections.remedy import correct
 from ctrecon.methods.conditions import Conditions
 from ctrecon.methods.holdout import FEWEST_VIEWS, HeldOut, Score, can_hold_out
-from ctrecon.methods.table import BASELINE, has_classic_form, method_named
+from ctrecon.methods.table import BASELINE, has_classic_form, method_for, method_named
 from ctrecon.model.arrays import Array
 from ctrecon.model.errors import InputError
 from ctrecon.model.findings import Notes
@@ -173,7 +173,7 @@ def _run_trial(scan: Scan, draft: Draft, truth: Array | None, options: dict[str,
     solved = replace(solved, image=plan.crop(solved.image))
     return Trial(
         **vars(solved),
-        label=plan.method.label,
+        label=method_for(plan.solver).label,
         options=options,
         seconds=seconds,
         score=_held_out_score(plan, conditions, sinogram),

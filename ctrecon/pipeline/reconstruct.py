@@ -150,7 +150,8 @@ def reconstruct(
     p : float
         The exponent of the norm on the image, above 1.
     method : str
-        "sesop" (the default), "tv", "patches", "fbp" or "landweber".
+        "sesop" (the default), "tv", "patches", "fbp", "landweber", or "auto": whichever of "tv" and "patches"
+        predicts held-out views best, at its best strength.
     noise : float, optional
         The norm of the noise relative to the data's, such as 0.01. By default it is estimated.
     truth : array_like, str or Path, optional

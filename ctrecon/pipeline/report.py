@@ -64,9 +64,9 @@ def describe(plan: Plan, unit: str | None) -> dict[str, Any]:
     corrections = describe_corrections(plan)
     settings = plain_settings(plan.solver, plan.preparation)
     return {
-        "method": settings["method"],
+        "method": plan.method.name,
         "p": settings["p"],
-        "strength": settings["strength"],
+        "strength": getattr(plan.method, "strength", settings["strength"]),
         "projector": CONE_MODEL if plan.nominal.is_slanted else plan.projector_model,
         "beam": plan.nominal.beam,
         "coupled": plan.reach is not None,
