@@ -1,19 +1,23 @@
-"""Image quality with default options: python scripts/benchmark_quality.py [lp] [tv] [patches] [tooth] [pick] [discs]"""
+"""Image quality: python scripts/benchmark_quality.py [lp] [basis] [priors] [stacks] [tooth] [pick] [discs]"""
 
 from dataclasses import replace
 from functools import partial
 from itertools import product
+from unittest.mock import patch
 
 import numpy as np
 from scipy.io import loadmat
+from scipy.stats import gmean
 
 import ctrecon
-from cases import simulate
+from cases import FITTED_ON, OTHERS, simulate, simulate_stack
 from common import best_seconds, data_folder, error, run_parts, table
+from ctrecon.simulate.solids import Solid, load_solid
 from peers import cgls_iterates, svmbir_image
+from raw_scans import BODY
 
 SCANS = (40, 0.01), (180, 0.01), (180, 0.05)
-OBJECTS = "shepp-logan", "fine-detail", "abdomen"
+GROUPS = {"fitted on": FITTED_ON, "others": OTHERS}
 SHARPNESS = -2, -1, 0, 1, 2, 3
 DISC_STARTS = 0, 50, 100, 230
 
@@ -33,39 +37,72 @@ def lp() -> None:
     table(header, (row(*scan) for scan in ((40, 0.01), (180, 0), (180, 0.01), (180, 0.05))))
 
 
-def tv() -> None:
-    ratios = []
+def basis() -> None:
+    """The error of p = 1.2 over that on plain pixels."""
+
+    def ratio(name: str, views: int, noise: float) -> float:
+        case = simulate(name, views, noise)
+        smooth = error(ctrecon.reconstruct(case.sinogram).image, case.truth)
+        with patch("ctrecon.methods.lp.basis_width", return_value=0.0):
+            return smooth / error(ctrecon.reconstruct(case.sinogram).image, case.truth)
+
+    def row(label: str) -> list[str]:
+        ratios = ([ratio(name, 180, noise) for name in GROUPS[label]] for noise in (0.01, 0.05, 0.2))
+        return [label, *(f"{gmean(values):.2f} ({max(values):.2f})" for values in ratios)]
+
+    table(("objects", "1% noise", "5%", "20%"), map(row, GROUPS))
+
+
+def priors() -> None:
+    """Errors over that of svmbir with its defaults."""
+    methods = "sesop", "tv", "patches", "auto"
+    errors: dict[str, list[list[float]]] = {name: [] for name in FITTED_ON + OTHERS}
+    times = []
 
     def row(name: str, views: int, noise: float) -> tuple[object, ...]:
         case = simulate(name, views, noise)
         theirs = {s: error(svmbir_image(case.sinogram, case.geometry, sharpness=s), case.truth) for s in SHARPNESS}
-        ours, lp = (error(ctrecon.reconstruct(case.sinogram, method=m).image, case.truth) for m in ("tv", "sesop"))
-        their_time = best_seconds(lambda: svmbir_image(case.sinogram, case.geometry), 2)
-        our_time = best_seconds(lambda: ctrecon.reconstruct(case.sinogram, method="tv"), 2)
-        ratios.append(ours / theirs[0])
-        errors = lp, ours, theirs[0], min(theirs.values()), f"{ratios[-1]:.2f}"
-        return name, views, f"{noise:.0%}", *errors, f"{our_time:.2f}", f"{their_time / our_time:.1f}"
+        runs = [partial(ctrecon.reconstruct, case.sinogram, method=method) for method in methods]
+        results = [run() for run in runs]
+        ours = [error(result.image, case.truth) for result in results]
+        errors[name].append([value / theirs[0] for value in (min(theirs.values()), *ours)])
+        seconds = [best_seconds(run, 3) for run in (*runs[1:], lambda: svmbir_image(case.sinogram, case.geometry))]
+        times.append(np.divide(seconds[1:], seconds[0]))
+        ratios = (f"{value:.2f}" for value in errors[name][-1])
+        return name, views, f"{noise:.0%}", theirs[0], *ratios, results[-1].plan.method.label
 
-    header = "object", "views", "noise", "p = 1.2", "TV", "svmbir", "svmbir, best sharpness", "TV / svmbir"
-    table((*header, "TV, seconds", "times faster"), (row(name, *scan) for name, scan in product(OBJECTS, SCANS)))
-    print(f"Geometric mean of TV / svmbir: {np.exp(np.mean(np.log(ratios))):.2f}")
+    header = "object", "views", "noise", "svmbir", "its best", "p = 1.2", "TV", "patches", "auto", "auto takes"
+    table(header, (row(name, *scan) for name, scan in product(errors, SCANS)))
+    for label, names in GROUPS.items():
+        print(f"Geometric means, {label}: {gmean([ratios for name in names for ratios in errors[name]]).round(2)}")
+    print(f"Times of patches, auto and svmbir over TV's: {gmean(times).round(1)}, at most {np.max(times, 0).round(1)}")
 
 
-def patches() -> None:
-    """Its constants were fitted on the abdomen and on a photograph."""
+def stacks() -> None:
+    """The error over that slice by slice, at 5% of noise. The weights were fitted on all but the lumps."""
+    random = np.random.default_rng(1)
 
-    def row(name: str) -> list[object]:
-        errors = []
-        times = []
-        for views, noise in SCANS:
-            case = simulate(name, views, noise)
-            by_tv, by_patches = (partial(ctrecon.reconstruct, case.sinogram, method=each) for each in ("tv", "patches"))
-            errors.append(f"{error(by_patches().image, case.truth) / error(by_tv().image, case.truth):.2f}")
-            times.append(best_seconds(by_patches, 3) / best_seconds(by_tv, 3))
-        return [name, *errors, f"{max(times):.1f}"]
+    def inclusions(count: int, least: float, most: float) -> Solid:
+        values = random.choice([-0.3, 0.4], (count, 1))
+        small = np.hstack([values, random.uniform(least, most, (count, 3)), random.uniform(-0.5, 0.5, (count, 4))])
+        return Solid(np.vstack([[0.5, 0.85, 0.85, 3, 0, 0, 0, 0], small]))
 
-    header = ["patches over TV", *(f"error: {views} views, {noise:.0%}" for views, noise in SCANS), "time, at most"]
-    table(header, map(row, ("abdomen", "walnut", "fine-detail", "shepp-logan")))
+    def row(name: str, solid: Solid) -> list[object]:
+        geometry = ctrecon.ParallelBeam(ctrecon.even_angles(90), 128)
+        case = simulate_stack(solid, geometry, range(30, 94), 0.05)
+        figures = []
+        for method in "tv", "patches":
+            run = partial(ctrecon.reconstruct, case.sinogram, geometry, method=method)
+            together, alone = run(), run(couple=False)
+            lone = max(error(run(slices=index).image, together.image[index]) for index in (20, 31, 32))
+            gain = error(together.image, case.truth) / error(alone.image, case.truth)
+            figures += [f"{gain:.2f}", f"{together.seconds / alone.seconds:.1f}", f"{lone:.1%}"]
+        return [name, *figures]
+
+    solids = {"head": load_solid("shepp-logan"), "body": Solid(BODY), "grains": inclusions(150, 0.03, 0.09)}
+    solids["lumps"] = inclusions(20, 0.05, 0.25)
+    header = "object", "TV: error", "time", "a slice alone differs by", "patches: error", "time", "a slice alone"
+    table(header, (row(*entry) for entry in solids.items()))
 
 
 def tooth() -> None:
@@ -80,22 +117,21 @@ def tooth() -> None:
 
 def pick() -> None:
     """How much worse the setting that `compare` names is than the one that the truth would."""
-    names = "shepp-logan", "sparse", "low-contrast", "fine-detail", "abdomen"
     scans = (20, 0.005), (40, 0.01), (90, 0.03), (180, 0.0), (180, 0.01), (180, 0.05)
-    excesses: dict[str, list[float]] = {"FBP, four p and TV": [], "FBP and four p": []}
-    for name, scan in product(names, scans):
-        case = simulate(name, *scan)
+
+    def excesses(name: str, views: int, noise: float) -> list[float]:
+        """With TV among the settings, and without."""
+        case = simulate(name, views, noise)
         whole = ctrecon.compare(case.sinogram)
-        for excess, comparison in zip(
-            excesses.values(), (whole, replace(whole, trials=whole.trials[:-1])), strict=True
-        ):
-            errors = {trial: error(trial.image, case.truth) for trial in comparison.trials}
-            excess.append(errors[comparison.best] / min(errors.values()) - 1)
-    rows = (
-        (label, f"{sum(v <= 0.1 for v in values)} of {len(values)}", f"{max(values):.0%}")
-        for label, values in excesses.items()
-    )
-    table(("settings", "pick within 10% of the best", "worst excess"), rows)
+        errors = {trial: error(trial.image, case.truth) for trial in whole.trials}
+        choices = whole, replace(whole, trials=whole.trials[:-1])
+        return [errors[among.best] / min(map(errors.get, among.trials)) - 1 for among in choices]
+
+    def row(label: str) -> list[str]:
+        columns = np.transpose([excesses(name, *scan) for name, scan in product(GROUPS[label], scans)])
+        return [label, *(f"{sum(values <= 0.1)} of {len(values)} ({max(values):.0%})" for values in columns)]
+
+    table(("objects", "FBP, four p and TV", "FBP and four p"), map(row, GROUPS))
 
 
 def discs() -> None:
@@ -117,4 +153,4 @@ def discs() -> None:
 
 
 if __name__ == "__main__":
-    run_parts({part.__name__: part for part in (lp, tv, patches, tooth, pick, discs)})
+    run_parts({part.__name__: part for part in (lp, basis, priors, stacks, tooth, pick, discs)})

@@ -1,4 +1,6 @@
-"""Speed as ratios to peers in the same run: python scripts/benchmark_speed.py [projectors] [solvers] [large] [commands]
+"""Speed as ratios to peers in the same run.
+
+python scripts/benchmark_speed.py [projectors] [solvers] [real] [large] [commands]
 
 Run it with nothing else running. ASTRA's CPU code uses one thread, svmbir every core.
 """
@@ -8,20 +10,26 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
+from skimage.transform import iradon
 
 import ctrecon
 from cases import simulate
-from common import best_seconds, error, peak_bytes, run_parts, table
+from common import best_seconds, data_folder, error, peak_bytes, run_parts, table
+from ctrecon.methods.lp import Lp
+from ctrecon.methods.tv import Tv
 from ctrecon.model.geometry import Geometry
 from ctrecon.projectors.base import Projector
 from ctrecon.runtime.threads import core_count, use_threads
+from ctrecon.solvers.stopping import step_limit
 from peers import Astra, svmbir_image
 
 HEADER = "work", "peer", "peer, ms", f"{core_count()} threads, ms", "times faster", "1 thread: times faster", "target"
+LABELS = {"sesop": "p = 1.2", "tv": "TV", "fbp": "FBP"}
 CTRECON = [sys.executable, "-m", "ctrecon"]
 EMPTY_TYPER = "import typer\ntyper.run(lambda: None)"
 IRADON = """import numpy, PIL.Image, skimage.transform
@@ -63,8 +71,8 @@ def projectors() -> None:
     def rows() -> Iterator[list[object]]:
         small, usual, large = (ctrecon.ParallelBeam(ctrecon.even_angles(180 * k), 256 * k) for k in (1, 2, 4))
         fan = ctrecon.FanBeam(ctrecon.even_angles(360, 360), 512, 1024, 2048, bin_width=2)
-        yield from (pair(usual, "fourier", 80), pair(large, "fourier", 200), pair(fan, "fourier", 15))
-        yield from (pair(usual, "lengths", 8), pair(fan, "lengths", 8))
+        yield from (pair(usual, "fourier", 100), pair(large, "fourier", 200), pair(fan, "fourier", 15))
+        yield from (pair(usual, "lengths", 12), pair(fan, "lengths", 12))
         build = lambda: ctrecon.system_matrix(small, 256)  # noqa: E731
         yield [*race("sparse matrix, 256 x 180", "ASTRA's matrix", Astra(small, 256).matrix, lambda: build, 10), ""]
 
@@ -96,23 +104,46 @@ def solvers() -> None:
         ours = lambda: ctrecon.reconstruct(case.sinogram, method=method).image  # noqa: E731
         errors = " / ".join(f"{error(work(), case.truth):.3f}" for work in (ours, theirs))
         return [
-            *race(
-                f"whole {'TV' if method == 'tv' else 'p = 1.2'}, 512 x 360, 1% noise",
-                peer,
-                theirs,
-                lambda: ours,
-                target,
-            ),
+            *race(f"whole {LABELS[method]}, 512 x 360, 1% noise", peer, theirs, lambda: ours, target),
             errors,
         ]
 
     rows = [
         ("sesop", "ASTRA CGLS, 15 steps", lambda: astra.cgls(case.sinogram, 15), 20),
         ("tv", "svmbir, matrix cached", lambda: svmbir_image(case.sinogram, case.geometry), 8),
+        ("fbp", "iradon", lambda: iradon(case.sinogram.T, case.geometry.angles_deg), 20),
     ]
     table((*HEADER, "image error: ours / peer"), (row(*entry) for entry in rows))
     share = share_of_projections(lambda: ctrecon.reconstruct(case.sinogram))
     print(f"p = 1.2 takes {share:.2f} times the time inside its projections (target: at most 1.6)")
+
+
+def real() -> None:
+    """Whole reconstructions, with the survey and the corrections, against `iradon` on the line integrals."""
+
+    def row(name: str, path: str) -> list[object]:
+        scan = ctrecon.read(data_folder() / path, slices=0)
+        line_integrals = np.nan_to_num(scan.sinogram).T
+        runs = [partial(iradon, line_integrals, scan.geometry.angles_deg)]
+        runs += [partial(ctrecon.reconstruct, scan, method=method) for method in ("sesop", "tv")]
+        theirs, *ours = np.min([[best_seconds(run, 1) for run in runs] for _ in range(4)], axis=0)
+        cells: list[object] = [name, f"{theirs:.2f}"]
+        for kind, run, seconds in zip((Lp, Tv), runs[1:], ours, strict=True):
+            result = run()
+            with patch.object(kind, "_rules", return_value=[step_limit(40)]):
+                distance = error(result.image, run().image)
+            cells += [f"{seconds / theirs:.2f}", result.iterations, f"{result.residual:.1%}", f"{distance:.1%}"]
+        return cells
+
+    scans = {
+        "tooth": "tooth/tooth.h5",
+        "neutron rods": "neutron-rods/sinogram_360_neutron_image.tif",
+        "dendrites": "dendrites/RealDataDend.mat",
+    }
+    figures = "steps", "residual", "distance to step 40"
+    header = "scan", "iradon, s", "p = 1.2: time over that", *figures, "TV: time over that", *figures
+    table(header, (row(*entry) for entry in scans.items()))
+    print("Targets: at most 1 for p = 1.2, and 1.5 for TV")
 
 
 def large() -> None:
@@ -135,6 +166,9 @@ def large() -> None:
         rows = (row(*shape, Path(folder)) for shape in ((512, 360), (1024, 750), (2048, 1500)))
         table(("p = 1.2", "seconds", "steps", "error", "peak memory of the command, MB"), rows)
     print(f"2048 takes {seconds[2] / seconds[1]:.1f} times as long as 1024 (target: at most 6)")
+    run = partial(ctrecon.reconstruct, simulate("shepp-logan", 750, 0.01, 1024).sinogram)
+    one, two = np.min([[run(threads=threads).seconds for threads in (1, 2)] for _ in range(4)], axis=0)
+    print(f"At 1024 x 750 two threads are {one / two:.2f} times as fast as one (target: 1.5)")
 
 
 def commands() -> None:
@@ -158,4 +192,4 @@ def commands() -> None:
 
 
 if __name__ == "__main__":
-    run_parts({part.__name__: part for part in (projectors, solvers, large, commands)})
+    run_parts({part.__name__: part for part in (projectors, solvers, real, large, commands)})

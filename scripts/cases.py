@@ -1,9 +1,12 @@
 """Simulated scans whose data come from a finer object than the reconstruction's grid can hold."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
+import skimage.data
 from PIL import Image
+from skimage.transform import resize
 
 import ctrecon
 from common import data_folder
@@ -33,7 +36,18 @@ def walnut() -> Array:
     return np.asarray(picture, float) / np.max(picture) * _INSIDE
 
 
-SLICES = {"abdomen": abdomen, "walnut": walnut}
+def photograph(name: str) -> Array:
+    """One of those that come with scikit-image."""
+    picture = getattr(skimage.data, name)()
+    side = min(picture.shape)
+    square = resize(picture[:side, :side].astype(float), (512, 512))
+    return square / square.max() * _INSIDE
+
+
+PHOTOGRAPHS = "camera", "coins", "gravel"
+SLICES = {"abdomen": abdomen, "walnut": walnut} | {name: partial(photograph, name) for name in PHOTOGRAPHS}
+FITTED_ON = "shepp-logan", "sparse", "low-contrast", "abdomen", "camera"
+OTHERS = "fine-detail", "walnut", "coins", "gravel"
 
 
 def simulate(name: str, views: int, noise: float, size: int = 256, seed: int = 0) -> Case:

@@ -2,8 +2,10 @@
 
 import h5py
 import numpy as np
+from scipy.ndimage import gaussian_filter
 
 import ctrecon
+from cases import Case
 
 LOPSIDED = ctrecon.Phantom(
     "lopsided",
@@ -54,3 +56,11 @@ def write_exchange(path, line_integrals, angles=None, **storage):
 
 def mentions(lines, *words):
     return any(all(word in line for word in words) for line in lines)
+
+
+def textured(geometry=None):
+    geometry = geometry or parallel(90, 96)
+    grain = gaussian_filter(np.random.default_rng(0).standard_normal((192, 192)), 4)
+    fine = (1 + 4 * grain) * gaussian_filter(1.0 * (np.hypot(*np.ogrid[-96:96, -96:96]) < 80), 1.5)
+    values = ctrecon.add_noise(ctrecon.project_image(fine, geometry), 0.01)
+    return Case(values, geometry, fine.reshape(96, 2, 96, 2).mean(axis=(1, 3)))

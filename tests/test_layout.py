@@ -54,6 +54,7 @@ def test_general_rooms_know_no_ct(room):
 def test_nothing_asks_which_geometry_or_method_it_has(room):
     classes = {kind.__name__ for kind in (*BEAMS, *METHODS)}
     names = {beam.beam for beam in BEAMS} | {method.name for method in METHODS}
+    names.remove("auto")  # many other options take this word
     for path, node in nodes(room):
         if isinstance(node, ast.Call) and ast.unparse(node.func) in ("isinstance", "issubclass"):
             assert not classes & {part.id for part in ast.walk(node) if isinstance(part, ast.Name)}, path

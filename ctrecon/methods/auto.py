@@ -18,7 +18,7 @@ from ctrecon.solvers.problem import State
 
 _CANDIDATES = {kind.name: kind for kind in (Tv, Patches)}
 _RUNGS = -2, 2
-_FIRST_STEPS = 12
+_FIRST_STEPS = 20  # from too few, any rung that goes on from it would seem better
 _FURTHER_STEPS = 7
 _OPTIONS = "--method, --strength"
 

@@ -9,7 +9,7 @@ from ctrecon.model.slab import Sinogram
 from ctrecon.model.stack import Stack
 from ctrecon.pipeline.joint_slab import JointSlab, corrected_frames, joint_slab
 from ctrecon.pipeline.plan import Plan
-from ctrecon.survey.neighbours import are_alike
+from ctrecon.survey.neighbours import is_break
 from ctrecon.survey.readings import Readings
 
 
@@ -18,7 +18,7 @@ def _linked_runs(values: Array, weights: Array, is_forced: bool) -> list[slice]:
     is_live = np.asarray(weights.any(axis=(0, 2)))
 
     def is_linked_to_next(row: int) -> bool:
-        return is_live[row] and is_live[row + 1] and (is_forced or are_alike(values[:, row], values[:, row + 1]))
+        return is_live[row] and is_live[row + 1] and (is_forced or not is_break(values[:, row], values[:, row + 1]))
 
     cuts = [row + 1 for row in range(len(is_live) - 1) if not is_linked_to_next(row)]
     return [slice(start, stop) for start, stop in pairwise([0, *cuts, len(is_live)]) if is_live[start]]

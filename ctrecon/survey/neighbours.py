@@ -10,30 +10,46 @@ from ctrecon.survey.noise import noise_deviation
 from ctrecon.survey.readings import Readings, sample_slices
 
 FEWEST_ROWS = 5  # fewer gain little
-_SHIFT = 3  # bins
-_BY_CHANCE = 1.05
+_AS_FAST = 1.25  # the change from row to row, in mean squares, over that from bin to bin
+_BREAK = 3  # bins; a row that differs more from the next than from itself so far on is of another object
+_BY_CHANCE = 1.1
+_BESIDE_THE_SCALE = 0.08  # the most that two scaled copies differ by otherwise, in mean squares
 _SHARED_NOISE = 0.25  # of a row's own noise, left in its difference to the next
 _LEAST_DETAIL = 0.2  # of the fullest row's
 _MOST_VIEWS = 64
 
 
-def _differences(first: Array, second: Array) -> tuple[float, float]:
-    """Mean squares: between the rows, and between each and itself a few bins on. Both hold the same noise."""
-    pair = np.stack([first, second]).astype(np.float64)
-    shift = min(_SHIFT, pair.shape[2] - 1)
-    sideways = pair[..., shift:] - pair[..., : pair.shape[2] - shift]
-    return float(np.mean((pair[1] - pair[0]) ** 2)), float(np.mean(sideways**2))
+def _mean_square(values: Array) -> float:
+    return float(np.mean(np.square(values, dtype=np.float64)))
 
 
-def are_alike(first: Array, second: Array) -> bool:
-    """Of two sinograms. One object changes along its axis about as fast as across it."""
-    between, sideways = _differences(first, second)
-    return between <= _BY_CHANCE * sideways
+def _sideways(sinogram: Array, bins: int) -> float:
+    """The mean square difference to itself so many bins on. It holds as much noise as that between two rows."""
+    bins = min(bins, sinogram.shape[1] - 1)
+    return _mean_square(sinogram[:, bins:] - sinogram[:, : sinogram.shape[1] - bins])
+
+
+def is_break(first: Array, second: Array) -> bool:
+    """Between the sinograms of two rows of a stack whose rows are mostly alike."""
+    return _mean_square(second - first) > _BY_CHANCE * min(_sideways(first, _BREAK), _sideways(second, _BREAK))
 
 
 def _are_copies(first: Array, second: Array) -> bool:
-    """They have nothing to tell each other."""
-    return noise_deviation(second - first) <= _SHARED_NOISE * noise_deviation(first)
+    """With the same noise, or at another scale, which no object has from slice to slice."""
+    noise = noise_deviation(first)
+    if noise_deviation(second - first) <= _SHARED_NOISE * noise:
+        return True
+    scale = float(second.sum() / (first.sum() or 1.0))
+    by_scale = _mean_square((scale - 1) * first)
+    by_noise = (1 + scale**2) * noise**2
+    otherwise = _mean_square(second - scale * first) - by_noise
+    return by_scale > by_noise and otherwise < _BESIDE_THE_SCALE * by_scale
+
+
+def _are_alike(first: Array, second: Array) -> bool:
+    """One object changes along its axis about as fast as across it."""
+    sideways = (_sideways(first, 1) + _sideways(second, 1)) / 2
+    return _mean_square(second - first) <= _AS_FAST * sideways and not _are_copies(first, second)
 
 
 def _sampled_pairs(detector: Readings, screen: bool) -> list[Array]:
@@ -56,8 +72,8 @@ def find_coupling(detector: Readings, screen: bool) -> Finding[bool]:
     if len(detector.rows) < FEWEST_ROWS:
         return Finding(False)
     pairs = _sampled_pairs(detector, screen)
-    alike = sum(are_alike(*pair) and not _are_copies(*pair) for pair in pairs)
+    alike = sum(_are_alike(*pair) for pair in pairs)
     tally = f"{alike} of {len(pairs)} sampled pairs of neighbouring rows"
-    if 2 * alike > len(pairs):
+    if alike and 2 * alike >= len(pairs):
         return Finding(True, f"The slices help each other: {tally} show one object", "--no-couple")
     return Finding(False, f"Each slice is solved alone: {tally} could help each other", "--couple")

@@ -20,7 +20,7 @@ TOGETHER = ["tilt", "flicker", "rings", "zingers"]
 @cache
 def clean_error(method="sesop"):
     scan = raw_scan()
-    result = scan.slice(method=method)
+    result = scan.slice(method=method, couple=False)
     assert (result.report()["corrections"], result.warnings) == ({}, [])
     return scan.error(result.image)
 
@@ -43,9 +43,15 @@ def test_a_fault_is_mended_and_said_and_can_be_left(fault):
 @pytest.mark.parametrize("method", ["sesop", "tv", "fbp"])
 def test_several_faults_at_once_are_mended_for_every_method(method):
     scan = raw_scan(TOGETHER)
-    result = scan.slice(method=method)
+    result = scan.slice(method=method, couple=False)
     assert scan.error(result.image) < 1.35 * clean_error(method)
     assert result.report()["tilt"] == pytest.approx(-3, abs=0.2)
+
+
+def test_mended_slices_still_help_each_other():
+    scan = raw_scan(TOGETHER)
+    together, alone = (scan.slice(method="tv", couple=couple) for couple in (None, False))
+    assert scan.error(together.image) < scan.error(alone.image)
 
 
 @pytest.mark.parametrize("seed", range(40))

@@ -1,13 +1,12 @@
 import numpy as np
 import pytest
 from scipy.fft import dctn, idctn
-from scipy.ndimage import gaussian_filter
 
 import ctrecon
 from common import error
 from cones import cone, frames, solved, truth
 from ctrecon.solvers.patch_kernels import shrink_patches
-from samples import fan, parallel, sinogram
+from samples import fan, parallel, sinogram, textured
 
 
 def test_the_kernel_shrinks_every_block():
@@ -27,12 +26,9 @@ def test_the_kernel_shrinks_every_block():
 
 @pytest.mark.parametrize("geometry", [parallel(90, 96), fan(120, 96)])
 def test_a_texture_comes_out_better_than_by_tv(geometry):
-    grain = gaussian_filter(np.random.default_rng(0).standard_normal((192, 192)), 4)
-    fine = (1 + 4 * grain) * gaussian_filter(1.0 * (np.hypot(*np.ogrid[-96:96, -96:96]) < 80), 1.5)
-    values = ctrecon.add_noise(ctrecon.project_image(fine, geometry), 0.01)
-    expected = fine.reshape(96, 2, 96, 2).mean(axis=(1, 3))
-    by_tv, by_patches = (ctrecon.reconstruct(values, geometry, method=name) for name in ("tv", "patches"))
-    assert error(by_patches.image, expected) < 0.9 * error(by_tv.image, expected)
+    case = textured(geometry)
+    by_tv, by_patches = (ctrecon.reconstruct(case.sinogram, geometry, method=name) for name in ("tv", "patches"))
+    assert error(by_patches.image, case.truth) < 0.9 * error(by_tv.image, case.truth)
     assert (by_patches.stop, by_patches.iterations, by_patches.warnings) == (by_tv.stop, by_tv.iterations + 10, [])
 
 

@@ -51,7 +51,7 @@ def as_version_1(rings):
     """What the first release would have left of this run, but for the finished slices."""
     path = Path("volume.npy.partial/manifest.json")
     manifest = json.loads(path.read_text())
-    later = ["--corrections", "--zingers", "--flicker", "--align", "--tilt", "--axis", "--data inverted"]
+    later = ["--corrections", "--zingers", "--flicker", "--align", "--tilt", "--couple", "--axis", "--data inverted"]
     identity = {name: value for name, value in manifest["identity"].items() if name not in later} | {"--rings": rings}
     kept = {name: manifest[name] for name in ("format", "tiling", "choices", "size", "assumed", "warnings")}
     path.write_text(json.dumps(kept | {"identity": identity, "version": 1}))
