@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from ctrecon.model.angles import even_angles
     from ctrecon.model.cone_beam import ConeBeam
-    from ctrecon.model.errors import InputError
+    from ctrecon.model.errors import InputError, ReconstructionWarning
     from ctrecon.model.fan_beam import FanBeam
     from ctrecon.model.parallel_beam import ParallelBeam
     from ctrecon.pipeline.compare import Comparison, compare
@@ -37,6 +37,7 @@ __all__ = [
     "ParallelBeam",
     "Phantom",
     "Reconstruction",
+    "ReconstructionWarning",
     "Result",
     "Scan",
     "Stop",
@@ -62,7 +63,7 @@ __all__ = [
 _HOMES = {
     "model.angles": ("even_angles",),
     "model.cone_beam": ("ConeBeam",),
-    "model.errors": ("InputError",),
+    "model.errors": ("InputError", "ReconstructionWarning"),
     "model.fan_beam": ("FanBeam",),
     "model.parallel_beam": ("ParallelBeam",),
     "pipeline.compare": ("Comparison", "compare"),

@@ -10,7 +10,7 @@ from cases import simulate
 from common import data_folder, error, run_parts
 from ctrecon.model.arrays import Array
 from ctrecon.output.canvas import figure_file, show
-from ctrecon.output.images import grey_range
+from ctrecon.survey.grey import grey_range
 from faulty_scans import FAULTS, raw_scan
 from raw_scans import BODY, Scanner
 from real_cones import read_cylinder

@@ -6,6 +6,7 @@ from scipy.ndimage import gaussian_filter
 
 import ctrecon
 from cases import Case
+from ctrecon.model.wording import in_keywords
 
 LOPSIDED = ctrecon.Phantom(
     "lopsided",
@@ -55,7 +56,8 @@ def write_exchange(path, line_integrals, angles=None, **storage):
 
 
 def mentions(lines, *words):
-    return any(all(word in line for word in words) for line in lines)
+    """A flag may be spelt as the command line or as Python has it."""
+    return any(all(word in line or in_keywords(word) in line for word in words) for line in lines)
 
 
 def textured(geometry=None):

@@ -12,7 +12,8 @@ from ctrecon.methods.table import METHODS
 from ctrecon.model.beams import BEAMS
 
 PACKAGE = Path(ctrecon.__file__).parent
-ROOMS = "model runtime formats survey corrections projectors solvers methods simulate output pipeline cli".split()  # noqa: SIM905
+ROOMS = ["model", "runtime", "formats", "survey", "corrections", "projectors", "solvers", "methods", "simulate"]
+ROOMS += ["output", "pipeline", "viewer", "cli"]
 KNOW_NO_CT = {"runtime", "solvers"}
 GENERAL = ("ctrecon.model.arrays", "ctrecon.model.errors", "ctrecon.runtime")
 

@@ -10,17 +10,23 @@ from typing import Annotated, NoReturn
 import typer
 
 from ctrecon import __version__
-from ctrecon.cli import compare, demo, info, phantom, reconstruct, sinogram
+from ctrecon.cli import compare, demo, info, phantom, reconstruct, sinogram, view
 from ctrecon.cli.console import NoticeHandler, tell
+from ctrecon.cli.help import PlainHelp, PlainOverview
 from ctrecon.cli.interrupts import quiet_interrupts
 from ctrecon.model.errors import InputError
+from ctrecon.model.wording import in_flags
 from ctrecon.runtime.files import is_disk_full
 
 app = typer.Typer(
-    add_completion=False, pretty_exceptions_enable=False, context_settings={"help_option_names": ["--help", "-h"]}
+    cls=PlainOverview,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["--help", "-h"]},
 )
-for _module in reconstruct, compare, info, sinogram, phantom, demo:
-    app.command(_module.__name__.rpartition(".")[2], epilog=f"Example: {_module.EXAMPLE}")(_module.command)
+for _module in reconstruct, view, compare, info, sinogram, phantom, demo:
+    _name = _module.__name__.rpartition(".")[2]
+    app.command(_name, cls=PlainHelp, epilog="\n".join(_module.EXAMPLES))(_module.command)
 
 
 def _print_version(asked: bool) -> None:
@@ -29,7 +35,7 @@ def _print_version(asked: bool) -> None:
         raise typer.Exit
 
 
-@app.callback(epilog="Example: ctrecon reconstruct --p 1.2 sinogram.npy")
+@app.callback(epilog="ctrecon reconstruct --p 1.2 sinogram.npy\nctrecon view sinogram.npy")
 def _program(
     version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Show the version.")] = False,
 ) -> None:
@@ -59,7 +65,8 @@ def run(arguments: Sequence[str]) -> int:
     logger.addHandler(notices)
     try:
         arguments = reconstruct.complete_history_flag(list(arguments)) or ["--help"]
-        return int(app(arguments, prog_name="ctrecon", standalone_mode=False) or 0)
+        with in_flags():
+            return int(app(arguments, prog_name="ctrecon", standalone_mode=False) or 0)
     except (KeyboardInterrupt, typer.Abort):
         return 130
     except Exception as error:

@@ -1,6 +1,5 @@
 """``ctrecon compare``."""
 
-import shlex
 import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -8,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ctrecon.cli.console import present, progress
-from ctrecon.cli.options import EVERYDAY, AsJson, ScanPath, Truth, as_arguments, output_option, with_shared
+from ctrecon.cli.options import EVERYDAY, AsJson, ScanPath, Truth, output_option, with_shared
 from ctrecon.model.errors import InputError
 from ctrecon.model.settings import ScanOptions, pick_group, without_scan_options
 from ctrecon.output.files import FIGURE_SUFFIXES, check_outputs
@@ -16,7 +15,7 @@ from ctrecon.output.files import FIGURE_SUFFIXES, check_outputs
 if TYPE_CHECKING:
     from ctrecon.pipeline.compare import Comparison
 
-EXAMPLE = "ctrecon compare sinogram.npy --p 1.2,2 -o compare.png"
+EXAMPLES = ("ctrecon compare sinogram.npy --p 1.2,2 -o compare.png",)
 
 _COLUMNS = {
     "label": ("setting", "s"),
@@ -49,35 +48,14 @@ def _table(rows: list[dict[str, Any]]) -> list[str]:
     return ["  ".join(cells) for cells in zip(*columns, strict=True)]
 
 
-def _reconstruct_command(scan: Path, shared: dict[str, Any], own: dict[str, Any]) -> str:
-    from ctrecon.pipeline.compare import options_for
-
-    name = str(scan) if not str(scan).startswith("-") else f"./{scan}"
-    return shlex.join(["ctrecon", "reconstruct", name, *as_arguments(options_for(shared, own))])
-
-
-def _plot(path: Path, comparison: "Comparison") -> None:
-    from ctrecon.output.comparison_figure import ComparedImage, plot_comparison
-
-    compared = [
-        ComparedImage(
-            trial.label,
-            trial.image,
-            trial.history,
-            error=trial.quality["error"] if trial.quality else None,
-            held_out=trial.score.detail if trial.score else None,
-            is_best=trial is comparison.best,
-        )
-        for trial in comparison.trials
-    ]
-    plot_comparison(path, comparison.name, compared, comparison.truth)
-
-
 def _report(comparison: "Comparison", scan: Path, options: dict[str, Any]) -> dict[str, Any]:
+    from ctrecon.pipeline.command import reconstruct_command
+    from ctrecon.pipeline.request import options_for
+
     rows = []
     best = None
     for trial in comparison.trials:
-        row = trial.report() | {"command": _reconstruct_command(scan, options, trial.options)}
+        row = trial.report() | {"command": reconstruct_command(scan, options_for(options, trial.options))}
         rows.append(row)
         if trial is comparison.best:
             best = row
@@ -111,7 +89,7 @@ def command(
     **options: Any,
 ) -> None:
     """Try several settings on one slice, and name the one that predicts held-out views best."""
-    from ctrecon.pipeline.compare import compare
+    from ctrecon.pipeline.compare import compare, draw_comparison
     from ctrecon.simulate.truth import SIMULATED
     from ctrecon.survey.sources import named_files, scan_from_path
 
@@ -133,12 +111,11 @@ def command(
             **without_scan_options(options),
         )
     for path in outputs:
-        _plot(path, comparison)
+        draw_comparison(path, comparison)
     report = _report(comparison, scan, options)
     report["seconds"] = time.perf_counter() - started
     report["outputs"] = [str(path) for path in outputs]
-    summary = ["", *_table(report["results"]), ""]
+    pick = []
     if report["best"]:
-        summary.append(f"{report['best']['label']} predicts held-out views best:")
-        summary.append(f"  {report['command']}")
-    present(report, summary, as_json)
+        pick = [f"{report['best']['label']} predicts held-out views best:", f"  {report['command']}", ""]
+    present(report, [*pick, *_table(report["results"]), ""], as_json)

@@ -1,15 +1,13 @@
 """Everything that is printed. Results go to standard output; progress, warnings and errors to standard error."""
 
-import json
 import logging
-import math
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from ctrecon.runtime.text import printable
+from ctrecon.runtime.text import json_text, printable
 
 Update = Callable[[str, int, int | None], None]  # the stage, how much is done, and of how much
 
@@ -30,26 +28,21 @@ class NoticeHandler(logging.Handler):
         tell(record.getMessage())
 
 
-def _finite(value: Any) -> Any:
-    """JSON has no NaN or infinity."""
-    if isinstance(value, dict):
-        return {key: _finite(entry) for key, entry in value.items()}
-    if isinstance(value, list):
-        return [_finite(entry) for entry in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
 def present(report: dict[str, Any], summary: Iterable[str], as_json: bool) -> None:
-    """Print a command's outcome: what was assumed, the summary, the files written, and last the warnings."""
+    """Print a command's outcome: the summary and the files written, then what was assumed, and last the warnings."""
     if as_json:
-        print(json.dumps(_finite(report)))
+        print(json_text(report))
     else:
-        for note in report.get("assumed", ()):
-            say(f"- {note}")
         for line in summary:
             say(line)
-        for path in report["outputs"]:
-            say(f"Wrote {path}" if report.get("written", True) else f"{path} is already complete")
+        outputs = ", ".join(map(str, report["outputs"]))
+        if outputs:
+            say(f"Wrote {outputs}" if report.get("written", True) else f"Already complete: {outputs}")
+        if report.get("assumed"):
+            say()
+            say("Assumed:")
+        for note in report.get("assumed", ()):
+            say(f"- {note}")
     for warning in report.get("warnings", ()):
         tell(f"warning: {warning}")
 

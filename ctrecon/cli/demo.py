@@ -9,7 +9,7 @@ import typer
 from ctrecon.cli.console import say
 from ctrecon.model.errors import InputError
 
-EXAMPLE = "ctrecon demo"
+EXAMPLES = ("ctrecon demo",)
 
 
 def command(

@@ -9,7 +9,7 @@ from ctrecon.cli.options import AsJson, ScanPath, output_option, with_shared
 from ctrecon.output.files import FIGURE_SUFFIXES, check_outputs
 from ctrecon.runtime.text import format_bytes
 
-EXAMPLE = "ctrecon info sinogram.npy -o axis.png"
+EXAMPLES = ("ctrecon info sinogram.npy -o axis.png",)
 
 
 def _summary(report: dict[str, Any]) -> list[str]:
@@ -27,7 +27,6 @@ def _summary(report: dict[str, Any]) -> list[str]:
     if report["slices"] > 1:
         memory += f"; the volume takes {format_bytes(4 * size**2 * report['slices'])} on disk"
     return [
-        "",
         f"scan      {report['views']} views, {report['slices']} slices, {report['bins']} bins of {report['data']}",
         f"geometry  {beam}",
         f"angles    {report['first_angle']:.6g} to {report['last_angle']:.6g} degrees",

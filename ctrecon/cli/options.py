@@ -1,7 +1,7 @@
 """The options that several commands share, built from their declarations. Each is None unless it is given."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -30,13 +30,9 @@ def output_option(text: str) -> Any:
 Command = Callable[..., Any]
 
 
-def _negated(name: str) -> str:
-    return flag(f"no_{name}")
-
-
 def _parameter(name: str, declared: Option) -> inspect.Parameter:
     kind = declared.kind
-    flags = f"{flag(name)}/{_negated(name)}" if kind.negatable else flag(name)
+    flags = f"{flag(name)}/{flag(f'no_{name}')}" if kind.negatable else flag(name)
     option = typer.Option(
         None, flags, metavar=kind.metavar, help=declared.help, rich_help_panel=declared.panel.value, show_default=False
     )
@@ -63,20 +59,3 @@ def with_shared(*names: str) -> Callable[[Command], Command]:
         return command
 
     return extend
-
-
-def _words(name: str, value: Any) -> list[str]:
-    if value is None:
-        return []
-    if value is True:
-        return [flag(name)]
-    if value is False:
-        return [_negated(name)] if OPTIONS[name].kind.negatable else []
-    if isinstance(value, float):
-        return [flag(name), str(value).removesuffix(".0")]
-    return [flag(name), str(value)]
-
-
-def as_arguments(options: Mapping[str, Any]) -> list[str]:
-    """The options that are set, as they are typed."""
-    return [word for name, value in options.items() for word in _words(name, value)]

@@ -11,7 +11,7 @@ from ctrecon.model.limits import MAX_SIZE
 from ctrecon.output.files import IMAGE_SUFFIXES, check_outputs
 from ctrecon.runtime.files import suffix
 
-EXAMPLE = "ctrecon phantom shepp-logan --size 256 -o phantom.png"
+EXAMPLES = ("ctrecon phantom shepp-logan --size 256 -o phantom.png",)
 NAMES = "shepp-logan, shepp-logan-original, sparse, low-contrast, fine-detail, shepp-logan-3d, or a file of shapes"
 
 

@@ -1,6 +1,5 @@
 """``ctrecon reconstruct``."""
 
-from collections import defaultdict
 from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -13,12 +12,14 @@ from ctrecon.model.errors import InputError
 from ctrecon.model.settings import without_scan_options
 from ctrecon.output.files import FIGURE_SUFFIXES, IMAGE_SUFFIXES, VOLUME_SUFFIXES, check_outputs
 from ctrecon.runtime.files import suffix
+from ctrecon.runtime.text import counted
 
 if TYPE_CHECKING:
     from ctrecon.pipeline.request import Request
+    from ctrecon.pipeline.volume.result import VolumeResult
     from ctrecon.survey.scan import Scan
 
-EXAMPLE = "ctrecon reconstruct --p 1.2 sinogram.npy"
+EXAMPLES = ("ctrecon reconstruct --p 1.2 sinogram.npy", "ctrecon reconstruct my-scan/ --method auto -o volume.zarr")
 _AUTO = "auto"
 
 
@@ -50,16 +51,18 @@ def _summary(report: dict[str, Any], label: str) -> list[str]:
     from ctrecon.solvers.stopping import Stop
 
     unit = report["unit"] or "bin width"
-    grid = f"{report['size']} x {report['size']} pixels of {report['pixel_size']:.4g} {unit}"
-    lines = [f"{label}, {report['projector']} projector: {grid}, values per {unit}"]
+    made = f"{report['size']} x {report['size']} pixels"
+    if "shape" in report:
+        made = f"{counted(report['shape'][0], 'slice')} of {made}"
+    lines = [f"Reconstructed {made} by {label} in {report['seconds']:.2f} s."]
+    if "shape" in report and report["solved"] < report["shape"][0]:
+        lines.append(f"This run solved {report['solved']} of them.")
     if report["stop"] is not None:
-        stop = Stop(report["stop"])
-        if stop != Stop.DIRECT:
-            lines.append(f"Stopped after {report['iterations']} steps ({stop}): {stop.explanation}")
+        subject = "The slowest slice" if "shape" in report else "The image"
+        outcome = Stop(report["stop"]).outcome(report["iterations"])
         error = "" if report.get("error") is None else f", error {report['error']:.4f}"
-        lines.append(
-            f"Residual {report['residual']:.2%}, noise {report['noise']:.2%}{error}; {report['seconds']:.2f} s"
-        )
+        lines.append(f"{subject} {outcome}: residual {report['residual']:.2%}, noise {report['noise']:.2%}{error}.")
+    lines.append(f"A pixel is {report['pixel_size']:.4g} {unit} wide, and holds attenuation per {unit}.")
     return lines
 
 
@@ -88,27 +91,22 @@ def _one_slice(
     return result.report() | {"outputs": [str(path) for path in (*outputs, history) if path]}
 
 
-def _volume(scan: "Scan", outputs: list[Path], options: dict[str, Any]) -> dict[str, Any]:
+def _volume(scan: "Scan", outputs: list[Path], options: dict[str, Any]) -> "VolumeResult":
     from ctrecon.pipeline.volume.api import reconstruct_volume
 
     if all(suffix(path) != ".png" for path in outputs):
         outputs = [*outputs, outputs[0].with_name(f"{outputs[0].stem}_preview.png")]
     try:
         with progress() as update:
-            return reconstruct_volume(scan, outputs, on_progress=update, **options).report()
+            return reconstruct_volume(scan, outputs, on_progress=update, **options)
     except KeyboardInterrupt:
         tell("Interrupted. The finished slices are kept; repeat the command with --resume.")
         raise
 
 
-def _fail_for(failures: list[dict[str, Any]]) -> None:
-    from ctrecon.pipeline.volume.result import name_slices
-
-    slices_by_cause = defaultdict(list)
+def _fail_for(failures: list[str]) -> None:
     for failure in failures:
-        slices_by_cause[failure["cause"]].append(failure["slice"])
-    for cause, indices in slices_by_cause.items():
-        tell(f"error: {name_slices(indices)} failed: {cause}")
+        tell(f"error: {failure}")
     tell("The volume is incomplete: it holds NaN there. The other slices are kept, and --resume tries again.")
     raise typer.Exit(1)
 
@@ -153,12 +151,13 @@ def command(
     options = without_scan_options(options)
     stem = _default_stem(opened, request)
     outputs = output or [Path(f"{stem}.png"), Path(f"{stem}.tif")]
-    lines = []
+    failures = []
     if opened.shape[1] > 1 or any(suffix(path) == ".zarr" for path in outputs):
         if history or truth:
             raise InputError("--history and --truth belong to one slice; choose it with --slices")
-        report = _volume(opened, outputs, options | {"scheduler": scheduler, "workers": workers, "resume": resume})
-        lines = [f"{report['shape'][0]} slices, {report['solved']} of them solved in this run; the slowest:"]
+        result = _volume(opened, outputs, options | {"scheduler": scheduler, "workers": workers, "resume": resume})
+        report = result.report()
+        failures = result.failures()
     else:
         inputs = [*opened.files, *named_files(request.solver.support, truth)]
         plot = _history_path(history, outputs[0]) if history else None
@@ -167,7 +166,9 @@ def command(
         if plot and plot.resolve() in map(Path.resolve, outputs):
             raise InputError(f"{plot} is named by both -o and --history; change one")
         report = _one_slice(opened, outputs, plot, truth, options)
-    setting, *figures = _summary(report, request.method.label)
-    present(report, [setting, *lines, *figures], as_json)
-    if report.get("failed"):
-        _fail_for(report["failed"])
+    label = request.method.label
+    if report["method"] != request.solver.method:
+        label += f" ({report['method']} at strength {report['strength']:g})"
+    present(report, _summary(report, label), as_json)
+    if failures:
+        _fail_for(failures)

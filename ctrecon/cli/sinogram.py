@@ -13,6 +13,7 @@ from ctrecon.cli.phantom import NAMES
 from ctrecon.model.errors import InputError, require_count
 from ctrecon.model.findings import Finding, Notes
 from ctrecon.model.limits import MAX_BINS, MAX_SIZE, MAX_VIEWS
+from ctrecon.model.options import fraction_or_word
 from ctrecon.model.settings import ScanOptions
 from ctrecon.output.files import IMAGE_SUFFIXES, check_outputs, require_own_json
 from ctrecon.runtime.files import suffix, write_text
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
     from ctrecon.model.arrays import Array
     from ctrecon.model.geometry import Geometry
 
-EXAMPLE = "ctrecon sinogram --size 512 --views 360 --noise 0.01 -o sinogram.npy"
+EXAMPLES = ("ctrecon sinogram --size 512 --views 360 --noise 0.01 -o sinogram.npy",)
 _NOISE = "Noise"
 _ANGLES = ("arc", "start", "endpoint", "angles", "angle_unit")
 
@@ -76,9 +77,9 @@ def command(
         ),
     ] = None,
     noise: Annotated[
-        float,
-        typer.Option(metavar="LEVEL", help="Norm of white noise, relative to the data's.", rich_help_panel=_NOISE),
-    ] = 0.0,
+        str,
+        typer.Option(metavar="LEVEL", help="Norm of white noise over the data's: 0.01 or 1%.", rich_help_panel=_NOISE),
+    ] = "0",
     noise_kind: Annotated[
         str, typer.Option(metavar="KIND", help="gaussian, or uniform as in the paper.", rich_help_panel=_NOISE)
     ] = "gaussian",
@@ -125,7 +126,7 @@ def command(
     check_outputs([sidecar_path(path) for path in arrays], (".json",), inputs)
     for path in arrays:
         require_own_json(sidecar_path(path))
-    added = Noise(noise, noise_kind, photons, seed)
+    added = Noise(fraction_or_word("LEVEL", ()).check("--noise", noise), noise_kind, photons, seed)
     if cone and consistent:
         raise InputError("--consistent needs the matrix, which a cone has not; leave out one of the two")
     if not cone and (rows is not None or options["center_row"] is not None):
@@ -146,6 +147,8 @@ def command(
         sinogram, simulation = simulate_cone(subject, geometry, size, added)
     else:
         sinogram, simulation = simulate(subject, geometry, size, added, consistent)
+    if added.level == 1:
+        notes += Notes(warnings=["--noise 1 means 100% of the data; for one percent give 0.01 or 1%"])
     origin = {"phantom": Path(source).name, "consistent": consistent} | vars(added)
     for path in outputs:
         write_image(path, sinogram[0] if cone and path not in arrays else sinogram)

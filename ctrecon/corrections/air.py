@@ -15,6 +15,7 @@ from ctrecon.survey.air import find_air
 @dataclass(frozen=True)
 class AirOffset(Correction):
     name = "air"
+    off_with = "air", "none"
     routine = True
 
     level: float

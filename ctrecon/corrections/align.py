@@ -94,6 +94,7 @@ def _with_slow_moves(inspection: Inspection, across: Array, along: Array) -> tup
 @dataclass(frozen=True)
 class Align(Correction):
     name = "align"
+    off_with = "align", False
     moves_frames = True
 
     across: list[float]  # for each view, in bins

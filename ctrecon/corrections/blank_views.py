@@ -46,6 +46,7 @@ class BlankViews(Correction):
     """They get no weight. For FBP and the guesses, each holds a mixture of the nearest views on either side."""
 
     name = "blank-views"
+    off_with = "bad_rays", False
     marks_rays = True
     needs_every_view = True
 

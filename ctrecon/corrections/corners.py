@@ -58,6 +58,7 @@ class Corners(Correction):
     """Their rays get no weight, or the first and last slices would have a bright rim."""
 
     name = "corners"
+    off_with = "bad_rays", False
     marks_rays = True
 
     left: list[int]  # for each row, the bins in shadow

@@ -28,6 +28,7 @@ def _count_weights(attenuation: Array) -> Array:
 @dataclass(frozen=True)
 class CountWeights(Correction):
     name = "weights"
+    off_with = "weights", "none"
     routine = True
 
     @classmethod

@@ -21,6 +21,7 @@ class BridgedColumns(Correction):
     """
 
     name = "dead-columns"
+    off_with = "bad_rays", False
     routine = True
 
     @classmethod

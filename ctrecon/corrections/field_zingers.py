@@ -24,6 +24,7 @@ def _zingers_in(field: MeanField | None) -> Array | float:
 @dataclass(frozen=True)
 class FieldZingers(Correction):
     name = "field-zingers"
+    off_with = "zingers", False
 
     pixels: int
 

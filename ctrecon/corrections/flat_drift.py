@@ -28,6 +28,7 @@ class FlatDrift(Correction):
     """Each view gets the flat of its own time."""
 
     name = "drift"
+    off_with = "flicker", False
 
     places: list[float]  # of each view among the flats' stages, counted from 0
     size: float  # the root-mean-square change, as a line integral

@@ -111,6 +111,7 @@ def _estimate(inspection: Inspection, order: Array) -> _Estimate | None:
 @dataclass(frozen=True)
 class Flicker(Correction):
     name = "flicker"
+    off_with = "flicker", False
 
     offsets: list[float]  # for each view; their mean is left to the level of air
 

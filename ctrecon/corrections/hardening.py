@@ -17,6 +17,7 @@ class Hardening(Correction):
     """Line integrals y become ``y + factor * y^2``. The factor for ``auto`` takes trial images: see `find_material`."""
 
     name = "beam-hardening"
+    off_with = "beam_hardening", "none"
     routine = True
 
     factor: float

@@ -31,6 +31,7 @@ class Remedy(ABC):
 
     name: ClassVar[str]
     switch: ClassVar[str | None] = None  # the option that forces it, if some rows may have the fault and others not
+    off_with: ClassVar[tuple[str, Any]] = "corrections", False  # the option and the value that leave the fault
     routine: ClassVar[bool] = False  # it is no sign that the rows share a faulty detector or stage
     marks_rays: ClassVar[bool] = False  # it takes the weight of some, and says so
     moves_frames: ClassVar[bool] = False  # so that the detector's middle says nothing of the axis

@@ -44,6 +44,7 @@ class Rings(Correction):
     """The few columns that stand far out are mended from their neighbours. The rest goes into a trial image's slack."""
 
     name = "rings"
+    off_with = "rings", False
     switch = "rings"
     needs_every_view = True
 

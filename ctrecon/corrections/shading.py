@@ -48,6 +48,7 @@ class Shading(Correction):
     """The line integral of air is a parabola across the detector, which changes smoothly from row to row."""
 
     name = "shading"
+    off_with = "air", "subtract"
 
     coefficients: list[list[float]]  # of the powers of the row, and then of the bin; both run from -1 to 1
     rows: int  # of the detector

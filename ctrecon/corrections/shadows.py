@@ -54,6 +54,7 @@ class Shadows(Correction):
     """Their rays get no weight, and then the values that a trial image gives them."""
 
     name = "shadows"
+    off_with = "bad_rays", False
     marks_rays = True
 
     columns: list[int]
@@ -127,6 +128,7 @@ class DarkRows(Correction):
     """The slices of rows that lie wholly in shadow are left empty, so that they do not fail a volume."""
 
     name = "dark-rows"
+    off_with = "bad_rays", False
 
     rows: list[int]
 

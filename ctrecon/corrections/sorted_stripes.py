@@ -35,6 +35,7 @@ def _remove_stripes(sinogram: Array) -> Array:
 @dataclass(frozen=True)
 class SortedStripes(Correction):
     name = "rings-by-sorting"
+    off_with = "rings", False
 
     @classmethod
     def find(cls, inspection: Inspection) -> Finding[Self] | None:

@@ -59,6 +59,7 @@ class Tilt(Correction):
     """The frames are turned about the point where the axis crosses the middle row."""
 
     name = "tilt"
+    off_with = "tilt", 0.0
     moves_frames = True
 
     degrees: float

@@ -56,6 +56,7 @@ class Zingers(Correction):
     """Each is bridged along the detector."""
 
     name = "zingers"
+    off_with = "zingers", False
     switch = "zingers"
     needs_every_view = True
 

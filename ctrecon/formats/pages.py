@@ -12,6 +12,7 @@ import numpy as np
 from ctrecon.formats.stored import Read
 from ctrecon.model.arrays import Array
 from ctrecon.model.errors import DamagedFile, InputError
+from ctrecon.runtime.cancelling import checkpoint
 
 
 def grey_channel(name: str, picture: Array) -> Array:
@@ -42,6 +43,7 @@ class Pages(ABC):
     def _gather(self, read_page: Callable[[int], Array], key: tuple[slice, ...]) -> Array:
         parts = []
         for index in range(self.shape[0])[key[0]]:
+            checkpoint()
             page = read_page(index)
             if page.shape != self.shape[1:]:
                 raise DamagedFile(

@@ -8,7 +8,7 @@ import numpy as np
 from ctrecon.methods.basis_width import basis_width
 from ctrecon.methods.conditions import Conditions
 from ctrecon.methods.lp_problem import LpProblem
-from ctrecon.methods.method import ALL_NOISE, IterativeMethod, Tuning
+from ctrecon.methods.method import IterativeMethod, Tuning
 from ctrecon.methods.problem import SliceProblem
 from ctrecon.model.findings import Finding
 from ctrecon.model.slab import Sinogram
@@ -18,7 +18,7 @@ from ctrecon.solvers.problem import Slack, State
 from ctrecon.solvers.search import SearchSpace
 from ctrecon.solvers.sesop import Sesop, smoothed
 from ctrecon.solvers.stopping import Rule, Stop, residual_below, settled, slowed, step_limit
-from ctrecon.survey.noise import is_plain_noise
+from ctrecon.survey.noise import ALL_NOISE, is_plain_noise
 
 _UNFITTABLE_MARGIN = 1.05
 _SETTLED_GAP = 0.3
@@ -119,6 +119,7 @@ class Lp(IterativeMethod):
         scaled = LpProblem(problem, self.p, self._basis(problem))
         if observer.truth is not None:
             observer = replace(observer, truth=scaled.unknowns(observer.truth) / scaled.scale)
+        observer = observer.seeing(scaled.image)
         result = run(self._iterate(scaled), scaled.measured, self._rules(problem), observer, scaled.space)
         return replace(result, x=scaled.image(result.x))
 

@@ -17,7 +17,6 @@ from ctrecon.solvers.driver import Observer, Result
 from ctrecon.solvers.stopping import Stop
 from ctrecon.survey.noise import aliasing_deviation, blurred_noise_deviation, signal_rms
 
-ALL_NOISE = 0.98  # of the data's norm: from here on the empty image fits
 _SUSPECT_MISFIT = 0.05
 
 Tuning = Mapping[str, Any]  # plain values for some of a method's fields

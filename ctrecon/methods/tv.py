@@ -6,7 +6,7 @@ from itertools import islice
 
 from ctrecon.methods.conditions import Conditions
 from ctrecon.methods.holdout import HeldOut, can_hold_out
-from ctrecon.methods.method import ALL_NOISE, IterativeMethod, Tuning
+from ctrecon.methods.method import IterativeMethod, Tuning
 from ctrecon.methods.problem import SliceProblem
 from ctrecon.methods.tv_iteration import TvIteration, held_out_weight
 from ctrecon.model.arrays import Array
@@ -15,7 +15,14 @@ from ctrecon.model.slab import Sinogram
 from ctrecon.solvers.driver import Observer, Result, run
 from ctrecon.solvers.problem import Slack, State
 from ctrecon.solvers.stopping import Rule, Stop, near_its_limit, residual_below, settled, standstill, step_limit
-from ctrecon.survey.noise import aliasing_deviation, is_plain_noise, noise_deviation, ray_deviation, signal_rms
+from ctrecon.survey.noise import (
+    ALL_NOISE,
+    aliasing_deviation,
+    is_plain_noise,
+    noise_deviation,
+    ray_deviation,
+    signal_rms,
+)
 
 _SETTLED_GAP = 0.3
 _SETTLED_CHANGE = 1.5e-3

@@ -17,7 +17,7 @@ from ctrecon.model.limits import MAX_SLICES
 _CLEAR_OF_THE_SOURCE = 0.95  # of its distance
 
 
-@dataclass(frozen=True, init=False, eq=False)
+@dataclass(frozen=True, init=False, eq=False, repr=False)
 class ConeBeam(FanBeam):
     """A `FanBeam` in its central plane, with z growing with the detector's row.
 

@@ -13,7 +13,7 @@ from ctrecon.model.geometry import Geometry
 _WIDEST = 75.0  # degrees from the central ray
 
 
-@dataclass(frozen=True, init=False, eq=False)
+@dataclass(frozen=True, init=False, eq=False, repr=False)
 class CurvedFan(FanBeam):
     """The bin width is measured along the arc."""
 

@@ -1,4 +1,4 @@
-"""The one exception that means "the input or an option is at fault", and the checks that raise it."""
+"""The one exception that means "the input or an option is at fault", the checks that raise it, and the one warning."""
 
 import math
 from collections.abc import Collection
@@ -16,6 +16,21 @@ class InputError(ValueError):
     ... except ctrecon.InputError as error:
     ...     print(error)
     bin width is 0; give a number greater than 0
+    """
+
+
+class ReconstructionWarning(UserWarning):
+    """A reason to doubt an image. The result lists the same lines under ``warnings``.
+
+    Examples
+    --------
+    >>> import ctrecon, warnings
+    >>> geometry = ctrecon.ParallelBeam(ctrecon.even_angles(60), bins=96)
+    >>> with warnings.catch_warnings(record=True) as raised:
+    ...     warnings.simplefilter("always", ctrecon.ReconstructionWarning)
+    ...     result = ctrecon.reconstruct(ctrecon.load_phantom().sinogram(geometry), geometry, max_iterations=2)
+    >>> print(raised[0].message)
+    The image had not settled after 2 steps; raise max_iterations=
     """
 
 
@@ -48,7 +63,7 @@ def require_number(
 
 def require_noise_fraction(level: float) -> None:
     if level > 1:
-        raise InputError(f"--noise is {level:g}, more than the data; give a fraction, such as 0.01 for 1%")
+        raise InputError(f"--noise is {level:g}, more than the data; give a fraction such as 0.01, or 1%")
 
 
 def require_count(name: str, value: object, *, at_least: int = 1, at_most: int | None = None) -> None:

@@ -10,7 +10,7 @@ from ctrecon.model.errors import InputError, require_number
 from ctrecon.model.geometry import Geometry
 
 
-@dataclass(frozen=True, init=False, eq=False)
+@dataclass(frozen=True, init=False, eq=False, repr=False)
 class FanBeam(Geometry):
     """A point source and a flat detector.
 

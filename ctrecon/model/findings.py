@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import Any, Generic, TypeVar
 
+from ctrecon.model.wording import worded
+
 Value = TypeVar("Value")
 Answer = TypeVar("Answer", covariant=True)
 
@@ -61,6 +63,10 @@ class Notes:
         assumed = [line for line in self.assumed if line not in other.assumed]
         warnings = [line for line in self.warnings if line not in other.warnings]
         return Notes(assumed, warnings)
+
+    def worded(self) -> "Notes":
+        """For whoever is calling."""
+        return Notes(worded(self.assumed), worded(self.warnings))
 
     def __add__(self, other: "Notes") -> "Notes":
         """Both, with each line once."""

@@ -187,6 +187,11 @@ class Geometry(ABC):
         scaled = {name: length / unit for name, length in self.lengths().items()}
         return self.changed(**scaled)
 
+    def __repr__(self) -> str:
+        angles = f"{self.views} views from {self.angles_deg[0]:g} to {self.angles_deg[-1]:g} degrees"
+        numbers = [f"{name}={value:g}" for name, value in vars(self).items() if isinstance(value, int | float)]
+        return f"<{type(self).__name__}: {', '.join([angles, *numbers])}>"
+
     def _key(self) -> tuple[object, ...]:
         return tuple(value.tobytes() if isinstance(value, np.ndarray) else value for value in vars(self).values())
 

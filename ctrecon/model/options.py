@@ -81,11 +81,26 @@ def number_or_word(metavar: str, words: tuple[str, ...] = ("auto",), **bounds: f
         try:
             value = float(value)
         except (TypeError, ValueError):
-            raise InputError(f"{label} is {value!r}; give a number or {' or '.join(words)}") from None
+            raise InputError(f"{label} is {value!r}; give {' or '.join(['a number', *words])}") from None
         require_number(label, value, **bounds)
         return value
 
     return Kind(str, metavar, check)
+
+
+def _from_percent(label: str, value: Any) -> Any:
+    """From ``1%``. Anything else is left as it is."""
+    if not (isinstance(value, str) and value.strip().endswith("%")):
+        return value
+    try:
+        return float(value.strip()[:-1]) / 100
+    except ValueError:
+        raise InputError(f"{label} is {value!r}; give a number such as 0.01 or 1%") from None
+
+
+def fraction_or_word(metavar: str, words: tuple[str, ...] = ("auto",)) -> Kind:
+    plain = number_or_word(metavar, words, at_least=0)
+    return Kind(str, metavar, lambda label, value: plain.check(label, _from_percent(label, value)))
 
 
 def parse_range(label: str, value: slice | str | int | None) -> slice:

@@ -10,7 +10,7 @@ from ctrecon.model.arrays import Array
 from ctrecon.model.geometry import Geometry
 
 
-@dataclass(frozen=True, init=False, eq=False)
+@dataclass(frozen=True, init=False, eq=False, repr=False)
 class ParallelBeam(Geometry):
     """Parallel rays: a point lands on ``bin = center + (x cos t + y sin t) / bin_width``.
 

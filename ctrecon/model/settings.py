@@ -16,6 +16,7 @@ from ctrecon.model.options import (
     OptionGroup,
     Panel,
     count,
+    fraction_or_word,
     index_range,
     number,
     number_or_word,
@@ -210,8 +211,8 @@ class SolverOptions(OptionGroup):
     segment: bool = option(Panel.OBJECT, FLAG, "Write the thresholded image: 1 for material, 0 for air.", default=False)
     noise: float | str | None = option(
         Panel.SOLVER,
-        number_or_word("auto|LEVEL", at_least=0),
-        "Norm of the noise relative to the data's. Default: estimated.",
+        fraction_or_word("auto|LEVEL"),
+        "Norm of the noise relative to the data's, as 0.01 or 1%. Default: estimated.",
     )
     classic: bool = option(
         Panel.SOLVER, FLAG, "The paper's iteration unchanged, with its discrepancy stop.", default=False

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from io import BytesIO
 from pathlib import Path
 from typing import Any
 
@@ -19,12 +20,15 @@ _STYLE = {"text.parse_math": False, "font.size": 9, "axes.titlesize": 10, "savef
 
 
 @contextmanager
-def figure_file(path: Path, width: float, height: float) -> Iterator[Figure]:
-    """A figure of so many inches, saved when the block ends."""
+def figure_file(path: Path | BytesIO, width: float, height: float) -> Iterator[Figure]:
+    """A figure of so many inches, saved when the block ends. In memory it is a PNG."""
     with style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a file name in a script that the font lacks
         figure = Figure((width, height), layout="constrained")
         yield figure
+        if isinstance(path, BytesIO):
+            figure.savefig(path, format="png")
+            return
         with whole_file(path) as scratch:
             metadata = {"Software": MARK} if suffix(path) == ".png" else None
             figure.savefig(scratch, format=suffix(path)[1:], metadata=metadata)

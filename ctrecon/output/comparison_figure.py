@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from io import BytesIO
 from pathlib import Path
 from typing import Any
 
@@ -9,9 +10,9 @@ from matplotlib.axes import Axes
 
 from ctrecon.model.arrays import Array
 from ctrecon.output.canvas import figure_file, log_scale, show
-from ctrecon.output.images import grey_range
 from ctrecon.runtime.text import printable
 from ctrecon.solvers.driver import History
+from ctrecon.survey.grey import grey_range
 
 _INCHES = 2.3  # a panel
 
@@ -58,7 +59,7 @@ def _plot_convergence(axes: Axes, compared: Sequence[ComparedImage], measure: st
     log_scale(axes)
 
 
-def plot_comparison(path: Path, title: str, compared: Sequence[ComparedImage], truth: Array | None) -> None:
+def plot_comparison(path: Path | BytesIO, title: str, compared: Sequence[ComparedImage], truth: Array | None) -> None:
     """The differences are to the truth, or else to the best image."""
     best = next((entry for entry in compared if entry.is_best), compared[-1])
     reference = best.image if truth is None else truth

@@ -13,16 +13,10 @@ from ctrecon.formats.own_pictures import MARK
 from ctrecon.model.arrays import Array
 from ctrecon.model.units import UNITS_IN_MM
 from ctrecon.runtime.files import suffix, whole_file
+from ctrecon.survey.grey import as_png
 
 CLASSIC_TIFF_BYTES = 2**32 - 2**26  # what 32-bit offsets reach, less room for the tags
 _ANGSTROMS_IN_MM = 1e7
-_METAL = 6.5  # times the body's value; bone stays below it
-_MOST_METAL = 0.12  # of the body
-_ROOM_ABOVE_THE_BODY = 2.5
-_MOST_CLIPPED = 0.2  # of the body, which may hold a denser material as well
-_WORTH_CLIPPING = 2.0  # times as much contrast in the body
-_FAINTEST_BODY = 1e-3  # of the highest value
-_SMALLEST_BODY = 0.04  # of the image
 
 
 @dataclass(frozen=True)
@@ -38,54 +32,6 @@ class Calibration:
     def software(self) -> str:
         """A simulated scan or a phantom has no record, and may serve as an input."""
         return MARK if self.record else "ctrecon"
-
-
-def _body_level(image: Array) -> float | None:
-    """The value of the broad parts of an image; None if there are none, or if much of it is far brighter."""
-    side = max(3, min(image.shape) // 24)
-    rows, columns = (length // side for length in image.shape)
-    if min(rows, columns) < 6:
-        return None
-    tiles = np.nan_to_num(image[: rows * side, : columns * side]).reshape(rows, side, columns, side).swapaxes(1, 2)
-    low, middle = np.quantile(tiles.reshape(rows * columns, -1), [0.25, 0.5], axis=1)
-    solid = middle[(low > 0.5 * middle) & (middle > _FAINTEST_BODY * np.nanmax(image))]
-    if solid.size <= _SMALLEST_BODY * middle.size:
-        return None
-    level = float(np.median(solid))
-    return level if np.mean(image > _METAL * level) < _MOST_METAL * solid.size / middle.size else None
-
-
-def grey_range(image: Array, clipped: float = 0.001) -> tuple[float, float]:
-    """Black and white for viewing, such that a few outliers do not darken the rest."""
-    values = image[np.isfinite(image)]
-    if not values.size:
-        return 0.0, 1.0
-    low, high = np.quantile(values, [clipped, 1 - clipped])
-    body = _body_level(image)
-    if body and high > _METAL * body:
-        matter = values[(values > body / 2) & (values < _METAL * body)]
-        of_the_body = max(_ROOM_ABOVE_THE_BODY * body, np.quantile(matter, 1 - _MOST_CLIPPED))
-        high = of_the_body if high > _WORTH_CLIPPING * of_the_body else high
-        low = max(low, -0.15 * high)  # the dark streaks beside metal would turn air grey
-    elif not body and high - low < 0.1 * np.ptp(values):  # the outliers are the object
-        low = values.min()
-        high = values.max()
-    if high <= low:
-        high = low + (abs(low) or 1.0)
-    return float(low), float(high)
-
-
-def _write_png(path: Path, image: Array, clipped: float, software: str) -> None:
-    import imageio.v3 as imageio
-    from PIL.PngImagePlugin import PngInfo
-
-    low, high = grey_range(image, clipped)
-    grey = np.rint(np.clip((image - low) / (high - low), 0, 1) * 255).astype(np.uint8)
-    fields = PngInfo()
-    fields.add_text("Software", software)
-    path.write_bytes(
-        imageio.imwrite("<bytes>", grey, plugin="pillow", extension=".png", compress_level=1, pnginfo=fields)
-    )
 
 
 def _tiff_metadata(dimensions: int, big: bool, pixel: float, pitch: float, calibration: Calibration) -> dict[str, Any]:
@@ -169,6 +115,6 @@ def write_image(path: Path, image: Array, calibration: Calibration | None = None
     calibration = calibration or Calibration()
     if suffix(path) == ".png":
         with whole_file(path) as scratch:
-            _write_png(scratch, image, clipped, calibration.software)
+            scratch.write_bytes(as_png(image, clipped, calibration.software))
     else:
         write_stack(path, [image] if image.ndim == 2 else image, image.shape, calibration)

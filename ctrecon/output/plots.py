@@ -7,9 +7,10 @@ import numpy as np
 
 from ctrecon.model.arrays import Array
 from ctrecon.output.canvas import figure_file, log_scale, show
-from ctrecon.output.images import Calibration, grey_range
+from ctrecon.output.images import Calibration
 from ctrecon.runtime.text import printable
 from ctrecon.solvers.driver import History
+from ctrecon.survey.grey import grey_range
 
 
 def plot_history(path: Path, history: History, noise: float, title: str) -> None:

@@ -1,8 +1,9 @@
 """`compare`: several settings on one slice, scored by the views that each was not given."""
 
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from io import BytesIO
 from itertools import product
 from pathlib import Path
 from typing import Any, Unpack
@@ -10,22 +11,23 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ctrecon.corrections.remedy import correct
 from ctrecon.methods.conditions import Conditions
 from ctrecon.methods.holdout import FEWEST_VIEWS, HeldOut, Score, can_hold_out
-from ctrecon.methods.table import BASELINE, has_classic_form, method_for, method_named
+from ctrecon.methods.table import BASELINE, method_for, method_named
 from ctrecon.model.arrays import Array
 from ctrecon.model.errors import InputError
 from ctrecon.model.findings import Notes
 from ctrecon.model.geometry import Geometry
 from ctrecon.model.keywords import CompareKeywords
 from ctrecon.model.slab import Sinogram
-from ctrecon.pipeline.joint_reading import read_slab_about
+from ctrecon.model.wording import public, warn, worded
+from ctrecon.pipeline.one_slice import solve_one_slice
 from ctrecon.pipeline.plan import Plan
 from ctrecon.pipeline.planning import Draft, draft_plan
-from ctrecon.pipeline.request import Request, parse_request
-from ctrecon.pipeline.slices import SolvedSlice, solve_slice, usable_sinogram
+from ctrecon.pipeline.request import Request, options_for, parse_request
+from ctrecon.pipeline.slices import SolvedSlice, solve_slice
 from ctrecon.pipeline.tuning import tune
+from ctrecon.runtime.text import brief, counted
 from ctrecon.runtime.threads import use_threads
 from ctrecon.simulate.truth import quality, truth_image
 from ctrecon.solvers.driver import Observer
@@ -35,7 +37,7 @@ from ctrecon.survey.sources import Source, as_scan
 EXPONENTS = (1.1, 1.2, 1.5, 2.0)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Trial(SolvedSlice):
     """One setting. ``options`` are the keywords of `reconstruct` that set it apart from the others."""
 
@@ -44,6 +46,9 @@ class Trial(SolvedSlice):
     seconds: float
     score: Score | None  # None if there are too few views to hold any out
     quality: dict[str, float] | None  # error, PSNR and SSIM; None without a truth
+
+    def __repr__(self) -> str:
+        return brief(self, self.label, *self._facts())
 
     def report(self) -> dict[str, Any]:
         return {
@@ -60,7 +65,7 @@ class Trial(SolvedSlice):
         }
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Comparison:
     """What `compare` returns.
 
@@ -95,6 +100,33 @@ class Comparison:
         scores = {trial: trial.score.detail for trial in self.trials if trial.score}
         return min(scores, key=scores.__getitem__, default=None)
 
+    def __repr__(self) -> str:
+        best = f"{self.best.label} is the best" if self.best else ""
+        settings = counted(len(self.trials), "setting")
+        return brief(self, self.name, settings, best, counted(len(self.warnings), "warning"))
+
+    def _repr_png_(self) -> bytes:
+        file = BytesIO()
+        draw_comparison(file, self)
+        return file.getvalue()
+
+
+def draw_comparison(target: Path | BytesIO, comparison: Comparison) -> None:
+    from ctrecon.output.comparison_figure import ComparedImage, plot_comparison
+
+    compared = [
+        ComparedImage(
+            trial.label,
+            trial.image,
+            trial.history,
+            error=trial.quality["error"] if trial.quality else None,
+            held_out=trial.score.detail if trial.score else None,
+            is_best=trial is comparison.best,
+        )
+        for trial in comparison.trials
+    ]
+    plot_comparison(target, comparison.name, compared, comparison.truth)
+
 
 def _as_list(values: Any) -> list[Any]:
     return list(values) if np.iterable(values) and not isinstance(values, str) else [values]
@@ -117,17 +149,6 @@ def _settings(methods: Sequence[str], exponents: Sequence[float], strengths: Seq
     return settings
 
 
-def options_for(shared: Mapping[str, Any], own: dict[str, Any]) -> dict[str, Any]:
-    """All options of one setting: its own, and the shared ones that its method would not refuse."""
-    left_out = set(own)
-    if not has_classic_form(own["method"]):
-        left_out.add("classic")
-    if shared.get("couple") and not method_named(own["method"]).couples_slices:
-        left_out.add("couple")
-    left_out |= {name for name in ("two_level", "filter") if not method_named(own["method"]).reads(name)}
-    return own | {name: value for name, value in shared.items() if name not in left_out}
-
-
 def _middle_slice(scan: Scan) -> Scan:
     count = len(scan.slices)
     if count == 1:
@@ -145,38 +166,17 @@ def _held_out_score(plan: Plan, conditions: Conditions, sinogram: Sinogram) -> S
     return split.score(solve_slice(plan.method, split.conditions, split.sinogram).image)
 
 
-def _own_sinogram(scan: Scan, draft: Draft) -> Sinogram:
-    """The samples may be those of the whole detector."""
-    plan = draft.plan
-    if draft.readings.rows == scan.slices and not plan.row_margin:
-        return plan.refitted(draft.samples[0])
-    slab = plan.scan_readings(scan).slab(plan.preparation.bad_rays)
-    slab = correct(slab, plan.choices.corrections, scan.slices)
-    return plan.refitted(usable_sinogram(slab, scan.slices[0], plan.grid.pixel_size))
-
-
-def _solved(scan: Scan, draft: Draft, truth: Array | None) -> tuple[SolvedSlice, Conditions, Sinogram]:
-    """The slice, and what it was solved from: the slab about it, if slices are solved together."""
-    plan = draft.plan
-    if not plan.reach:
-        sinogram = _own_sinogram(scan, draft)
-        return solve_slice(plan.method, plan.conditions, sinogram, Observer(truth)), plan.conditions, sinogram
-    slab = read_slab_about(plan.scan_readings(scan).loaded(), scan.slices[0], scan.slices, plan)
-    solved = slab.solve(plan, Observer(truth))
-    return replace(solved, image=solved.image[slab.place(scan.slices[0])]), slab.conditions, slab.frames
-
-
 def _run_trial(scan: Scan, draft: Draft, truth: Array | None, options: dict[str, Any], started: float) -> Trial:
     plan = draft.plan
-    solved, conditions, sinogram = _solved(scan, draft, truth)
+    one = solve_one_slice(scan, draft, Observer(truth))
     seconds = time.perf_counter() - started
-    solved = replace(solved, image=plan.crop(solved.image))
+    solved = replace(one.solved, image=plan.crop(one.solved.image), warnings=worded(one.solved.warnings))
     return Trial(
         **vars(solved),
         label=method_for(plan.solver).label,
         options=options,
         seconds=seconds,
-        score=_held_out_score(plan, conditions, sinogram),
+        score=_held_out_score(plan, one.conditions, one.rays),
         quality=None if truth is None else quality(solved.image, truth),
     )
 
@@ -198,6 +198,7 @@ def _trial_notes(trial: Trial) -> Notes:
     return Notes(warnings=warnings)
 
 
+@public
 def compare(
     sinogram: Source,
     geometry: Geometry | None = None,
@@ -262,5 +263,6 @@ def compare(
             trial = _run_trial(scan, draft, known, own, started)
             trials.append(trial)
             notes += draft.notes + _trial_notes(trial)
-    notes += scan.change_notes()
+    notes = (notes + scan.change_notes()).worded()
+    warn(notes.warnings)
     return Comparison(scan.name, trials, known, draft.plan.center, notes.assumed, notes.warnings)

@@ -28,6 +28,7 @@ class Inspected:
     inspection: Inspection  # with every correction
     readings: Readings  # the sampled rows, in memory
     notes: Notes
+    evidence: dict[str, str]  # the line of the notes for each correction, by its name
     own: Inspection | None = None  # of the one slice that is asked for, if the sample is the whole detector's
 
 
@@ -49,7 +50,7 @@ def _inspect(scan: Scan, readings: Readings, request: Request, routine_only: boo
     first_look = Inspection(scan, sample, options, request.method.prior_fills_gaps, unexplained)
     inspection, findings = find_corrections(first_look, routine_only)
     notes = Notes().with_findings(_unexplained_bad_rays(sample, inspection.found), *findings)
-    return Inspected(inspection, readings, notes)
+    return Inspected(inspection, readings, notes, {found.value.name: found.statement for found in findings})
 
 
 def _inspect_with_hints(scan: Scan, request: Request) -> Inspected | None:

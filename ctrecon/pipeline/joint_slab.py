@@ -41,12 +41,13 @@ class JointSlab:
         return Sinogram(self.frames.values[:, place], None if weights is None else weights[:, place])
 
     def solve(self, plan: Plan, observer: Observer) -> SolvedSlice:
-        """The observer's truth is that of the first slice."""
+        """The observer watches the first slice."""
+        watched = self.place(self.slices[0])
         if observer.truth is not None:
             truth = np.full((self.conditions.grid.shape[0], *observer.truth.shape), np.nan, np.float32)
-            truth[self.place(self.slices[0])] = observer.truth
+            truth[watched] = observer.truth
             observer = replace(observer, truth=truth)
-        return solve_slice(plan.method, self.conditions, self.frames, observer)
+        return solve_slice(plan.method, self.conditions, self.frames, observer.seeing(lambda volume: volume[watched]))
 
 
 def corrected_frames(readings: Readings, rows: range, plan: Plan) -> tuple[Array, Array]:

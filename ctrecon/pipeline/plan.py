@@ -47,6 +47,7 @@ class Plan:
     transposed: bool = False  # the axis is horizontal in the stored frames
     doubled: bool = False  # the grid spans the field of a full turn about an axis near the detector's end
     diagnosed: bool = False  # a warning says why no image will fit
+    hurried: bool = False  # for a first look: the corrections make no trial image
     binning: int = 1
     phase: Paganin | None = None  # the filter that the frames have been through
     detector_rows: int = 1
@@ -130,6 +131,8 @@ class Plan:
 
     def refitted(self, sinogram: Sinogram, projectors: ProjectorFactory = make_projector) -> Sinogram:
         """After the part of the corrections that takes a trial image. That image is the same for every method."""
+        if self.hurried:
+            return sinogram
         conditions = Conditions(self.geometry.plane, self.solve_grid, choose_model("auto", self.solve_grid), 0.0)
         return refit(sinogram, self.choices.corrections, TvTrial(conditions, projectors, self.stripes))
 

@@ -40,6 +40,7 @@ class Draft:
     samples: list[Sinogram]  # those that hold anything, corrected but not yet refitted, the fullest first
     notes: Notes
     first_row: int  # that of the first sample
+    evidence: dict[str, str]  # the line of the notes for each correction, by its name
 
 
 def image_grid(scan: Scan, size: int | None, pixel_size: float | None) -> Grid:
@@ -166,7 +167,8 @@ def survey_scan(scan: Scan, request: Request, blank: Plan | None = None) -> Draf
     notes = diagnosis.amend(notes.with_findings(width, noise), width.doubts)
     notes += Notes(warnings=plan.method.geometry_doubts(plan.geometry))
     ranked = sorted(zip(sample.rows, samples, strict=True), key=lambda pair: _worth(plan, *pair), reverse=True)
-    return Draft(plan, inspected.readings, [sinogram for _, sinogram in ranked], notes, ranked[0][0])
+    first_row, _ = ranked[0]
+    return Draft(plan, inspected.readings, [sinogram for _, sinogram in ranked], notes, first_row, inspected.evidence)
 
 
 def _require_room(plan: Plan, scan: Scan) -> None:

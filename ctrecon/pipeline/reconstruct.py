@@ -14,6 +14,7 @@ from ctrecon.model.findings import Notes
 from ctrecon.model.geometry import Geometry
 from ctrecon.model.grid import Grid
 from ctrecon.model.keywords import ReconstructKeywords
+from ctrecon.model.wording import public, warn
 from ctrecon.pipeline.plan import Plan
 from ctrecon.pipeline.planning import Draft, draft_plan
 from ctrecon.pipeline.report import describe
@@ -25,6 +26,7 @@ from ctrecon.pipeline.tuning import tune
 from ctrecon.pipeline.volume.result import doubtful_slices
 from ctrecon.runtime.engines import InProcess
 from ctrecon.runtime.memory import memory_for_work, require_memory
+from ctrecon.runtime.text import brief
 from ctrecon.runtime.threads import thread_count, use_threads
 from ctrecon.simulate.truth import relative_error, truth_image
 from ctrecon.solvers.driver import Observer
@@ -33,7 +35,7 @@ from ctrecon.survey.scan import Scan
 from ctrecon.survey.sources import Source, as_scan
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Reconstruction(SolvedSlice):
     """What `reconstruct` returns. For a stack, the figures are those of the slice that took most steps.
 
@@ -72,6 +74,9 @@ class Reconstruction(SolvedSlice):
     unit: str | None
     assumed: list[str]
     error: float | None = None
+
+    def __repr__(self) -> str:
+        return brief(self, self.plan.method.label, *self._facts())
 
     @property
     def center(self) -> float:
@@ -128,6 +133,7 @@ def _solve_in_memory(scan: Scan, draft: Draft, observer: Observer) -> SolvedSlic
     return store.outcome()
 
 
+@public
 def reconstruct(
     sinogram: Source,
     geometry: Geometry | None = None,
@@ -152,8 +158,8 @@ def reconstruct(
     method : str
         "sesop" (the default), "tv", "patches", "fbp", "landweber", or "auto": whichever of "tv" and "patches"
         predicts held-out views best, at its best strength.
-    noise : float, optional
-        The norm of the noise relative to the data's, such as 0.01. By default it is estimated.
+    noise : float or str, optional
+        The norm of the noise relative to the data's, such as 0.01 or "1%". By default it is estimated.
     truth : array_like, str or Path, optional
         The true image, its file or a phantom's name, for ``error`` and the history.
     on_step : callable, optional
@@ -165,7 +171,12 @@ def reconstruct(
     Returns
     -------
     Reconstruction
-        Read its ``warnings``: they are not printed.
+        In a notebook it shows its image.
+
+    Warns
+    -----
+    ReconstructionWarning
+        For each reason to doubt the image.
 
     Raises
     ------
@@ -190,8 +201,9 @@ def reconstruct(
         draft = tune(scan, draft_plan(scan, request))
         known = None if truth is None else truth_image(scan, draft.plan.grid, truth)
         solved = _solve_in_memory(scan, draft, Observer(known, on_step))
-    notes = draft.notes + scan.change_notes()
-    solved = replace(solved, warnings=(notes + Notes(warnings=solved.warnings)).warnings)
+    notes = (draft.notes + scan.change_notes() + Notes(warnings=solved.warnings)).worded()
+    warn(notes.warnings)
+    solved = replace(solved, warnings=notes.warnings)
     return Reconstruction(
         **vars(solved),
         seconds=time.perf_counter() - started,

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ctrecon.methods.method import Method
-from ctrecon.methods.table import method_for, method_named
+from ctrecon.methods.table import has_classic_form, method_for, method_named
 from ctrecon.model.errors import require_choice
 from ctrecon.model.settings import PRESETS, PreparationOptions, ScanOptions, SolverOptions, given_options, pick_group
 from ctrecon.projectors import MODELS
@@ -51,3 +51,14 @@ def parse_request(keywords: Mapping[str, Any]) -> Request:
     require_choice("--space", solver.space, SPACES)
     require_choice("--filter", solver.filter or PLAIN, WINDOWS)
     return Request(scan, preparation, solver)
+
+
+def options_for(shared: Mapping[str, Any], own: dict[str, Any]) -> dict[str, Any]:
+    """All options of one setting: its own, and the shared ones that its method would not refuse."""
+    left_out = set(own)
+    if not has_classic_form(own["method"]):
+        left_out.add("classic")
+    if shared.get("couple") and not method_named(own["method"]).couples_slices:
+        left_out.add("couple")
+    left_out |= {name for name in ("two_level", "filter") if not method_named(own["method"]).reads(name)}
+    return own | {name: value for name, value in shared.items() if name not in left_out}

@@ -12,8 +12,10 @@ from ctrecon.model.errors import InputError
 from ctrecon.model.slab import Sinogram, Slab
 from ctrecon.projectors import make_projector
 from ctrecon.runtime.arrays import peak
+from ctrecon.runtime.text import counted, dimensions
 from ctrecon.solvers.driver import History, Observer
 from ctrecon.solvers.stopping import Stop
+from ctrecon.survey.grey import thumbnail
 
 NO_USABLE_RAY = "no ray has a usable value: all are NaN, infinite or without counts; check --data and --flat"
 _SMALLEST = 1e-30
@@ -30,6 +32,14 @@ class SolvedSlice:
     noise: float
     history: History
     warnings: list[str]
+
+    def _facts(self) -> list[str]:
+        steps = counted(self.iterations, "step")
+        warnings = counted(len(self.warnings), "warning")
+        return [dimensions(self.image.shape), steps, f"residual {self.residual:.2%}", warnings]
+
+    def _repr_png_(self) -> bytes:
+        return thumbnail(self.image)
 
 
 def require_single_precision(values: Array, pixel_size: float) -> None:
@@ -60,7 +70,7 @@ def solve_slice(
         lacking = np.subtract(conditions.grid.shape, observer.truth.shape)
         truth = np.pad(observer.truth / problem.image_unit, lacking[:, None] // 2, constant_values=np.nan)
         observer = replace(observer, truth=truth.ravel())
-    result = method.solve(problem, observer)
+    result = method.solve(problem, observer.seeing(problem.in_units))
     return SolvedSlice(
         image=problem.in_units(result.x),
         iterations=result.iterations,

@@ -9,6 +9,7 @@ from ctrecon.model.arrays import Array
 from ctrecon.model.errors import require_choice
 from ctrecon.model.geometry import Geometry
 from ctrecon.model.grid import Grid
+from ctrecon.model.wording import public
 from ctrecon.projectors.base import Projector
 from ctrecon.projectors.stack import StackProjector
 from ctrecon.runtime.memory import require_memory
@@ -66,6 +67,7 @@ def make_projector(geometry: Geometry, grid: Grid, model: str = "auto") -> Proje
     return FourierProjector(geometry, grid)
 
 
+@public
 def system_matrix(geometry: Geometry, size: int, pixel_size: float | None = None) -> "csr_matrix":
     """The length of every ray in every pixel. A ray along a pixel edge counts half for each side.
 
@@ -96,6 +98,7 @@ def system_matrix(geometry: Geometry, size: int, pixel_size: float | None = None
     return length_matrix(geometry, grid)
 
 
+@public
 def projector(geometry: Geometry, size: int, pixel_size: float | None = None, model: str = "auto") -> "LinearOperator":
     """The map from flat images to flat sinograms, with its exact transpose. Use one for each thread.
 

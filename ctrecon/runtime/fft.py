@@ -9,6 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ctrecon.model.arrays import Array
+from ctrecon.runtime.cancelling import checkpoint
 from ctrecon.runtime.threads import split_range
 
 _CHUNK = 80_000  # entries
@@ -32,6 +33,7 @@ def fast_length(at_least: float) -> int:
 
 def in_chunks(work: Callable[[slice], object], count: int, length: int) -> None:
     """Call ``work`` on runs of ``count`` rows, each short enough to stay in the cache through several passes."""
+    checkpoint()
     rows = max(16, _CHUNK // length // 16 * 16)
 
     def share(start: int, stop: int) -> None:

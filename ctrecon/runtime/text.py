@@ -1,6 +1,9 @@
 """Words and numbers on their way to a terminal or a figure."""
 
+import json
+import math
 from collections.abc import Sequence
+from typing import Any
 
 
 def printable(text: object) -> str:
@@ -26,3 +29,30 @@ def format_bytes(count: float) -> str:
             return f"{count:.3g} {unit}"
         count /= 1000
     return f"{count:.3g} PB"
+
+
+def brief(subject: object, *facts: str) -> str:
+    """A ``repr`` of one line. Empty facts are left out."""
+    return printable(f"<{type(subject).__name__}: {', '.join(filter(None, facts))}>")
+
+
+def counted(count: int, noun: str) -> str:
+    """Empty for none."""
+    return f"{count} {plural(noun, count)}" if count else ""
+
+
+def dimensions(shape: Sequence[int]) -> str:
+    return " x ".join(map(str, shape))
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no NaN or infinity."""
+    if isinstance(value, dict):
+        return {key: _finite(entry) for key, entry in value.items()}
+    if isinstance(value, list):
+        return [_finite(entry) for entry in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def json_text(value: Any) -> str:
+    return json.dumps(_finite(value))

@@ -5,11 +5,12 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
 from functools import cache, partial
 from itertools import pairwise
 from typing import Any, TypeVar
 
+from ctrecon.runtime.cancelling import checkpoint
 from ctrecon.runtime.cgroups import core_quota
 
 Item = TypeVar("Item")
@@ -91,7 +92,8 @@ def _pool(process: int) -> ThreadPoolExecutor:
 
 def run_together(jobs: Sequence[Callable[[], object]]) -> None:
     """Run jobs that release the GIL side by side, the first on the calling thread."""
-    others = [_pool(os.getpid()).submit(job) for job in jobs[1:]]
+    checkpoint()
+    others = [_pool(os.getpid()).submit(copy_context().run, job) for job in jobs[1:]]
     jobs[0]()
     for other in others:
         other.result()

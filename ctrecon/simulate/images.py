@@ -4,6 +4,7 @@ import numpy as np
 
 from ctrecon.model.arrays import Array
 from ctrecon.model.geometry import Geometry
+from ctrecon.model.wording import public
 from ctrecon.projectors import make_projector
 
 
@@ -18,6 +19,7 @@ def fit_image(image: Array, size: int | None = None) -> Array:
     return resize_local_mean(square, (size, size), preserve_range=True)
 
 
+@public
 def project_image(image: Array, geometry: Geometry) -> Array:
     """The sinogram of any image, by ray-pixel lengths at the image's own resolution.
 

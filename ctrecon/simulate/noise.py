@@ -7,10 +7,12 @@ import numpy as np
 
 from ctrecon.model.arrays import Array
 from ctrecon.model.errors import InputError, require_choice, require_count, require_noise_fraction, require_number
+from ctrecon.model.wording import public
 
 NOISE_KINDS = ("gaussian", "uniform")
 
 
+@public
 def add_noise(sinogram: Array, level: float, kind: str = "gaussian", seed: int = 0) -> Array:
     """A copy with white noise.
 
@@ -42,6 +44,7 @@ def add_noise(sinogram: Array, level: float, kind: str = "gaussian", seed: int =
     return sinogram + noise * (level * np.linalg.norm(np.asarray(sinogram, float)) / np.linalg.norm(noise))
 
 
+@public
 def add_photon_noise(sinogram: Array, photons: float, seed: int = 0, thickest: float = 2.0) -> Array:
     """A copy with photon noise: count with Poisson statistics, and take the logarithm again.
 

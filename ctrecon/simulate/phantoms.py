@@ -12,6 +12,7 @@ from ctrecon.model.errors import InputError
 from ctrecon.model.geometry import Geometry
 from ctrecon.model.grid import Grid
 from ctrecon.runtime.memory import require_memory
+from ctrecon.runtime.text import brief, counted
 
 FORMAT_VERSION = 2
 COLUMNS = ("value", "semi_axis_x", "semi_axis_y", "x", "y", "angle_deg")
@@ -20,7 +21,7 @@ SOLID_NAME = "shepp-logan-3d"
 _ALIASES = {"modified-shepp-logan": "shepp-logan", "shepp-logan-modified": "shepp-logan"}
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Phantom:
     """Ellipses whose values add, on the square from -1 to 1.
 
@@ -40,6 +41,9 @@ class Phantom:
 
     name: str
     ellipses: Array
+
+    def __repr__(self) -> str:
+        return brief(self, self.name, counted(len(self.ellipses), "ellipse"))
 
     def image(self, size: int, samples: int = 4) -> Array:
         """The phantom on ``size`` pixels a side, each the mean of ``samples`` squared points."""

@@ -1,18 +1,19 @@
 """Runs any iteration until a rule stops it, and records the way there."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ctrecon.model.arrays import Array
 from ctrecon.runtime.arrays import norm
+from ctrecon.runtime.text import brief, counted
 from ctrecon.solvers.problem import State
 from ctrecon.solvers.spaces import LpSpace
 from ctrecon.solvers.stopping import Rule, Step, Stop
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class History:
     """The way of an iteration: one entry for the starting point and one for each step.
 
@@ -37,8 +38,12 @@ class History:
     error: Array | None = None
     bregman: Array | None = None
 
+    def __repr__(self) -> str:
+        known = [name for name, values in vars(self).items() if values is not None]
+        return brief(self, f"{len(self.residual)} entries of {', '.join(known)}")
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, repr=False)
 class Result:
     """What `sesop` and `landweber` return.
 
@@ -67,6 +72,10 @@ class Result:
     stop: Stop
     history: History
 
+    def __repr__(self) -> str:
+        steps = counted(self.iterations, "step")
+        return brief(self, f"{self.x.size} unknowns", steps, f"residual {self.residual:.3g}", self.stop)
+
     @property
     def residual(self) -> float:
         return float(self.history.residual[-1])
@@ -74,10 +83,18 @@ class Result:
 
 @dataclass(frozen=True)
 class Observer:
-    """Who watches a run: a truth to measure against (NaN where unknown), and a function called after each step."""
+    """Who watches a run."""
 
-    truth: Array | None = None
+    truth: Array | None = None  # to measure against; NaN where unknown
     on_step: Callable[[Step], None] | None = None
+    on_iterate: Callable[[Step, Callable[[], Array]], None] | None = None  # x is made only if it is asked for
+
+    def seeing(self, convert: Callable[[Array], Array]) -> "Observer":
+        """For a run whose iterates must be converted before this one can use them."""
+        watch = self.on_iterate
+        if watch is None:
+            return self
+        return replace(self, on_iterate=lambda step, x: watch(step, lambda: convert(x())))
 
 
 def _distances(x: Array, truth: Array, space: LpSpace) -> tuple[float, float]:
@@ -127,6 +144,8 @@ def run(
             distances.append(_distances(x, observer.truth, space))
         if observer.on_step:
             observer.on_step(step)
+        if observer.on_iterate:
+            observer.on_iterate(step, x.view)
         stop = first_reason(rules, step)
         if stop:
             break

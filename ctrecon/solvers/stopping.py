@@ -5,6 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from enum import StrEnum
 
+from ctrecon.runtime.text import plural
+
 
 class Stop(StrEnum):
     """Why an iteration ended. Each member is a string, and has an ``explanation``.
@@ -27,6 +29,15 @@ class Stop(StrEnum):
     @property
     def explanation(self) -> str:
         return _EXPLANATIONS[self]
+
+    def outcome(self, steps: int) -> str:
+        """In plain words, to follow "the image"."""
+        taken = f"{steps} {plural('step', steps)}"
+        if self is Stop.DIRECT:
+            return "is made in one pass"
+        if self is Stop.MAX_ITERATIONS:
+            return f"was still changing after {taken}"
+        return f"diverged after {taken}" if self is Stop.DIVERGED else f"settled after {taken}"
 
 
 _EXPLANATIONS = {

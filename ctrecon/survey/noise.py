@@ -10,6 +10,7 @@ from ctrecon.model.findings import Finding, Origin, decide
 from ctrecon.model.slab import Sinogram
 from ctrecon.runtime.arrays import MEDIAN_MAGNITUDE, median, norm, peak
 
+ALL_NOISE = 0.98  # of the data's norm: from here on the empty image fits
 _BANDS = 6
 _MOST_SAMPLES = 40_000
 _WHITE_FROM = 0.92
@@ -120,7 +121,10 @@ def find_noise(
     if level.origin is Origin.FILE:
         return Finding(level.value * rms, f"{statement}, from the sidecar", "--noise")
     doubts: tuple[str, ...] = ()
-    if not level.value / 3 < scatter < max(3 * level.value, 0.005):
+    if level.value > ALL_NOISE:
+        meaning = f"--noise {level.value:g} means that {level.value:.0%} of the data are noise"
+        doubts = (f"{meaning}, so an empty image fits them; for one percent give 0.01 or 1%",)
+    elif not level.value / 3 < scatter < max(3 * level.value, 0.005):
         doubts = (f"The data's own scatter is {scatter:.2%}, far from --noise {level.value:g}",)
     # A lone slice applies the given level to its own norm, so the deviation of a ray stays the measured one.
     return Finding(level.value * rms if together else measured, f"{statement}, as given", doubts=doubts)

@@ -15,7 +15,9 @@ from ctrecon.model.paganin import Paganin
 from ctrecon.model.settings import ScanOptions
 from ctrecon.model.simulation import Simulation
 from ctrecon.runtime.files import Stamps, touched_files
+from ctrecon.runtime.text import brief, counted
 from ctrecon.survey.bad_rays import normalised
+from ctrecon.survey.grey import thumbnail
 from ctrecon.survey.phase import find_paganin
 from ctrecon.survey.phase_frames import with_phase_retrieved
 from ctrecon.survey.readings import Readings, sample_slices
@@ -26,7 +28,7 @@ def _as_slice(indices: range) -> slice:
     return slice(indices.start, indices.stop if indices.stop >= 0 else None, indices.step)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Scan:
     """What `ctrecon.read` returns. The values stay on disk until they are needed.
 
@@ -75,6 +77,16 @@ class Scan:
     phase: Paganin | None = None  # the filter that the frames have been through
     angle_question: AngleQuestion | None = None  # None once other angles or only some views are taken
     angle_notes: Notes = field(default_factory=Notes)  # those of `notes` that rest on how the views look
+
+    def __repr__(self) -> str:
+        views, slices, bins = self.shape
+        size = f"{views} views of {slices} x {bins} pixels"
+        return brief(self, self.name, size, f"{self.geometry.beam} beam", counted(len(self.notes.warnings), "warning"))
+
+    def _repr_png_(self) -> bytes:
+        """The middle slice's sinogram, for a notebook."""
+        middle = len(self.slices) // 2
+        return thumbnail(self.select(slice(middle, middle + 1)).sinogram)
 
     @property
     def readings(self) -> Readings:

@@ -21,6 +21,7 @@ from ctrecon.model.errors import InputError
 from ctrecon.model.geometry import Geometry, binned_index
 from ctrecon.model.keywords import ScanKeywords
 from ctrecon.model.settings import ScanOptions, given_options
+from ctrecon.model.wording import public, warn
 from ctrecon.runtime.files import stamp_files
 from ctrecon.survey.angles import RADIANS_UP_TO, check_angle_list
 from ctrecon.survey.center import stated_center
@@ -119,6 +120,7 @@ def as_scan(source: Source, geometry: Geometry | None, options: ScanOptions, men
     return _scan_from_array(source, geometry, options, mend)
 
 
+@public
 def read(path: str | Path, **options: Unpack[ScanKeywords]) -> Scan:
     """Open a scan in any known format, without loading it whole.
 
@@ -149,4 +151,6 @@ def read(path: str | Path, **options: Unpack[ScanKeywords]) -> Scan:
     >>> float(scan.geometry.angles_deg[1]), scan.unit
     (4.0, 'um')
     """
-    return scan_from_path(path, ScanOptions(**given_options(options, ScanOptions.declared())))
+    scan = scan_from_path(path, ScanOptions(**given_options(options, ScanOptions.declared())))
+    warn(scan.notes.warnings)
+    return replace(scan, notes=scan.notes.worded(), angle_notes=scan.angle_notes.worded())

@@ -9,6 +9,8 @@ import tifffile
 from PIL import Image
 
 from common import error
+from ctrecon.model.errors import flag
+from ctrecon.model.settings import OPTIONS
 from samples import LOPSIDED, mentions, sinogram
 
 
@@ -19,7 +21,7 @@ def _scan(_in_empty_folder):
 
 def test_the_default_outputs_are_a_png_and_a_tiff_of_true_values(cli):
     outcome = cli("reconstruct --p 1.2 scan.npy")
-    assert "scan_p1.2.png" in outcome.out and "scan_p1.2.tif" in outcome.out and "Stopped after" in outcome.out
+    assert "scan_p1.2.png" in outcome.out and "scan_p1.2.tif" in outcome.out and "settled after" in outcome.out
     values = tifffile.imread("scan_p1.2.tif")
     assert values.dtype == np.float32 and error(values, LOPSIDED.image(80)) < 0.08
     assert np.corrcoef(np.asarray(Image.open("scan_p1.2.png")).ravel(), values.ravel())[0, 1] > 0.999
@@ -121,9 +123,31 @@ def test_bad_options_get_one_line(cli, line, words):
     assert words in cli.refuses(line)
 
 
-@pytest.mark.parametrize("command", ["", "reconstruct", "compare", "info", "sinogram", "phantom", "demo"])
+@pytest.mark.parametrize("command", ["", "reconstruct", "view", "compare", "info", "sinogram", "phantom", "demo"])
 def test_help_has_an_example(cli, command):
-    assert "Example: ctrecon" in cli(f"{command} --help").out
+    text = cli(f"{command} --help").out
+    assert "Example: ctrecon" in text and "<bool>" not in text and len(text.splitlines()) <= 45
+
+
+def test_the_rest_of_the_help_is_one_option_away(cli):
+    short, whole = (cli(f"reconstruct {option}").out for option in ("--help", "--help-all"))
+    assert short.count("Example:") == 2 and "--help-all" in short and "--tau" not in short
+    assert [name for name in OPTIONS if flag(name) not in whole] == [] and "<bool>" not in whole
+
+
+def test_the_result_comes_first_and_in_plain_words(cli):
+    assert cli.json("reconstruct scan.npy")["stop"] == "stagnation"
+    text = cli("reconstruct scan.npy").out
+    assert text.startswith("Reconstructed 80 x 80 pixels") and "stagnation" not in text
+    assert text.index("Wrote") < text.index("Assumed")
+
+
+def test_noise_in_percent_and_a_warning_for_all_noise(cli):
+    assert cli.json("reconstruct scan.npy --noise 1%")["settings"]["noise"] == 0.01
+    assert "100%" in cli("reconstruct scan.npy --noise 1").err
+    assert "100%" in cli("sinogram --size 32 --noise 1").err
+    assert "2.50% noise" in cli("sinogram --size 32 --noise 2.5%").out
+    assert "1%" in cli.refuses("reconstruct scan.npy --noise some%")
 
 
 def test_help_loads_no_numerical_library():

@@ -12,6 +12,7 @@ from typing import Any, Unpack
 from ctrecon.model.errors import InputError, MissingFile, require_count
 from ctrecon.model.geometry import Geometry
 from ctrecon.model.keywords import VolumeKeywords
+from ctrecon.model.wording import public, warn
 from ctrecon.output.files import VOLUME_SUFFIXES, check_outputs
 from ctrecon.pipeline.plan import Plan
 from ctrecon.pipeline.planning import draft_plan
@@ -105,6 +106,7 @@ def _ignore_progress(stage: str, done: int, total: int) -> None:
     pass
 
 
+@public
 def reconstruct_volume(
     source: Source,
     output: str | Path | Sequence[str | Path],
@@ -139,7 +141,7 @@ def reconstruct_volume(
     Returns
     -------
     VolumeResult
-        Check its ``failed``: a failed slice raises nothing.
+        Check its ``failed``: a failed slice raises only a `ReconstructionWarning`.
 
     Examples
     --------
@@ -182,8 +184,9 @@ def reconstruct_volume(
         run = VolumeRun(scan, draft, outputs, workspace, engine, on_progress or _ignore_progress, started)
         with _naming_causes(run):
             result = _resumed(run, volumes[0], earlier, record) if begun else None
-            if result is not None:
-                return result
-            if as_begun is not request:
-                run = replace(run, draft=draft_plan(scan, request))
-            return run.complete(run.start_afresh())
+            if result is None:
+                if as_begun is not request:
+                    run = replace(run, draft=draft_plan(scan, request))
+                result = run.complete(run.start_afresh())
+    warn([*result.record["warnings"], *result.failures()])
+    return result.worded()

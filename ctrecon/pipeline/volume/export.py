@@ -12,7 +12,7 @@ from ctrecon.model.errors import InputError
 from ctrecon.output.files import require_own_json
 from ctrecon.output.images import Calibration, tiff_record, write_stack
 from ctrecon.pipeline.volume.workspace import Workspace
-from ctrecon.pipeline.volume.zarr_output import additions_to_array, group_attributes, has_additions, write_zarr
+from ctrecon.pipeline.volume.zarr_output import additions_to_arrays, group_attributes, has_additions, write_zarr
 from ctrecon.runtime.files import remove, suffix, write_text
 
 FORMAT = "ctrecon-volume"
@@ -45,9 +45,9 @@ def require_replaceable(path: Path) -> None:
         return
     if stored_record(path) is None:
         raise InputError(f"{path} is a folder that ctrecon did not write; move it, or change -o")
-    additions = additions_to_array(path)
+    additions = additions_to_arrays(path)
     if additions:
-        raise InputError(f"{additions[0]} lies inside the array that would be replaced; move it, or change -o")
+        raise InputError(f"{additions[0]} lies inside an array that would be replaced; move it, or change -o")
 
 
 def incomplete_name(path: Path) -> Path:

@@ -1,16 +1,18 @@
 """What a volume run returns, and its summary of the slices."""
 
-from collections import Counter
-from dataclasses import dataclass
+from collections import Counter, defaultdict
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from ctrecon.runtime.text import listing, plural
+from ctrecon.model.wording import worded
+from ctrecon.runtime.text import brief, counted, dimensions, listing, plural
+from ctrecon.survey.grey import thumbnail
 
 _FOR_RESUMING = ("format", "version", "identity", "tiling")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class VolumeResult:
     """What `reconstruct_volume` returns.
 
@@ -44,6 +46,31 @@ class VolumeResult:
     seconds: float
     record: dict[str, Any]
     written: bool = True
+
+    def __repr__(self) -> str:
+        failed = f"{len(self.failed)} failed" if self.failed else ""
+        warnings = counted(len(self.record["warnings"]), "warning")
+        return brief(self, str(self.outputs[0]), dimensions(self.record["shape"]), failed, warnings)
+
+    def _repr_png_(self) -> bytes:
+        """The middle slice, for a notebook."""
+        from ctrecon.pipeline.volume.finished import open_finished
+
+        volume = next(filter(None, map(open_finished, self.outputs)), None)
+        return thumbnail(volume.slice(volume.shape[0] // 2)) if volume else self.outputs[0].read_bytes()
+
+    def worded(self) -> "VolumeResult":
+        """For whoever is calling."""
+        lines = {name: worded(self.record[name]) for name in ("assumed", "warnings")}
+        failed = {index: worded([cause])[0] for index, cause in self.failed.items()}
+        return replace(self, failed=failed, record=self.record | lines)
+
+    def failures(self) -> list[str]:
+        """One line for each cause."""
+        slices_by_cause = defaultdict(list)
+        for index, cause in self.failed.items():
+            slices_by_cause[cause].append(index)
+        return [f"{name_slices(indices)} failed: {cause}" for cause, indices in slices_by_cause.items()]
 
     def report(self) -> dict[str, Any]:
         """The record and this run's figures as plain values, as ``--json`` prints them."""

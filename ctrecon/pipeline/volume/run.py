@@ -20,6 +20,7 @@ from ctrecon.pipeline.slabs import joint_slabs, solve_slabs, with_slabs
 from ctrecon.pipeline.tuning import tune
 from ctrecon.pipeline.volume import export
 from ctrecon.pipeline.volume.identity import FIELDS, VALUES, read_input, require_same, run_identity
+from ctrecon.pipeline.volume.pyramid import coarser_levels
 from ctrecon.pipeline.volume.result import VolumeResult, summarise
 from ctrecon.pipeline.volume.steps import Progress, StepProgress
 from ctrecon.pipeline.volume.stored_plan import record_plan, restore_plan
@@ -68,14 +69,19 @@ class VolumeRun:
         found = read_input(readings.frames, tiling, staging, engine, partial(self.on_progress, "reading"))
         return found.digest, slice_checksums(readings, found.rows, self.scan.slices, self.draft.plan)
 
+    def _voxel_size(self, plan: Plan) -> list[float]:
+        return [self.scan.slice_spacing * abs(self.scan.slices.step), plan.grid.pixel_size, plan.grid.pixel_size]
+
     def disk_needed(self, folder: Path) -> int:
         """Bytes in one folder, while the volume is made."""
         volumes = [path for path in self.outputs if path.resolve().parent == folder and suffix(path) != ".png"]
         volume_bytes = 4 * prod(self.shape)
-        if folder != self.workspace.folder.parent:
-            return len(volumes) * volume_bytes
         copies = [path for path in volumes if suffix(path) != ".zarr"]
-        needed = (1 + len(copies)) * volume_bytes
+        levels = coarser_levels(self.shape, self._voxel_size(self.draft.plan))
+        pyramids = (len(volumes) - len(copies)) * sum(4 * prod(level.shape) for level in levels)
+        if folder != self.workspace.folder.parent:
+            return len(volumes) * volume_bytes + pyramids
+        needed = (1 + len(copies)) * volume_bytes + pyramids
         frames = self.readings.frames
         if Tiling.of(frames, self.in_memory).staged:
             needed += prod(frames.shape) * frames.stored.dtype.itemsize
@@ -198,21 +204,21 @@ class VolumeRun:
 
     def _calibration(self, plan: Plan, manifest: dict[str, Any], done: dict[int, dict[str, Any]]) -> Calibration:
         scan = self.scan
-        pitch = scan.slice_spacing * abs(scan.slices.step)
+        voxel_size = self._voxel_size(plan)
         record = {
             "format": export.FORMAT,
             "version": export.VERSION,
             "complete": len(done) == self.shape[0],
             "input": scan.name,
             "shape": list(self.shape),
-            "voxel_size": [pitch, plan.grid.pixel_size, plan.grid.pixel_size],
+            "voxel_size": voxel_size,
             **describe(plan, scan.unit),
             **summarise(done, manifest["warnings"]),
             "assumed": manifest["assumed"],
             "identity": manifest["identity"],
             "tiling": manifest["tiling"],
         }
-        return Calibration(plan.grid.pixel_size, scan.unit, pitch, record)
+        return Calibration(plan.grid.pixel_size, scan.unit, voxel_size[0], record)
 
     def complete(self, manifest: dict[str, Any]) -> VolumeResult:
         """Solve the missing slices and write the outputs."""

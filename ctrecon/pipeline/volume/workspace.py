@@ -15,13 +15,12 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, ClassVar
 
-import numpy as np
-
 from ctrecon.model.arrays import Array
 from ctrecon.model.errors import InputError
 from ctrecon.pipeline.slab_jobs import SliceSource
 from ctrecon.pipeline.slices import SolvedSlice
-from ctrecon.runtime.files import SCRATCH_NAMES, remove, whole_file, write_text
+from ctrecon.pipeline.volume.zarr_slices import chunk_path, create_array, read_slices, write_slice
+from ctrecon.runtime.files import SCRATCH_NAMES, remove, write_text
 
 FORMAT = "ctrecon-resume"
 VERSION = 2
@@ -90,26 +89,10 @@ class Workspace:
             folder.mkdir(parents=True, exist_ok=True)
         write_text(self.folder / "owner", self.owner)
         if not (self.array_folder / ".zarray").is_file():
-            import zarr
-
-            # Format 2 with nested chunks is what OME-Zarr 0.4 prescribes. Noisy floats would not compress.
-            zarr.create_array(
-                self.array_folder,
-                shape=shape,
-                chunks=(1, *shape[1:]),
-                dtype="<f4",
-                fill_value=np.nan,
-                compressors=None,
-                zarr_format=2,
-                chunk_key_encoding={"name": "v2", "separator": "/"},
-                overwrite=True,
-            )
+            create_array(self.array_folder, shape)
 
     def commit(self, manifest: dict[str, Any]) -> None:
         write_text(self.folder / "manifest.json", json.dumps(manifest | {"format": FORMAT, "version": VERSION}))
-
-    def _chunk(self, index: int) -> Path:
-        return self.array_folder / str(index) / "0" / "0"
 
     def require_reachable(self) -> None:
         if not self.array_folder.is_dir():
@@ -125,13 +108,10 @@ class Workspace:
             raise InputError(f"another run has taken over {self.folder}; wait for it to end, or change -o")
 
     def keep(self, index: int, solved: SolvedSlice, source: SliceSource) -> None:
-        """An uncompressed chunk is just its values, so a worker is spared the import of zarr."""
         figures = {name: getattr(solved, name) for name in ("iterations", "stop", "residual", "noise", "warnings")}
         figures |= asdict(source)
         self.require_owned()
-        self._chunk(index).parent.mkdir(parents=True, exist_ok=True)
-        with whole_file(self._chunk(index)) as scratch:
-            scratch.write_bytes(np.ascontiguousarray(solved.image, "<f4").data)
+        write_slice(self.array_folder, index, solved.image)
         write_text(self.folder / "done" / f"{index}.json", json.dumps(figures))
 
     def forget(self, indices: Iterable[int]) -> None:
@@ -143,18 +123,14 @@ class Workspace:
         finished = {}
         for mark in (self.folder / "done").glob("*.json"):
             try:
-                if self._chunk(int(mark.stem)).stat().st_size == 4 * size**2:
+                if chunk_path(self.array_folder, int(mark.stem)).stat().st_size == 4 * size**2:
                     finished[int(mark.stem)] = json.loads(mark.read_text(encoding="utf-8"))
             except (FileNotFoundError, ValueError):
                 continue
         return finished
 
     def slices(self, shape: tuple[int, ...]) -> Iterator[Array]:
-        for chunk in map(self._chunk, range(shape[0])):
-            if chunk.exists():
-                yield np.fromfile(chunk, "<f4").reshape(shape[1:])
-            else:
-                yield np.full(shape[1:], np.nan, np.float32)
+        return read_slices(self.array_folder, shape)
 
     def sweep(self, done: Collection[int]) -> None:
         """Remove what killed writers left."""

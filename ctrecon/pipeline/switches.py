@@ -1,0 +1,47 @@
+"""Each correction as a switch: its evidence, and the options that turn it off."""
+
+from collections.abc import Collection
+from typing import Any
+
+from ctrecon.corrections.table import CORRECTIONS
+from ctrecon.model.errors import flag, require_choice
+from ctrecon.pipeline.planning import Draft
+from ctrecon.pipeline.report import describe_corrections
+
+_OFF_WITH: dict[str, dict[str, Any]] = {
+    "axis": {"axis": "vertical"},
+    "phase": dict.fromkeys(("phase", "energy", "propagation")),
+    **{kind.name: dict([kind.off_with]) for kind in CORRECTIONS},
+    "half-acquisition": {"wide": False},
+}
+
+
+def switched_off(names: Collection[str]) -> dict[str, Any]:
+    for name in names:
+        require_choice("the correction", name, _OFF_WITH)
+    options: dict[str, Any] = {}
+    for name, off_with in _OFF_WITH.items():  # where two share an option, the later one leaves more undone
+        if name in names:
+            options |= off_with
+    return options
+
+
+def _evidence(draft: Draft, name: str) -> str:
+    """Those that are not found in the sample are known by the option that their line ends with."""
+    if name in draft.evidence:
+        return draft.evidence[name]
+    option = next(iter(_OFF_WITH[name]))
+    endings = f"({flag(option)}", f"({flag(f'no_{option}')}"
+    return next((line for line in draft.notes.assumed if any(ending in line for ending in endings)), "")
+
+
+def switches(draft: Draft) -> list[dict[str, Any]]:
+    """For those that are applied. ``shared`` names all that the same option turns off."""
+    return [
+        {
+            "name": name,
+            "evidence": _evidence(draft, name),
+            "shared": [other for other in _OFF_WITH if _OFF_WITH[other] == _OFF_WITH[name]],
+        }
+        for name in describe_corrections(draft.plan)
+    ]

@@ -1,0 +1,47 @@
+"""All that the server answers: the page's own files, and questions about one subject."""
+
+from importlib.resources import files
+
+from starlette.applications import Starlette
+from starlette.exceptions import HTTPException
+from starlette.requests import Request
+from starlette.responses import HTMLResponse, Response, StreamingResponse
+from starlette.routing import Route
+
+from ctrecon.runtime.text import json_text
+from ctrecon.viewer.guard import Guard
+from ctrecon.viewer.jobs import Jobs
+from ctrecon.viewer.messages import Subject
+
+_TYPES = {"js": "text/javascript", "css": "text/css"}
+
+
+def make_app(subject: Subject, token: str, jobs: Jobs) -> Guard:
+    texts = {file.name: file.read_text(encoding="utf-8") for file in (files(__package__) / "page").iterdir()}
+
+    async def page(request: Request) -> Response:
+        return HTMLResponse(texts["index.html"].replace("{token}", token))
+
+    async def part_of_the_page(request: Request) -> Response:
+        name = request.path_params["name"]
+        media_type = _TYPES.get(name.rpartition(".")[2])
+        if name not in texts or media_type is None:
+            raise HTTPException(404)
+        return Response(texts[name], media_type=media_type)
+
+    async def description(request: Request) -> Response:
+        return Response(json_text(subject.describe()), media_type="application/json")
+
+    async def answer(request: Request) -> Response:
+        asked = subject.answers.get(request.path_params["name"])
+        if asked is None:
+            raise HTTPException(404)
+        return StreamingResponse(jobs.stream(request, asked), media_type="application/octet-stream")
+
+    routes = [
+        Route("/", page),
+        Route(f"/{token}/subject", description),
+        Route(f"/{token}/ask/{{name}}", answer),
+        Route(f"/{token}/{{name}}", part_of_the_page),
+    ]
+    return Guard(Starlette(routes=routes), token)

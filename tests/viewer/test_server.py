@@ -1,0 +1,256 @@
+"""The server as the page uses it, and as others on this machine must not."""
+
+import json
+import shlex
+import signal
+import socket
+import struct
+import subprocess
+import sys
+from contextlib import ExitStack, closing
+from http.client import HTTPConnection
+from pathlib import Path
+from urllib.parse import urlencode, urlsplit
+
+import numpy as np
+import psutil
+import pytest
+
+import ctrecon
+from cases import simulate_stack
+from common import error
+from cones import DISTANCES, SOLIDS, frames
+from ctrecon.corrections.table import CORRECTIONS
+from ctrecon.model.settings import OPTIONS
+from ctrecon.viewer import scan_subject, volume_subject
+from ctrecon.viewer.server import serve
+from faulty_scans import raw_scan
+from samples import fan, mentions, parallel, sinogram, stack
+
+SETTING = {"method": "sesop", "p": 1.2, "strength": 1, "center": "", "slice": 0}
+
+
+class Visitor:
+    def __init__(self, served):
+        self.served = served
+        self.token = served.address.partition("token=")[2]
+
+    def get(self, path, **headers):
+        with closing(HTTPConnection("127.0.0.1", self.served.port, timeout=100)) as connection:
+            connection.request("GET", path, headers=headers)
+            response = connection.getresponse()
+            return response.status, response.read()
+
+    def subject(self):
+        return json.loads(self.get(f"/{self.token}/subject")[1])
+
+    def path(self, name, **query):
+        return f"/{self.token}/ask/{name}?{urlencode(SETTING | query)}"
+
+    def ask(self, name="slice", **query):
+        _, body = self.get(self.path(name, **query))
+        messages = []
+        while body:
+            text, values = struct.unpack_from("<II", body)
+            message = json.loads(body[8 : 8 + text])
+            if message["picture"]:
+                flat = np.frombuffer(body, "<f4", values // 4, 8 + text)
+                message["values"] = flat.reshape(message["picture"]["stored"])
+            messages.append(message)
+            body = body[8 + text + values :]
+        return messages
+
+
+@pytest.fixture
+def visit():
+    with ExitStack() as servers:
+
+        def start(values=None, name="scan.npy", **options):
+            if values is not None:
+                np.save(name, values)
+            return Visitor(servers.enter_context(serve(Path(name), options)))
+
+        yield start
+
+
+def by_its_command(cli, message):
+    cli("", *shlex.split(message["command"])[1:], "-o", "same.npy")
+    return np.load("same.npy")
+
+
+FAN = {"source_distance": 160.0, "detector_distance": 320.0, "bin_width": 2.0}
+SCANS = {
+    "slice": (sinogram, {}, {"p": 1.5, "strength": 2, "center": 40}),
+    "fan": (lambda: sinogram(fan()), FAN, {"method": "patches"}),
+    "stack": (stack, {"size": 48, "views": "::2"}, {"method": "auto", "slice": 4}),
+    "coupled": (
+        lambda: simulate_stack(SOLIDS["short"], parallel(), range(30, 46), 0.05).sinogram,
+        {},
+        {"method": "tv"},
+    ),
+    "cone": (frames, {"cone": True, **DISTANCES}, {"slice": 30}),
+    "classic": (sinogram, {"classic": True, "tau": 5.0}, {}),
+    "preset": (sinogram, {"preset": "single-material", "segment": True}, {"method": "sesop"}),
+}
+
+
+@pytest.mark.parametrize(("values", "options", "setting"), SCANS.values(), ids=SCANS)
+def test_an_fbp_comes_first_and_the_command_gives_the_last_image(visit, cli, values, options, setting):
+    visitor = visit(values(), "-my $(scan) 'x'.npy", **options)
+    before = sorted(Path().iterdir())
+    first, *_, last = visitor.ask(**setting)
+    assert (first["stage"], last["stage"], sorted(Path().iterdir())) == ("first", "final", before)
+    assert np.corrcoef(first["values"].ravel(), last["values"].ravel())[0, 1] > 0.7
+    assert error(last["values"], by_its_command(cli, last)) < 1e-4
+
+
+def test_the_steps_come_nearer_to_the_last_image(visit, monkeypatch):
+    monkeypatch.setattr(scan_subject, "_SECONDS_BETWEEN_STEPS", 0)
+    _, *steps, last = visit(sinogram()).ask()
+    distances = [error(step["values"], last["values"]) for step in steps]
+    assert distances[-1] < distances[0] < 0.5
+
+
+def test_the_frame_the_sinogram_and_the_residual_are_the_scans(visit):
+    values = stack()
+    visitor = visit(values)
+    np.testing.assert_array_equal(visitor.ask("frame", view=7)[0]["values"], values[7])
+    image, fitted, residual = (visitor.ask(slice=2, show=shown)[-1] for shown in ("slice", "sinogram", "residual"))
+    assert error(fitted["values"], values[:, 2]) < 1e-6
+    projected = ctrecon.projector(parallel(40, 72), 72) @ image["values"].ravel()
+    assert error(residual["values"], values[:, 2] - projected.reshape(40, 72)) < 0.01
+
+
+def test_each_correction_has_its_evidence_and_a_switch_that_the_command_keeps(visit, cli):
+    scan = raw_scan(["tilt", "flicker", "rings", "zingers"])
+    np.savez("scan.npz", data=scan.frames, flat=scan.options["flat"], dark=scan.options["dark"])
+    visitor = visit(name="scan.npz")
+    found = visitor.ask(slice=30, method="fbp")[-1]["report"]["corrections"]
+    assert {"tilt", "flicker", "rings", "zingers"} <= {correction["name"] for correction in found}
+    for correction in found:
+        last = visitor.ask(slice=30, method="fbp", off=correction["name"])[-1]
+        assert correction["evidence"]
+        assert correction["name"] not in [other["name"] for other in last["report"]["corrections"]]
+    assert error(last["values"], by_its_command(cli, last)) < 1e-4
+
+
+def test_every_correction_names_an_option_of_its_own_that_turns_it_off():
+    assert [kind.name for kind in CORRECTIONS if kind.off_with[0] not in set(OPTIONS) - {"corrections"}] == []
+
+
+def test_a_wide_cone_is_binned_and_says_so(visit, cli, monkeypatch):
+    monkeypatch.setattr(scan_subject, "_WIDEST_CONE", 30)
+    visitor = visit(frames(), cone=True, **DISTANCES)
+    subject = visitor.subject()
+    assert "binned by 2" in subject["notice"] and (subject["shape"], subject["slice"]) == ([40, 24, 24], 12)
+    last = visitor.ask(slice=12, center=24)[-1]
+    assert error(last["values"], by_its_command(cli, last)) < 1e-4
+    assert not visit(cone=True, binning=1, **DISTANCES).subject()["notice"]
+
+
+@pytest.mark.parametrize(
+    ("query", "words"),
+    [
+        ({"p": 1}, "--p"),
+        ({"p": "nan"}, "--p"),
+        ({"strength": "much"}, "--strength"),
+        ({"center": 1e9}, "off the detector"),
+        ({"slice": 6}, "at most 5"),
+        ({"slice": "1.5"}, "whole number"),
+        ({"method": "art"}, "sesop"),
+        ({"off": "gravity"}, "rings"),
+        ({"show": "all"}, "residual"),
+    ],
+)
+def test_a_bad_value_gets_a_message_and_the_server_goes_on(visit, query, words):
+    visitor = visit(stack())
+    (refusal,) = visitor.ask(**query)
+    assert refusal["stage"] == "error" and words in refusal["message"]
+    assert visitor.ask(method="fbp")[-1]["stage"] == "final"
+
+
+def test_hanging_up_calls_the_work_off(visit, monkeypatch):
+    monkeypatch.setattr("ctrecon.methods.lp.Lp._rules", lambda *_: [])  # so that it would never end
+    visitor = visit(sinogram(), space="truncated")
+    with closing(HTTPConnection("127.0.0.1", visitor.served.port)) as connection:
+        connection.request("GET", visitor.path("slice"))
+        assert connection.getresponse().read(8)
+        (job,) = visitor.served.jobs.running
+    job.thread.join(60)
+    assert job.cancelled.is_set() and not job.thread.is_alive()
+
+
+def test_it_wants_its_token_its_own_host_and_its_own_origin(visit):
+    visitor = visit(sinogram())
+    token = visitor.token
+    assert token != visit().token and len(token) >= 32
+    for path in "/", "/?token=", "/?token=%C3%A9", f"/{token[:-1]}/subject", "/subject", f"/main.js?token={token}":
+        assert visitor.get(path)[0] == 403
+    for path in f"/?token={token}", f"/{token}/subject", f"/{token}/main.js":
+        assert visitor.get(path)[0] == 200
+        assert visitor.get(path, Host="localhost:9000", Origin="http://localhost:9000")[0] == 200  # a tunnel
+        assert visitor.get(path, Host="localhost.example")[0] == 403
+        assert visitor.get(path, Origin="http://127.0.0.1:1")[0] == visitor.get(path, Origin="null")[0] == 403
+
+
+def test_it_serves_no_other_file(visit):
+    visitor = visit(sinogram())
+    np.save("other.npy", 2 * sinogram())
+    for name in "other.npy", "../server.py", "..%2Fserver.py", "ask/other.npy":
+        assert visitor.get(f"/{visitor.token}/{name}")[0] == 404
+    plain = visitor.ask(method="fbp")[-1]
+    asked = visitor.ask(method="fbp", scan="other.npy", flat="other.npy", support="other.npy")[-1]
+    np.testing.assert_array_equal(asked["values"], plain["values"])
+
+
+@pytest.mark.parametrize("name", ["v.zarr", "v.tif", "v.npy", "v.mrc"])
+def test_a_finished_volume_has_three_cuts(visit, name):
+    ctrecon.reconstruct_volume(stack(), [name, "plain.npy"], method="fbp", size=36, workers=1)
+    visitor = visit(name=name)
+    assert visitor.subject()["shape"] == [6, 36, 36] and mentions(visitor.subject()["assumed"], "centre")
+    for axis, along in enumerate(["slice", "row", "column"]):
+        (cut,) = visitor.ask("cut", along=along, **{along: 4})
+        np.testing.assert_array_equal(cut["values"], np.load("plain.npy").take(4, axis))
+    assert cut["picture"]["spacing"] == [1, 2]
+
+
+def test_a_large_volume_is_thinned_and_says_so(visit, monkeypatch):
+    monkeypatch.setattr(volume_subject, "_MOST_VOXELS", 5000)
+    ctrecon.reconstruct_volume(stack(), "v.npy", method="fbp", workers=1)
+    visitor = visit(name="v.npy")
+    assert "one voxel in 2" in visitor.subject()["notice"]
+    (cut,) = visitor.ask("cut", along="row", row=31)
+    np.testing.assert_array_equal(cut["values"], np.load("v.npy")[1::2, 31, 1::2])
+
+
+def test_one_finished_slice_is_not_taken_for_a_scan(visit, cli):
+    np.save("scan.npy", sinogram())
+    cli("reconstruct scan.npy -o image.tif -o image.npy")
+    np.testing.assert_array_equal(visit(name="image.tif").ask("cut", along="slice")[0]["values"], np.load("image.npy"))
+    assert "finished" in cli.refuses("view image.tif --p 2")
+
+
+def test_a_busy_port_and_a_bad_scan_are_named(cli):
+    np.save("scan.npy", sinogram())
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        port = taken.getsockname()[1]
+        assert f"port {port} is in use" in cli.refuses(f"view scan.npy --no-browser --port {port}")
+    assert "--port" in cli.refuses("view scan.npy --no-browser --port 70000")
+    assert "does not exist" in cli.refuses("view missing.npy --no-browser")
+    assert "--p" in cli.refuses("view scan.npy --no-browser --p 1")
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it has no such signal")
+def test_the_command_prints_its_address_first_listens_on_loopback_and_ends_on_ctrl_c():
+    np.save("scan.npy", sinogram(parallel(200, 300)))
+    command = [sys.executable, "-m", "ctrecon", "view", "scan.npy", "--no-browser"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
+        address = urlsplit(process.stdout.readline().strip())
+        listening = [each.laddr for each in psutil.Process(process.pid).net_connections() if each.status == "LISTEN"]
+        with closing(HTTPConnection("127.0.0.1", address.port)) as connection:
+            connection.request("GET", f"/{address.query.removeprefix('token=')}/ask/slice?{urlencode(SETTING)}")
+            assert connection.getresponse().read(8)
+            process.send_signal(signal.SIGINT)
+            _, said = process.communicate(timeout=60)
+    assert listening == [("127.0.0.1", address.port)]
+    assert process.returncode == 130 and len(said.splitlines()) == 1
