@@ -59,7 +59,7 @@ def test_the_command_keeps_its_flags_and_warns_once(cli):
     np.save("scan.npy", sinogram())
     with warnings.catch_warnings(action="error", category=ctrecon.ReconstructionWarning):
         assert cli("reconstruct scan.npy --max-iterations 2").err.count("raise --max-iterations") == 1
-    with pytest.raises(ctrecon.InputError, match="^max_iterations=0; give"):
+    with pytest.raises(ctrecon.InputError, match=r"^max_iterations=0; give"):
         ctrecon.reconstruct(sinogram(), max_iterations=0)
 
 

@@ -20,6 +20,7 @@ _CANDIDATES = {kind.name: kind for kind in (Tv, Patches)}
 _RUNGS = -2, 2
 _FIRST_STEPS = 20  # from too few, any rung that goes on from it would seem better
 _FURTHER_STEPS = 7
+_PIXEL_BLURS = 1.6  # fewer than between methods: a real bin makes one of them, and a strong prior would mimic the rest
 _OPTIONS = "--method, --strength"
 
 
@@ -68,7 +69,7 @@ class Auto(Patches):
             return Finding(plain_tv, evidence, _OPTIONS)
         if not samples[0].values.any():
             return Finding(plain_tv)
-        split = HeldOut(conditions, samples[0], conditions.projector)
+        split = HeldOut(conditions, samples[0], conditions.projector, _PIXEL_BLURS)
         bests = replace(self, **of_tv)._best_strengths(split)
         chosen, other = sorted(bests, key=lambda name: bests[name].score)
         factor = float(f"{bests[chosen].factor:.2g}")

@@ -16,7 +16,7 @@ FEWEST_VIEWS = 10
 _EVERY = 6
 # The ideal image holds each pixel's mean, and is projected as squares: two blurs of a pixel's width. The rest stands
 # for aliasing, which neighbouring views share. Without them, the image that sharpens most would seem the best.
-_PIXEL_BLURS = 2.25
+_PIXEL_BLURS = 2.4
 _BEYOND_THE_ENDS = 16  # bins
 
 
@@ -39,11 +39,11 @@ def can_hold_out(geometry: Geometry) -> bool:
     return bool(_directions(geometry).max() + 1 >= FEWEST_VIEWS)
 
 
-def _as_pixels_show(rays: Array, pixel_in_bins: float) -> Array:
+def _as_pixels_show(rays: Array, pixel_in_bins: float, blurs: float) -> Array:
     rows = np.pad(rays.reshape(-1, rays.shape[-1]).astype(np.float32), ((0, 0), (_BEYOND_THE_ENDS,) * 2), mode="edge")
     length = fast_length(rows.shape[1])
     cycles = np.minimum(np.fft.rfftfreq(length) * max(pixel_in_bins, 1.0), 1.0)
-    blurred = filter_rows(rows, length, np.abs(np.sinc(cycles)) ** _PIXEL_BLURS)
+    blurred = filter_rows(rows, length, np.abs(np.sinc(cycles)) ** blurs)
     return blurred[:, _BEYOND_THE_ENDS:-_BEYOND_THE_ENDS].reshape(rays.shape)
 
 
@@ -59,7 +59,7 @@ def _ramp_norm(rays: Array, windowed: bool) -> float:
 class HeldOut:
     """Splits a slice or a slab: every sixth view, in order of angle, is kept back."""
 
-    def __init__(self, conditions: Conditions, sinogram: Sinogram, projector: str) -> None:
+    def __init__(self, conditions: Conditions, sinogram: Sinogram, projector: str, blurs: float = _PIXEL_BLURS) -> None:
         """``projector`` names the model that predicts the views."""
         held = _directions(conditions.geometry) % _EVERY == _EVERY // 2
         self.conditions = conditions.with_views(~held)
@@ -71,7 +71,7 @@ class HeldOut:
         values = unseen.values / self._unit
         pixel_in_bins = conditions.grid.pixel_size / conditions.geometry.ray_spacing
         self._unseen = self._scored(values)
-        self._ideal = self._scored(_as_pixels_show(values, pixel_in_bins))
+        self._ideal = self._scored(_as_pixels_show(values, pixel_in_bins, blurs))
 
     def _scored(self, rays: Array) -> Array:
         """The good ones. A slab's outer rows are left out, since they pass through slices that few views see."""

@@ -14,7 +14,16 @@ from ctrecon.model.findings import Finding
 from ctrecon.model.slab import Sinogram
 from ctrecon.solvers.driver import Observer, Result, run
 from ctrecon.solvers.problem import Slack, State
-from ctrecon.solvers.stopping import Rule, Stop, near_its_limit, residual_below, settled, standstill, step_limit
+from ctrecon.solvers.stopping import (
+    Rule,
+    Stop,
+    fits_nothing,
+    near_its_limit,
+    residual_below,
+    settled,
+    standstill,
+    step_limit,
+)
 from ctrecon.survey.noise import (
     ALL_NOISE,
     aliasing_deviation,
@@ -28,6 +37,7 @@ _SETTLED_GAP = 0.3
 _SETTLED_CHANGE = 1.5e-3
 _DISTANCE_LEFT = 0.008
 _FEWEST_STEPS = 6
+_STEPS_IN_AIR = 12
 _DRIFT_IF_CUT = 4e-3  # no view tells the level of a cut object, which drifts on after its detail has settled
 _TWO_LEVEL_WEIGHT = 0.7  # of the weight that suits the noise: the push does part of the work
 _PUSHES = ((0, 120), (14, 80), (42, 80), (110, 60))  # each an image's width over a length; and the steps at it
@@ -126,6 +136,8 @@ class Tv(IterativeMethod):
             rules.insert(-1, near_its_limit(self.discrepancy_factor * level, _DISTANCE_LEFT, _FEWEST_STEPS))
             if problem.conditions.truncated:
                 rules.insert(-1, standstill(self.discrepancy_factor * level, _DRIFT_IF_CUT, _FEWEST_STEPS))
+        if not self.legacy:
+            rules.insert(-1, fits_nothing(ALL_NOISE, _STEPS_IN_AIR))
         if level > ALL_NOISE or not problem.data_norm:
             rules.insert(0, residual_below(1.0, Stop.DISCREPANCY))
         return rules

@@ -99,6 +99,11 @@ def standstill(level: float, change: float, after: int) -> Rule:
     return rule
 
 
+def fits_nothing(residual: float, after: int) -> Rule:
+    """An iterate that stays near zero would never seem to stand still, since its change is relative to itself."""
+    return lambda step: Stop.STAGNATION if step.iteration >= after and residual < step.residual <= 1 else None
+
+
 def settled(noise: float, tau: float, gap: float, change: float = float("inf")) -> Rule:
     """For the noise-aware methods: the iterate is near its limit once the gap is a small part of the residual.
 

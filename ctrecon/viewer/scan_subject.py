@@ -19,7 +19,7 @@ from ctrecon.runtime.threads import use_threads
 from ctrecon.viewer import queries
 from ctrecon.viewer.messages import Answer, Line, Message, Picture, Query
 
-_WIDEST_CONE = 400  # bins; a wider one is binned, unless --binning says otherwise
+_WIDEST_CONE = 256  # bins; a wider one is binned, unless --binning says otherwise
 _SIDE_OF_A_STEP = 1024  # pixels
 _FIRST_STEP_SHOWN = 3  # the earlier ones are worse than FBP's image
 _SECONDS_BETWEEN_STEPS = 0.12

@@ -84,7 +84,7 @@ def test_the_first_frame_may_have_no_number_and_suffixes_may_vary(form, fields):
 def test_two_scans_are_listed_and_never_merged(mine, other, key, first, fields):
     save(mine, FRAMES)
     save(other, OTHER, first)
-    with pytest.raises(InputError, match=r"\(40 files\), .*\(40 files\).*--key"):
+    with pytest.raises(InputError, match=r"\(40 files\), .*\(40 files\).*key="):
         read("scan")
     Path("scan", other.format(first + 3)).write_bytes(b"not a picture")
     assert_is_the_scan(read("scan", key=key))

@@ -95,7 +95,7 @@ def test_helsinki_structs(version):
 
 def test_several_candidates_are_listed_and_chosen_by_key():
     np.savez("scan.npz", first=WHOLE, second=WHOLE // 2)
-    with pytest.raises(InputError, match=r"--key.*first.*second"):
+    with pytest.raises(InputError, match=r"key=.*first.*second"):
         read("scan.npz")
     np.testing.assert_array_equal(read("scan.npz", key="second").sinogram, WHOLE // 2)
 

@@ -73,7 +73,7 @@ def test_a_volume_from_before_coupling_goes_on_slice_by_slice():
     del manifest["identity"]["--corrections"], manifest["identity"]["--couple"], manifest["choices"]["coupled"]
     manifest["identity"]["--rings"] = False
     path.write_text(json.dumps(manifest))
-    with pytest.raises(ctrecon.InputError, match="begun without --couple"):
+    with pytest.raises(ctrecon.InputError, match="begun without couple=True"):
         ctrecon.reconstruct_volume(body().sinogram, "v.npy", resume=True, couple=True, **options)
     assert not ctrecon.reconstruct_volume(body().sinogram, "v.npy", resume=True, **options).record["coupled"]
 

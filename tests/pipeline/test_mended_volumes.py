@@ -63,7 +63,7 @@ def test_a_volume_from_before_the_corrections_goes_on_as_it_began(rings):
     options = {"method": "fbp", "center": scan.scanner.center, "wide": False, **scan.options}
     interrupted(scan.frames, "volume.npy", corrections=False, **options)
     as_version_1(rings)
-    with pytest.raises(ctrecon.InputError, match="begun without --flicker"):
+    with pytest.raises(ctrecon.InputError, match="begun without flicker=True"):
         ctrecon.reconstruct_volume(scan.frames, "volume.npy", resume=True, flicker=True, **options)
     options["rings"] = rings or None
     interrupted(scan.frames, "volume.npy", resume=True, **options)

@@ -109,7 +109,7 @@ def test_resume_does_only_the_rest_and_gives_the_same_volume():
     reconstruct_volume("scan.npy", "whole.npy", workers=1)
     interrupted("v.zarr")
     assert not Path("v.zarr").exists()
-    with pytest.raises(InputError, match="--resume"):
+    with pytest.raises(InputError, match="resume=True"):
         reconstruct_volume("scan.npy", "v.zarr")
     assert 0 < reconstruct_volume("scan.npy", "v.zarr", resume=True).solved <= 4
     assert error(zarr.open_group("v.zarr")["0"][:], np.load("whole.npy")) < 1e-5

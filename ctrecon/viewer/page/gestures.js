@@ -9,6 +9,15 @@ const ZOOMS = { "+": 1.4, "=": 1.4, "-": 1 / 1.4 };
 
 const inside = (place) => place.map((share) => clamp(share, 0, 1));
 
+function follow(pane, drag, event) {
+  const { look, axes } = pane;
+  const place = pane.placeOf(event);
+  drag.hasMoved ||= Math.hypot(event.clientX - drag.x, event.clientY - drag.y) > LEAST_DRAG;
+  if (!drag.hasMoved) return;
+  if (drag.drawsLine) look.setLine({ axes, ends: [inside(drag.place), inside(place)] });
+  else look.pan(axes, [drag.place[0] - place[0], drag.place[1] - place[1]]);
+}
+
 function listenToPointer(pane) {
   const { canvas, axes } = pane;
   let drag = null;
@@ -20,14 +29,9 @@ function listenToPointer(pane) {
   });
   canvas.addEventListener("pointermove", (event) => {
     if (!pane.picture) return;
-    const place = pane.placeOf(event);
-    pane.probe = { place };
+    if (drag) follow(pane, drag, event);
+    pane.probe = { place: pane.placeOf(event) };
     pane.redraw();
-    if (!drag) return;
-    drag.hasMoved ||= Math.hypot(event.clientX - drag.x, event.clientY - drag.y) > LEAST_DRAG;
-    if (!drag.hasMoved) return;
-    if (drag.drawsLine) pane.look.setLine({ axes, ends: [inside(drag.place), inside(place)] });
-    else pane.look.pan(axes, [drag.place[0] - place[0], drag.place[1] - place[1]]);
   });
   canvas.addEventListener("pointerup", () => {
     if (drag && !drag.hasMoved) pane.onPick(inside(drag.place));
