@@ -1,6 +1,7 @@
 """Scoring an image without a truth: by how well it predicts views that it was not given."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -56,21 +57,16 @@ def _ramp_norm(rays: Array, windowed: bool) -> float:
     return dot(power, ramp * np.cos(np.pi * cycles) if windowed else ramp) ** 0.5
 
 
-class HeldOut:
-    """Splits a slice or a slab: every sixth view, in order of angle, is kept back."""
+class _Views:
+    """Some views, by which an image is scored."""
 
-    def __init__(self, conditions: Conditions, sinogram: Sinogram, projector: str, blurs: float = _PIXEL_BLURS) -> None:
-        """``projector`` names the model that predicts the views."""
-        held = _directions(conditions.geometry) % _EVERY == _EVERY // 2
-        self.conditions = conditions.with_views(~held)
-        self.sinogram = sinogram.with_views(~held)
-        self._projector = make_projector(conditions.geometry.with_views(held), conditions.grid, projector)
-        unseen = sinogram.with_views(held)
-        self._good = unseen.valid
-        self._unit = peak(unseen.values) or 1.0
-        values = unseen.values / self._unit
+    def __init__(self, conditions: Conditions, sinogram: Sinogram, projector: str, blurs: float) -> None:
+        self._projector = make_projector(conditions.geometry, conditions.grid, projector)
+        self._good = sinogram.valid
+        self._unit = peak(sinogram.values) or 1.0
+        values = sinogram.values / self._unit
         pixel_in_bins = conditions.grid.pixel_size / conditions.geometry.ray_spacing
-        self._unseen = self._scored(values)
+        self._measured = self._scored(values)
         self._ideal = self._scored(_as_pixels_show(values, pixel_in_bins, blurs))
 
     def _scored(self, rays: Array) -> Array:
@@ -83,11 +79,32 @@ class HeldOut:
         return rays[:, outer : rays.shape[1] - outer]
 
     def score(self, image: Array) -> Score:
-        """``image`` is in attenuation units, on the grid that is solved for."""
         predicted = self._scored(self._projector.forward((image / self._unit).astype(np.float32)))
-        misfit = self._unseen - predicted
+        misfit = self._measured - predicted
         return Score(
-            error=norm(misfit) / (norm(self._unseen) or 1.0),
+            error=norm(misfit) / (norm(self._measured) or 1.0),
             detail=_ramp_norm(self._ideal - predicted, False) / (_ramp_norm(self._ideal, False) or 1.0),
-            smooth=_ramp_norm(misfit, True) / (_ramp_norm(self._unseen, True) or 1.0),
+            smooth=_ramp_norm(misfit, True) / (_ramp_norm(self._measured, True) or 1.0),
         )
+
+
+class HeldOut:
+    """Splits a slice or a slab: every sixth view, in order of angle, is kept back."""
+
+    def __init__(self, conditions: Conditions, sinogram: Sinogram, projector: str, blurs: float = _PIXEL_BLURS) -> None:
+        """``projector`` names the model that predicts the views."""
+        held = _directions(conditions.geometry) % _EVERY == _EVERY // 2
+        self.conditions = conditions.with_views(~held)
+        self.sinogram = sinogram.with_views(~held)
+        self._views = partial(_Views, projector=projector, blurs=blurs)
+        self._unseen = self._views(conditions.with_views(held), sinogram.with_views(held))
+
+    def score(self, image: Array) -> Score:
+        """``image`` is in attenuation units, on the grid that is solved for."""
+        return self._unseen.score(image)
+
+    def score_of_any_method(self, image: Array) -> Score:
+        """FBP's streaks lie along the views that it was given, so the misfit there counts if it is the greater."""
+        score = self.score(image)
+        given = self._views(self.conditions, self.sinogram).score(image)
+        return replace(score, detail=max(score.detail, given.detail))

@@ -137,7 +137,7 @@ class Tv(IterativeMethod):
             if problem.conditions.truncated:
                 rules.insert(-1, standstill(self.discrepancy_factor * level, _DRIFT_IF_CUT, _FEWEST_STEPS))
         if not self.legacy:
-            rules.insert(-1, fits_nothing(ALL_NOISE, _STEPS_IN_AIR))
+            rules.insert(-1, fits_nothing(1 - ALL_NOISE, _STEPS_IN_AIR))
         if level > ALL_NOISE or not problem.data_norm:
             rules.insert(0, residual_below(1.0, Stop.DISCREPANCY))
         return rules

@@ -163,7 +163,7 @@ def _held_out_score(plan: Plan, conditions: Conditions, sinogram: Sinogram) -> S
         return None
     # Every setting is scored with one model, whichever its method prefers.
     split = HeldOut(conditions, sinogram, plan.solver.projector)
-    return split.score(solve_slice(plan.method, split.conditions, split.sinogram).image)
+    return split.score_of_any_method(solve_slice(plan.method, split.conditions, split.sinogram).image)
 
 
 def _run_trial(scan: Scan, draft: Draft, truth: Array | None, options: dict[str, Any], started: float) -> Trial:

@@ -99,9 +99,9 @@ def standstill(level: float, change: float, after: int) -> Rule:
     return rule
 
 
-def fits_nothing(residual: float, after: int) -> Rule:
+def fits_nothing(margin: float, after: int) -> Rule:
     """An iterate that stays near zero would never seem to stand still, since its change is relative to itself."""
-    return lambda step: Stop.STAGNATION if step.iteration >= after and residual < step.residual <= 1 else None
+    return lambda step: Stop.STAGNATION if step.iteration >= after and abs(step.residual - 1) < margin else None
 
 
 def settled(noise: float, tau: float, gap: float, change: float = float("inf")) -> Rule:

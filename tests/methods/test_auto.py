@@ -62,3 +62,10 @@ def test_compare_is_not_misled_by_aliasing_into_the_smallest_p(name):
     comparison = ctrecon.compare(case.sinogram, methods="sesop")
     errors = {trial: error(trial.image, case.truth) for trial in comparison.trials}
     assert errors[comparison.best] < 1.1 * min(errors.values())
+
+
+def test_compare_sees_the_streaks_of_fbp_though_they_miss_the_held_out_views():
+    case = simulate("camera", 30, 0.02, 128)
+    fbp, least_squares = ctrecon.compare(case.sinogram, p=2, methods="sesop").trials
+    assert error(fbp.image, case.truth) > error(least_squares.image, case.truth)
+    assert fbp.score.detail > least_squares.score.detail
