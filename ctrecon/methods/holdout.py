@@ -17,7 +17,7 @@ FEWEST_VIEWS = 10
 _EVERY = 6
 # The ideal image holds each pixel's mean, and is projected as squares: two blurs of a pixel's width. The rest stands
 # for aliasing, which neighbouring views share. Without them, the image that sharpens most would seem the best.
-_PIXEL_BLURS = 2.4
+_PIXEL_BLURS = 2.1
 _BEYOND_THE_ENDS = 16  # bins
 
 
