@@ -1,6 +1,6 @@
 """Speed as ratios to peers in the same run.
 
-python scripts/benchmark_speed.py [projectors] [solvers] [real] [large] [commands]
+python scripts/benchmark_speed.py [projectors] [solvers] [real] [large] [commands] [page]
 
 Run it with nothing else running. ASTRA's CPU code uses one thread, svmbir every core.
 """
@@ -9,8 +9,9 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from itertools import starmap
 from pathlib import Path
 from unittest.mock import patch
 
@@ -18,6 +19,7 @@ import numpy as np
 from skimage.transform import iradon
 
 import ctrecon
+from browser import LAPTOP, chromium, settle
 from cases import simulate
 from common import best_seconds, data_folder, error, peak_bytes, run_parts, table
 from ctrecon.methods.lp import Lp
@@ -26,12 +28,21 @@ from ctrecon.model.geometry import Geometry
 from ctrecon.projectors.base import Projector
 from ctrecon.runtime.threads import core_count, use_threads
 from ctrecon.solvers.stopping import step_limit
+from ctrecon.viewer.server import serve
 from peers import Astra, svmbir_image
 
 HEADER = "work", "peer", "peer, ms", f"{core_count()} threads, ms", "times faster", "1 thread: times faster", "target"
 LABELS = {"sesop": "p = 1.2", "tv": "TV", "fbp": "FBP"}
 CTRECON = [sys.executable, "-m", "ctrecon"]
 EMPTY_TYPER = "import typer\ntyper.run(lambda: None)"
+TIME_TO_THE_FIRST_LOOK = """([id, value]) => new Promise((done) => {
+  const caption = document.querySelector("figcaption");
+  const started = performance.now();
+  const drawn = () => requestAnimationFrame(() => done((performance.now() - started) / 1000));
+  new MutationObserver(() => caption.textContent === "first look" && drawn()).observe(caption, { childList: true });
+  const field = Object.assign(document.getElementById(id), { value });
+  field.dispatchEvent(new Event("change"));
+})"""
 IRADON = """import numpy, PIL.Image, skimage.transform
 image = skimage.transform.iradon(numpy.load("sinogram.npy").T)
 PIL.Image.fromarray((255 * image.clip(0, 1)).astype("uint8")).save("iradon.png")"""
@@ -191,5 +202,30 @@ def commands() -> None:
     table(("command", "peer", "peer, ms", "ours, ms", "ratio", "target"), rows)
 
 
+def page() -> None:
+    """From a change in the browser until the first image is drawn there."""
+    case = simulate("shepp-logan", 360, 0.01, size=512)
+    with tempfile.TemporaryDirectory() as folder, chromium() as browser:
+        path = Path(folder, "stack.npy")
+        np.save(path, np.stack([case.sinogram * (1 + row) for row in range(8)], axis=1).astype(np.float32))
+        with serve(path, {}) as served:
+            shown = browser.new_page(viewport=LAPTOP)
+            shown.goto(served.address)
+
+            def row(control: str, values: Sequence[float]) -> list[object]:
+                theirs = best_seconds(lambda: iradon(case.sinogram.T, case.geometry.angles_deg), 3)
+                times = []
+                for value in values:
+                    settle(shown)
+                    times.append(shown.evaluate(TIME_TO_THE_FIRST_LOOK, [control, value]))
+                settle(shown)
+                ours = float(np.median(times))
+                return [control, f"{theirs * 1e3:.0f}", f"{ours * 1e3:.0f}", f"{ours / theirs:.2f}", "at most 0.2"]
+
+            settle(shown)
+            changes = {"slice": range(3), "center": (254, 255, 256), "p": (1.1, 1.3, 1.5), "strength": (0.5, 2, 3)}
+            table(("change", "iradon, ms", "first image, ms", "ratio", "target"), starmap(row, changes.items()))
+
+
 if __name__ == "__main__":
-    run_parts({part.__name__: part for part in (projectors, solvers, real, large, commands)})
+    run_parts({part.__name__: part for part in (projectors, solvers, real, large, commands, page)})

@@ -1,22 +1,25 @@
-"""Draws docs/images: python scripts/docs_figures.py [headline] [frame] [methods] [arcs] [faults] [cone]"""
+"""Draws docs/images: python scripts/docs_figures.py [headline] [frame] [methods] [arcs] [faults] [cone] [view]"""
 
+from contextlib import chdir
 from pathlib import Path
 
 import numpy as np
 from PIL import Image
 
 import ctrecon
+from browser import LAPTOP, chromium, settle
 from cases import simulate
 from common import data_folder, error, run_parts
 from ctrecon.model.arrays import Array
 from ctrecon.output.canvas import figure_file, show
 from ctrecon.survey.grey import grey_range
+from ctrecon.viewer.server import serve
 from faulty_scans import FAULTS, raw_scan
 from raw_scans import BODY, Scanner
 from real_cones import read_cylinder
 
 FOLDER = Path(__file__).parents[1] / "docs" / "images"
-METHODS = {"FBP": {"method": "fbp"}, "p = 1.2 (default)": {}, "TV": {"method": "tv"}}
+METHODS = {"FBP": {"method": "fbp"}, "p = 1.2 (default)": {}, "TV": {"method": "tv"}, "patches": {"method": "patches"}}
 
 
 def gallery(name: str, rows: dict[str, dict[str, Array]], inches: float = 3.0, white: float | None = None) -> None:
@@ -34,10 +37,14 @@ def gallery(name: str, rows: dict[str, dict[str, Array]], inches: float = 3.0, w
 
 
 def headline() -> None:
-    case = simulate("shepp-logan", 40, 0.01)
-    images = {name: ctrecon.reconstruct(case.sinogram, **options).image for name, options in METHODS.items()}
-    titled = {f"{name}, error {error(image, case.truth):.2f}": image for name, image in images.items()}
-    gallery("headline.png", {"40 views, 1% noise": titled}, 2.6)
+    def row(name: str, views: int, noise: float) -> dict[str, Array]:
+        case = simulate(name, views, noise)
+        settings = {"FBP": "fbp", "p = 1.2 (default)": "sesop", "auto": "auto"}
+        images = {title: ctrecon.reconstruct(case.sinogram, method=method).image for title, method in settings.items()}
+        return {f"{title}, error {error(image, case.truth):.2f}": image for title, image in images.items()}
+
+    rows = {"40 views, 1% noise": row("shepp-logan", 40, 0.01), "180 views, 5% noise": row("walnut", 180, 0.05)}
+    gallery("headline.png", rows, 2.6)
 
 
 def methods() -> None:
@@ -54,7 +61,7 @@ def methods() -> None:
         label: {name: ctrecon.reconstruct(scan, **options).image[part] for name, options in METHODS.items()}
         for label, (scan, part) in scans.items()
     }
-    gallery("methods.png", rows)
+    gallery("methods.png", rows, 2.5)
 
 
 def cone() -> None:
@@ -65,6 +72,21 @@ def cone() -> None:
         cuts = {f"slice {index}": volume[index] for index in (35, 140)}
         rows[label] = cuts | {"along the axis": volume[:, 100]}
     gallery("cone.png", rows, 2.6, white=0.028)
+
+
+def view() -> None:
+    with chdir(data_folder() / "tooth"), serve(Path("tooth.h5"), {}) as served, chromium() as browser:
+        page = browser.new_page(viewport=LAPTOP)
+        page.goto(served.address)
+        settle(page)
+        page.click("#compare")
+        page.select_option("#method", "patches")
+        page.mouse.move(275, 375)
+        page.mouse.wheel(0, -330)
+        page.click("#profile-tool")
+        page.mouse.move(700, 300)
+        settle(page)
+        page.screenshot(path=FOLDER / "view.png")
 
 
 def arcs() -> None:
@@ -126,4 +148,4 @@ def frame() -> None:
 
 if __name__ == "__main__":
     FOLDER.mkdir(exist_ok=True)
-    run_parts({part.__name__: part for part in (headline, frame, methods, arcs, faults, cone)})
+    run_parts({part.__name__: part for part in (headline, frame, methods, arcs, faults, cone, view)})
