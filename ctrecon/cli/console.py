@@ -35,9 +35,8 @@ def present(report: dict[str, Any], summary: Iterable[str], as_json: bool) -> No
     else:
         for line in summary:
             say(line)
-        outputs = ", ".join(map(str, report["outputs"]))
-        if outputs:
-            say(f"Wrote {outputs}" if report.get("written", True) else f"Already complete: {outputs}")
+        for path in report["outputs"]:
+            say(f"Wrote {path}" if report.get("written", True) else f"{path} is already complete")
         if report.get("assumed"):
             say()
             say("Assumed:")

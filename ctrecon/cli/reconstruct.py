@@ -50,6 +50,8 @@ def _history_path(given: str, output: Path) -> Path:
 def _summary(report: dict[str, Any], label: str) -> list[str]:
     from ctrecon.solvers.stopping import Stop
 
+    if not report.get("written", True):
+        return []
     unit = report["unit"] or "bin width"
     made = f"{report['size']} x {report['size']} pixels"
     if "shape" in report:

@@ -1,6 +1,7 @@
 """``ctrecon view``."""
 
 import os
+import signal
 import sys
 import threading
 from pathlib import Path
@@ -35,6 +36,8 @@ def command(
 
     from ctrecon.viewer.server import serve
 
+    if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:  # as a script starts it; nothing else would end it
+        signal.signal(signal.SIGINT, signal.default_int_handler)
     with serve(scan, options, port) as served:
         say(served.address)
         tell(f"Ctrl-C ends this. From another machine, first run: ssh -L {served.port}:127.0.0.1:{served.port} HOST")

@@ -119,7 +119,7 @@ def test_resume_does_only_the_rest_and_gives_the_same_volume():
 
 @pytest.mark.parametrize(
     ("change", "named"),
-    [({"p": 1.5}, "--p"), ({"center": 30}, "--center"), ({"start": 5}, "angles"), ({}, "the input")],
+    [({"p": 1.5}, "p="), ({"center": 30}, "center="), ({"start": 5}, "angles"), ({}, "the input")],
 )
 def test_resume_refuses_other_settings_or_another_input(change, named):
     interrupted()

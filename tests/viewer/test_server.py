@@ -10,6 +10,7 @@ import sys
 from contextlib import ExitStack, closing
 from http.client import HTTPConnection
 from pathlib import Path
+from subprocess import PIPE
 from urllib.parse import urlencode, urlsplit
 
 import numpy as np
@@ -244,7 +245,9 @@ def test_a_busy_port_and_a_bad_scan_are_named(cli):
 def test_the_command_prints_its_address_first_listens_on_loopback_and_ends_on_ctrl_c():
     np.save("scan.npy", sinogram(parallel(200, 300)))
     command = [sys.executable, "-m", "ctrecon", "view", "scan.npy", "--no-browser"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
+    with ExitStack() as held:
+        process = held.enter_context(subprocess.Popen(command, stdout=PIPE, stderr=PIPE, text=True))
+        held.callback(process.kill)
         address = urlsplit(process.stdout.readline().strip())
         listening = [each.laddr for each in psutil.Process(process.pid).net_connections() if each.status == "LISTEN"]
         with closing(HTTPConnection("127.0.0.1", address.port)) as connection:
