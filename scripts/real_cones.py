@@ -6,7 +6,7 @@ from typing import Any
 
 import ctrecon
 from common import error
-from ctrecon.pipeline.cone_frames import read_cone_slab
+from ctrecon.pipeline.joint.cone import read_cone_slab
 from ctrecon.pipeline.planning import draft_plan
 from ctrecon.pipeline.request import parse_request
 from ctrecon.survey.sources import as_scan

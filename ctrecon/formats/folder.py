@@ -14,13 +14,12 @@ from ctrecon.formats.file_series import SEPARATORS, Series, find_series
 from ctrecon.formats.frames import PROJECTIONS
 from ctrecon.formats.own_pictures import is_own_picture
 from ctrecon.formats.recording import Recording, check_array
-from ctrecon.formats.series import matching_files, open_picture, picture_files, stack_files
+from ctrecon.formats.series import STRAYS, matching_files, open_picture, picture_files, stack_files
 from ctrecon.formats.words import words_in
 from ctrecon.model.errors import InputError, MissingFile
 from ctrecon.runtime.files import suffix
 from ctrecon.runtime.text import listing, plural
 
-_STRAYS = 3  # so few pictures beside a much longer series are no second scan
 _MOST_SUBFOLDERS = 200
 
 
@@ -62,7 +61,7 @@ def _could_be_scans(every: list[Series], folder: Path) -> list[Series]:
     if len(longest_alone) == 1 and all(4 * len(series) < longest for series in scans):
         scans = longest_alone  # an object such as snow_white
     scans = [series for series in scans if not _is_named_after_another(series, scans)]
-    return [series for series in scans if len(series) > _STRAYS or 3 * len(series) > longest]
+    return [series for series in scans if len(series) > STRAYS or 3 * len(series) > longest]
 
 
 def _is_named_after_another(series: Series, scans: list[Series]) -> bool:

@@ -5,13 +5,12 @@ from pathlib import Path
 
 from ctrecon.formats.own_pictures import is_own_picture
 from ctrecon.formats.recording import Recording
-from ctrecon.formats.series import picture_files
+from ctrecon.formats.series import STRAYS, picture_files
 from ctrecon.formats.table import FORMATS, Format, format_of
 from ctrecon.model.errors import InputError, MissingFile
 from ctrecon.runtime.files import suffix
 from ctrecon.runtime.text import listing
 
-_STRAY_PICTURES = 3
 _NO_SCANS = ("drift", "warmup")  # Zeiss writes such files beside a scan
 
 
@@ -27,7 +26,7 @@ def _candidates(folder: Path) -> list[tuple[Path, Format]]:
         return settings
     pictures = [path for path in picture_files(folder) if not is_own_picture(path)]
     stacks = [(path, kind) for path, kind in known if not path.stem.lower().endswith(_NO_SCANS)]
-    return [] if len(pictures) > _STRAY_PICTURES else [each for each in stacks if not is_own_picture(each[0])]
+    return [] if len(pictures) > STRAYS else [each for each in stacks if not is_own_picture(each[0])]
 
 
 def read_by_leading_file(folder: Path, key: str | None) -> Recording | None:

@@ -17,6 +17,7 @@ from ctrecon.model.arrays import Array
 from ctrecon.model.errors import InputError
 from ctrecon.runtime.files import suffix
 
+STRAYS = 3  # so few pictures beside a scan are no second one
 _PICTURE_SUFFIXES = (".tif", ".tiff", ".png", ".fits", ".fit", ".fts", ".edf")
 _PREVIEW_SUFFIXES = (".bmp", ".jpg", ".jpeg")  # beside better pictures, these are for looking at
 

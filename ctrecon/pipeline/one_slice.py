@@ -8,7 +8,7 @@ from ctrecon.corrections.remedy import correct
 from ctrecon.methods.conditions import Conditions
 from ctrecon.model.arrays import Array
 from ctrecon.model.slab import Sinogram
-from ctrecon.pipeline.joint_reading import read_slab_about
+from ctrecon.pipeline.joint.reading import read_slab_about
 from ctrecon.pipeline.plan import Plan
 from ctrecon.pipeline.planning import Draft
 from ctrecon.pipeline.slices import SolvedSlice, solve_slice, usable_sinogram

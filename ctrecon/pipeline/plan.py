@@ -23,7 +23,7 @@ from ctrecon.model.paganin import Paganin
 from ctrecon.model.settings import PreparationOptions, SolverOptions
 from ctrecon.model.slab import Sinogram
 from ctrecon.pipeline.choices import Choices
-from ctrecon.pipeline.reach import ConeReach, StackReach
+from ctrecon.pipeline.joint.reach import ConeReach, StackReach
 from ctrecon.projectors import choose_model, make_projector, projector_bytes
 from ctrecon.runtime.memory import memory_shortage
 from ctrecon.survey.readings import Readings

@@ -22,6 +22,7 @@ from ctrecon.pipeline.inspecting import Inspected, inspect_scan
 from ctrecon.pipeline.plan import Plan
 from ctrecon.pipeline.request import Request
 from ctrecon.pipeline.slices import usable_sinogram
+from ctrecon.runtime.memory import memory_for_work
 from ctrecon.survey.neighbours import find_coupling
 from ctrecon.survey.noise import find_noise, signal_rms
 from ctrecon.survey.readings import Readings
@@ -29,6 +30,7 @@ from ctrecon.survey.scan import Scan
 from ctrecon.survey.width import Width, find_width, is_half_acquisition
 
 _OFF_CENTER = 4.0
+_ROOM_TO_COUPLE = 1.5  # times what it takes without a wider grid
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +93,11 @@ def _coupling(scan: Scan, plan: Plan) -> Finding[bool]:
         return Finding(solver.couple)
     if solver.two_level or solver.support_word == "auto":  # they rest on each slice's own outline
         return Finding(False)
-    return find_coupling(scan.detector, plan.preparation.bad_rays)
+    found = find_coupling(scan.detector, plan.preparation.bad_rays)
+    needed = _ROOM_TO_COUPLE * plan.with_choices(coupled=True).least_bytes(scan.slices)
+    if found.value and needed > memory_for_work():
+        return Finding(False, "Each slice is solved alone: there is too little memory to couple them", "--couple")
+    return found
 
 
 def _doubled_field(scan: Scan, plan: Plan, inspection: Inspection) -> Finding[Grid] | None:

@@ -14,8 +14,8 @@ from ctrecon.model.geometry import Geometry
 from ctrecon.model.grid import Grid
 from ctrecon.model.slab import Sinogram, Slab
 from ctrecon.pipeline.checksums import slice_checksums, view_checksums
-from ctrecon.pipeline.joint_reading import read_slabs
-from ctrecon.pipeline.joint_slab import JointSlab
+from ctrecon.pipeline.joint.reading import read_slabs
+from ctrecon.pipeline.joint.slab import JointSlab
 from ctrecon.pipeline.plan import Plan
 from ctrecon.pipeline.slices import NO_USABLE_RAY, SolvedSlice, solve_slice, usable_sinogram
 from ctrecon.projectors import make_projector

@@ -10,7 +10,7 @@ from ctrecon.methods.conditions import Conditions
 from ctrecon.methods.material import find_material
 from ctrecon.model.findings import Notes
 from ctrecon.model.slab import Sinogram
-from ctrecon.pipeline.joint_reading import read_slab_about
+from ctrecon.pipeline.joint.reading import read_slab_about
 from ctrecon.pipeline.plan import Plan
 from ctrecon.pipeline.planning import Draft
 from ctrecon.pipeline.slices import solve_slice

@@ -32,7 +32,7 @@ class Edges:
     @property
     def sure_air(self) -> float | None:
         """The level of air, if both ends see it in every view and it can be no object."""
-        return self.air if self.air is not None and self.is_level and not any(self.cut(self.air)) else None
+        return self.air if self.hold_the_object and self.is_level else None
 
 
 def _flat_level(band: Array, top: float, noise: float, stripes: float) -> float | None:

@@ -9,7 +9,7 @@ import ctrecon
 from cases import simulate_stack
 from common import error
 from cones import SOLIDS, TYPED, frames
-from ctrecon.pipeline import reach
+from ctrecon.pipeline.joint import reach
 from samples import fan, mentions, parallel, sinogram, stack
 
 GEOMETRY = parallel(48, 72)
@@ -92,6 +92,12 @@ def test_other_stacks_are_solved_slice_by_slice(rows):
     by_default, alone = (ctrecon.reconstruct(rows(), GEOMETRY, method="tv", couple=couple) for couple in (None, False))
     np.testing.assert_array_equal(by_default.image, alone.image)
     assert ctrecon.reconstruct(rows(), GEOMETRY, method="tv", couple=True).report()["coupled"]
+
+
+def test_without_the_memory_to_couple_each_slice_is_solved_alone(monkeypatch):
+    monkeypatch.setattr("ctrecon.pipeline.planning.memory_for_work", lambda: 1e6)
+    result = ctrecon.reconstruct(body().sinogram, GEOMETRY, method="tv", slices=3)
+    assert not result.report()["coupled"] and mentions(result.assumed, "too little memory")
 
 
 def test_a_stranger_among_the_slices_leaves_no_ghost():

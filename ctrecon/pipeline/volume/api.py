@@ -26,7 +26,7 @@ from ctrecon.pipeline.volume.workspace import Workspace
 from ctrecon.runtime.engines import Engine, cluster, local
 from ctrecon.runtime.files import is_disk_full, suffix, touched_files
 from ctrecon.runtime.locks import exclusive
-from ctrecon.runtime.memory import available_memory
+from ctrecon.runtime.memory import available_memory, memory_for_work
 from ctrecon.runtime.text import format_bytes
 from ctrecon.runtime.threads import core_count, thread_count, use_threads
 from ctrecon.survey.sources import Source, as_scan, named_files
@@ -43,6 +43,8 @@ def _local_engine(
     cores = min(core_count(), threads or core_count())
     room_for = max(1, int(available_memory() // (plan.least_bytes(slices) + _WORKER_BYTES)))
     workers = min(workers or cores, core_count(), len(slices), room_for)
+    while plan.reach and workers > 1 and memory_for_work(workers) < plan.least_bytes(slices):
+        workers -= 1
     if multiprocessing.current_process().daemon:  # such as a Pool's, which may have no children
         workers = 1
     return local(workers, max(1, min(thread_count(), cores // workers)))

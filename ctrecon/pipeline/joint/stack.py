@@ -7,7 +7,7 @@ import numpy as np
 from ctrecon.model.arrays import Array
 from ctrecon.model.slab import Sinogram
 from ctrecon.model.stack import Stack
-from ctrecon.pipeline.joint_slab import JointSlab, corrected_frames, joint_slab
+from ctrecon.pipeline.joint.slab import JointSlab, corrected_frames, joint_slab
 from ctrecon.pipeline.plan import Plan
 from ctrecon.survey.neighbours import is_break
 from ctrecon.survey.readings import Readings

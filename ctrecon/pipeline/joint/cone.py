@@ -9,9 +9,9 @@ from ctrecon.model.arrays import Array
 from ctrecon.model.cone_beam import ConeBeam
 from ctrecon.model.errors import InputError
 from ctrecon.model.slab import Sinogram
-from ctrecon.pipeline.joint_slab import JointSlab, corrected_frames, joint_slab
+from ctrecon.pipeline.joint.reach import ConeReach
+from ctrecon.pipeline.joint.slab import JointSlab, corrected_frames, joint_slab
 from ctrecon.pipeline.plan import Plan
-from ctrecon.pipeline.reach import ConeReach
 from ctrecon.pipeline.slices import NO_USABLE_RAY
 from ctrecon.runtime.arrays import block_means, peak
 from ctrecon.survey.readings import Readings

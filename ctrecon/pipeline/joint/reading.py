@@ -1,11 +1,11 @@
 """The slabs in which some slices are solved together, whatever the geometry."""
 
 from ctrecon.model.errors import InputError
-from ctrecon.pipeline.cone_frames import read_cone_slab
-from ctrecon.pipeline.joint_slab import JointSlab
+from ctrecon.pipeline.joint.cone import read_cone_slab
+from ctrecon.pipeline.joint.slab import JointSlab
+from ctrecon.pipeline.joint.stack import read_stack_slabs
 from ctrecon.pipeline.plan import Plan
 from ctrecon.pipeline.slices import NO_USABLE_RAY
-from ctrecon.pipeline.stack_frames import read_stack_slabs
 from ctrecon.survey.readings import Readings
 
 

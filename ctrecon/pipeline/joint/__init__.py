@@ -1,0 +1,1 @@
+"""Slices that are solved together: those of a cone, and those of a coupled stack."""
