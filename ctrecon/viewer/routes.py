@@ -17,7 +17,8 @@ _TYPES = {"js": "text/javascript", "css": "text/css"}
 
 
 def make_app(subject: Subject, token: str, jobs: Jobs) -> Guard:
-    texts = {file.name: file.read_text(encoding="utf-8") for file in (files(__package__) / "page").iterdir()}
+    parts = (file for file in (files(__package__) / "page").iterdir() if file.name.endswith(("html", *_TYPES)))
+    texts = {file.name: file.read_text(encoding="utf-8") for file in parts}
 
     async def page(request: Request) -> Response:
         return HTMLResponse(texts["index.html"].replace("{token}", token))
