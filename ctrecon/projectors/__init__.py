@@ -36,7 +36,7 @@ def projector_bytes(geometry: Geometry, grid: Grid, model: str) -> float:
     rays = geometry.views * geometry.bins
     pixels = grid.size**2
     if choose_model(model, grid) == "lengths":
-        return 120.0 * rays + 48.0 * pixels
+        return 120.0 * rays + 80.0 * pixels
     reach = (geometry.field_radius + 1.5 * grid.half_width) / geometry.ray_spacing
     if geometry.rays_are_parallel:
         return 32.0 * geometry.views * reach + 24.0 * pixels

@@ -18,8 +18,10 @@ from numba import uint32, uint64
 
 from ctrecon.model.arrays import Array
 from ctrecon.runtime.compiled import add_pair, copy_pair, inline, kernel
+from ctrecon.runtime.lanes import FOUR, add_four
 
 RUN = 64  # rays handled together: few enough to enter and leave the image at much the same rows
+BAND = 32  # rows handled together: of four images, they still fit the cache
 GRAZE = 1e-9  # a share this small is rounding at a pixel's corner, not a matrix entry
 
 
@@ -105,6 +107,58 @@ def back_project(start: int, stop: int, rays: Array, values: Array, pairs: Array
             for ray in range(RUN // 4):
                 for quarter in range(4):
                     add_pair(line, lefts[ray + quarter * (RUN // 4)], added, ray + quarter * (RUN // 4))
+
+
+@kernel
+def project_four(start: int, stop: int, rays: Array, pixels: Array, sums: Array) -> None:
+    """As `project`, through four images at once: ``pixels[row, FOUR * column + image]``, ``sums[FOUR * ray + image]``.
+
+    A row ends with one more pixel of zeros.
+    """
+    size = pixels.shape[0]
+    lefts = np.empty(RUN, np.uint32)
+    shares = np.empty(RUN, sums.dtype)
+    one = sums.dtype.type(1)
+    for first in range(start, stop, RUN):
+        run = slice(first, min(first + RUN, stop))
+        origin = rays[0][run]
+        slope = rays[1][run]
+        sharpness = rays[2][run]
+        top, bottom = _rows_of_run(origin, slope, size)
+        for row in range(top, bottom):
+            line = pixels[row]
+            for ray in range(origin.size):
+                lefts[ray], shares[ray] = _crossing(origin[ray], slope[ray], sharpness[ray], row, size)
+            for ray in range(origin.size):
+                add_four(sums, FOUR * (first + ray), line, FOUR * lefts[ray], (one - shares[ray], shares[ray]))
+
+
+@kernel
+def back_project_four(start: int, stop: int, rays: Array, values: Array, pixels: Array) -> None:
+    """The transpose of `project_four`, into rows ``start:stop``.
+
+    It follows one ray down a band of rows, because rays side by side would wait for each other's pixels.
+    """
+    size, width = pixels.shape
+    lefts = np.empty(BAND, np.uint32)
+    shares = np.empty(BAND, values.dtype)
+    one = values.dtype.type(1)
+    for top in range(start, stop, BAND):
+        rows = min(BAND, stop - top)
+        band = pixels[top : top + rows].ravel()
+        for ray in range(rays.shape[1]):
+            origin = rays[0, ray] + rays[1, ray] * top
+            slope = rays[1, ray]
+            sharpness = rays[2, ray]
+            end = origin + slope * rows
+            if max(origin, end) < 0 or min(origin, end) > size + 1:
+                continue
+            for row in range(BAND):
+                lefts[row], shares[row] = _crossing(origin, slope, sharpness, row, size)
+            for row in range(rows):
+                place = row * width + FOUR * lefts[row]
+                add_four(band, place, values, FOUR * ray, (one - shares[row],))
+                add_four(band, place + FOUR, values, FOUR * ray, (shares[row],))
 
 
 @kernel

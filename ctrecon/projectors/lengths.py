@@ -1,5 +1,6 @@
 """The reference model: the length of every ray in every pixel, as a sparse matrix and matrix-free."""
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,6 +10,8 @@ from ctrecon.model.geometry import Geometry
 from ctrecon.model.grid import Grid
 from ctrecon.projectors import length_kernels
 from ctrecon.projectors.base import Projector
+from ctrecon.projectors.symmetry import Quartets, find_quartets, turned
+from ctrecon.runtime.lanes import FOUR
 from ctrecon.runtime.memory import require_memory
 from ctrecon.runtime.threads import split_range
 
@@ -18,13 +21,13 @@ if TYPE_CHECKING:
 _EDGE_WIDTH = 2.0**-20  # pixels: a ray this close to a pixel edge, and along it, is shared between both sides
 
 
-def _trace(geometry: Geometry, grid: Grid) -> tuple[Array, Array]:
+def _trace(geometry: Geometry, grid: Grid, angles_deg: Array) -> tuple[Array, Array]:
     """Each ray's origin, slope, sharpness and length a row (see `length_kernels`), and whether it is steep.
 
     A ray that is not steep is described in the transposed image.
     """
-    angles = geometry.ray_angles().ravel()
-    offsets = np.tile(geometry.offsets() / grid.pixel_size, geometry.views)
+    angles = (np.deg2rad(angles_deg)[:, None] + geometry.tilts()).ravel()
+    offsets = np.tile(geometry.offsets() / grid.pixel_size, len(angles_deg))
     across = np.cos(angles)
     down = -np.sin(angles)
     steep = np.abs(across) >= np.abs(down)
@@ -45,7 +48,7 @@ def length_matrix(geometry: Geometry, grid: Grid) -> "sparse.csr_matrix":
     remedy = 'use projector(model="lengths"), which applies the same numbers without storing them'
     crossed = min(count, geometry.views * 2 * grid.half_width / geometry.ray_spacing)
     require_memory(count * 120 + crossed * grid.size * 1.2 * 12, "this matrix", remedy)
-    rays, steep = _trace(geometry, grid)
+    rays, steep = _trace(geometry, grid, geometry.angles_deg)
     counts = np.empty(count, np.int64)
     split_range(length_kernels.count_entries, count, rays, grid.size, counts)
     entries = int(counts.sum())
@@ -57,6 +60,85 @@ def length_matrix(geometry: Geometry, grid: Grid) -> "sparse.csr_matrix":
     return sparse.csr_matrix((lengths, pixels, starts), shape=(count, grid.size**2))
 
 
+def _families(geometry: Geometry, grid: Grid, angles_deg: Array) -> Iterator[tuple[bool, Array, Array]]:
+    """The steep rays, then the others: whether they cross the transposed image, their places, and their traces."""
+    rays, steep = _trace(geometry, grid, angles_deg)
+    for transposed in False, True:
+        chosen = np.flatnonzero(steep != transposed)
+        if chosen.size:
+            yield transposed, chosen, np.ascontiguousarray(rays[:, chosen])
+
+
+class _SingleViews:
+    """Views that are traced one by one."""
+
+    def __init__(self, geometry: Geometry, grid: Grid, views: Array) -> None:
+        self._size = grid.size
+        places = (views[:, None] * geometry.bins + np.arange(geometry.bins)).ravel()
+        families = _families(geometry, grid, geometry.angles_deg[views])
+        self._families = [(transposed, places[chosen], rays) for transposed, chosen, rays in families]
+
+    def _pairs(self, like: Array) -> Array:
+        return np.zeros((self._size, self._size + 2), np.complex64 if like.dtype == np.float32 else np.complex128)
+
+    def project(self, image: Array, sinogram: Array) -> None:
+        for transposed, places, rays in self._families:
+            pairs = self._pairs(sinogram)
+            pairs.real[:, 1:-1] = image.T if transposed else image
+            pairs.imag[:, :-1] = np.diff(pairs.real, axis=1)
+            sums = np.zeros(places.size, sinogram.dtype)
+            split_range(length_kernels.project, places.size, rays, pairs, sums)
+            sinogram[places] = sums * rays[3]
+
+    def back_project(self, sinogram: Array, image: Array) -> None:
+        for transposed, places, rays in self._families:
+            pairs = self._pairs(image)
+            values = (sinogram[places] * rays[3]).astype(image.dtype)
+            split_range(length_kernels.back_project, self._size, rays, values, pairs)
+            part = pairs.real[:, 1:-1] - np.diff(pairs.imag[:, :-1], axis=1)
+            image += part.T if transposed else part
+
+
+class _SharedViews:
+    """Views that are traced four at once, as one view of four turned or mirrored images."""
+
+    def __init__(self, geometry: Geometry, grid: Grid, quartets: Quartets) -> None:
+        self._size = grid.size
+        self._turns = quartets.turns
+        places = quartets.views[:, None, :] * geometry.bins + np.arange(geometry.bins)[:, None]
+        places = places.reshape(-1, len(self._turns))
+        families = _families(geometry, grid, quartets.angles_deg)
+        self._families = [(transposed, places[chosen], rays) for transposed, chosen, rays in families]
+
+    def _pixels(self, like: Array) -> Array:
+        return np.zeros((self._size, self._size + 3, FOUR), like.dtype)
+
+    def project(self, image: Array, sinogram: Array) -> None:
+        for transposed, places, rays in self._families:
+            pixels = self._pixels(sinogram)
+            for lane, turn in enumerate(self._turns):
+                seen = turned(image, turn)
+                pixels[:, 1:-2, lane] = seen.T if transposed else seen
+            sums = np.zeros((len(places), FOUR), sinogram.dtype)
+            split_range(length_kernels.project_four, len(places), rays, pixels.reshape(self._size, -1), sums.ravel())
+            sinogram[places] = sums[:, : len(self._turns)] * rays[3, :, None]
+
+    def back_project(self, sinogram: Array, image: Array) -> None:
+        for transposed, places, rays in self._families:
+            pixels = self._pixels(image)
+            values = np.zeros((len(places), FOUR), image.dtype)
+            values[:, : len(self._turns)] = sinogram[places] * rays[3, :, None]
+            rows = pixels.reshape(self._size, -1)
+            split_range(length_kernels.back_project_four, self._size, rays, values.ravel(), rows)
+            for lane, turn in enumerate(self._turns):
+                seen = turned(image, turn)
+                seen += pixels[:, 1:-2, lane].T if transposed else pixels[:, 1:-2, lane]
+
+
+def _precision(like: Array) -> type[np.floating]:
+    return np.float32 if like.dtype == np.float32 else np.float64
+
+
 class LengthProjector(Projector):
     """The numbers of `length_matrix`, never stored. It works in single precision for float32 input, else in double."""
 
@@ -65,30 +147,18 @@ class LengthProjector(Projector):
 
     def __init__(self, geometry: Geometry, grid: Grid) -> None:
         super().__init__(geometry, grid)
-        rays, steep = _trace(geometry, grid)
-        members = np.flatnonzero(steep), np.flatnonzero(~steep)
-        self._families = [(chosen, np.ascontiguousarray(rays[:, chosen])) for chosen in members]
-
-    def _pairs(self, like: Array) -> Array:
-        size = self.grid.size
-        return np.zeros((size, size + 2), np.complex64 if like.dtype == np.float32 else np.complex128)
+        quartets, single = find_quartets(geometry, grid)
+        self._parts: list[_SingleViews | _SharedViews] = [_SingleViews(geometry, grid, single)]
+        self._parts += [_SharedViews(geometry, grid, alike) for alike in quartets]
 
     def forward(self, image: Array) -> Array:
-        pairs = self._pairs(image)
-        sinogram = np.empty(self.shape[0], pairs.real.dtype)
-        for (chosen, rays), upright in zip(self._families, (image, image.T), strict=True):
-            pairs.real[:, 1:-1] = upright
-            pairs.imag[:, :-1] = np.diff(pairs.real, axis=1)
-            sums = np.zeros(chosen.size, sinogram.dtype)
-            split_range(length_kernels.project, chosen.size, rays, pairs, sums)
-            sinogram[chosen] = sums * rays[3]
+        sinogram = np.empty(self.shape[0], _precision(image))
+        for part in self._parts:
+            part.project(image, sinogram)
         return sinogram.reshape(self.geometry.shape)
 
     def back(self, sinogram: Array) -> Array:
-        parts = []
-        for chosen, rays in self._families:
-            pairs = self._pairs(sinogram)
-            values = (sinogram.ravel()[chosen] * rays[3]).astype(pairs.real.dtype)
-            split_range(length_kernels.back_project, self.grid.size, rays, values, pairs)
-            parts.append(pairs.real[:, 1:-1] - np.diff(pairs.imag[:, :-1], axis=1))
-        return parts[0] + parts[1].T
+        image = np.zeros((self.grid.size, self.grid.size), _precision(sinogram))
+        for part in self._parts:
+            part.back_project(sinogram.ravel(), image)
+        return image

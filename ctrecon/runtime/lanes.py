@@ -1,4 +1,4 @@
-"""Fixed-width vector operations on flat float32 arrays, for numba kernels. LLVM fits them to any processor.
+"""Fixed-width vector operations on flat float arrays, for numba kernels. LLVM fits them to any processor.
 
 numba vectorises a short loop only behind checks of its length and of overlap, which cost more than the loop.
 """
@@ -10,6 +10,7 @@ import numba
 from llvmlite import ir
 from numba.extending import intrinsic
 
+FOUR = 4
 NARROW = 8
 WIDE = 32
 
@@ -23,7 +24,7 @@ class _Memory:
     def __init__(self, context: Any, builder: Any, kind: Any, array: Any, width: int) -> None:
         self._builder = builder
         self._first = context.make_array(kind)(context, builder, array).data
-        self._pointer = ir.VectorType(ir.FloatType(), width).as_pointer()
+        self._pointer = ir.VectorType(context.get_value_type(kind.dtype), width).as_pointer()
 
     def _address(self, start: Any, offset: int) -> Any:
         entry = self._builder.add(start, start.type(offset))
@@ -59,12 +60,13 @@ def _adding(width: int) -> Callable[..., None]:
                 total = _plus_scaled(builder, total, out_of.load(values[3], term * width), weight)
             into.store(total, values[1])
 
-        single = numba.types.UniTuple(numba.float32, weights.count)
-        return numba.void(target, numba.int64, source, numba.int64, single), generate
+        like_the_target = numba.types.UniTuple(target.dtype, weights.count)
+        return numba.void(target, numba.int64, source, numba.int64, like_the_target), generate
 
     return intrinsic(operation)
 
 
+add_four = _adding(FOUR)
 add_narrow = _adding(NARROW)
 add_wide = _adding(WIDE)
 

@@ -7,6 +7,9 @@ from skimage.transform import radon
 import ctrecon
 from common import error
 from ctrecon import FanBeam, ParallelBeam
+from ctrecon.projectors import make_projector
+from ctrecon.projectors.lengths import length_matrix
+from ctrecon.projectors.symmetry import find_quartets
 from ctrecon.runtime.threads import use_threads
 from peers import Astra
 from samples import LOPSIDED, fan, parallel
@@ -51,6 +54,30 @@ def test_matrix_free_lengths_apply_the_matrix(case, threads):
         operator = ctrecon.projector(*CASES[case], model="lengths")
         assert error(operator @ x, matrix @ x) < 1e-5
         assert error(operator.T @ y, matrix.T @ y) < 1e-5
+
+
+@pytest.mark.parametrize(
+    ("geometry", "shift", "shared"),
+    [
+        (parallel(90, 130, center=60.2), 0, True),
+        (parallel(91, 131), 0, True),  # an odd count has mirrors, but no right angles
+        (ParallelBeam(np.arange(300, -100, -2.0), 100, bin_width=1.3), 0, True),
+        (fan(120, 150, center=70.3), 0, True),
+        (parallel(90, 128), 0.5, False),
+        (ParallelBeam(ctrecon.even_angles(90) + 1e-6, 128), 0, True),
+        (ParallelBeam(np.random.default_rng(0).uniform(0, 180, 90), 128), 0, False),
+    ],
+)
+def test_views_that_are_traced_together_apply_the_matrix(geometry, shift, shared):
+    grid = geometry.grid(129, shift=shift)
+    _, single = find_quartets(geometry, grid)
+    assert len(single) < geometry.views / 3 if shared else len(single) == geometry.views
+    matrix, operator = length_matrix(geometry, grid), make_projector(geometry, grid, "lengths")
+    random = np.random.default_rng(1)
+    x, y = random.standard_normal(matrix.shape[1]), random.standard_normal(matrix.shape[0])
+    for precision, tolerance in (np.float64, 1e-8), (np.float32, 1e-5):
+        assert error(operator.matvec(x.astype(precision)), matrix @ x) < tolerance
+        assert error(operator.rmatvec(y.astype(precision)), matrix.T @ y) < tolerance
 
 
 @given(
