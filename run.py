@@ -19,8 +19,10 @@ PYTHON = FOLDER / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 
 
 def call(*arguments: str, folder: "Path | None" = None) -> None:
+    # Modules are compiled as they are first used, so the result must be kept.
+    variables = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
     try:
-        status = subprocess.call([str(PYTHON), "-m", *arguments], cwd=folder)
+        status = subprocess.call([str(PYTHON), "-m", *arguments], cwd=folder, env=variables)
     except KeyboardInterrupt:
         status = 130
     if status:
@@ -35,7 +37,9 @@ def install(extras: str) -> None:
         return
     print(f"Installing into {FOLDER}; this takes a minute or two, once.", file=sys.stderr)
     venv.create(FOLDER, with_pip=True, symlinks=os.name != "nt")
-    call("pip", "install", "--quiet", "--disable-pip-version-check", "--editable", f".{extras}", folder=ROOT)
+    # Compiling every module of every dependency would take most of the time.
+    options = "--quiet", "--disable-pip-version-check", "--no-compile"
+    call("pip", "install", *options, "--editable", f".{extras}", folder=ROOT)
     stamp.touch()
 
 
