@@ -1,4 +1,4 @@
-"""Frames that are read from their files once, for a program that comes back to them again and again."""
+"""Frames that are read from their files once, for work that comes back to them again and again."""
 
 import math
 import threading
@@ -6,14 +6,16 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 
+import numpy as np
+
 from ctrecon.formats.frames import Frames
 from ctrecon.formats.stored import Read, Stored, read_whole
 from ctrecon.model.arrays import Array
 from ctrecon.runtime.cancelling import cancelled_by
 from ctrecon.runtime.memory import available_memory
 
-_MOST_BYTES = 1 << 30
 _SHARE_OF_THE_MEMORY = 0.2
+_LEAST_SHARE_A_SLICE = 0.25  # a survey reads the file about four times
 
 
 class _Remembered:
@@ -41,9 +43,14 @@ class _Remembered:
             yield read
 
 
-def remembered(frames: Frames) -> Frames:
-    """Only if they fit easily, and one slice would take as long to read as many."""
+def remembered(frames: Frames, most_bytes: int) -> Frames:
+    """Only if they fit easily, and one slice would take nearly as long to read as all of the file."""
     size = math.prod(frames.stored.shape) * frames.stored.dtype.itemsize
-    if frames.chunk_length("slices") == 1 or size > min(_MOST_BYTES, _SHARE_OF_THE_MEMORY * available_memory()):
+    if size > min(most_bytes, _SHARE_OF_THE_MEMORY * available_memory()):
+        return frames
+    views, rows, _ = Frames.of(frames.name, frames.stored, frames.axes).shape
+    rows_at_once = frames.chunk_length("slices")
+    share_a_slice = rows_at_once / rows * (np.ptp(frames.views) + 1) / views
+    if rows_at_once == 1 or share_a_slice < _LEAST_SHARE_A_SLICE:
         return frames
     return replace(frames, stored=_Remembered(frames.stored))

@@ -248,7 +248,8 @@ def compare(
     notes = Notes()
     known = None
     with use_threads(options.get("threads")):
-        scan = _middle_slice(as_scan(sinogram, geometry, requests[0].scan, requests[0].preparation.corrections))
+        scan = as_scan(sinogram, geometry, requests[0].scan, requests[0].preparation.corrections)
+        scan = _middle_slice(scan.remembered())
         refusal = _baseline_refusal(scan, requests[0])
         if refusal and len(settings) > 1:
             notes = Notes([refusal])

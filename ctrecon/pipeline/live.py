@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from ctrecon.formats.remembered import remembered
 from ctrecon.methods.table import BASELINE
 from ctrecon.model.arrays import Array
 from ctrecon.model.findings import Notes
@@ -32,6 +31,7 @@ Watcher = Callable[[int, Callable[[], Array]], None]  # the step, and a function
 _Key = tuple[tuple[str, Any], ...]
 
 _REMEMBERED_SLICES = 8
+_KEPT_BYTES = 1 << 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,8 +64,7 @@ class LiveScan:
         self._solved: dict[_Key, LiveSlice] = {}
 
     def _open(self, options: ScanOptions, mend: bool) -> Scan:
-        scan = scan_from_path(self._path, options, mend=mend)
-        return replace(scan, detector=replace(scan.detector, frames=remembered(scan.detector.frames)))
+        return scan_from_path(self._path, options, mend=mend).remembered(_KEPT_BYTES)
 
     def scan(self, options: Options) -> Scan:
         request = parse_request(options)

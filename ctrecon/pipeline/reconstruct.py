@@ -195,7 +195,7 @@ def reconstruct(
     started = time.perf_counter()
     request = parse_request({**options, "p": p, "method": method, "noise": noise})
     with use_threads(request.solver.threads):
-        scan = as_scan(sinogram, geometry, request.scan, request.preparation.corrections)
+        scan = as_scan(sinogram, geometry, request.scan, request.preparation.corrections).remembered()
         if truth is not None and len(scan.slices) > 1:
             raise InputError("a truth belongs to one slice; choose it with --slices")
         draft = tune(scan, draft_plan(scan, request))

@@ -6,6 +6,7 @@ from typing import cast
 
 from ctrecon.formats.frames import Frames
 from ctrecon.formats.recording import Hints
+from ctrecon.formats.remembered import remembered
 from ctrecon.model.arrays import Array
 from ctrecon.model.cone_beam import ConeBeam
 from ctrecon.model.errors import InputError
@@ -22,6 +23,8 @@ from ctrecon.survey.phase import find_paganin
 from ctrecon.survey.phase_frames import with_phase_retrieved
 from ctrecon.survey.readings import Readings, sample_slices
 from ctrecon.survey.view_angles import AngleQuestion
+
+_KEPT_BYTES = 1 << 28
 
 
 def _as_slice(indices: range) -> slice:
@@ -224,6 +227,10 @@ class Scan:
         angles, angle_notes = self.angle_question.answer(normalised(mended))
         notes = self.notes if angle_notes == self.angle_notes else self.notes.without(self.angle_notes) + angle_notes
         return replace(self, geometry=self.geometry.changed(angles_deg=angles), notes=notes, angle_notes=angle_notes)
+
+    def remembered(self, most_bytes: int = _KEPT_BYTES) -> "Scan":
+        """For this process only. The survey reads a few rows at a time, and would decode every frame each time."""
+        return replace(self, detector=replace(self.detector, frames=remembered(self.detector.frames, most_bytes)))
 
     def whole(self) -> "Scan":
         """With every row of the detector chosen."""

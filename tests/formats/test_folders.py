@@ -1,6 +1,7 @@
 """Folders as beamlines leave them."""
 
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -8,6 +9,8 @@ import tifffile
 
 import ctrecon
 from ctrecon import InputError, read
+from ctrecon.formats import series
+from ctrecon.survey.scan import Scan
 from samples import counts, mentions, parallel, stack
 
 STACK = stack(3)
@@ -167,3 +170,18 @@ def test_a_frame_of_another_type_is_not_garbled():
     tifffile.imwrite("scan/p_7.tif", FRAMES[7], photometric="minisblack")
     with pytest.raises(InputError, match=r"p_7\.tif holds float32"):
         read("scan")
+
+
+def test_a_slice_decodes_each_frame_once_unless_the_scan_is_large():
+    save("p_{}.tif", STACK.astype(np.float32))
+    scan = read("scan", slices=1)
+
+    def solved():
+        with patch.object(series, "open_picture", wraps=series.open_picture) as opened:
+            return ctrecon.reconstruct(scan, method="fbp").image, opened.call_count
+
+    image, count = solved()
+    with patch.object(Scan.remembered, "__defaults__", (STACK.size,)):
+        of_a_large_scan, count_if_large = solved()
+    assert count == len(STACK) < count_if_large
+    np.testing.assert_array_equal(image, of_a_large_scan)
