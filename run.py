@@ -37,9 +37,9 @@ def install(extras: str) -> None:
         return
     print(f"Installing into {FOLDER}; this takes a minute or two, once.", file=sys.stderr)
     venv.create(FOLDER, with_pip=True, symlinks=os.name != "nt")
-    # Compiling every module of every dependency would take most of the time.
-    options = "--quiet", "--disable-pip-version-check", "--no-compile"
-    call("pip", "install", *options, "--editable", f".{extras}", folder=ROOT)
+    # Python 3.11's own pip takes twice as long, and so would compiling every module of every dependency.
+    call("pip", "install", "--quiet", "--upgrade", "pip")
+    call("pip", "install", "--quiet", "--no-compile", "--editable", f".{extras}", folder=ROOT)
     stamp.touch()
 
 
@@ -51,7 +51,8 @@ def main(arguments: "list[str]") -> None:
         call("ctrecon", *arguments)
         return
     install("[cluster,peers,dev]")
-    for check in ("ruff", "check"), ("ruff", "format", "--check"), ("mypy",), ("pytest", "-n", "2", *arguments[1:]):
+    tests = "pytest", "-n", "2", "--dist", "worksteal", *arguments[1:]
+    for check in ("ruff", "check"), ("ruff", "format", "--check"), ("mypy",), tests:
         call(*check, folder=ROOT)
 
 

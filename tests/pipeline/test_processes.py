@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import signal
 import socket
 import subprocess
@@ -20,10 +21,18 @@ from samples import parallel, stack, write_exchange
 SLICES = 48
 
 
+@pytest.fixture(scope="module")
+def solved_scan(tmp_path_factory):
+    path = tmp_path_factory.mktemp("solved") / "scan.h5"
+    write_exchange(path, stack(SLICES, parallel(60, 128)), chunks=(1, SLICES, 128))
+    return path, ctrecon.reconstruct(path).image
+
+
 @pytest.fixture
-def expected():
-    write_exchange("scan.h5", stack(SLICES, parallel(60, 128)), chunks=(1, SLICES, 128))
-    return ctrecon.reconstruct("scan.h5").image
+def expected(solved_scan):
+    path, volume = solved_scan
+    shutil.copy(path, "scan.h5")
+    return volume
 
 
 @pytest.fixture
