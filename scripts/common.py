@@ -5,11 +5,13 @@ import platform
 import subprocess
 import sys
 import time
+import warnings
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
 
+from ctrecon import ReconstructionWarning
 from ctrecon.model.arrays import Array
 from ctrecon.runtime.threads import core_count
 
@@ -65,6 +67,7 @@ def run_parts(parts: dict[str, Callable[[], object]]) -> None:
     """Run the parts named on the command line, or all."""
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"No such part: {', '.join(unknown)}. Choose from {', '.join(parts)}.")
+    warnings.simplefilter("ignore", ReconstructionWarning)  # they would break up the tables
     print(hardware())
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -1,6 +1,7 @@
 """An image or a stack of them as PNG, TIFF, MRC or .npy. Stacks are streamed, a slice at a time."""
 
 import json
+import struct
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from math import prod
@@ -78,7 +79,11 @@ def tiff_record(path: Path) -> dict[str, Any]:
     """The record that `write_stack` stored in a TIFF."""
     import tifffile
 
-    with tifffile.TiffFile(path) as file:
+    try:
+        file = tifffile.TiffFile(path)
+    except (tifffile.TiffFileError, struct.error) as error:
+        raise ValueError(f"{path.name} is no TIFF") from error
+    with file:
         if file.is_ome:
             return json.loads(tifffile.xml2dict(file.ome_metadata or "")["OME"]["Image"]["Description"])
         return json.loads((file.imagej_metadata or {})["Info"])

@@ -249,7 +249,9 @@ def test_the_command_prints_its_address_first_listens_on_loopback_and_ends_on_ct
         process = held.enter_context(subprocess.Popen(command, stdout=PIPE, stderr=PIPE, text=True))
         held.callback(process.kill)
         address = urlsplit(process.stdout.readline().strip())
-        listening = [each.laddr for each in psutil.Process(process.pid).net_connections() if each.status == "LISTEN"]
+        server = psutil.Process(process.pid)
+        connections = server.net_connections() if psutil.version_info >= (6,) else server.connections()
+        listening = [each.laddr for each in connections if each.status == "LISTEN"]
         with closing(HTTPConnection("127.0.0.1", address.port)) as connection:
             connection.request("GET", f"/{address.query.removeprefix('token=')}/ask/slice?{urlencode(SETTING)}")
             assert connection.getresponse().read(8)
@@ -257,3 +259,8 @@ def test_the_command_prints_its_address_first_listens_on_loopback_and_ends_on_ct
             _, said = process.communicate(timeout=60)
     assert listening == [("127.0.0.1", address.port)]
     assert process.returncode == 130 and len(said.splitlines()) == 1
+
+
+def test_a_tiff_cut_within_its_header_gets_one_line(cli):
+    Path("cut.tif").write_bytes(b"II*\x00\x08\x00")
+    assert "damaged" in cli.refuses("view cut.tif --no-browser")
