@@ -32,6 +32,7 @@ class Conditions:
     precision: type[np.floating] = np.float32
     misfit_is_expected: bool = False  # its cause has been named
     kept: slice | None = None  # in a slab: the part of the flat volume that is no margin
+    view_by_view: bool = False  # the paper's iteration can magnify rounding, so its sums keep their order
 
     def with_views(self, chosen: Array) -> "Conditions":
         return replace(self, geometry=self.geometry.with_views(chosen))

@@ -102,6 +102,8 @@ class SliceProblem:
         self.geometry = conditions.geometry.measured_in(pixel)
         self.grid = replace(conditions.grid, pixel_size=1.0, radius=conditions.grid.radius / pixel)
         self.projector = projectors(self.geometry, self.grid, conditions.projector)
+        if conditions.view_by_view:
+            self.projector = self.projector.view_by_view()
         self.data_unit = peak(sinogram.values) or 1.0
         self.image_unit = self.data_unit / pixel
         self.target: Array = (sinogram.values / self.data_unit).astype(conditions.precision, copy=False).ravel()

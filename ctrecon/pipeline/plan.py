@@ -127,6 +127,7 @@ class Plan:
             knowledge=knowledge,
             precision=self.method.precision,
             misfit_is_expected=self.diagnosed,
+            view_by_view=self.method.classic,
         )
 
     def refitted(self, sinogram: Sinogram, projectors: ProjectorFactory = make_projector) -> Sinogram:

@@ -36,6 +36,10 @@ class Projector(ABC):
         """The projector of the blurred image, if the model has that at no cost."""
         return None
 
+    def view_by_view(self) -> "Projector":
+        """The same map, summed in the order of the views."""
+        return self
+
     def matvec(self, image: Array) -> Array:
         return self.forward(image.reshape(self.grid.shape)).ravel()
 

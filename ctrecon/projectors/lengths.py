@@ -145,11 +145,14 @@ class LengthProjector(Projector):
     model = "lengths"
     dtype = np.dtype(np.float64)
 
-    def __init__(self, geometry: Geometry, grid: Grid) -> None:
+    def __init__(self, geometry: Geometry, grid: Grid, together: bool = True) -> None:
         super().__init__(geometry, grid)
-        quartets, single = find_quartets(geometry, grid)
+        quartets, single = find_quartets(geometry, grid) if together else ([], np.arange(geometry.views))
         self._parts: list[_SingleViews | _SharedViews] = [_SingleViews(geometry, grid, single)]
         self._parts += [_SharedViews(geometry, grid, alike) for alike in quartets]
+
+    def view_by_view(self) -> Projector:
+        return self if len(self._parts) == 1 else LengthProjector(self.geometry, self.grid, together=False)
 
     def forward(self, image: Array) -> Array:
         sinogram = np.empty(self.shape[0], _precision(image))

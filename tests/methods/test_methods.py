@@ -52,6 +52,14 @@ def test_classic_stops_at_the_discrepancy_or_says_that_it_did_not():
     assert mentions(missed.warnings, "never reached")
 
 
+def test_classic_keeps_the_order_of_its_sums(monkeypatch):
+    geometry = parallel(60, 128)
+    options = {"classic": True, "max_iterations": 5}
+    usual = reconstruct(sinogram(geometry), geometry, **options)
+    monkeypatch.setattr("ctrecon.projectors.symmetry._LEAST_SIZE", 1000)
+    assert list(reconstruct(sinogram(geometry), geometry, **options).history.residual) == list(usual.history.residual)
+
+
 def test_classic_is_the_papers_iteration_on_the_matrix():
     y, geometry = sinogram(), parallel()
     expected = ctrecon.sesop(ctrecon.system_matrix(geometry, 80), y, 1.5, max_iterations=5).x
