@@ -21,13 +21,13 @@ if TYPE_CHECKING:
 _EDGE_WIDTH = 2.0**-20  # pixels: a ray this close to a pixel edge, and along it, is shared between both sides
 
 
-def _trace(geometry: Geometry, grid: Grid, angles_deg: Array) -> tuple[Array, Array]:
+def _trace(geometry: Geometry, grid: Grid) -> tuple[Array, Array]:
     """Each ray's origin, slope, sharpness and length a row (see `length_kernels`), and whether it is steep.
 
     A ray that is not steep is described in the transposed image.
     """
-    angles = (np.deg2rad(angles_deg)[:, None] + geometry.tilts()).ravel()
-    offsets = np.tile(geometry.offsets() / grid.pixel_size, len(angles_deg))
+    angles = geometry.ray_angles().ravel()
+    offsets = np.tile(geometry.offsets() / grid.pixel_size, geometry.views)
     across = np.cos(angles)
     down = -np.sin(angles)
     steep = np.abs(across) >= np.abs(down)
@@ -48,7 +48,7 @@ def length_matrix(geometry: Geometry, grid: Grid) -> "sparse.csr_matrix":
     remedy = 'use projector(model="lengths"), which applies the same numbers without storing them'
     crossed = min(count, geometry.views * 2 * grid.half_width / geometry.ray_spacing)
     require_memory(count * 120 + crossed * grid.size * 1.2 * 12, "this matrix", remedy)
-    rays, steep = _trace(geometry, grid, geometry.angles_deg)
+    rays, steep = _trace(geometry, grid)
     counts = np.empty(count, np.int64)
     split_range(length_kernels.count_entries, count, rays, grid.size, counts)
     entries = int(counts.sum())
@@ -60,9 +60,9 @@ def length_matrix(geometry: Geometry, grid: Grid) -> "sparse.csr_matrix":
     return sparse.csr_matrix((lengths, pixels, starts), shape=(count, grid.size**2))
 
 
-def _families(geometry: Geometry, grid: Grid, angles_deg: Array) -> Iterator[tuple[bool, Array, Array]]:
+def _families(geometry: Geometry, grid: Grid) -> Iterator[tuple[bool, Array, Array]]:
     """The steep rays, then the others: whether they cross the transposed image, their places, and their traces."""
-    rays, steep = _trace(geometry, grid, angles_deg)
+    rays, steep = _trace(geometry, grid)
     for transposed in False, True:
         chosen = np.flatnonzero(steep != transposed)
         if chosen.size:
@@ -75,7 +75,7 @@ class _SingleViews:
     def __init__(self, geometry: Geometry, grid: Grid, views: Array) -> None:
         self._size = grid.size
         places = (views[:, None] * geometry.bins + np.arange(geometry.bins)).ravel()
-        families = _families(geometry, grid, geometry.angles_deg[views])
+        families = _families(geometry.with_views(views), grid)
         self._families = [(transposed, places[chosen], rays) for transposed, chosen, rays in families]
 
     def _pairs(self, like: Array) -> Array:
@@ -107,7 +107,7 @@ class _SharedViews:
         self._turns = quartets.turns
         places = quartets.views[:, None, :] * geometry.bins + np.arange(geometry.bins)[:, None]
         places = places.reshape(-1, len(self._turns))
-        families = _families(geometry, grid, quartets.angles_deg)
+        families = _families(geometry.changed(angles_deg=quartets.angles_deg), grid)
         self._families = [(transposed, places[chosen], rays) for transposed, chosen, rays in families]
 
     def _pixels(self, like: Array) -> Array:
@@ -148,20 +148,20 @@ class LengthProjector(Projector):
     def __init__(self, geometry: Geometry, grid: Grid, together: bool = True) -> None:
         super().__init__(geometry, grid)
         quartets, single = find_quartets(geometry, grid) if together else ([], np.arange(geometry.views))
-        self._parts: list[_SingleViews | _SharedViews] = [_SingleViews(geometry, grid, single)]
-        self._parts += [_SharedViews(geometry, grid, alike) for alike in quartets]
+        self._single = [_SingleViews(geometry, grid, single)] if single.size else []
+        self._shared = [_SharedViews(geometry, grid, alike) for alike in quartets]
 
     def view_by_view(self) -> Projector:
-        return self if len(self._parts) == 1 else LengthProjector(self.geometry, self.grid, together=False)
+        return LengthProjector(self.geometry, self.grid, together=False) if self._shared else self
 
     def forward(self, image: Array) -> Array:
         sinogram = np.empty(self.shape[0], _precision(image))
-        for part in self._parts:
+        for part in self._single + self._shared:
             part.project(image, sinogram)
         return sinogram.reshape(self.geometry.shape)
 
     def back(self, sinogram: Array) -> Array:
         image = np.zeros((self.grid.size, self.grid.size), _precision(sinogram))
-        for part in self._parts:
+        for part in self._single + self._shared:
             part.back_project(sinogram.ravel(), image)
         return image

@@ -12,7 +12,7 @@ from ctrecon.model.grid import Grid
 from ctrecon.runtime.lanes import FOUR
 
 _DECIMALS = 10  # of a degree: angles that agree this far are the same
-_LEAST_SIZE = 128  # below these two, laying out four images costs more than it saves
+_LEAST_SIZE = 128  # below these two, laying out four images takes as long as it saves
 _LEAST_VIEWS = 32
 
 
