@@ -11,9 +11,12 @@ if TYPE_CHECKING:
     from ctrecon.model.parallel_beam import ParallelBeam
     from ctrecon.pipeline.compare import Comparison, compare
     from ctrecon.pipeline.reconstruct import Reconstruction, reconstruct
+    from ctrecon.pipeline.stages import calibrate, preprocess
     from ctrecon.pipeline.volume.api import reconstruct_volume
     from ctrecon.pipeline.volume.result import VolumeResult
     from ctrecon.projectors import projector, system_matrix
+    from ctrecon.reading.scan import Scan
+    from ctrecon.reading.sources import read
     from ctrecon.simulate.images import project_image
     from ctrecon.simulate.noise import add_noise, add_photon_noise, project_onto_range
     from ctrecon.simulate.phantoms import Phantom, load_phantom
@@ -22,8 +25,6 @@ if TYPE_CHECKING:
     from ctrecon.solvers.projections import bregman_projection, metric_projection
     from ctrecon.solvers.spaces import LpSpace
     from ctrecon.solvers.stopping import Stop
-    from ctrecon.survey.scan import Scan
-    from ctrecon.survey.sources import read
 
 __version__ = "0.1.0"
 
@@ -45,11 +46,13 @@ __all__ = [
     "add_noise",
     "add_photon_noise",
     "bregman_projection",
+    "calibrate",
     "compare",
     "even_angles",
     "landweber",
     "load_phantom",
     "metric_projection",
+    "preprocess",
     "project_image",
     "project_onto_range",
     "projector",
@@ -68,6 +71,7 @@ _HOMES = {
     "model.parallel_beam": ("ParallelBeam",),
     "pipeline.compare": ("Comparison", "compare"),
     "pipeline.reconstruct": ("Reconstruction", "reconstruct"),
+    "pipeline.stages": ("calibrate", "preprocess"),
     "pipeline.volume.api": ("reconstruct_volume",),
     "pipeline.volume.result": ("VolumeResult",),
     "projectors": ("projector", "system_matrix"),
@@ -79,8 +83,8 @@ _HOMES = {
     "solvers.projections": ("bregman_projection", "metric_projection"),
     "solvers.spaces": ("LpSpace",),
     "solvers.stopping": ("Stop",),
-    "survey.scan": ("Scan",),
-    "survey.sources": ("read",),
+    "reading.scan": ("Scan",),
+    "reading.sources": ("read",),
 }
 
 if not TYPE_CHECKING:  # a checker that saw it would accept any misspelt name

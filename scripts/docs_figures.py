@@ -10,9 +10,9 @@ import ctrecon
 from browser import LAPTOP, chromium, settle
 from cases import simulate
 from common import data_folder, error, run_parts
+from ctrecon.estimates.grey import grey_range
 from ctrecon.model.arrays import Array
 from ctrecon.output.canvas import figure_file, show
-from ctrecon.survey.grey import grey_range
 from ctrecon.viewer.server import serve
 from faulty_scans import FAULTS, raw_scan
 from raw_scans import BODY, Scanner

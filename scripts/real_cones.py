@@ -6,10 +6,6 @@ from typing import Any
 
 import ctrecon
 from common import error
-from ctrecon.pipeline.joint.cone import read_cone_slab
-from ctrecon.pipeline.planning import draft_plan
-from ctrecon.pipeline.request import parse_request
-from ctrecon.survey.sources import as_scan
 
 CYLINDER = {"cone": True, "source_distance": 308.7, "detector_distance": 457.7, "bin_width": 0.37026}
 BONES = {"cone": True, "source_distance": 400, "detector_distance": 500, "arc": 240}
@@ -24,11 +20,9 @@ def errors_on_unused_frames(scan: ctrecon.Scan, methods: Sequence[str]) -> list[
 
     The outer rows are left out, since their rays leave the volume.
     """
-    request = parse_request({"method": "fbp"})
-    opened = as_scan(scan, None, request.scan, True)
-    plan = draft_plan(opened, request).plan
-    unused = read_cone_slab(opened.detector, opened.slices, plan).frames.values[1::2]
-    projector = ctrecon.projector(plan.geometry.with_views(slice(1, None, 2)), plan.grid.size)
+    clean = ctrecon.preprocess(scan)
+    unused = clean.sinogram[1::2]
+    projector = ctrecon.projector(clean.geometry.with_views(slice(1, None, 2)), clean.geometry.bins)
     outer = unused.shape[1] // 6
     errors = []
     for method in methods:

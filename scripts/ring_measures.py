@@ -4,7 +4,6 @@ import numpy as np
 from scipy import ndimage
 
 import ctrecon
-from ctrecon.corrections.sorted_stripes import SortedStripes
 from ctrecon.model.arrays import Array
 
 
@@ -22,7 +21,23 @@ def sharpness(image: Array) -> float:
     return float(np.quantile(ndimage.gaussian_gradient_magnitude(image, 1.0), 0.995))
 
 
+def _remove_stripes(sinogram: Array) -> Array:
+    """The sorting method of Vo, Atwood and Drakopoulos (Optics Express 26, 2018).
+
+    Sorted by value, neighbouring columns are nearly alike, so a column's offset from their median is the detector's
+    fault at that intensity. The offsets are averaged over bands of ranks, which keeps the object's detail out of them.
+    """
+    views, bins = sinogram.shape
+    order = np.argsort(sinogram, axis=0)
+    bands = np.array_split(np.take_along_axis(sinogram, order, axis=0), max(1, min(24, views // 12)))
+    levels = np.stack([band.mean(axis=0) for band in bands])
+    offsets = levels - ndimage.median_filter(levels, (1, 2 * max(3, bins // 60) + 1), mode="nearest")
+    correction = np.empty_like(sinogram)
+    np.put_along_axis(correction, order, np.repeat(offsets, [len(band) for band in bands], axis=0), axis=0)
+    return sinogram - correction
+
+
 def with_sorting_filter(scan: ctrecon.Scan, plain: ctrecon.Reconstruction) -> Array:
     """The peer: the stripe filter of Vo, Atwood and Drakopoulos, and otherwise as in ``plain``."""
-    sinogram = SortedStripes().apply(scan.readings.slab()).values[0] - plain.plan.choices.air
+    sinogram = _remove_stripes(scan.readings.projections().values[:, 0]) - plain.report()["choices"]["air"]
     return ctrecon.reconstruct(sinogram, plain.plan.geometry, corrections=False).image

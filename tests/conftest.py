@@ -1,6 +1,7 @@
 import gc
 import json
 import os
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from unittest.mock import patch
@@ -9,6 +10,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from ctrecon.cli import main
+from ctrecon.model.settings import OPTIONS
 
 # The tests run on two processes; more threads than cores would only make them wait for each other.
 os.environ.setdefault("OMP_WAIT_POLICY", "passive")
@@ -33,6 +35,9 @@ def data():
     return _DATA
 
 
+_KEYWORD = re.compile(rf"[ (](?:{'|'.join(OPTIONS.keys() - {'p'})}|output|resume|workers)=")
+
+
 @dataclass
 class Outcome:
     status: int
@@ -49,7 +54,9 @@ class Cli:
         with patch("sys.argv", ["ctrecon", *line.split(), *map(str, more)]), pytest.raises(SystemExit) as ended:
             main()
         gc.unfreeze()
-        return Outcome(ended.value.code, *self._capsys.readouterr())
+        outcome = Outcome(ended.value.code, *self._capsys.readouterr())
+        assert not _KEYWORD.search(outcome.out + outcome.err), "a message lost its options on the way to the command"
+        return outcome
 
     def __call__(self, line, *more):
         outcome = self.run(line, *more)

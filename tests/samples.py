@@ -6,7 +6,7 @@ from scipy.ndimage import gaussian_filter
 
 import ctrecon
 from cases import Case
-from ctrecon.model.wording import in_keywords
+from ctrecon.model.messages import as_flags
 
 LOPSIDED = ctrecon.Phantom(
     "lopsided",
@@ -56,8 +56,8 @@ def write_exchange(path, line_integrals, angles=None, **storage):
 
 
 def mentions(lines, *words):
-    """A flag may be spelt as the command line or as Python has it."""
-    return any(all(word in line or in_keywords(word) in line for word in words) for line in lines)
+    """An option may be spelt as the command line or as Python has it."""
+    return any(all(word in line or word in as_flags(line) for word in words) for line in lines)
 
 
 def textured(geometry=None):

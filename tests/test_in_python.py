@@ -8,7 +8,6 @@ import pytest
 from PIL import Image
 
 import ctrecon
-from ctrecon.model.wording import in_keywords
 from samples import fan, mentions, parallel, sinogram, stack
 
 WITH_PICTURES = {
@@ -52,7 +51,7 @@ def test_a_warning_is_raised_at_the_caller_and_names_the_keyword(call):
 def test_a_sound_run_raises_no_warning_and_names_no_flag():
     with warnings.catch_warnings(action="error"):
         result = ctrecon.reconstruct(sinogram())
-    assert mentions(result.assumed, "center=") and not mentions(result.assumed, "--")
+    assert mentions(result.assumed, "center=") and "--" not in "".join(result.assumed)
 
 
 def test_the_command_keeps_its_flags_and_warns_once(cli):
@@ -61,18 +60,3 @@ def test_the_command_keeps_its_flags_and_warns_once(cli):
         assert cli("reconstruct scan.npy --max-iterations 2").err.count("raise --max-iterations") == 1
     with pytest.raises(ctrecon.InputError, match=r"^max_iterations=0; give"):
         ctrecon.reconstruct(sinogram(), max_iterations=0)
-
-
-@pytest.mark.parametrize(
-    ("flags", "keywords"),
-    [
-        ("add --method tv and --upper-bound", 'add method="tv" and upper_bound='),
-        ("try --arc -360, or --center auto.", 'try arc=-360, or center="auto".'),
-        ("removed (--no-rings); add --resume", "removed (rings=False); add resume=True"),
-        ("give --layout bins,views or change -o", 'give layout="bins,views" or change output='),
-        ("--classic is the paper's", "classic=True is the paper's"),
-        ("a--p.npy, --p.npy, x/--size and --colour 3", "a--p.npy, --p.npy, x/--size and --colour 3"),
-    ],
-)
-def test_flags_become_keywords_and_names_stay(flags, keywords):
-    assert in_keywords(flags) == keywords

@@ -12,10 +12,10 @@ from ctrecon.methods.table import METHODS
 from ctrecon.model.beams import BEAMS
 
 PACKAGE = Path(ctrecon.__file__).parent
-ROOMS = ["model", "runtime", "formats", "survey", "corrections", "projectors", "solvers", "methods", "simulate"]
-ROOMS += ["output", "pipeline", "viewer", "cli"]
+ROOMS = ["model", "runtime", "formats", "projectors", "solvers", "estimates", "calibration", "reading", "corrections"]
+ROOMS += ["methods", "simulate", "output", "pipeline", "viewer", "cli"]
 KNOW_NO_CT = {"runtime", "solvers"}
-GENERAL = ("ctrecon.model.arrays", "ctrecon.model.errors", "ctrecon.runtime")
+GENERAL = ("ctrecon.model.arrays", "ctrecon.model.errors", "ctrecon.model.messages", "ctrecon.runtime")
 
 
 def nodes(room):

@@ -14,8 +14,8 @@ from ctrecon.cli import compare, demo, info, phantom, reconstruct, sinogram, vie
 from ctrecon.cli.console import NoticeHandler, tell
 from ctrecon.cli.help import PlainHelp, PlainOverview
 from ctrecon.cli.interrupts import quiet_interrupts
-from ctrecon.model.errors import InputError
-from ctrecon.model.wording import in_flags
+from ctrecon.model.errors import InputError, cause_of
+from ctrecon.model.messages import as_flags
 from ctrecon.runtime.files import is_disk_full
 
 app = typer.Typer(
@@ -45,7 +45,7 @@ def _program(
 def _explain(error: Exception) -> tuple[str, int] | None:
     """One line and an exit status for every error that is not a fault in ctrecon itself."""
     if isinstance(error, InputError):
-        return str(error), 2
+        return as_flags(cause_of(error)), 2
     if hasattr(error, "format_message"):  # the parser's errors, whose classes move between typer's releases
         return " ".join(error.format_message().split()).rstrip(".") + "; see --help", 2
     if isinstance(error, MemoryError):
@@ -65,8 +65,7 @@ def run(arguments: Sequence[str]) -> int:
     logger.addHandler(notices)
     try:
         arguments = reconstruct.complete_history_flag(list(arguments)) or ["--help"]
-        with in_flags():
-            return int(app(arguments, prog_name="ctrecon", standalone_mode=False) or 0)
+        return int(app(arguments, prog_name="ctrecon", standalone_mode=False) or 0)
     except (KeyboardInterrupt, typer.Abort):
         return 130
     except Exception as error:

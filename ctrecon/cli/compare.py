@@ -1,6 +1,7 @@
 """``ctrecon compare``."""
 
 import time
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -89,27 +90,21 @@ def command(
     **options: Any,
 ) -> None:
     """Try several settings on one slice, and name the one that predicts held-out views best."""
-    from ctrecon.pipeline.compare import compare, draw_comparison
+    from ctrecon.pipeline.compare import compare_settings, draw_comparison, settings_to_compare
+    from ctrecon.reading.sources import named_files, scan_from_path
     from ctrecon.simulate.truth import SIMULATED
-    from ctrecon.survey.sources import named_files, scan_from_path
 
     started = time.perf_counter()
     outputs = output or [Path("compare.png")]
     exponents = _numbers("--p", p)
     methods = [name.strip() for name in method.split(",")]
     strengths = _numbers("--strength", strength)
-    opened = scan_from_path(scan, pick_group(ScanOptions, options), mend=options["corrections"] is not False)
-    check_outputs(outputs, FIGURE_SUFFIXES, [*opened.files, *named_files(options["support"], truth)])
+    opened = scan_from_path(scan, pick_group(ScanOptions, options), correct=options["corrections"] is not False)
+    check_outputs(outputs, FIGURE_SUFFIXES, [*opened.inputs.files, *named_files(options["support"], truth)])
     with progress() as update:
-        comparison = compare(
-            opened,
-            p=exponents,
-            methods=methods,
-            strengths=strengths,
-            truth=truth or SIMULATED,
-            on_progress=lambda done, total: update("settings", done, total),
-            **without_scan_options(options),
-        )
+        settings = settings_to_compare(methods, exponents, strengths)
+        shared = without_scan_options(options)
+        comparison = compare_settings(opened, None, settings, shared, truth or SIMULATED, partial(update, "settings"))
     for path in outputs:
         draw_comparison(path, comparison)
     report = _report(comparison, scan, options)

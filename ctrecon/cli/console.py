@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from ctrecon.model.messages import as_flags
 from ctrecon.runtime.text import json_text, printable
 
 Update = Callable[[str, int, int | None], None]  # the stage, how much is done, and of how much
@@ -30,6 +31,7 @@ class NoticeHandler(logging.Handler):
 
 def present(report: dict[str, Any], summary: Iterable[str], as_json: bool) -> None:
     """Print a command's outcome: the summary and the files written, then what was assumed, and last the warnings."""
+    report = as_flags(report)
     if as_json:
         print(json_text(report))
     else:

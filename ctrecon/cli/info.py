@@ -31,7 +31,7 @@ def _summary(report: dict[str, Any]) -> list[str]:
         f"geometry  {beam}",
         f"angles    {report['first_angle']:.6g} to {report['last_angle']:.6g} degrees",
         f"centre    {center}",
-        f"mended    {', '.join(report['corrections']) or 'nothing'}",
+        f"corrected {', '.join(report['corrections']) or 'nothing'}",
         f"noise     {report['noise']:.2%} of the data",
         f"image     {size} x {size} pixels of {report['pixel_size']:.4g} {unit}, {report['projector']} projector",
         f"memory    {memory}",
@@ -46,22 +46,22 @@ def command(
     **options: Any,
 ) -> None:
     """Show what was read and what would be assumed, without reconstructing."""
-    from ctrecon.pipeline.planning import survey_scan
+    from ctrecon.pipeline.planning import outline_plan
     from ctrecon.pipeline.report import describe_draft
     from ctrecon.pipeline.request import parse_request
-    from ctrecon.survey.sources import named_files, scan_from_path
+    from ctrecon.reading.sources import named_files, scan_from_path
 
     started = time.perf_counter()
     outputs = [output] if output else []
     request = parse_request(options)
-    opened = scan_from_path(scan, request.scan, mend=request.preparation.corrections)
-    check_outputs(outputs, FIGURE_SUFFIXES, [*opened.files, *named_files(request.solver.support)])
-    draft = survey_scan(opened, request)
-    report = describe_draft(opened, draft)
+    opened = scan_from_path(scan, request.scan, correct=request.preparation.corrections)
+    check_outputs(outputs, FIGURE_SUFFIXES, [*opened.inputs.files, *named_files(request.solver.support)])
+    draft = outline_plan(opened, request)
+    report = describe_draft(draft)
     if output:
         from ctrecon.output.plots import plot_sinogram
 
-        plot_sinogram(output, draft.samples[0].values, draft.plan.choices.center, opened.name)
+        plot_sinogram(output, draft.rows[0].values[:, 0], draft.plan.geometry.center, opened.name)
     report["seconds"] = time.perf_counter() - started
     report["outputs"] = [str(path) for path in outputs]
     present(report, _summary(report), as_json)

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from ctrecon.model.errors import flag
+from ctrecon.model.messages import flag
 from ctrecon.model.options import Option, Panel
 from ctrecon.model.settings import OPTIONS
 

@@ -1,5 +1,7 @@
 """``ctrecon reconstruct``."""
 
+import time
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -9,7 +11,8 @@ import typer
 from ctrecon.cli.console import present, progress, tell
 from ctrecon.cli.options import EVERYDAY, VOLUMES, AsJson, ScanPath, Truth, output_option, with_shared
 from ctrecon.model.errors import InputError
-from ctrecon.model.settings import without_scan_options
+from ctrecon.model.messages import as_flags
+from ctrecon.model.settings import ScanOptions
 from ctrecon.output.files import FIGURE_SUFFIXES, IMAGE_SUFFIXES, VOLUME_SUFFIXES, check_outputs
 from ctrecon.runtime.files import suffix
 from ctrecon.runtime.text import counted
@@ -17,7 +20,7 @@ from ctrecon.runtime.text import counted
 if TYPE_CHECKING:
     from ctrecon.pipeline.request import Request
     from ctrecon.pipeline.volume.result import VolumeResult
-    from ctrecon.survey.scan import Scan
+    from ctrecon.reading.scan import Scan
 
 EXAMPLES = ("ctrecon reconstruct --p 1.2 sinogram.npy", "ctrecon reconstruct my-scan/ --method auto -o volume.zarr")
 _AUTO = "auto"
@@ -69,23 +72,21 @@ def _summary(report: dict[str, Any], label: str) -> list[str]:
 
 
 def _one_slice(
-    scan: "Scan", outputs: list[Path], history: Path | None, truth: str | None, options: dict[str, Any]
+    scan: "Scan", outputs: list[Path], history: Path | None, truth: str | None, request: "Request"
 ) -> dict[str, Any]:
-    from ctrecon.output.images import Calibration, write_image
-    from ctrecon.pipeline.reconstruct import reconstruct
+    from ctrecon.output.images import Header, write_image
+    from ctrecon.pipeline.reconstruct import reconstruct_scan
     from ctrecon.pipeline.report import describe
     from ctrecon.simulate.truth import SIMULATED
 
     with progress() as update:
-        result = reconstruct(
-            scan,
-            truth=truth or (SIMULATED if history else None),
-            on_step=lambda step: update("step", step.iteration, None),
-            **options,
+        truth = truth or (SIMULATED if history else None)
+        result = reconstruct_scan(
+            scan, request, truth, lambda step: update("step", step.iteration, None), time.perf_counter()
         )
-    calibration = Calibration(result.pixel_size, result.unit, record=describe(result.plan, result.unit))
+    header = Header(result.pixel_size, result.unit, record=describe(result.plan, result.unit))
     for path in outputs:
-        write_image(path, result.image, calibration)
+        write_image(path, result.image, header)
     if history:
         from ctrecon.output.plots import plot_history
 
@@ -93,14 +94,18 @@ def _one_slice(
     return result.report() | {"outputs": [str(path) for path in (*outputs, history) if path]}
 
 
-def _volume(scan: "Scan", outputs: list[Path], options: dict[str, Any]) -> "VolumeResult":
-    from ctrecon.pipeline.volume.api import reconstruct_volume
+def _volume(
+    scan: "Scan", outputs: list[Path], request: "Request", scheduler: str | None, workers: int | None, resume: bool
+) -> "VolumeResult":
+    from ctrecon.pipeline.volume.api import write_volume
 
     if all(suffix(path) != ".png" for path in outputs):
         outputs = [*outputs, outputs[0].with_name(f"{outputs[0].stem}_preview.png")]
     try:
         with progress() as update:
-            return reconstruct_volume(scan, outputs, on_progress=update, **options)
+            return write_volume(
+                scan, None, replace(request, scan=ScanOptions()), outputs, scheduler, workers, resume, update
+            )
     except KeyboardInterrupt:
         tell("Interrupted. The finished slices are kept; repeat the command with --resume.")
         raise
@@ -108,7 +113,7 @@ def _volume(scan: "Scan", outputs: list[Path], options: dict[str, Any]) -> "Volu
 
 def _fail_for(failures: list[str]) -> None:
     for failure in failures:
-        tell(f"error: {failure}")
+        tell(f"error: {as_flags(failure)}")
     tell("The volume is incomplete: it holds NaN there. The other slices are kept, and --resume tries again.")
     raise typer.Exit(1)
 
@@ -145,29 +150,28 @@ def command(
 ) -> None:
     """Reconstruct a slice or a whole volume."""
     from ctrecon.pipeline.request import parse_request
-    from ctrecon.survey.sources import named_files, scan_from_path
+    from ctrecon.reading.sources import named_files, scan_from_path
 
     request = parse_request(options)
     check_outputs(output or [], VOLUME_SUFFIXES, [scan])
-    opened = scan_from_path(scan, request.scan, mend=request.preparation.corrections)
-    options = without_scan_options(options)
+    opened = scan_from_path(scan, request.scan, correct=request.preparation.corrections)
     stem = _default_stem(opened, request)
     outputs = output or [Path(f"{stem}.png"), Path(f"{stem}.tif")]
     failures = []
     if opened.shape[1] > 1 or any(suffix(path) == ".zarr" for path in outputs):
         if history or truth:
             raise InputError("--history and --truth belong to one slice; choose it with --slices")
-        result = _volume(opened, outputs, options | {"scheduler": scheduler, "workers": workers, "resume": resume})
+        result = _volume(opened, outputs, request, scheduler, workers, resume)
         report = result.report()
         failures = result.failures()
     else:
-        inputs = [*opened.files, *named_files(request.solver.support, truth)]
+        inputs = [*opened.inputs.files, *named_files(request.solver.support, truth)]
         plot = _history_path(history, outputs[0]) if history else None
         check_outputs(outputs, IMAGE_SUFFIXES, inputs)
         check_outputs([plot] if plot else [], FIGURE_SUFFIXES, inputs)
         if plot and plot.resolve() in map(Path.resolve, outputs):
             raise InputError(f"{plot} is named by both -o and --history; change one")
-        report = _one_slice(opened, outputs, plot, truth, options)
+        report = _one_slice(opened, outputs, plot, truth, request)
     label = request.method.label
     if report["method"] != request.solver.method:
         label += f" ({report['method']} at strength {report['strength']:g})"

@@ -1,7 +1,7 @@
 """``ctrecon sinogram``."""
 
 import os
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -30,7 +30,7 @@ _ANGLES = ("arc", "start", "endpoint", "angles", "angle_unit")
 def _angles(views: int, usual_arc: float, options: ScanOptions) -> "Finding[Array]":
     from ctrecon.formats.angle_lists import read_angles
     from ctrecon.model.angles import even_angles
-    from ctrecon.survey.angles import check_angle_list, in_degrees
+    from ctrecon.reading.angles import check_angle_list, in_degrees
 
     if options.angles is None:
         return Finding(even_angles(views, options.arc or usual_arc, options.start or 0, bool(options.endpoint)))
@@ -41,7 +41,7 @@ def _angles(views: int, usual_arc: float, options: ScanOptions) -> "Finding[Arra
 
 def _geometry(views: int, bins: int, options: ScanOptions) -> tuple["Geometry", Notes]:
     from ctrecon.model.beams import LENGTHS, make_geometry
-    from ctrecon.survey.center import stated_center
+    from ctrecon.reading.stated_center import stated_center
 
     beam = make_geometry([0.0], bins, {name: getattr(options, name) for name in LENGTHS})
     angles = _angles(views, beam.period, options)
@@ -112,12 +112,12 @@ def command(
     """Simulate a scan. A sidecar beside it records the geometry, the noise and the phantom."""
     from ctrecon.formats.sidecar import sidecar_path, sidecar_text
     from ctrecon.output.images import write_image
+    from ctrecon.reading.cone import cone_of
+    from ctrecon.reading.sources import named_files
     from ctrecon.simulate.noise import Noise
     from ctrecon.simulate.phantoms import Phantom
     from ctrecon.simulate.scans import load_object, simulate, simulate_cone
     from ctrecon.simulate.solids import Solid, load_solid
-    from ctrecon.survey.cone import cone_of
-    from ctrecon.survey.sources import named_files
 
     outputs = output or [Path("sinogram.npy")]
     inputs = named_files(Path(source) if Path(source).is_file() else None, options["angles"])
@@ -149,7 +149,7 @@ def command(
         sinogram, simulation = simulate(subject, geometry, size, added, consistent)
     if added.level == 1:
         notes += Notes(warnings=["--noise 1 means 100% of the data; for one percent give 0.01 or 1%"])
-    origin = {"phantom": Path(source).name, "consistent": consistent} | vars(added)
+    origin = {"phantom": Path(source).name, "consistent": consistent} | asdict(added)
     for path in outputs:
         write_image(path, sinogram[0] if cone and path not in arrays else sinogram)
     for path in arrays:
@@ -158,4 +158,8 @@ def command(
         write_text(sidecar_path(path), sidecar_text(sinogram, geometry, simulation, origin))
     detector = f"{sinogram.shape[1]} x {geometry.bins} pixels" if cone else f"{geometry.bins} bins"
     summary = f"{geometry.views} views of {detector}, with {simulation.noise:.2%} noise"
-    present({"outputs": [*outputs, *map(sidecar_path, arrays)], **vars(notes)}, [summary], as_json=False)
+    present(
+        {"outputs": [*outputs, *map(sidecar_path, arrays)], "assumed": notes.assumed, "warnings": notes.warnings},
+        [summary],
+        as_json=False,
+    )

@@ -6,16 +6,7 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 
-from ctrecon.corrections.correction import Correction
-from ctrecon.corrections.inspection import Inspection
-from ctrecon.corrections.rings import Rings
-from ctrecon.model.arrays import Array
-from ctrecon.model.findings import Finding
-from ctrecon.model.geometry import Geometry
-from ctrecon.model.slab import Slab
-from ctrecon.runtime.resampling import REACH, interpolated, nearest, shifted_rows
-from ctrecon.survey.mirror import blur
-from ctrecon.survey.shifts import (
+from ctrecon.calibration.shifts import (
     SLOW_HARMONICS,
     jitter_size,
     screen_across,
@@ -23,6 +14,15 @@ from ctrecon.survey.shifts import (
     shifts_along,
     without_harmonics,
 )
+from ctrecon.corrections.correction import Correction
+from ctrecon.corrections.inspection import Inspection
+from ctrecon.corrections.rings import Rings
+from ctrecon.model.arrays import Array
+from ctrecon.model.findings import Finding
+from ctrecon.model.geometry import Geometry
+from ctrecon.model.messages import Setting
+from ctrecon.model.projections import Projections
+from ctrecon.runtime.resampling import REACH, gaussian_blur, interpolated, nearest, shifted_rows
 
 Value = TypeVar("Value")
 
@@ -38,9 +38,9 @@ def _rows_jump(inspection: Inspection) -> bool:
     """Whether the rows' sums jump from view to view, first in the sample and then in a few whole frames."""
     if not inspection.has_pictures:
         return False
-    views = inspection.views_by_angle
-    sums = inspection.sample.values[:, :, inspection.lit].mean(axis=2)[:, views]
-    by_noise = inspection.noise / inspection.typical.shape[1] ** 0.5
+    views = inspection.judge.views_by_angle
+    sums = inspection.sample.values.mean(axis=2)[views].T
+    by_noise = inspection.sample.noise / inspection.sample.mean_sinogram.shape[1] ** 0.5
     if len(sums) > 1 and np.diff(sums, 2).std(axis=1).max() / 6**0.5 < 2 * by_noise:
         return False
     found = shifts_along(inspection.pictures(views[len(views) // 3 :][:_SCREENED_FRAMES]).mean(axis=2))
@@ -49,24 +49,24 @@ def _rows_jump(inspection: Inspection) -> bool:
 
 def shifts_along_the_axis(inspection: Inspection, expected: bool = False) -> Array:
     """This takes one pass through the whole scan."""
-    views, rows, bins = inspection.opened.detector.frames.shape
-    measured = inspection.measured_views
+    views, rows, bins = inspection.scan.detector.frames.shape
+    measured = inspection.sample.measured_views
     parts = np.array_split(measured, min(len(measured), 1 + views * rows * bins // _RAYS_AT_ONCE))
     found = shifts_along(np.concatenate([inspection.pictures(part).mean(axis=2) for part in parts]))
     shifts = np.zeros(views)
     if found.significant or expected:
         shifts[measured] = found.values
-    geometry = inspection.geometry
-    if geometry.rays_are_parallel and inspection.sees_whole_views:
+    geometry = inspection.judge.lit_plane
+    if geometry.rays_are_parallel and inspection.sample.sees_whole_views:
         return shifts
     # Otherwise a row's sum changes slowly as the object turns.
     return without_harmonics(shifts, geometry.angles_deg, SLOW_HARMONICS)
 
 
 def _across(inspection: Inspection, measure: Callable[[Array, Geometry, bool], Value]) -> Value:
-    measured = inspection.measured_views
-    sinogram = inspection.typical[measured] - (inspection.edges.air or 0.0)
-    return measure(sinogram, inspection.geometry.with_views(measured), not inspection.sees_whole_views)
+    measured = inspection.sample.measured_views
+    sinogram = inspection.sample.mean_sinogram[measured] - inspection.sample.air
+    return measure(sinogram, inspection.judge.lit_plane.with_views(measured), not inspection.sample.sees_whole_views)
 
 
 def _slow_waves(angles_deg: Array, lowest: int, highest: int) -> Array:
@@ -79,14 +79,14 @@ def _slow_waves(angles_deg: Array, lowest: int, highest: int) -> Array:
 
 def _with_slow_moves(inspection: Inspection, across: Array, along: Array) -> tuple[Array, Array]:
     """In a cone, sums and moments leave the slow part of the shifts open. A volume tells it."""
-    angles = inspection.geometry.angles_deg
+    angles = inspection.judge.lit_plane.angles_deg
     still = np.zeros_like(angles)
     # Across the axis, the first harmonic only moves the object; and a constant is the centre's error.
     sideways = [(wave, still) for wave in (still + 1, *_slow_waves(angles, 2, _OPEN_HARMONICS))]
     upwards = [(still, wave) for wave in _slow_waves(angles, 1, SLOW_HARMONICS) if along.any()]
     waves = np.array([*sideways, *upwards])
     across = without_harmonics(across, angles, _OPEN_HARMONICS)
-    moves = inspection.cone_moves(waves, np.stack([across, along]))
+    moves = inspection.judge.coarse_frames.shifted_back(np.stack([across, along])).fit_moves(waves)
     slow_across, slow_along = np.tensordot(moves.amounts[1:], waves[1:], 1)
     return across + slow_across, along + slow_along
 
@@ -106,12 +106,12 @@ class Align(Correction):
         option = inspection.options.align
         if not inspection.should_seek(option):
             return None
-        angles = inspection.geometry.angles_deg
+        angles = inspection.judge.lit_plane.angles_deg
         given = inspection
 
         def is_shifted(seen: Inspection) -> bool:
             found = _across(seen, screen_across)
-            return found.significant and jitter_size(found.values, angles[seen.measured_views]) > HARMFUL_SHIFT
+            return found.significant and jitter_size(found.values, angles[seen.sample.measured_views]) > HARMFUL_SHIFT
 
         moves_across = option or is_shifted(inspection)
         if not (moves_across or _rows_jump(inspection)):
@@ -122,10 +122,10 @@ class Align(Correction):
             inspection = inspection.after(cls(across.tolist(), along.tolist()))
             moves_across = option or is_shifted(inspection)
         if moves_across:
-            across[inspection.measured_views] = _across(inspection, shifts_across)
+            across[inspection.sample.measured_views] = _across(inspection, shifts_across)
         if not (option or across.any() or along.any()):
             return None
-        if not inspection.opened.geometry.is_planar and inspection.has_pictures:
+        if inspection.scan.geometry.rows > 1 and inspection.has_pictures:
             across, along = _with_slow_moves(given, across, along)
         stripes = inspection.has_found(Rings)
         found = cls(across.round(3).tolist(), along.round(3).tolist() if along.any() else [], stripes)
@@ -133,40 +133,40 @@ class Align(Correction):
         evidence = f"The frames are moved back, by {sizes['across']:g} bins across the axis"
         if found.along:
             evidence += f" and {sizes['along']:g} rows along it"
-        return Finding(found, f"{evidence} in the root mean square", "--no-align")
+        return Finding(found, f"{evidence} in the root mean square", Setting("align", False))
 
     @property
     def margin(self) -> int:
         return int(np.abs(self.along).max()) + REACH + 1 if self.along else 0
 
-    def apply(self, slab: Slab) -> Slab:
-        return self.apply_to(slab, range(len(slab.rows)))
+    def apply(self, projections: Projections) -> Projections:
+        return self.apply_to(projections, range(len(projections.rows)))
 
-    def _fixed_pattern(self, slab: Slab) -> Array:
+    def _fixed_pattern(self, projections: Projections) -> Array:
         """The fine part of each row's mean view. The shifts have blurred the object's own share of it."""
-        if not self.stripes or slab.views is not None:
-            return np.zeros_like(slab.values[:, 0])
-        mean = slab.values.mean(axis=1)
-        smooth = blur(mean, _STRIPE_WIDTH)
-        return mean - 2 * smooth + blur(smooth, _STRIPE_WIDTH)
+        if not self.stripes or projections.views is not None:
+            return np.zeros_like(projections.values[0])
+        mean = projections.values.mean(axis=0)
+        smooth = gaussian_blur(mean, _STRIPE_WIDTH)
+        return mean - 2 * smooth + gaussian_blur(smooth, _STRIPE_WIDTH)
 
-    def apply_to(self, slab: Slab, places: Sequence[int]) -> Slab:
-        count, views, bins = slab.values.shape
-        pattern = self._fixed_pattern(slab)
+    def apply_to(self, projections: Projections, places: Sequence[int]) -> Projections:
+        views, count, bins = projections.values.shape
+        pattern = self._fixed_pattern(projections)
         each_view = np.arange(views)
-        along = slab.for_each_view(self.along) if self.along else np.zeros(views)
-        across = slab.for_each_view(self.across)
+        along = projections.for_each_view(self.along) if self.along else np.zeros(views)
+        across = projections.for_each_view(self.across)
         columns = nearest(np.arange(bins) + across[:, None], bins)
 
         def read(rows: Array) -> Array:
-            return slab.values[rows[:, 0], each_view] - pattern[rows[:, 0]]
+            return projections.values[each_view, rows[:, 0]] - pattern[rows[:, 0]]
 
-        moved = slab.select(places)
+        moved = projections.select(places)
         for target, place in enumerate(places):  # a row at a time, to spare the memory
             rows = (place + along)[:, None]
             sinogram = interpolated(read, rows, count) if self.along else read(nearest(rows, count))
-            moved.values[target] = shifted_rows(sinogram, across)
-            moved.weights[target] = slab.weights[nearest(rows, count), each_view[:, None], columns]
+            moved.values[:, target] = shifted_rows(sinogram, across)
+            moved.weights[:, target] = projections.weights[each_view[:, None], nearest(rows, count), columns]
         return moved
 
     def figures(self) -> dict[str, Any] | None:

@@ -9,7 +9,8 @@ from ctrecon.corrections.correction import Correction
 from ctrecon.corrections.inspection import Inspection
 from ctrecon.model.arrays import Array
 from ctrecon.model.findings import Finding
-from ctrecon.model.slab import Slab
+from ctrecon.model.messages import Message, Setting
+from ctrecon.model.projections import Projections
 from ctrecon.runtime.arrays import block_means
 from ctrecon.runtime.text import listing, plural
 
@@ -22,23 +23,23 @@ _MOST = 0.3  # of the views
 
 def _without_shadow(blocks: Array) -> Array:
     """The views with far less contrast than any other. A plate that turns face on loses its contrast gradually."""
-    contrast = np.sqrt(blocks.var(axis=2).mean(axis=0))
+    contrast = np.sqrt(blocks.var(axis=2).mean(axis=1))
     ordered = np.sort(contrast)[: int(_MOST * len(contrast)) + 1]
     jumps = np.flatnonzero(ordered[:-1] < _FAINT * ordered[1:])
     if not jumps.size:
         return np.zeros(len(contrast), bool)
-    levels = blocks.mean(axis=(0, 2))
-    has_other_sum = np.abs(levels - np.median(levels)) > 0.3 * np.median(levels - blocks.min(axis=2).mean(axis=0))
+    levels = blocks.mean(axis=(1, 2))
+    has_other_sum = np.abs(levels - np.median(levels)) > 0.3 * np.median(levels - blocks.min(axis=2).mean(axis=1))
     return (contrast <= ordered[jumps[-1]]) & has_other_sum
 
 
 def _without_beam(inspection: Inspection, blocks: Array) -> Array:
-    brightest = blocks.min(axis=2).mean(axis=0)
+    brightest = blocks.min(axis=2).mean(axis=1)
     darkening = brightest - np.median(brightest)
-    if inspection.opened.intensity:
+    if inspection.scan.intensity:
         return darkening > _BEAM_OFF
-    scatter = np.abs(np.diff(inspection.typical, 2, axis=1)).mean(axis=1)
-    return (darkening > inspection.height) & (scatter > _NOISIER * np.median(scatter))
+    scatter = np.abs(np.diff(inspection.sample.mean_sinogram, 2, axis=1)).mean(axis=1)
+    return (darkening > inspection.sample.height) & (scatter > _NOISIER * np.median(scatter))
 
 
 @dataclass(frozen=True)
@@ -66,32 +67,36 @@ class BlankViews(Correction):
 
     @classmethod
     def find(cls, inspection: Inspection) -> Finding[Self] | None:
-        if not (inspection.options.corrections and inspection.options.bad_rays and inspection.can_show_faults):
+        if not (inspection.options.corrections and inspection.options.bad_rays and inspection.sample.can_show_faults):
             return None
-        blocks = block_means(inspection.sample.values[:, :, inspection.lit], _BLOCKS)
+        blocks = block_means(inspection.sample.values, _BLOCKS)
         blank = _without_beam(inspection, blocks)
-        blank[~blank] = _without_shadow(blocks[:, ~blank])
+        blank[~blank] = _without_shadow(blocks[~blank])
         if not blank.any():
             return None
-        found = cls._bridging(blank, inspection.opened.geometry.angles_deg)
+        found = cls._bridging(blank, inspection.scan.geometry.angles_deg)
         count = len(found.views)
         evidence = f"No weight goes to {count} blank {plural('view', count)}: {listing(found.views, 10)}"
         doubts: tuple[str, ...] = ()
-        if (blank[:2].all() or blank[-2:].all()) and not inspection.opened.angles_are_listed:
+        if (blank[:2].all() or blank[-2:].all()) and inspection.scan.claims.listed_angles is None:
             kept = np.flatnonzero(~blank)
             doubts = (
-                "The blank views at the scan's ends still count in its arc; if they are flats or darks, "
-                f"give --angles, or keep only the frames {kept[0]} to {kept[-1]} in the file",
+                Message(
+                    "The blank views at the scan's ends still count in its arc; if they are flats or darks, give "
+                    "{angles}, or keep only the frames {} to {} in the file",
+                    kept[0],
+                    kept[-1],
+                ),
             )
-        return Finding(found, evidence, "--no-bad-rays", doubts)
+        return Finding(found, evidence, Setting("bad_rays", False), doubts)
 
-    def apply(self, slab: Slab) -> Slab:
-        values = slab.values.copy()
-        weights = slab.weights.copy()
-        shares = np.array(self.shares)[:, None]
-        values[:, self.views] = values[:, self.before] * (1 - shares) + values[:, self.after] * shares
-        weights[:, self.views] = 0
-        return replace(slab, values=values, weights=weights)
+    def apply(self, projections: Projections) -> Projections:
+        values = projections.values.copy()
+        weights = projections.weights.copy()
+        shares = np.array(self.shares)[:, None, None]
+        values[self.views] = values[self.before] * (1 - shares) + values[self.after] * shares
+        weights[self.views] = 0
+        return replace(projections, values=values, weights=weights)
 
     def figures(self) -> dict[str, Any]:
         return {"views": self.views}

@@ -7,11 +7,12 @@ import numpy as np
 
 from ctrecon.corrections.correction import Correction
 from ctrecon.corrections.inspection import Inspection
+from ctrecon.estimates.bad_rays import bridged
+from ctrecon.estimates.pictures import despeckled
 from ctrecon.model.arrays import Array
 from ctrecon.model.findings import Finding
-from ctrecon.model.slab import Slab
-from ctrecon.survey.bad_rays import bridged
-from ctrecon.survey.pictures import despeckled
+from ctrecon.model.messages import Setting
+from ctrecon.model.projections import Projections
 
 _PICTURES = 8
 _LEAST_DEPTH = 0.5  # a line integral
@@ -66,30 +67,33 @@ class Corners(Correction):
 
     @classmethod
     def find(cls, inspection: Inspection) -> Finding[Self] | None:
-        scan = inspection.opened
+        scan = inspection.scan
         options = inspection.options
         lacks_a_flat = scan.intensity and scan.flat is None
-        may_seek = options.corrections and options.bad_rays and inspection.can_show_faults
-        if not (lacks_a_flat and may_seek and inspection.has_pictures) or inspection.typical.shape[1] < scan.shape[2]:
+        may_seek = options.corrections and options.bad_rays and inspection.sample.can_show_faults
+        if (
+            not (lacks_a_flat and may_seek and inspection.has_pictures)
+            or inspection.sample.mean_sinogram.shape[1] < scan.shape[2]
+        ):
             return None
-        views = inspection.measured_views
+        views = inspection.sample.measured_views
         brightest = despeckled(inspection.pictures(views[:: -(-len(views) // _PICTURES)]).min(axis=0))
-        left = _first_bins(brightest, inspection.noise)
-        right = _first_bins(brightest[:, ::-1], inspection.noise)
+        left = _first_bins(brightest, inspection.sample.noise)
+        right = _first_bins(brightest[:, ::-1], inspection.sample.noise)
         if not (left.any() or right.any()):
             return None
         found = cls(left.tolist(), right.tolist())
         evidence = f"The frames' corners lie in shadow, so {found.figures()['pixels']} pixels have no weight"
-        return Finding(found, evidence, "--no-bad-rays")
+        return Finding(found, evidence, Setting("bad_rays", False))
 
-    def apply(self, slab: Slab) -> Slab:
-        rows = list(slab.rows)
-        bins = np.arange(slab.values.shape[2])
+    def apply(self, projections: Projections) -> Projections:
+        rows = list(projections.rows)
+        bins = np.arange(projections.values.shape[2])
         lit = (bins >= np.array(self.left)[rows, None]) & (bins[::-1] >= np.array(self.right)[rows, None])
         if lit.all():
-            return slab
-        weights = slab.weights * lit[:, None]
-        return replace(slab, values=bridged(slab.values.copy(), weights > 0), weights=weights)
+            return projections
+        weights = projections.weights * lit
+        return replace(projections, values=bridged(projections.values.copy(), weights > 0), weights=weights)
 
     def figures(self) -> dict[str, Any]:
         return {"pixels": sum(self.left) + sum(self.right)}

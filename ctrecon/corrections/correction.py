@@ -1,4 +1,4 @@
-"""The shape of a correction: `find` looks at a sample once, and gives the remedy that mends any slab alike."""
+"""The shape of a correction: `find` looks at a sample once, and gives the remedy that corrects any rows alike."""
 
 from abc import abstractmethod
 from dataclasses import dataclass

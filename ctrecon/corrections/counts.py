@@ -8,9 +8,10 @@ import numpy as np
 from ctrecon.corrections.correction import Correction
 from ctrecon.corrections.inspection import Inspection
 from ctrecon.model.arrays import Array
-from ctrecon.model.errors import InputError
+from ctrecon.model.errors import refusal
 from ctrecon.model.findings import Finding
-from ctrecon.model.slab import Slab
+from ctrecon.model.messages import Setting
+from ctrecon.model.projections import Projections, sinograms_of
 
 _DARKEST = 9.0  # line integral beyond which a ray loses no more weight
 _MODEL_VARIANCE = 0.5
@@ -35,10 +36,12 @@ class CountWeights(Correction):
     def find(cls, inspection: Inspection) -> Finding[Self] | None:
         if inspection.options.weights != "counts":
             return None
-        if not inspection.opened.intensity:
-            raise InputError("--weights counts needs the counts, and these data are line integrals; leave it out")
-        return Finding(cls(), "Rays are weighted by their counts", "--weights")
+        if not inspection.scan.intensity:
+            raise refusal(
+                "{weights} needs the counts, and these data are line integrals; leave it out", weights="counts"
+            )
+        return Finding(cls(), "Rays are weighted by their counts", Setting("weights"))
 
-    def apply(self, slab: Slab) -> Slab:
-        by_counts = np.stack([_count_weights(sinogram) for sinogram in slab.values])
-        return replace(slab, weights=by_counts * slab.weights)
+    def apply(self, projections: Projections) -> Projections:
+        by_counts = np.stack([_count_weights(sinogram) for sinogram in sinograms_of(projections.values)], axis=1)
+        return replace(projections, weights=by_counts * projections.weights)

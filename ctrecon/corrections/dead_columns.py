@@ -8,9 +8,9 @@ import numpy as np
 from ctrecon.corrections.correction import Correction
 from ctrecon.corrections.inspection import Inspection
 from ctrecon.corrections.shadows import Shadows
+from ctrecon.estimates.bad_rays import narrow_gaps
 from ctrecon.model.findings import Finding
-from ctrecon.model.slab import Slab
-from ctrecon.survey.bad_rays import narrow_gaps
+from ctrecon.model.projections import Projections, sinograms_of
 
 
 @dataclass(frozen=True)
@@ -23,22 +23,23 @@ class BridgedColumns(Correction):
     name = "dead-columns"
     off_with = "bad_rays", False
     routine = True
+    stands_in_for_a_prior = True
 
     @classmethod
     def find(cls, inspection: Inspection) -> Finding[Self] | None:
         # Each row has its own dead columns, so the sample cannot rule them out.
         filled_later = any(isinstance(found, Shadows) and found.has_gaps for found in inspection.found)
-        return None if inspection.prior_fills_gaps or filled_later else Finding(cls())
+        return None if filled_later else Finding(cls())
 
-    def apply(self, slab: Slab) -> Slab:
-        if slab.weights.all():
-            return slab
-        weights = slab.weights.copy()
-        for row in weights:
-            bridged_columns = narrow_gaps(~row.any(axis=0))
+    def apply(self, projections: Projections) -> Projections:
+        if projections.weights.all():
+            return projections
+        weights = projections.weights.copy()
+        for row in sinograms_of(weights):
+            bridged_columns = narrow_gaps(~np.any(row, axis=0))
             measured_views = row.any(axis=1)
             row[np.ix_(measured_views, bridged_columns)] = 1
-        return replace(slab, weights=weights)
+        return replace(projections, weights=weights)
 
     def figures(self) -> None:
         """Dead columns are counted among the bad rays."""

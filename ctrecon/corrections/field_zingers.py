@@ -7,12 +7,13 @@ import numpy as np
 
 from ctrecon.corrections.correction import Correction
 from ctrecon.corrections.inspection import Inspection
+from ctrecon.estimates.bad_rays import bridged
 from ctrecon.model.arrays import Array
 from ctrecon.model.field import MeanField
 from ctrecon.model.findings import Finding
-from ctrecon.model.slab import Slab
+from ctrecon.model.messages import Setting
+from ctrecon.model.projections import Projections
 from ctrecon.runtime.text import plural
-from ctrecon.survey.bad_rays import bridged
 
 _HARMFUL = 0.01  # of the beam
 
@@ -30,7 +31,7 @@ class FieldZingers(Correction):
 
     @classmethod
     def find(cls, inspection: Inspection) -> Finding[Self] | None:
-        fields = inspection.opened.detector.fields
+        fields = inspection.scan.detector.fields
         beam = fields.beam()
         if beam is None or not inspection.options.allows(inspection.options.zingers):
             return None
@@ -40,18 +41,18 @@ class FieldZingers(Correction):
         if not pixels:
             return None
         evidence = f"Zingers are left out of the flat and dark fields at {pixels} {plural('pixel', pixels)}"
-        return Finding(cls(pixels), evidence, "--no-zingers")
+        return Finding(cls(pixels), evidence, Setting("zingers", False))
 
-    def apply(self, slab: Slab) -> Slab:
-        flat = slab.fields.flat
-        dark = slab.fields.dark
-        beam = slab.fields.beam()
+    def apply(self, projections: Projections) -> Projections:
+        flat = projections.fields.flat
+        dark = projections.fields.dark
+        beam = projections.fields.beam()
         if flat is None or beam is None:
-            return slab
+            return projections
         in_dark = np.broadcast_to(_zingers_in(dark), beam.shape)
         used_beam = beam + _zingers_in(flat) - in_dark
         rows, bins = np.nonzero((used_beam != beam) & (used_beam > 0) & (beam > 0))
-        counts = np.exp(-slab.values[rows, :, bins]) * used_beam[rows, bins, None] + in_dark[rows, bins, None]
-        values = slab.values.copy()
-        values[rows, :, bins] = -np.log(np.maximum(counts / beam[rows, bins, None], 1e-30))
-        return replace(slab, values=bridged(values, slab.weights > 0))
+        counts = np.exp(-projections.values[:, rows, bins]) * used_beam[rows, bins] + in_dark[rows, bins]
+        values = projections.values.copy()
+        values[:, rows, bins] = -np.log(np.maximum(counts / beam[rows, bins], 1e-30))
+        return replace(projections, values=bridged(values, projections.weights > 0))

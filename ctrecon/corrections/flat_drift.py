@@ -7,20 +7,21 @@ import numpy as np
 
 from ctrecon.corrections.correction import Correction
 from ctrecon.corrections.inspection import Inspection
+from ctrecon.estimates.bad_rays import bridged
 from ctrecon.model.arrays import Array
 from ctrecon.model.findings import Finding
-from ctrecon.model.slab import Slab
-from ctrecon.survey.bad_rays import bridged
+from ctrecon.model.messages import Setting
+from ctrecon.model.projections import Projections
 
 _LAG = 3  # bins; a difference over it is blind to flicker
 _CLEAR_GAIN = 0.02  # in the mean logarithm of the columns' variances
 _SLIGHT = 1e-3
 
 
-def _unsteadiness(slab: Slab) -> float:
+def _unsteadiness(projections: Projections) -> float:
     """The logarithm lets the quiet columns, those in air, decide."""
-    slopes = slab.values[:, :, _LAG:] - slab.values[:, :, :-_LAG]
-    return float(np.mean(np.log(slopes.var(axis=1) + 1e-12)))
+    slopes = projections.values[:, :, _LAG:] - projections.values[:, :, :-_LAG]
+    return float(np.mean(np.log(slopes.var(axis=0) + 1e-12)))
 
 
 @dataclass(frozen=True)
@@ -35,12 +36,12 @@ class FlatDrift(Correction):
 
     @classmethod
     def find(cls, inspection: Inspection) -> Finding[Self] | None:
-        detector = inspection.opened.detector
+        detector = inspection.scan.detector
         flat = detector.fields.flat
         if flat is None or not flat.stages or not inspection.options.allows(inspection.options.flicker):
             return None
-        sample = inspection.sample
-        changes = np.ptp(cls._offsets(sample), axis=0)[sample.weights.any(axis=1)]
+        sample = inspection.sample.projections
+        changes = np.ptp(cls._offsets(sample), axis=0)[sample.weights.any(axis=0)]
         size = float(f"{np.sqrt(np.mean(changes**2)):.3g}")
         if size < _SLIGHT:
             return None
@@ -55,21 +56,24 @@ class FlatDrift(Correction):
                 return None
             found = both_ways[int(np.argmin(costs))]
         evidence = f"The flats change by {size:.1%} during the scan, and each view gets the flat of its time"
-        return Finding(found, evidence, "--no-flicker")
+        return Finding(found, evidence, Setting("flicker", False))
 
     @staticmethod
-    def _offsets(slab: Slab) -> Array:
+    def _offsets(projections: Projections) -> Array:
         """What each stage's flat adds to a line integral, beside the mean flat: ``(stages, rows, bins)``."""
-        assert slab.fields.flat is not None
+        assert projections.fields.flat is not None
         with np.errstate(all="ignore"):
-            ratios = np.array([slab.fields.above_dark(stage) for stage in slab.fields.flat.stages]) / slab.fields.beam()
+            ratios = (
+                np.array([projections.fields.above_dark(stage) for stage in projections.fields.flat.stages])
+                / projections.fields.beam()
+            )
             return np.where((ratios > 0.2) & (ratios < 5), np.log(ratios), 0.0)
 
-    def apply(self, slab: Slab) -> Slab:
-        gains = np.exp(self._offsets(slab))
-        shares = np.maximum(1 - np.abs(slab.for_each_view(self.places)[:, None] - np.arange(len(gains))), 0)
-        values = slab.values + np.log(shares @ gains.swapaxes(0, 1))
-        return replace(slab, values=bridged(values, slab.weights > 0))
+    def apply(self, projections: Projections) -> Projections:
+        gains = np.exp(self._offsets(projections))
+        shares = np.maximum(1 - np.abs(projections.for_each_view(self.places)[:, None] - np.arange(len(gains))), 0)
+        values = projections.values + np.log(np.tensordot(shares, gains, 1))
+        return replace(projections, values=bridged(values, projections.weights > 0))
 
     def figures(self) -> dict[str, Any]:
         return {"size": self.size}

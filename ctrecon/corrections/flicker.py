@@ -10,7 +10,8 @@ from ctrecon.corrections.inspection import Inspection
 from ctrecon.corrections.shading import Shading
 from ctrecon.model.arrays import Array
 from ctrecon.model.findings import Finding
-from ctrecon.model.slab import Slab
+from ctrecon.model.messages import Setting
+from ctrecon.model.projections import Projections
 from ctrecon.runtime.arrays import block_means
 
 _BLOCKS = 32
@@ -86,13 +87,13 @@ def _from_all_blocks(blocks: Array) -> _Estimate | None:
 
 def _estimate(inspection: Inspection, order: Array) -> _Estimate | None:
     """With the views in ``order``."""
-    parts = block_means(inspection.sample.values[:, :, inspection.lit], _BLOCKS)[:, order]
-    blocks = parts.swapaxes(1, 2).reshape(-1, len(order))
+    parts = block_means(inspection.sample.values, _BLOCKS)[order]
+    blocks = parts.reshape(len(order), -1).T
     blocks = blocks - blocks.mean(axis=1, keepdims=True)
     means = blocks.mean(axis=0)
-    levels = parts.mean(axis=1)
+    levels = parts.mean(axis=0)
     above_the_lowest = levels - levels.min(axis=1, keepdims=True)
-    found = _from_steady_blocks(blocks, len(parts), (above_the_lowest < _AIR * inspection.height).ravel())
+    found = _from_steady_blocks(blocks, len(levels), (above_the_lowest < _AIR * inspection.sample.height).ravel())
     if found is None:
         return _from_all_blocks(blocks)
     # An object that reaches the detector's ends changes them, but not the whole view alike.
@@ -120,22 +121,24 @@ class Flicker(Correction):
         option = inspection.options.flicker
         if not inspection.should_seek(option):
             return None
-        order = np.argsort(inspection.opened.geometry.angles_deg, kind="stable")
+        order = np.argsort(inspection.scan.geometry.angles_deg, kind="stable")
         found = _estimate(inspection, order)
-        least = max(_HARMFUL * inspection.noise, _SLIGHT * inspection.height)
+        least = max(_HARMFUL * inspection.sample.noise, _SLIGHT * inspection.sample.height)
         if option and found is None:
-            found = _Estimate(_quick_part(inspection.typical.mean(axis=1)[order]), 0.0)
+            found = _Estimate(_quick_part(inspection.sample.mean_sinogram.mean(axis=1)[order]), 0.0)
         if found is None or not (option or (found.is_significant and found.offsets.std() > least)):
             return None
         offsets = np.empty(len(order))
         offsets[order] = found.offsets
-        size = f"{offsets.std():.1%}" if inspection.opened.intensity else f"{offsets.std():.3g}"
+        size = f"{offsets.std():.1%}" if inspection.scan.intensity else f"{offsets.std():.3g}"
         return Finding(
-            cls(offsets.tolist()), f"The beam changes by {size} between views, which is evened out", "--no-flicker"
+            cls(offsets.tolist()),
+            f"The beam changes by {size} between views, which is evened out",
+            Setting("flicker", False),
         )
 
-    def apply(self, slab: Slab) -> Slab:
-        return replace(slab, values=slab.values - slab.for_each_view(self.offsets)[:, None])
+    def apply(self, projections: Projections) -> Projections:
+        return replace(projections, values=projections.values - projections.for_each_view(self.offsets)[:, None, None])
 
     def figures(self) -> dict[str, Any]:
         return {"size": float(f"{np.std(self.offsets):.3g}")}

@@ -9,7 +9,7 @@ from ctrecon.corrections.correction import Correction
 from ctrecon.corrections.inspection import Inspection
 from ctrecon.model.arrays import Array
 from ctrecon.model.findings import Finding
-from ctrecon.model.slab import Slab
+from ctrecon.model.projections import Projections
 
 
 @dataclass(frozen=True)
@@ -32,5 +32,5 @@ class Hardening(Correction):
     def straighten(self, values: Array) -> Array:
         return values + self.factor * np.maximum(values, 0) ** 2
 
-    def apply(self, slab: Slab) -> Slab:
-        return replace(slab, values=self.straighten(slab.values))
+    def apply(self, projections: Projections) -> Projections:
+        return replace(projections, values=self.straighten(projections.values))

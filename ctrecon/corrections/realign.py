@@ -9,6 +9,7 @@ from ctrecon.corrections.align import HARMFUL_SHIFT, Align, shifts_along_the_axi
 from ctrecon.corrections.inspection import Inspection
 from ctrecon.corrections.tilt import Tilt
 from ctrecon.model.findings import Finding
+from ctrecon.model.messages import Setting
 
 
 @dataclass(frozen=True)
@@ -22,10 +23,10 @@ class Realign(Align):
         was_aligned = any(type(found) is Align and found.along for found in inspection.found)
         if not (was_aligned and inspection.has_found(Tilt)):
             return None
-        if not (inspection.geometry.rays_are_parallel and inspection.sees_whole_views):
+        if not (inspection.judge.lit_plane.rays_are_parallel and inspection.sample.sees_whole_views):
             return None
         along = shifts_along_the_axis(inspection, expected=True)
         if along.std() < HARMFUL_SHIFT:
             return None
         evidence = f"Once upright, the frames are moved by another {along.std():.2f} rows along the axis"
-        return Finding(cls(np.zeros_like(along).tolist(), along.round(3).tolist()), evidence, "--no-align")
+        return Finding(cls(np.zeros_like(along).tolist(), along.round(3).tolist()), evidence, Setting("align", False))

@@ -1,4 +1,4 @@
-"""The half of a correction that mends: a few frozen numbers, applied alike to any slab."""
+"""The half of a correction that corrects: a few frozen numbers, applied alike to any rows."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Sequence
@@ -9,19 +9,19 @@ import numpy as np
 
 from ctrecon.model.arrays import Array
 from ctrecon.model.geometry import Geometry
-from ctrecon.model.slab import Sinogram, Slab
+from ctrecon.model.projections import Projections
 
 
 class TrialImage(Protocol):
-    """What an image with few edges makes of a sinogram."""
+    """What an image with few edges makes of one row."""
 
     @property
     def geometry(self) -> Geometry: ...
 
-    def reprojection(self, sinogram: Sinogram) -> Array:
+    def reprojection(self, row: Projections) -> Array:
         """Its value for every ray, those without weight too."""
 
-    def stripes(self, sinogram: Sinogram, size: float) -> Array:
+    def stripes(self, row: Projections, size: float) -> Array:
         """What it leaves in each column, where stripes of that deviation are allowed for."""
 
 
@@ -35,15 +35,16 @@ class Remedy(ABC):
     routine: ClassVar[bool] = False  # it is no sign that the rows share a faulty detector or stage
     marks_rays: ClassVar[bool] = False  # it takes the weight of some, and says so
     moves_frames: ClassVar[bool] = False  # so that the detector's middle says nothing of the axis
-    needs_every_view: ClassVar[bool] = False  # it cannot mend a few frames alone
+    stands_in_for_a_prior: ClassVar[bool] = False  # a method that fills gaps itself does better without it
+    needs_every_view: ClassVar[bool] = False  # it cannot correct a few frames alone
 
     @abstractmethod
-    def apply(self, slab: Slab) -> Slab:
-        """A mended copy, with the same rows. Those within `margin` of its ends need not be right."""
+    def apply(self, projections: Projections) -> Projections:
+        """A corrected copy, with the same rows. Those within `margin` of its ends need not be right."""
 
     @property
     def margin(self) -> int:
-        """The rows on either side that mending one row reads."""
+        """The rows on either side that correcting one row reads."""
         return 0
 
     @property
@@ -56,17 +57,17 @@ class Remedy(ABC):
         """The deviation of the stripes that only `refit` removes."""
         return 0.0
 
-    def apply_to(self, slab: Slab, places: Sequence[int]) -> Slab:
-        """Only some of the mended rows."""
-        mended = self.apply(slab)
-        return mended if len(places) == len(slab.rows) else mended.select(places)
+    def apply_to(self, projections: Projections, places: Sequence[int]) -> Projections:
+        """Only some of the corrected rows."""
+        corrected = self.apply(projections)
+        return corrected if len(places) == len(projections.rows) else corrected.select(places)
 
-    def refit(self, sinogram: Sinogram, trial: TrialImage) -> Sinogram:
+    def refit(self, row: Projections, trial: TrialImage) -> Projections:
         """The part that takes a trial image. It comes after every `apply`, just before a slice is solved."""
-        return sinogram
+        return row
 
     def figures(self) -> dict[str, Any] | None:
-        """For the report; None if it mends no fault."""
+        """For the report; None if it corrects no fault."""
         return asdict(self)
 
 
@@ -75,20 +76,26 @@ def total_margin(corrections: Sequence[Remedy]) -> int:
     return sum(correction.margin for correction in corrections)
 
 
-def correct(slab: Slab, corrections: Sequence[Remedy], rows: Collection[int] | None = None) -> Slab:
+def stripes_left(corrections: Sequence[Remedy]) -> float:
+    return sum(correction.stripes_left for correction in corrections)
+
+
+def correct(
+    projections: Projections, corrections: Sequence[Remedy], rows: Collection[int] | None = None
+) -> Projections:
     """Given the detector ``rows`` that are wanted, the others are dropped as soon as no margin needs them."""
-    wanted = np.array(slab.rows if rows is None else list(rows))
-    # Values too large for a float are refused where a row is taken from the slab.
+    wanted = np.array(projections.rows if rows is None else list(rows))
+    # Values too large for a float are refused where a block is read.
     with np.errstate(over="ignore", invalid="ignore"):
         for place, correction in enumerate(corrections):
-            distances = np.abs(np.array(slab.rows)[:, None] - wanted).min(axis=1)
+            distances = np.abs(np.array(projections.rows)[:, None] - wanted).min(axis=1)
             needed = np.flatnonzero(distances <= total_margin(corrections[place + 1 :]))
-            slab = correction.apply_to(slab, needed.tolist())
-    return slab
+            projections = correction.apply_to(projections, needed.tolist())
+    return projections
 
 
-def refit(sinogram: Sinogram, corrections: Sequence[Remedy], trial: TrialImage) -> Sinogram:
+def refit(row: Projections, corrections: Sequence[Remedy], trial: TrialImage) -> Projections:
     """Last first: what was marked earliest, such as a gap, is filled from the cleanest image."""
     for correction in reversed(corrections):
-        sinogram = correction.refit(sinogram, trial)
-    return sinogram
+        row = correction.refit(row, trial)
+    return row

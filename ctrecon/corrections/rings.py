@@ -8,12 +8,7 @@ import numpy as np
 from ctrecon.corrections.correction import Correction
 from ctrecon.corrections.inspection import Inspection
 from ctrecon.corrections.remedy import TrialImage
-from ctrecon.model.angles import covered_arc, order_by_angle
-from ctrecon.model.arrays import Array
-from ctrecon.model.findings import Finding
-from ctrecon.model.slab import Sinogram, Slab
-from ctrecon.runtime.text import plural
-from ctrecon.survey.stripes import (
+from ctrecon.estimates.stripes import (
     between_neighbours,
     erratic_columns,
     less_concentric,
@@ -21,6 +16,12 @@ from ctrecon.survey.stripes import (
     sector_profiles,
     stripe_size,
 )
+from ctrecon.model.angles import covered_arc, order_by_angle
+from ctrecon.model.arrays import Array
+from ctrecon.model.findings import Finding
+from ctrecon.model.messages import Setting
+from ctrecon.model.projections import Projections, sinograms_of
+from ctrecon.runtime.text import plural
 
 _HARMFUL = 0.42  # of one ray's noise
 _VISIBLE = 5.0  # times the noise of the mean over the views
@@ -33,15 +34,15 @@ _SHORT_ARC = 150.0  # degrees
 
 def _least_size(inspection: Inspection) -> float:
     """Many views average the noise away, and then even faint stripes show."""
-    flat = inspection.opened.detector.fields.flat
+    flat = inspection.scan.detector.fields.flat
     from_the_flats = flat.count**-0.5 if flat and flat.count else 0.0
-    visible = max(_VISIBLE / len(inspection.typical) ** 0.5, _BEYOND_THE_FLATS * from_the_flats)
-    return max(min(_HARMFUL, visible) * inspection.noise, _SLIGHT * inspection.height)
+    visible = max(_VISIBLE / len(inspection.sample.mean_sinogram) ** 0.5, _BEYOND_THE_FLATS * from_the_flats)
+    return max(min(_HARMFUL, visible) * inspection.sample.noise, _SLIGHT * inspection.sample.height)
 
 
 @dataclass(frozen=True)
 class Rings(Correction):
-    """The few columns that stand far out are mended from their neighbours. The rest goes into a trial image's slack."""
+    """Columns that stand far out are corrected from their neighbours. The rest goes into a trial image's slack."""
 
     name = "rings"
     off_with = "rings", False
@@ -78,16 +79,16 @@ class Rings(Correction):
         option = inspection.options.rings
         if not inspection.should_seek(option):
             return None
-        middle_row = (len(inspection.opened.detector.rows) - 1) / 2
-        least_lone = max(_SLIGHT_LONE * inspection.height, inspection.noise)
-        angles = inspection.geometry.angles_deg
+        middle_row = (len(inspection.scan.detector.rows) - 1) / 2
+        least_lone = max(_SLIGHT_LONE * inspection.sample.height, inspection.sample.noise)
+        angles = inspection.judge.lit_plane.angles_deg
         # Over a short arc any edge may stand still, and only a clean spike is sure to be the detector's.
-        leeway = 2 if covered_arc(angles)[1] > _SHORT_ARC else inspection.geometry.bins
-        blank = cls(0.0, least_lone, inspection.center.value, middle_row, leeway, order_by_angle(angles))
-        center = inspection.geometry.center
+        leeway = 2 if covered_arc(angles)[1] > _SHORT_ARC else inspection.judge.lit_plane.bins
+        blank = cls(0.0, least_lone, inspection.calibration.center.value, middle_row, leeway, order_by_angle(angles))
+        center = inspection.judge.lit_plane.center
         sizes = []
         lone_columns = 0
-        for row, sinogram in inspection.searched:
+        for row, sinogram in inspection.sample.searched_rows:
             in_order = blank._by_angle(sinogram)
             profiles = sector_profiles(in_order)
             sizes.append(stripe_size(profiles, center))
@@ -96,26 +97,26 @@ class Rings(Correction):
         size, noise = np.median(sizes, axis=0).tolist()
         if not (option or lone_columns or size > max(_SIGNIFICANT * noise, _least_size(inspection))):
             return None
-        evidence = f"Stripes of {max(size, noise) / (inspection.height or 1.0):.2%} of the deepest shadow"
+        evidence = f"Stripes of {max(size, noise) / (inspection.sample.height or 1.0):.2%} of the deepest shadow"
         if lone_columns:
             evidence += f", and {lone_columns} faulty {plural('column', lone_columns)} in the sample,"
         found = replace(blank, size=max(size, noise), lone_columns=lone_columns)
-        return Finding(found, f"{evidence} are removed, or they would be rings", "--no-rings")
+        return Finding(found, f"{evidence} are removed, or they would be rings", Setting("rings", False))
 
-    def apply(self, slab: Slab) -> Slab:
-        values = slab.values.copy()
-        for row, sinogram in zip(slab.rows, values, strict=True):
+    def apply(self, projections: Projections) -> Projections:
+        values = projections.values.copy()
+        for row, sinogram in zip(projections.rows, sinograms_of(values), strict=True):
             in_order = self._by_angle(sinogram)
             offsets, erratic = self._lone(in_order, sector_profiles(in_order), row, self.center)
             sinogram -= offsets
             sinogram[:, erratic] = between_neighbours(sinogram, erratic)
-        return replace(slab, values=values)
+        return replace(projections, values=values)
 
-    def refit(self, sinogram: Sinogram, trial: TrialImage) -> Sinogram:
-        if not self.size or not np.ptp(sinogram.values):
-            return sinogram
-        stripes = less_concentric(trial.stripes(sinogram, self.size), trial.geometry.center)
-        return replace(sinogram, values=sinogram.values - stripes)
+    def refit(self, row: Projections, trial: TrialImage) -> Projections:
+        if not self.size or not np.ptp(row.values):
+            return row
+        stripes = less_concentric(trial.stripes(row, self.size), trial.geometry.center)
+        return replace(row, values=row.values - stripes)
 
     def figures(self) -> dict[str, Any]:
         return {"size": float(f"{self.size:.3g}"), "lone_columns": self.lone_columns}

@@ -10,7 +10,8 @@ from ctrecon.corrections.correction import Correction
 from ctrecon.corrections.inspection import Inspection
 from ctrecon.model.arrays import Array
 from ctrecon.model.findings import Finding
-from ctrecon.model.slab import Slab
+from ctrecon.model.messages import Setting
+from ctrecon.model.projections import Projections, sinograms_of
 from ctrecon.runtime.arrays import block_means
 
 _BLOCKS = 48
@@ -56,16 +57,19 @@ class Shading(Correction):
 
     @classmethod
     def find(cls, inspection: Inspection) -> Finding[Self] | None:
-        scan = inspection.opened
+        scan = inspection.scan
         options = inspection.options
         lacks_a_flat = scan.intensity and scan.flat is None
-        if not (lacks_a_flat and options.corrections and options.air == "auto" and inspection.can_show_faults):
+        if not (lacks_a_flat and options.corrections and options.air == "auto" and inspection.sample.can_show_faults):
             return None
-        sample = inspection.sample
-        lit = inspection.lit
+        sample = inspection.rows_all_over()
+        lit = inspection.sample.lit
         places = np.linspace(-1, 1, sample.values.shape[2])[lit]
         heights = np.linspace(-1, 1, len(scan.detector.rows))[list(sample.rows)]
-        fits = [_parabola(values[:, lit], places, inspection.noise, inspection.height) for values in sample.values]
+        fits = [
+            _parabola(values[:, lit], places, inspection.sample.noise, inspection.sample.height)
+            for values in sinograms_of(sample.values)
+        ]
         seen = [place for place, fit in enumerate(fits) if fit is not None]
         if 2 * len(seen) < len(fits):
             return None
@@ -74,15 +78,17 @@ class Shading(Correction):
         surface = polynomial.polygrid2d(heights[seen], places, coefficients)
         size = float(np.ptp(surface))
         misfit = (surface - polynomial.polyval(places, parabolas.T)).std()
-        if size < _HARMFUL * inspection.height or misfit > _FITS * size:
+        if size < _HARMFUL * inspection.sample.height or misfit > _FITS * size:
             return None
         evidence = f"With no flat field, air fades by {-np.expm1(-size):.0%} across the frame, which is evened out"
-        return Finding(cls(coefficients.tolist(), len(scan.detector.rows), round(size, 4)), evidence, "--air subtract")
+        return Finding(
+            cls(coefficients.tolist(), len(scan.detector.rows), round(size, 4)), evidence, Setting("air", "subtract")
+        )
 
-    def apply(self, slab: Slab) -> Slab:
-        heights = np.linspace(-1, 1, self.rows)[list(slab.rows)]
-        air = polynomial.polygrid2d(heights, np.linspace(-1, 1, slab.values.shape[2]), self.coefficients)
-        return replace(slab, values=slab.values - air[:, None])
+    def apply(self, projections: Projections) -> Projections:
+        heights = np.linspace(-1, 1, self.rows)[list(projections.rows)]
+        air = polynomial.polygrid2d(heights, np.linspace(-1, 1, projections.values.shape[2]), self.coefficients)
+        return replace(projections, values=projections.values - air)
 
     def figures(self) -> dict[str, Any]:
         return {"size": self.size}

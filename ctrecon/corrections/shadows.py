@@ -9,12 +9,13 @@ import numpy as np
 from ctrecon.corrections.correction import Correction
 from ctrecon.corrections.inspection import Inspection
 from ctrecon.corrections.remedy import TrialImage
+from ctrecon.estimates.bad_rays import bridged, runs
+from ctrecon.estimates.pictures import medians_of_three
 from ctrecon.model.arrays import Array
 from ctrecon.model.findings import Finding
-from ctrecon.model.slab import Sinogram, Slab
+from ctrecon.model.messages import Setting
+from ctrecon.model.projections import Projections
 from ctrecon.runtime.text import listing
-from ctrecon.survey.bad_rays import bridged, runs
-from ctrecon.survey.pictures import medians_of_three
 
 _SHADOW = 0.03  # of a row's bright part
 _DARK_ROW = 0.003  # of the frame's bright part; a synchrotron's beam fades towards the top and the bottom
@@ -29,8 +30,8 @@ def _in_shadow(beam: Array) -> Array:
 
 def _dark_columns(inspection: Inspection) -> list[int]:
     """Without a flat: columns that stay dark in every view, beside bright ones. A pin on the axis is no shadow."""
-    sample = inspection.sample
-    brightest = np.quantile(np.where(sample.weights > 0, sample.values, 1e3)[:, ::4], 0.1, axis=(0, 1))
+    sample = inspection.sample.projections
+    brightest = np.quantile(np.where(sample.weights > 0, sample.values, 1e3)[::4], 0.1, axis=(0, 1))
     bins = brightest.size
     depth = -np.log(_SHADOW)
     columns: list[int] = []
@@ -64,10 +65,10 @@ class Shadows(Correction):
 
     @classmethod
     def _measured(cls, inspection: Inspection) -> Self:
-        beam = inspection.opened.detector.fields.beam()
+        beam = inspection.scan.detector.fields.beam()
         if beam is None:
             columns = _dark_columns(inspection)
-            return cls(columns, [], len(columns) / inspection.opened.geometry.bins)
+            return cls(columns, [], len(columns) / inspection.scan.geometry.bins)
         beam = np.nan_to_num(beam)
         bright = np.quantile(beam, _BRIGHT, axis=1)
         dark_rows = bright <= _DARK_ROW * np.quantile(bright, _BRIGHT)
@@ -82,42 +83,42 @@ class Shadows(Correction):
     def find(cls, inspection: Inspection) -> Finding[Self] | None:
         options = inspection.options
         if not (
-            options.corrections and options.bad_rays and inspection.opened.intensity and inspection.can_show_faults
+            options.corrections and options.bad_rays and inspection.scan.intensity and inspection.sample.can_show_faults
         ):
             return None
         found = cls._measured(inspection)
         if not (found.columns or found.rows or found.share > _WORTH_A_WORD):
             return None
-        lit = np.setdiff1d(np.arange(inspection.opened.geometry.bins), found.columns)
+        lit = np.setdiff1d(np.arange(inspection.scan.geometry.bins), found.columns)
         found = replace(found, has_gaps=bool(np.any(np.diff(lit) > 1)))
         where = f", in columns {_spans(found.columns)}" if found.columns else ""
         evidence = f"{found.share:.1%} of the detector gets no beam{where}; those rays have no weight"
-        return Finding(found, evidence, "--no-bad-rays")
+        return Finding(found, evidence, Setting("bad_rays", False))
 
-    def apply(self, slab: Slab) -> Slab:
-        beam = slab.fields.beam()
-        shadow = np.zeros(slab.values[:, 0].shape, bool) if beam is None else _in_shadow(np.nan_to_num(beam))
+    def apply(self, projections: Projections) -> Projections:
+        beam = projections.fields.beam()
+        shadow = np.zeros(projections.values[0].shape, bool) if beam is None else _in_shadow(np.nan_to_num(beam))
         shadow[:, self.columns] = True
-        shadow[np.isin(slab.rows, self.rows)] = True
-        weights = slab.weights * ~shadow[:, None]
+        shadow[np.isin(projections.rows, self.rows)] = True
+        weights = projections.weights * ~shadow
         # The bridge rests on medians a little way from the shadow, or a zinger there would be spread across it.
-        padded = np.pad(slab.values, ((0, 0), (0, 0), (1, 1)), mode="edge")
+        padded = np.pad(projections.values, ((0, 0), (0, 0), (1, 1)), mode="edge")
         calm = medians_of_three(padded)
         lit = np.pad(~shadow, ((0, 0), (1, 1)), mode="edge")
-        clear = np.broadcast_to((lit[:, :-2] & lit[:, 1:-1] & lit[:, 2:])[:, None], calm.shape)
-        values = np.where(shadow[:, None], bridged(calm, clear), bridged(slab.values.copy(), weights > 0))
-        return replace(slab, values=values, weights=weights)
+        clear = np.broadcast_to(lit[:, :-2] & lit[:, 1:-1] & lit[:, 2:], calm.shape)
+        values = np.where(shadow, bridged(calm, clear), bridged(projections.values.copy(), weights > 0))
+        return replace(projections, values=values, weights=weights)
 
-    def refit(self, sinogram: Sinogram, trial: TrialImage) -> Sinogram:
+    def refit(self, row: Projections, trial: TrialImage) -> Projections:
         """No other ray sees what a gap misses. A straight bridge would leave a ring, and so would the least norm."""
-        valid = sinogram.valid
-        if valid is None or not self.has_gaps or not sinogram.values.any():
-            return sinogram
-        after_a_ray = np.logical_or.accumulate(valid, axis=1)
-        before_a_ray = np.logical_or.accumulate(valid[:, ::-1], axis=1)[:, ::-1]
+        valid = row.valid
+        if valid is None or not self.has_gaps or not row.values.any():
+            return row
+        after_a_ray = np.logical_or.accumulate(valid, axis=2)
+        before_a_ray = np.logical_or.accumulate(valid[..., ::-1], axis=2)[..., ::-1]
         in_gaps = ~valid & after_a_ray & before_a_ray
-        values = np.where(in_gaps, trial.reprojection(sinogram), sinogram.values)
-        return Sinogram(values, np.where(in_gaps, 1.0, np.asarray(sinogram.weights)))
+        values = np.where(in_gaps, trial.reprojection(row), row.values)
+        return replace(row, values=values, weights=np.where(in_gaps, 1.0, row.weights))
 
     def figures(self) -> dict[str, Any]:
         return {"share": self.share, "columns": self.columns, "rows": self.rows}
@@ -137,15 +138,19 @@ class DarkRows(Correction):
         rows = [row for found in inspection.found if isinstance(found, Shadows) for row in found.rows]
         if not rows:
             return None
-        is_asked_for = not set(rows).isdisjoint(inspection.opened.slices)
-        if not inspection.opened.geometry.is_planar:  # zeros would contradict the rows that cross them
+        is_asked_for = not set(rows).isdisjoint(inspection.scan.slices)
+        if inspection.scan.geometry.rows > 1:  # zeros would contradict the rows that cross them
             return Finding(cls([]), doubts=(f"Rows {_spans(rows)} get no beam, so their slices are guesses",))
         doubt = f"Rows {_spans(rows)} get no beam, so their slices are left empty"
         return Finding(cls(rows), doubts=(doubt,) if is_asked_for else ())
 
-    def apply(self, slab: Slab) -> Slab:
-        empty = np.isin(slab.rows, self.rows)[:, None, None]
-        return replace(slab, values=np.where(empty, 0.0, slab.values), weights=np.where(empty, True, slab.weights))
+    def apply(self, projections: Projections) -> Projections:
+        empty = np.isin(projections.rows, self.rows)[:, None]
+        return replace(
+            projections,
+            values=np.where(empty, 0.0, projections.values),
+            weights=np.where(empty, True, projections.weights),
+        )
 
     def figures(self) -> None:
         """They are among those of the shadows."""

@@ -10,13 +10,14 @@ from ctrecon.corrections.inspection import Inspection
 from ctrecon.corrections.rings import Rings
 from ctrecon.model.arrays import Array
 from ctrecon.model.findings import Finding
+from ctrecon.model.messages import Setting
 
 _SLIGHT = 0.05  # pixels
 
 
 def _fitted_factors(inspection: Inspection, shifts: Array, candidates: tuple[float, ...]) -> Array:
     """For each direction, the candidate with which one volume explains the frames best."""
-    if inspection.opened.geometry.is_planar or not (inspection.has_pictures and inspection.can_show_faults):
+    if inspection.scan.geometry.rows == 1 or not (inspection.has_pictures and inspection.sample.can_show_faults):
         return np.zeros(2)
     changes = shifts - shifts.mean(axis=1, keepdims=True)
     sizes = np.maximum(changes.std(axis=1), _SLIGHT)
@@ -24,7 +25,7 @@ def _fitted_factors(inspection: Inspection, shifts: Array, candidates: tuple[flo
     waves[0, 0] = changes[0] / sizes[0]
     waves[1, 1] = changes[1] / sizes[1]
     waves[2, 0] = 1  # the centre's error
-    fitted = inspection.cone_moves(waves).amounts[:2] / sizes
+    fitted = inspection.judge.coarse_frames.fit_moves(waves).amounts[:2] / sizes
     return np.array(candidates)[np.abs(fitted[:, None] - candidates).argmin(axis=1)]
 
 
@@ -34,8 +35,8 @@ class StatedShifts(Align):
 
     @classmethod
     def find(cls, inspection: Inspection) -> Finding[Self] | None:
-        scan = inspection.opened
-        recorded = scan.hints.shifts
+        scan = inspection.scan
+        recorded = scan.claims.hints.shifts
         if recorded is None or not inspection.options.allows(inspection.options.align):
             return None
         shifts = recorded.values[:, scan.detector.frames.views] / scan.binning
@@ -50,4 +51,4 @@ class StatedShifts(Align):
                 evidence = f"The frames do not show the shifts in {recorded.source}, so those are not used"
         across, along = np.clip(shifts, -scan.geometry.bins, scan.geometry.bins).round(3)
         found = cls(across.tolist(), along.tolist() if along.any() else [], inspection.has_found(Rings))
-        return Finding(found, evidence, "--no-align")
+        return Finding(found, evidence, Setting("align", False))

@@ -21,11 +21,13 @@ from ctrecon.corrections.remedy import Remedy
 from ctrecon.corrections.rings import Rings
 from ctrecon.corrections.shading import Shading
 from ctrecon.corrections.shadows import DarkRows, Shadows
-from ctrecon.corrections.sorted_stripes import SortedStripes
 from ctrecon.corrections.stated_shifts import StatedShifts
 from ctrecon.corrections.tilt import Tilt
-from ctrecon.corrections.zingers import Zingers
+from ctrecon.corrections.zingers import Zingers, has_glaring_zinger
+from ctrecon.model.arrays import Array
 from ctrecon.model.findings import Finding
+from ctrecon.model.messages import Message, Setting
+from ctrecon.model.settings import PreparationOptions
 
 CORRECTIONS: tuple[type[Correction], ...] = (
     FieldZingers,
@@ -38,7 +40,6 @@ CORRECTIONS: tuple[type[Correction], ...] = (
     Flicker,
     Rings,
     AirOffset,
-    SortedStripes,
     BridgedColumns,
     StatedShifts,
     Align,
@@ -49,7 +50,10 @@ CORRECTIONS: tuple[type[Correction], ...] = (
     Hardening,
 )
 
-UNSAMPLED = "There is a fault here that the rows sampled from the whole scan do not have; add {} to mend it"
+
+def _unsampled(switch: str) -> Message:
+    template = "There is a fault here that the rows sampled from the whole scan do not have; add {} to correct it"
+    return Message(template, Setting(switch, True))
 
 
 def find_corrections(
@@ -65,12 +69,19 @@ def find_corrections(
     return inspection, findings
 
 
-def switches_called_for(inspection: Inspection) -> list[str]:
-    """Of the faults that these rows show, though the rows that were searched before did not."""
+def unsampled_faults(inspection: Inspection) -> list[str]:
+    """A warning for each fault that these rows show, though the rows that were searched before did not."""
     findings = {
         kind.switch: kind.find(inspection) for kind in CORRECTIONS if kind.switch and not inspection.has_found(kind)
     }
-    return [switch for switch, finding in findings.items() if finding and finding.value.is_severe]
+    return [_unsampled(switch) for switch, finding in findings.items() if finding and finding.value.is_severe]
+
+
+def glaring_faults(sinogram: Array, noise: float, found: Sequence[Remedy], options: PreparationOptions) -> list[str]:
+    """Likewise, but quick enough for every slice of a volume: zingers may be too rare for the sample to have one."""
+    if any(isinstance(correction, Zingers) for correction in found) or not options.allows(options.zingers):
+        return []
+    return [_unsampled("zingers")] if has_glaring_zinger(sinogram, noise) else []
 
 
 def record_corrections(corrections: Sequence[Remedy]) -> dict[str, dict[str, Any]]:

@@ -7,13 +7,14 @@ import numpy as np
 
 from ctrecon.corrections.correction import Correction
 from ctrecon.corrections.inspection import Inspection
+from ctrecon.estimates.bad_rays import fill_bad_rays
+from ctrecon.estimates.pictures import medians_of_three
 from ctrecon.model.angles import order_by_angle
 from ctrecon.model.arrays import Array
 from ctrecon.model.findings import Finding
-from ctrecon.model.slab import Slab
+from ctrecon.model.messages import Setting
+from ctrecon.model.projections import Projections, sinograms_of
 from ctrecon.runtime.arrays import MEDIAN_MAGNITUDE, block_means
-from ctrecon.survey.bad_rays import fill_bad_rays
-from ctrecon.survey.pictures import medians_of_three
 
 _DEEP = 6.5  # deviations of the local scatter
 _SLIGHT = 0.01  # of the shadow's height
@@ -99,41 +100,41 @@ class Zingers(Correction):
         option = inspection.options.zingers
         if not inspection.should_seek(option):
             return None
-        geometry = inspection.opened.geometry
+        geometry = inspection.scan.geometry
         step = np.deg2rad(np.quantile(np.diff(np.sort(geometry.angles_deg)), 0.9))
         reach = int(min(step * geometry.bins / 2, geometry.bins / 4)) + 2
-        sinograms = [sinogram for _, sinogram in inspection.searched]
+        sinograms = [sinogram for _, sinogram in inspection.sample.searched_rows]
         height = float(np.ptp(block_means(sinograms[0].mean(axis=0), 32)))
-        blank = cls(inspection.noise, height, reach, order_by_angle(geometry.angles_deg))
+        blank = cls(inspection.sample.noise, height, reach, order_by_angle(geometry.angles_deg))
 
         found = [blank.search(sinogram) for sinogram in sinograms]
         views = np.concatenate([each.views for each in found])
-        beyond_air = inspection.edges.air is not None and any(each.beyond_air for each in found)
+        beyond_air = inspection.sample.edges.air is not None and any(each.beyond_air for each in found)
         if not (option or beyond_air or blank._are_not_the_object(sinograms, found)):
             return None
         share = float(f"{views.size / sum(sinogram.size for sinogram in sinograms):.2g}")
         evidence = f"Zingers, {100 * share:.2g}% of the sampled rays, are replaced by their neighbours"
-        return Finding(replace(blank, share=share), evidence, "--no-zingers")
+        return Finding(replace(blank, share=share), evidence, Setting("zingers", False))
 
-    def apply(self, slab: Slab) -> Slab:
-        values = slab.values.copy()
-        for place, weights in enumerate(slab.weights):
+    def apply(self, projections: Projections) -> Projections:
+        values = projections.values.copy()
+        for place, weights in enumerate(sinograms_of(projections.weights)):
             trusted = weights > 0
             for _ in range(3):  # neighbouring zingers hide each other
-                spots = self.search(values[place])
+                spots = self.search(values[:, place])
                 if not trusted[spots.views, spots.bins].any():
                     break
                 trusted[spots.views, spots.bins] = False
-                mended = fill_bad_rays(values[place], trusted)
-                values[place] = np.where(trusted.any(axis=1, keepdims=True), mended, values[place])
-        return replace(slab, values=values)
+                corrected = fill_bad_rays(values[:, place], trusted)
+                values[:, place] = np.where(trusted.any(axis=1, keepdims=True), corrected, values[:, place])
+        return replace(projections, values=values)
 
     def figures(self) -> dict[str, Any]:
         return {"share": self.share}
 
 
 def has_glaring_zinger(sinogram: Array, noise: float) -> bool:
-    """A test that is quick enough for every slice of a volume. Air is at zero in ``sinogram``."""
+    """Air is at zero in ``sinogram``."""
     height = float(sinogram.max())
     if min(sinogram.shape) < _FEWEST_RAYS or sinogram.min() > -max(2 * _DEEP * noise, _FAR_BELOW_AIR * height):
         return False

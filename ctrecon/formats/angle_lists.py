@@ -15,7 +15,7 @@ from ctrecon.formats.stored import read_whole
 from ctrecon.formats.table import TEXT, format_of
 from ctrecon.formats.words import angle_unit_in, leaf, names_angles
 from ctrecon.model.arrays import real_array, require_real
-from ctrecon.model.errors import InputError
+from ctrecon.model.errors import refusal
 
 
 def _from_file(path: Path, counts: Collection[int]) -> AngleList:
@@ -25,7 +25,7 @@ def _from_file(path: Path, counts: Collection[int]) -> AngleList:
     lists = {name: array for name, array in kind.read_arrays(path).items() if is_list(array)}
     names = [name for name in lists if names_angles(leaf(name))] or list(lists)
     if len(names) != 1:
-        raise InputError(f"{path.name} holds {len(names)} lists of numbers; give --angles a file with one")
+        raise refusal("{} holds {} lists of numbers; give {angles} a file with one", path.name, len(names))
     stored = lists[names[0]]
     require_real(path.name, stored.dtype)
     return AngleList(read_whole(stored), angle_unit_in(leaf(names[0])))
@@ -37,8 +37,8 @@ def read_angles(source: str | Path | ArrayLike, counts: Collection[int] = ()) ->
         with blaming(Path(source).name), np.errstate(all="ignore"):
             found = _from_file(Path(source), counts)
     else:
-        found = AngleList(real_array("--angles", source))
+        found = AngleList(real_array("the angle list", source))
     values = found.values
     if values.squeeze().ndim > 1:
-        raise InputError(f"--angles has {len(values)} rows of {values.shape[1]} numbers; give one angle a line")
+        raise refusal("{angles} has {} rows of {} numbers; give one angle a line", len(values), values.shape[1])
     return replace(found, values=values.astype(np.float64).ravel())

@@ -14,7 +14,7 @@ from ctrecon.formats.text_lines import MOST_HEADING_LINES, Line, Text, read_text
 from ctrecon.formats.text_tables import Table, parse_table, sample_lines
 from ctrecon.formats.words import UNIT_ALONE, angle_unit_in, names_angles, words_in
 from ctrecon.model.arrays import Array
-from ctrecon.model.errors import InputError
+from ctrecon.model.errors import InputError, refusal
 from ctrecon.model.findings import Notes
 from ctrecon.runtime.text import listing
 
@@ -84,7 +84,7 @@ def _named_column(name: str, table: Table, named: list[int]) -> int:
     step = np.ptp(columns[0]) / len(columns[0])
     if not all(np.abs(column - columns[0]).max() <= step / 2 for column in columns[1:]):
         listed = listing([table.names[place] for place in named], 6)
-        raise InputError(f"{name} has several columns of angles ({listed}); give --angles a file with one")
+        raise refusal("{} has several columns of angles ({}); give {angles} a file with one", name, listed)
     measured = [place for place in named if _MEASURED & set(words_in(table.names[place]))]
     return (measured or named)[0]
 
@@ -145,7 +145,7 @@ def _require_angles(name: str, table: Table) -> None:
     header = table.names[0] or table.heading.rpartition("\n")[2]
     first_name = re.split(r"[,;\t]", header)[0].strip("# ").lower()
     if first_name in _OTHER_COLUMNS:
-        raise InputError(f"{name} has only the column {first_name!r}; give --angles a file with the angles")
+        raise refusal("{} has only the column {!r}; give {angles} a file with the angles", name, first_name)
 
 
 def read_angle_table(path: Path, counts: Collection[int]) -> AngleList:

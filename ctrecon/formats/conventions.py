@@ -7,6 +7,7 @@ from ctrecon.model.arrays import Array
 from ctrecon.model.errors import require_choice
 from ctrecon.model.geometry import Geometry
 from ctrecon.model.grid import Grid
+from ctrecon.model.messages import Setting
 
 
 @dataclass(frozen=True)
@@ -61,5 +62,5 @@ def convention_named(name: str | None) -> Convention:
     """Without a name, ctrecon's own."""
     if name is None:
         return Convention()
-    require_choice("--convention", name, CONVENTIONS)
+    require_choice(Setting("convention"), name, CONVENTIONS)
     return CONVENTIONS[name]

@@ -8,6 +8,7 @@ from ctrecon.formats.frames import PROJECTIONS, SINOGRAM
 from ctrecon.formats.hdf5_datasets import Dataset, Surroundings, with_angles
 from ctrecon.formats.recording import Field, Recording
 from ctrecon.formats.words import angle_unit_in
+from ctrecon.model.messages import Message
 
 _AXIS_NAMES = {"theta": "views", "y": "slices", "x": "bins"}
 
@@ -46,8 +47,10 @@ def _with_planned_angles(recording: Recording, around: Surroundings, views: int)
     planned = _number(around, "rotation/num_angles")
     warnings = recording.warnings
     if planned not in (None, views):
-        warnings += (f"{planned:g} views were planned and {views} are there; if any were dropped, give --angles",)
-    remark = f"The angles, {angles[0]:g} to {angles[-1]:g}, are those planned under /process (--angles)"
+        warnings += (
+            Message("{:g} views were planned and {} are there; if any were dropped, give {angles}", planned, views),
+        )
+    remark = Message("The angles, {:g} to {:g}, are those planned under /process ({angles})", angles[0], angles[-1])
     unit = angle_unit_in(step[1]) or "degrees"
     return replace(recording, angles=angles, angle_unit=unit, remarks=(remark,), warnings=warnings)
 

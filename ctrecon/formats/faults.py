@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from ctrecon.model.errors import DamagedFile, InputError, MissingFile
+from ctrecon.model.errors import DamagedFile, InputError, MissingFile, refusal
 
 _LOCK_ERRORS = (errno.ENOLCK, errno.EAGAIN, 524)  # the last is Linux's ENOTSUPP, from some network disks
 _SYSTEM_ERRORS = (errno.EIO, errno.ESTALE, errno.EMFILE, errno.ENFILE, errno.ETIMEDOUT, errno.ELOOP, errno.ENAMETOOLONG)
@@ -28,7 +28,7 @@ def _explained(name: str, error: Exception) -> InputError:
     if isinstance(error, ImportError):
         return InputError(f"{name} needs a library or codec that is missing ({detail}); install ctrecon again")
     if isinstance(error, MemoryError):
-        return InputError(f"{name} does not fit into the memory; check the file, or choose a part with --slices")
+        return refusal("{} does not fit into the memory; check the file, or choose a part with {slices}", name)
     return DamagedFile(f"{name} is damaged or incomplete ({detail}); copy or export it again")
 
 

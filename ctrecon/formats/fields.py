@@ -12,7 +12,8 @@ from ctrecon.formats.series import matching_files, picture_files
 from ctrecon.formats.stored import InMemory, Stored
 from ctrecon.formats.table import format_of
 from ctrecon.model.arrays import measured_array
-from ctrecon.model.errors import InputError, flag
+from ctrecon.model.errors import refusal
+from ctrecon.model.messages import Setting
 
 
 def field_files(source: object, role: str) -> list[Path]:
@@ -42,10 +43,9 @@ def fields_in(paths: Iterable[Path]) -> tuple[Field, ...]:
 
 
 def open_fields(source: str | Path | ArrayLike, role: str) -> tuple[Field, ...]:
-    option = flag(role)
     if not isinstance(source, str | Path):
-        return (Field(option, InMemory(measured_array(option, source)), PROJECTIONS),)
+        return (Field("the array", InMemory(measured_array(f"the {role} field", source)), PROJECTIONS),)
     paths = field_files(source, role)
     if not paths:
-        raise InputError(f"{option} {source} names no file; check the path")
+        raise refusal("{} names no file; check the path", Setting(role, str(source)))
     return fields_in(paths)

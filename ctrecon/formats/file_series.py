@@ -13,6 +13,7 @@ from ctrecon.formats.recording import AxisLabels
 from ctrecon.formats.sequences import is_count, spans_a_turn
 from ctrecon.formats.words import angle_unit_in, names_angles, words_in
 from ctrecon.model.arrays import Array
+from ctrecon.model.messages import Message
 from ctrecon.runtime.files import suffix
 
 _NUMBER = re.compile(r"([-+]?\d+(?:\.\d+|[p,]\d+(?=_?deg))?)")
@@ -140,7 +141,9 @@ class Series:
         if is_usual.all() or is_usual.mean() < 0.5 or not steps.min():
             return ()
         after = paths[int(np.argmin(is_usual))]
-        return (f"The numbering skips after {after.name}; if a projection is missing, give the true --angles",)
+        return (
+            Message("The numbering skips after {}; if a projection is missing, give the true {angles}", after.name),
+        )
 
 
 def _is_dotted_counter(series: Series, slot: int) -> bool:

@@ -16,7 +16,8 @@ from ctrecon.formats.own_pictures import is_own_picture
 from ctrecon.formats.recording import Recording, check_array
 from ctrecon.formats.series import STRAYS, matching_files, open_picture, picture_files, stack_files
 from ctrecon.formats.words import words_in
-from ctrecon.model.errors import InputError, MissingFile
+from ctrecon.model.errors import MissingFile, refusal
+from ctrecon.model.messages import Message
 from ctrecon.runtime.files import suffix
 from ctrecon.runtime.text import listing, plural
 
@@ -99,8 +100,8 @@ def _only_one(chosen: list[Series], every: list[Series], folder: Path) -> Series
     found = listing([f"{_label(series, folder)} ({len(series)} {plural('file', len(series))})" for series in shown], 12)
     remedy = "give the folder of the projections"
     if any(len(series) > 1 for series in shown):
-        remedy = "choose a series by the start of its names with --key"
-    raise InputError(f"{folder} holds {found or 'no TIFF, PNG, FITS or EDF files'}; {remedy}")
+        remedy = Message("choose a series by the start of its names with {key}")
+    raise refusal("{} holds {}; {}", folder, found or "no TIFF, PNG, FITS or EDF files", remedy)
 
 
 def _without_title(name: str, title: str) -> str | None:

@@ -11,6 +11,7 @@ from ctrecon.formats.faults import blaming
 from ctrecon.formats.stored import Read, Stored
 from ctrecon.model.arrays import Array
 from ctrecon.model.errors import DamagedFile
+from ctrecon.model.messages import Message
 from ctrecon.runtime.memory import require_memory
 
 PROJECTIONS = ("views", "slices", "bins")
@@ -68,7 +69,7 @@ class Frames:
         backwards = self.slices.step < 0
         rising = self.slices[::-1] if backwards else self.slices
         entries = (last - first + 1) * len(rising) * self.shape[2]
-        remedy = "choose a part with --slices or --views"
+        remedy = Message("choose a part with {slices} or {views}")
         require_memory(entries * (self.stored.dtype.itemsize + 8), f"reading {self.name}", remedy)
 
         parts = {

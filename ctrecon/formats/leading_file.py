@@ -7,7 +7,7 @@ from ctrecon.formats.own_pictures import is_own_picture
 from ctrecon.formats.recording import Recording
 from ctrecon.formats.series import STRAYS, picture_files
 from ctrecon.formats.table import FORMATS, Format, format_of
-from ctrecon.model.errors import InputError, MissingFile
+from ctrecon.model.errors import MissingFile, refusal
 from ctrecon.runtime.files import suffix
 from ctrecon.runtime.text import listing
 
@@ -46,7 +46,7 @@ def read_by_leading_file(folder: Path, key: str | None) -> Recording | None:
         scans.setdefault(getattr(recording.stored, "paths", path), (path, recording))
     if len(scans) > 1:
         names = listing([path.name for path, _ in scans.values()], 12)
-        raise InputError(f"{folder} holds several scans: {names}; give one of those files, or its name with --key")
+        raise refusal("{} holds several scans: {}; give one of those files, or its name with {key}", folder, names)
     if without_frames and not scans:
         raise without_frames[0]
     return next((recording for _, recording in scans.values()), None)

@@ -15,6 +15,7 @@ from ctrecon.formats.recording import Recording, check_array
 from ctrecon.formats.stored import Stored
 from ctrecon.formats.tilt_angles import extended_header_facts, tilt_angles
 from ctrecon.model.errors import InputError
+from ctrecon.model.messages import Message
 
 _TYPES = {0: "i1", 1: "i2", 2: "f4", 6: "u2", 12: "f2"}
 _IMOD_STAMP = 1146047817
@@ -63,7 +64,7 @@ def _with_pixels(recording: Recording, header: Any, metres: float | None) -> Rec
     if not angstroms:
         return recording
     width = float(f"{angstroms / 10:.6g}")
-    remark = f"The pixels: {width:g} nm, from {source} (--bin-width)"
+    remark = Message("The pixels: {:g} nm, from {} ({bin_width})", width, source)
     return replace(recording.with_remark(remark), bin_width=width, unit="nm")
 
 

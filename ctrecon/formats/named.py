@@ -9,6 +9,7 @@ from ctrecon.formats.recording import Field, Recording, check_array, choose_arra
 from ctrecon.formats.stored import Stored, read_whole
 from ctrecon.formats.words import angle_unit_in, leaf, names_angles
 from ctrecon.model.limits import MAX_VIEWS
+from ctrecon.model.messages import Message, Setting
 from ctrecon.runtime.text import listing
 
 
@@ -43,7 +44,8 @@ def _with_fields(recording: Recording, name: str, arrays: Mapping[str, Stored], 
             if _fits(arrays[label], recording.stored):
                 found.append(Field(f"{label} in {name}", arrays[label]))
             else:
-                warnings.append(f"{label} {arrays[label].shape} does not fit the scan and is not used; set --{role}")
+                unfit = f"{label} {arrays[label].shape}"
+                warnings.append(Message("{} does not fit the scan and is not used; set {}", unfit, Setting(role)))
     return replace(recording, flats=tuple(fields["flat"]), darks=tuple(fields["dark"]), warnings=tuple(warnings))
 
 
@@ -55,7 +57,9 @@ def _with_angles(recording: Recording, name: str, arrays: Mapping[str, Stored], 
         return recording
     warnings = recording.warnings
     if len(fitting) > 1:
-        warnings += (f"{name} has several angle lists ({listing(fitting, 6)}); the first is used. Set --angles",)
+        warnings += (
+            Message("{} has several angle lists ({}); the first is used. Set {angles}", name, listing(fitting, 6)),
+        )
     angles = read_whole(arrays[fitting[0]]).ravel()
     return replace(recording, angles=angles, angle_unit=angle_unit_in(leaf(fitting[0])), warnings=warnings)
 

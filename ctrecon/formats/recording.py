@@ -7,9 +7,10 @@ from typing import Any
 
 from ctrecon.formats.stored import Stored
 from ctrecon.model.arrays import Array, require_real
-from ctrecon.model.errors import InputError
+from ctrecon.model.errors import InputError, refusal
 from ctrecon.model.findings import Notes
 from ctrecon.model.limits import MAX_BINS, MAX_SLICES, MAX_VIEWS
+from ctrecon.model.messages import Message
 from ctrecon.model.simulation import Simulation
 from ctrecon.runtime.text import listing
 
@@ -108,7 +109,7 @@ class Recording:
             return self
         width = float(f"{width:.12g}")  # without the rounding error of a change of unit
         height = float(f"{height:.12g}") if height else None
-        remark = f"The pixels are {width:.6g} mm wide, from the file (--bin-width)"
+        remark = Message("The pixels are {:.6g} mm wide, from the file ({bin_width})", width)
         return replace(self.with_remark(remark), bin_width=width, slice_pitch=height, unit="mm")
 
 
@@ -150,10 +151,10 @@ def choose_array(name: str, shapes: Mapping[str, tuple[int, ...]], key: str | No
     if key is not None:
         named = arrays_named(shapes, key)
         if len(named) != 1:
-            raise InputError(f"{name} has no single array named {key!r}; give --key one of: {listed}")
+            raise refusal("{} has no single array named {!r}; give {key} one of: {}", name, key, listed)
         return named[0]
     if len(candidates) > 1:
-        raise InputError(f"{name} holds several arrays that could be the scan; choose with --key: {listed}")
+        raise refusal("{} holds several arrays that could be the scan; choose with {key}: {}", name, listed)
     if not candidates:
         raise InputError(f"{name} holds no 2-D or 3-D array, only: {listed}; give a file with a sinogram")
     return candidates[0]

@@ -41,7 +41,7 @@ def sidecar_text(sinogram: Array, geometry: Geometry, simulation: Simulation, or
     """``origin`` records how the data were made, for people; it is not read back."""
     content = {
         "format": FORMAT,
-        "version": 1 if geometry.is_planar else VERSION,
+        "version": 1 if geometry.rows == 1 else VERSION,
         "shape": list(sinogram.shape),
         "sha256": _digest([sinogram]),
         "angles_deg": geometry.angles_deg.tolist(),

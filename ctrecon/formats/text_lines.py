@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import IO
 
-from ctrecon.model.errors import InputError
+from ctrecon.model.errors import InputError, refusal
 from ctrecon.model.limits import MAX_TEXT_BYTES, MAX_VIEWS
 from ctrecon.runtime.memory import require_memory
 from ctrecon.runtime.text import format_bytes
@@ -105,9 +105,10 @@ def read_text(path: Path) -> Text:
     with open_text(path) as file:
         for number, line in enumerate(iter(partial(file.readline, _LONGEST_LINE), ""), 1):
             if number <= _CHECKED_LINES and _CONTROL.search(line):
-                raise InputError(
-                    f"{name} is in no format that ctrecon knows; save it as .npy, TIFF, PNG, HDF5, MAT or CSV, "
-                    "or give --raw-shape and --raw-type if it has no header"
+                raise refusal(
+                    "{} is in no format that ctrecon knows; save it as .npy, TIFF, PNG, HDF5, MAT or CSV, or give "
+                    "{raw_shape} and {raw_type} if it has no header",
+                    name,
                 )
             if _is_too_wide(line):
                 raise InputError(f"{name}, line {number} is over the limit of {MAX_VIEWS} values; bin the scan")

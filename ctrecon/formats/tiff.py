@@ -15,7 +15,8 @@ from ctrecon.formats.recording import Recording, check_array
 from ctrecon.formats.stored import InMemory, Stored
 from ctrecon.formats.tiff_pages import Planes, TiffPages, cut_short, decode_page, require_readable, require_whole_chain
 from ctrecon.formats.words import millimetres_in
-from ctrecon.model.errors import InputError, MissingFile
+from ctrecon.model.errors import MissingFile, refusal
+from ctrecon.model.messages import Message
 from ctrecon.runtime.memory import require_memory
 from ctrecon.runtime.text import listing
 
@@ -110,7 +111,7 @@ def _choose(path: Path, scans: list[Stored], key: str | None) -> Stored:
     if key is not None and key.isdecimal() and int(key) < len(scans):
         return scans[int(key)]
     listed = listing([f"{place} {scan.shape}" for place, scan in enumerate(scans)], 8)
-    raise InputError(f"{path.name} holds {len(scans)} scans; choose by number with --key: {listed}")
+    raise refusal("{} holds {} scans; choose by number with {key}: {}", path.name, len(scans), listed)
 
 
 def _open_scan(path: Path, tiff: tifffile.TiffFile, key: str | None) -> tuple[Stored, tuple[str, ...]]:
@@ -125,7 +126,9 @@ def _open_scan(path: Path, tiff: tifffile.TiffFile, key: str | None) -> tuple[St
     stack = TiffPages((len(places), *shapes.pop()), every[0].dtype, tuple(places))
     if all(len(series.shape) == 2 or series.kind != "shaped" for series in every):
         return stack, ()
-    return stack, (f"{path.name} holds {len(every)} stacks, which are read as one; to pick one, give --key its number",)
+    return stack, (
+        Message("{} holds {} stacks, which are read as one; to pick one, give {key} its number", path.name, len(every)),
+    )
 
 
 def _files_of(stored: Stored) -> tuple[Path, ...]:

@@ -14,6 +14,7 @@ from ctrecon.formats.series import file_beside
 from ctrecon.formats.settings_file import Settings
 from ctrecon.model.arrays import Array
 from ctrecon.model.errors import InputError
+from ctrecon.model.messages import Message
 from ctrecon.runtime.files import suffix
 
 _OLD_FEI_RECORD = 128  # bytes
@@ -80,9 +81,9 @@ def tilt_angles(recording: Recording, path: Path, of_the_header: Array | None) -
         source = listing.name
         recording = replace(recording, files=(*recording.files, listing), hints=Hints(order=is_mdoc))
     if angles is None:
-        doubt = f"No angles were found in or beside {path.name}; give --angles, or --start and --arc"
+        doubt = Message("No angles were found in or beside {}; give {angles}, or {start} and {arc}", path.name)
         return replace(recording, missing_angles=doubt)
     if not angles.size:
         raise InputError(f"{source} lists no TiltAngle; correct or remove it")
-    remark = f"The angles: {angles.min():g} to {angles.max():g}, from {source} (--angles)"
+    remark = Message("The angles: {:g} to {:g}, from {} ({angles})", angles.min(), angles.max(), source)
     return replace(recording, angles=angles, angle_unit="degrees", remarks=(remark,))

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from ctrecon.estimates.noise import noise_deviation
 from ctrecon.model.arrays import Array
 from ctrecon.model.geometry import Geometry
 from ctrecon.projectors.basis import SmoothBasis
 from ctrecon.runtime.arrays import peak
 from ctrecon.runtime.fft import fast_length, rfft
-from ctrecon.survey.noise import noise_deviation
 
 _WIDTHS = np.arange(0, 4, 0.05)  # in rays
 _MOST_VIEWS = 200

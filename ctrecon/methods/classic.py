@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ctrecon.methods.lp import Landweber, Lp
-from ctrecon.methods.problem import SliceProblem
+from ctrecon.methods.problem import BlockProblem
+from ctrecon.model.messages import Message
 from ctrecon.solvers.driver import Observer, Result
 from ctrecon.solvers.linear import sesop
 from ctrecon.solvers.stopping import Stop
@@ -14,7 +15,6 @@ from ctrecon.solvers.stopping import Stop
 @dataclass(frozen=True)
 class Classic(Lp):
     classic = True
-    is_tuned = False
     widens_by_default = False
     usual_projector = "lengths"
     precision = np.float64
@@ -24,7 +24,10 @@ class Classic(Lp):
     def title(self) -> str:
         return f"classic {super().title}"
 
-    def solve(self, problem: SliceProblem, observer: Observer) -> Result:
+    def needs_tuning(self, is_coupled: bool) -> bool:
+        return False
+
+    def solve(self, problem: BlockProblem, observer: Observer) -> Result:
         system = problem.system
         return sesop(
             system,
@@ -34,6 +37,7 @@ class Classic(Lp):
             directions=self.search.directions,
             max_iterations=self.max_iterations,
             power=2.0,
+            x0=None if problem.conditions.start is None else problem.started(system.zeros()),
             noise=problem.relative_noise,
             tau=self.discrepancy_factor,
             nonnegative=system.constraints.nonnegative,
@@ -41,14 +45,19 @@ class Classic(Lp):
             on_step=observer.on_step,
         )
 
-    def warnings(self, problem: SliceProblem, result: Result) -> list[str]:
+    def warnings(self, problem: BlockProblem, result: Result) -> list[str]:
         if result.stop in (Stop.DISCREPANCY, Stop.RELATIVE_RESIDUAL):
             return super().warnings(problem, result)
         least = float(result.history.residual.min())
         goal = self.discrepancy_factor * problem.relative_noise
         return [
-            f"The discrepancy stop was never reached: the residual got to {least:.2%}, not {goal:.2%}, and this image "
-            "may have diverged. Raise --tau or --noise, or leave out --classic"
+            Message(
+                "The discrepancy stop was never reached: the residual got to {:.2%}, not {:.2%}, and this image may "
+                "have diverged. Raise {tau} or {noise}, or leave out {classic}",
+                least,
+                goal,
+                classic=True,
+            )
         ]
 
 

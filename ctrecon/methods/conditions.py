@@ -1,10 +1,11 @@
-"""What holds for every slice of a scan, whichever method solves it."""
+"""What a block is solved under, whichever method solves it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ctrecon.model.arrays import Array
+from ctrecon.model.coupling import Coupling
 from ctrecon.model.geometry import Geometry
 from ctrecon.model.grid import Grid
 
@@ -31,8 +32,15 @@ class Conditions:
     knowledge: Knowledge = Knowledge()
     precision: type[np.floating] = np.float32
     misfit_is_expected: bool = False  # its cause has been named
-    kept: slice | None = None  # in a slab: the part of the flat volume that is no margin
+    coupling: Coupling = Coupling.NONE
+    slice_spacing: float = 1.0  # in pixels
+    kept: slice = field(default_factory=lambda: slice(None))  # the part of the flat volume that is no margin
+    start: Array | None = None  # the caller's first iterate, on the grid; NaN where it has none
     view_by_view: bool = False  # the paper's iteration can magnify rounding, so its sums keep their order
+
+    @property
+    def is_coupled(self) -> bool:
+        return self.coupling is not Coupling.NONE
 
     def with_views(self, chosen: Array) -> "Conditions":
         return replace(self, geometry=self.geometry.with_views(chosen))

@@ -8,8 +8,8 @@ import numpy as np
 from ctrecon.methods.conditions import Conditions
 from ctrecon.model.arrays import Array
 from ctrecon.model.geometry import Geometry
-from ctrecon.model.slab import Sinogram
-from ctrecon.projectors import make_projector
+from ctrecon.model.projections import Projections
+from ctrecon.projectors.table import make_projector
 from ctrecon.runtime.arrays import dot, norm, peak
 from ctrecon.runtime.fft import fast_length, filter_rows, rfft
 
@@ -60,21 +60,19 @@ def _ramp_norm(rays: Array, windowed: bool) -> float:
 class _Views:
     """Some views, by which an image is scored."""
 
-    def __init__(self, conditions: Conditions, sinogram: Sinogram, projector: str, blurs: float) -> None:
+    def __init__(self, conditions: Conditions, projections: Projections, projector: str, blurs: float) -> None:
         self._projector = make_projector(conditions.geometry, conditions.grid, projector)
-        self._good = sinogram.valid
-        self._unit = peak(sinogram.values) or 1.0
-        values = sinogram.values / self._unit
+        self._good = projections.valid
+        self._unit = peak(projections.values) or 1.0
+        values = projections.values / self._unit
         pixel_in_bins = conditions.grid.pixel_size / conditions.geometry.ray_spacing
         self._measured = self._scored(values)
         self._ideal = self._scored(_as_pixels_show(values, pixel_in_bins, blurs))
 
     def _scored(self, rays: Array) -> Array:
-        """The good ones. A slab's outer rows are left out, since they pass through slices that few views see."""
+        """The good ones. A block's outer rows are left out, since they pass through slices that few views see."""
         if self._good is not None:
             rays = rays * self._good
-        if rays.ndim == 2:
-            return rays
         outer = rays.shape[1] // 4
         return rays[:, outer : rays.shape[1] - outer]
 
@@ -89,15 +87,17 @@ class _Views:
 
 
 class HeldOut:
-    """Splits a slice or a slab: every sixth view, in order of angle, is kept back."""
+    """Splits a block: every sixth view, in order of angle, is kept back."""
 
-    def __init__(self, conditions: Conditions, sinogram: Sinogram, projector: str, blurs: float = _PIXEL_BLURS) -> None:
+    def __init__(
+        self, conditions: Conditions, projections: Projections, projector: str, blurs: float = _PIXEL_BLURS
+    ) -> None:
         """``projector`` names the model that predicts the views."""
         held = _directions(conditions.geometry) % _EVERY == _EVERY // 2
         self.conditions = conditions.with_views(~held)
-        self.sinogram = sinogram.with_views(~held)
+        self.projections = projections.with_views(~held)
         self._views = partial(_Views, projector=projector, blurs=blurs)
-        self._unseen = self._views(conditions.with_views(held), sinogram.with_views(held))
+        self._unseen = self._views(conditions.with_views(held), projections.with_views(held))
 
     def score(self, image: Array) -> Score:
         """``image`` is in attenuation units, on the grid that is solved for."""
@@ -106,5 +106,5 @@ class HeldOut:
     def score_of_any_method(self, image: Array) -> Score:
         """FBP's streaks lie along the views that it was given, so the misfit there counts if it is the greater."""
         score = self.score(image)
-        given = self._views(self.conditions, self.sinogram).score(image)
+        given = self._views(self.conditions, self.projections).score(image)
         return replace(score, detail=max(score.detail, given.detail))

@@ -1,24 +1,24 @@
 """Noise-aware SESOP in an lp space: the default."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ctrecon.estimates.noise import ALL_NOISE, is_plain_noise
 from ctrecon.methods.basis_width import basis_width
 from ctrecon.methods.conditions import Conditions
 from ctrecon.methods.lp_problem import LpProblem
 from ctrecon.methods.method import IterativeMethod, Tuning
-from ctrecon.methods.problem import SliceProblem
+from ctrecon.methods.problem import BlockProblem
 from ctrecon.model.findings import Finding
-from ctrecon.model.slab import Sinogram
-from ctrecon.projectors.basis import PIXELS, SmoothBasis
+from ctrecon.model.projections import Projections, end_to_end
+from ctrecon.projectors.basis import SmoothBasis
 from ctrecon.solvers.driver import Observer, Result, run
 from ctrecon.solvers.problem import Slack, State
 from ctrecon.solvers.search import SearchSpace
 from ctrecon.solvers.sesop import Sesop, smoothed
 from ctrecon.solvers.stopping import Rule, Stop, residual_below, settled, slowed, step_limit
-from ctrecon.survey.noise import ALL_NOISE, is_plain_noise
 
 _UNFITTABLE_MARGIN = 1.05
 _SETTLED_GAP = 0.3
@@ -61,24 +61,22 @@ class Lp(IterativeMethod):
             return self.max_iterations
         return min(self.search.directions, self.max_iterations)
 
-    def _rules(self, problem: SliceProblem) -> list[Rule]:
+    def _rules(self, problem: BlockProblem) -> list[Rule]:
         level = self.strength * problem.relative_noise
         rules = [settled(level, self.discrepancy_factor, _SETTLED_GAP), step_limit(self.max_iterations)]
         if level > ALL_NOISE:
             rules.insert(0, residual_below(1.0, Stop.DISCREPANCY))
         # What no image fits leaves the gap long after the image has formed.
-        is_worth_saving = problem.geometry.is_planar and problem.grid.size > _QUICK_ANYWAY and not self.legacy
-        if is_worth_saving and not is_plain_noise(problem.sinogram.values):
+        is_worth_saving = not problem.conditions.is_coupled and problem.grid.size > _QUICK_ANYWAY
+        if is_worth_saving and not is_plain_noise(problem.projections.values[:, 0]):
             rules.insert(-1, slowed(self.discrepancy_factor * level, _SLOW_GAP, _SLOW_CHANGE, _SLOW_FROM))
         return rules
 
-    def _basis(self, problem: SliceProblem) -> SmoothBasis:
-        if self.legacy:
-            return PIXELS
+    def _basis(self, problem: BlockProblem) -> SmoothBasis:
         if self.basis_width is not None:
             return SmoothBasis(self.basis_width)
-        width = basis_width(problem.sinogram.sample.values, problem.geometry)
-        return SmoothBasis(width if problem.geometry.is_planar else _WIDTH_IN_A_CONE * width)
+        width = basis_width(end_to_end(problem.projections.few_rows().values), problem.geometry)
+        return SmoothBasis(_WIDTH_IN_A_CONE * width if problem.conditions.is_coupled else width)
 
     def _iterate(self, scaled: LpProblem) -> Iterator[State]:
         problem = scaled.problem
@@ -96,13 +94,14 @@ class Lp(IterativeMethod):
             slack = Slack(least=self.slack * spread, most=self.slack * spread, model_error=problem.roughness(rough))
         system = replace(scaled.system, precondition=scaled.preconditioner(rough / curvature))
         solver = Sesop(space, self.search, tolerance=_INNER_TOLERANCE, curvature=curvature)
-        return smoothed(solver.iterate(system, slack, hint=scaled.first_direction))
+        return smoothed(scaled.from_the_start(solver.iterate(system, slack, hint=scaled.first_direction)))
 
-    def tune(self, conditions: Conditions, samples: Sequence[Sinogram]) -> Finding[Tuning]:
+    def needs_tuning(self, is_coupled: bool) -> bool:
+        return is_coupled
+
+    def tune(self, conditions: Conditions, projections: Projections) -> Finding[Tuning]:
         """In a cone the noise sets the slack and the basis once. Slabs that each set their own would not match."""
-        if conditions.geometry.is_planar or not self.is_tuned:
-            return Finding({})
-        problem = SliceProblem(conditions, samples[0])
+        problem = BlockProblem(conditions, projections)
         scaled = LpProblem(problem, self.p, self._basis(problem))
         slacks = []
 
@@ -115,7 +114,7 @@ class Lp(IterativeMethod):
         bulk = scaled.spread * scaled.bulk_unit
         return Finding({"bulk": bulk, "slack": slacks[-1] / scaled.spread, "basis_width": scaled.basis.width})
 
-    def solve(self, problem: SliceProblem, observer: Observer) -> Result:
+    def solve(self, problem: BlockProblem, observer: Observer) -> Result:
         scaled = LpProblem(problem, self.p, self._basis(problem))
         if observer.truth is not None:
             observer = replace(observer, truth=scaled.unknowns(observer.truth) / scaled.scale)

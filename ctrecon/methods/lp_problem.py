@@ -1,21 +1,19 @@
 """A problem as SESOP takes it: for unknowns of unit norm in lp, and with a direction to start along."""
 
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import cast
 
 import numpy as np
 
-from ctrecon.methods.problem import SliceProblem
+from ctrecon.methods.problem import BlockProblem
 from ctrecon.model.arrays import Array
-from ctrecon.model.cone_beam import ConeBeam
 from ctrecon.projectors.basis import SmoothBasis
-from ctrecon.projectors.coverage import edge_taper
 from ctrecon.runtime.arrays import norm, peak
-from ctrecon.solvers.problem import Preconditioner
+from ctrecon.solvers.problem import Preconditioner, State
 from ctrecon.solvers.spaces import LpSpace
 
 
-def _first_direction(problem: SliceProblem, space: LpSpace, image: Array) -> Array | None:
+def _first_direction(problem: BlockProblem, space: LpSpace, image: Array) -> Array | None:
     """A precursor whose back-projection is near J(image). It saves a quarter of the steps, and more for p near 1."""
     if space.p >= 2:
         return None
@@ -27,7 +25,7 @@ def _first_direction(problem: SliceProblem, space: LpSpace, image: Array) -> Arr
     return precondition(projected, 0.3 * level)
 
 
-def _beyond_the_field(problem: SliceProblem, p: float) -> Array | None:
+def _beyond_the_field(problem: BlockProblem, p: float) -> Array | None:
     """For a cut object, the least-squares guess at what lies outside the field of view.
 
     It is taken as known, because a sparse norm would pile that mass into a bright rim.
@@ -42,14 +40,14 @@ def _beyond_the_field(problem: SliceProblem, p: float) -> Array | None:
 class LpProblem:
     """The unknowns are divided by ``scale``, a guess at their norm. Then the gauge hardly matters."""
 
-    def __init__(self, problem: SliceProblem, p: float, basis: SmoothBasis) -> None:
+    def __init__(self, problem: BlockProblem, p: float, basis: SmoothBasis) -> None:
         self.problem = problem
         self.basis = basis
-        system, self._factors = problem.evened(p, basis)
+        system, self._factors, self._taper = problem.preconditioned(p, basis)
         self._outside = _beyond_the_field(problem, p)
         constraints = system.constraints
         # With the gauge power p the norm is a sum over the voxels, as a bound and the slabs of a cone need it to be.
-        self.space = LpSpace(p, p if constraints.bound or not problem.geometry.is_planar else 2.0)
+        self.space = LpSpace(p, p if constraints.bound or problem.conditions.is_coupled else 2.0)
         inside = problem.rough_image() if self._outside is None else problem.pilot.image - self._outside
         inside = problem.blurred(inside, basis)
         self.first_direction = _first_direction(problem, self.space, inside)
@@ -70,17 +68,26 @@ class LpProblem:
         return float((self.scale * self.problem.image_unit) ** (2 - self.space.p))
 
     def preconditioner(self, rough: float) -> Preconditioner:
-        """The evened system weighs a cone's outer rows more, which this undoes."""
         plain = self.problem.preconditioner(rough, self.basis)
-        if self._factors is None:
+        taper = self._taper
+        if taper is None:
             return plain
-        cone = cast(ConeBeam, self.problem.geometry)
-        taper = edge_taper(cone, self.problem.grid)
 
         def tapered(rays: Array) -> Array:
-            return (rays.reshape(cone.data_shape) * taper).ravel()
+            return (rays.reshape(self.problem.projector.data_shape) * taper).ravel()
 
         return lambda gap, level: tapered(plain(tapered(gap), level))
+
+    def from_the_start(self, states: Iterator[State]) -> Iterator[State]:
+        """With the caller's image in place of the empty one. As SESOP's own x0, it would change the limit."""
+        first = next(states)
+        if self.problem.conditions.start is not None:
+            x = self.unknowns(self.problem.started(self.problem.rough_image())) / self.scale
+            residual = self.system.data - self.system.matvec(x)
+            first = replace(first, x=x, residual=residual, gap=residual)
+        yield first
+        del first  # a volume's memory is short
+        yield from states
 
     def unknowns(self, image: Array) -> Array:
         """Before they are scaled."""

@@ -5,15 +5,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ctrecon.corrections.hardening import Hardening
+from ctrecon.estimates.threshold import find_threshold
 from ctrecon.methods.conditions import Conditions
-from ctrecon.methods.problem import SliceProblem
+from ctrecon.methods.prior_iteration import PriorIteration, state_after
+from ctrecon.methods.problem import BlockProblem
 from ctrecon.methods.support import round_outline
-from ctrecon.methods.tv_iteration import TvIteration, state_after
 from ctrecon.model.arrays import Array
 from ctrecon.model.findings import Finding
-from ctrecon.model.slab import Sinogram
-from ctrecon.projectors import make_projector
-from ctrecon.survey.threshold import find_threshold
+from ctrecon.model.messages import Message
+from ctrecon.model.projections import Projections
+from ctrecon.projectors.table import make_projector
 
 _SOLID_SHARE = 0.03  # of the rays through a round object, at least so many are taken to miss every hole
 _GRAZING = 0.15  # of the longest path: shorter ones depend too much on where the edge is
@@ -56,36 +57,36 @@ def _fit(values: Array, lengths: Array, harden: bool, below: float | None = None
 
 
 def _fit_to_segmentation(
-    conditions: Conditions, sinogram: Sinogram, harden: bool, directional: float | str | None
+    conditions: Conditions, projections: Projections, harden: bool, directional: float | str | None
 ) -> Material | None:
     projector = make_projector(conditions.geometry, conditions.grid, conditions.projector)
     material = None
     for _ in range(_ROUNDS if harden else 1):
-        values = Hardening(material.hardening).straighten(sinogram.values) if material else sinogram.values
-        problem = SliceProblem(conditions, replace(sinogram, values=values))
-        tv = TvIteration(problem, directional, cold=True)
-        image = problem.in_units(state_after(_STEPS, tv.iterate(tv.noise_weight())).x)
+        values = Hardening(material.hardening).straighten(projections.values) if material else projections.values
+        problem = BlockProblem(conditions, replace(projections, values=values))
+        tv = PriorIteration(problem, directional, cold=True)
+        image = problem.in_units(state_after(_STEPS, tv.iterate(tv.total_variation(), tv.noise_weight())).x)
         solid = image > find_threshold(image)
-        material = _fit(sinogram.values, projector.forward(solid.astype(np.float32)), harden)
+        material = _fit(projections.values, projector.forward(solid.astype(np.float32)), harden)
     return material
 
 
 def find_material(
-    conditions: Conditions, sinogram: Sinogram, harden: bool, directional: float | str | None
+    conditions: Conditions, projections: Projections, harden: bool, directional: float | str | None
 ) -> Finding[Material | None]:
     """The evidence names what the lengths were measured in. Without ``harden`` the data are taken as linear.
 
     From a short arc a segmentation is too poor to measure lengths in, but the outline of a round object is exact.
     """
-    circle = round_outline(sinogram.values, conditions.geometry, conditions.deviation)
+    circle = round_outline(projections.values[:, 0], conditions.geometry, conditions.deviation)
     if circle:
-        material = _fit(sinogram.values, circle.chords(conditions.geometry), harden, _SOLID_SHARE)
+        material = _fit(projections.values[:, 0], circle.chords(conditions.geometry), harden, _SOLID_SHARE)
         evidence = "its round outline"
     else:
-        material = _fit_to_segmentation(conditions, sinogram, harden, directional)
+        material = _fit_to_segmentation(conditions, projections, harden, directional)
         evidence = "a first segmentation"
     if material is None:
-        doubt = "No material was found, so its attenuation and beam hardening stay unset; give --upper-bound"
+        doubt = Message("No material was found, so its attenuation and beam hardening stay unset; give {upper_bound}")
         return Finding(None, doubts=(doubt,))
     rounded = Material(float(f"{material.attenuation:.5g}"), float(f"{material.hardening:.5g}"))
     return Finding(rounded, evidence)

@@ -1,21 +1,22 @@
 """The shape of a method. Its fields are the options that it reads, and the numbers that it tunes."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from ctrecon.estimates.noise import aliasing_deviation, blurred_noise_deviation, signal_rms
 from ctrecon.methods.conditions import Conditions
-from ctrecon.methods.problem import SliceProblem
+from ctrecon.methods.problem import BlockProblem
 from ctrecon.model.findings import Finding
 from ctrecon.model.geometry import Geometry
+from ctrecon.model.messages import Message
+from ctrecon.model.projections import Projections, end_to_end
 from ctrecon.model.settings import SolverOptions
-from ctrecon.model.slab import Sinogram
 from ctrecon.solvers.driver import Observer, Result
 from ctrecon.solvers.stopping import Stop
-from ctrecon.survey.noise import aliasing_deviation, blurred_noise_deviation, signal_rms
 
 _SUSPECT_MISFIT = 0.05
 
@@ -30,12 +31,10 @@ class Method(ABC):
     prior_fills_gaps: ClassVar[bool] = False  # it can make up what no ray measured
     couples_slices: ClassVar[bool] = False  # its prior can act across the slices of a stack
     needs_continued_rows: ClassVar[bool] = False  # in a cone, it darkens what only some views see
-    is_tuned: ClassVar[bool] = True  # if not, a cone is spared the reading of a trial slab
+    takes_a_start: ClassVar[bool] = True
     widens_by_default: ClassVar[bool] = True  # it solves on a wider grid if the object needs one
     usual_projector: ClassVar[str] = "auto"
     precision: ClassVar[type[np.floating]] = np.float32
-
-    legacy: bool = field(default=False, kw_only=True)  # as in the release that began a volume, so that its halves match
 
     @classmethod
     def reads(cls, option: str) -> bool:
@@ -43,7 +42,7 @@ class Method(ABC):
 
     @classmethod
     def from_options(cls, options: SolverOptions) -> Self:
-        return cls(**{name: getattr(options, name) for name in options.declared() if cls.reads(name)})
+        return cls(**{own.name: getattr(options, own.name) for own in fields(options) if cls.reads(own.name)})
 
     def tuned(self, tuning: Tuning) -> "Method":
         return replace(self, **{name: value for name, value in tuning.items() if self.reads(name)})
@@ -67,14 +66,18 @@ class Method(ABC):
         """Raises `InputError` if it cannot solve such a scan at all."""
         return []
 
-    def tune(self, conditions: Conditions, samples: Sequence[Sinogram]) -> Finding[Tuning]:
-        """Made once for a scan, from a few slices, the fullest first."""
+    def needs_tuning(self, is_coupled: bool) -> bool:
+        """If not, no trial block is read."""
+        return True
+
+    def tune(self, conditions: Conditions, projections: Projections) -> Finding[Tuning]:
+        """Made once for a scan, on the block that shows most of the object."""
         return Finding({})
 
     @abstractmethod
-    def solve(self, problem: SliceProblem, observer: Observer) -> Result: ...
+    def solve(self, problem: BlockProblem, observer: Observer) -> Result: ...
 
-    def warnings(self, problem: SliceProblem, result: Result) -> list[str]:
+    def warnings(self, problem: BlockProblem, result: Result) -> list[str]:
         """Reasons to distrust this result."""
         return []
 
@@ -108,9 +111,9 @@ class IterativeMethod(Method):
     def discrepancy_factor(self) -> float:
         return self.tau or self.usual_tau
 
-    def warnings(self, problem: SliceProblem, result: Result) -> list[str]:
+    def warnings(self, problem: BlockProblem, result: Result) -> list[str]:
         if result.stop == Stop.MAX_ITERATIONS:
-            return [f"The image had not settled after {result.iterations} steps; raise --max-iterations"]
+            return [Message("The image had not settled after {} steps; raise {max_iterations}", result.iterations)]
         noise = problem.relative_noise
         if (
             self.is_smoothed_on_request
@@ -118,13 +121,21 @@ class IterativeMethod(Method):
             or result.residual <= max(_SUSPECT_MISFIT, 3 * noise)
         ):
             return []
-        sample = problem.sinogram.sample
-        harmless = max(aliasing_deviation(sample.values, 0.0), 2 * blurred_noise_deviation(sample.values))
+        sample = problem.projections.few_rows()
+        sinogram = end_to_end(sample.values)
+        harmless = max(aliasing_deviation(sinogram, 0.0), 2 * blurred_noise_deviation(sinogram))
         if result.residual * signal_rms(sample) <= harmless:
             return []
         knowledge = problem.conditions.knowledge
         is_constrained = knowledge.upper_bound or knowledge.support or knowledge.mask is not None
         cause = "do not trust its details"
         if is_constrained:
-            cause = "the object may not meet the --support or --upper-bound that was given"
-        return [f"The image misses the data by {result.residual:.1%}, far more than the noise of {noise:.2%}; {cause}"]
+            cause = Message("the object may not meet the {support} or {upper_bound} that was given")
+        return [
+            Message(
+                "The image misses the data by {:.1%}, far more than the noise of {:.2%}; {}",
+                result.residual,
+                noise,
+                cause,
+            )
+        ]

@@ -1,35 +1,29 @@
-"""A slice, or a slab of several, as the solvers take it: lengths in pixels, data of unit size, single precision."""
+"""A block as the solvers take it: lengths in pixels, data of unit size, single precision."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import islice
-from typing import cast
+from typing import NamedTuple
 
 import numpy as np
 
 from ctrecon.methods.conditions import Conditions
 from ctrecon.methods.support import solid_rim, support_mask
 from ctrecon.model.arrays import Array
-from ctrecon.model.cone_beam import ConeBeam
-from ctrecon.model.geometry import Geometry
-from ctrecon.model.grid import Grid
-from ctrecon.model.slab import Sinogram
-from ctrecon.projectors import invert, make_projector
-from ctrecon.projectors.base import Projector
+from ctrecon.model.coupling import Coupling
+from ctrecon.model.projections import Projections
 from ctrecon.projectors.basis import PIXELS, SmoothBasis
-from ctrecon.projectors.coverage import coverage
 from ctrecon.projectors.ramp import RampFilter, roughness
+from ctrecon.projectors.table import ProjectorFactory, make_projector
 from ctrecon.projectors.windows import PLAIN
 from ctrecon.runtime.arrays import norm, peak
 from ctrecon.solvers.cgls import cgls
-from ctrecon.solvers.problem import Constraints, Operator, Preconditioner, Problem
-
-ProjectorFactory = Callable[[Geometry, Grid, str], Projector]
+from ctrecon.solvers.operators import Blurred, Stretched, Weighted
+from ctrecon.solvers.problem import Constraints, Preconditioner, Problem
 
 _MOST_PILOT_STEPS = 20
 _RESIDUAL_VIEWS = 12
-_LEAST_COVERAGE = 0.2  # lower weights would slow the steps
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,84 +34,39 @@ class Pilot:
     unfittable: float  # the norm of its residual: the part of the data that no image fits
 
 
-@dataclass(frozen=True)
-class _Weighted:
-    projector: Operator
-    scales: Array
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return self.projector.shape
-
-    def matvec(self, image: Array) -> Array:
-        return self.projector.matvec(image) * self.scales
-
-    def rmatvec(self, sinogram: Array) -> Array:
-        return self.projector.rmatvec(sinogram * self.scales)
-
-
-@dataclass(frozen=True)
-class _Stretched:
-    """For unknowns that are the image over ``factors``."""
-
-    operator: Operator
-    factors: Array
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return self.operator.shape
-
-    def matvec(self, unknowns: Array) -> Array:
-        return self.operator.matvec(unknowns * self.factors)
-
-    def rmatvec(self, sinogram: Array) -> Array:
-        return self.operator.rmatvec(sinogram) * self.factors
-
-
-@dataclass(frozen=True)
-class _Blurred:
-    """For unknowns whose blur is the image."""
-
+class Preconditioned(NamedTuple):
     system: Problem
-    blur: Callable[[Array], Array]
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return self.system.shape
-
-    def matvec(self, unknowns: Array) -> Array:
-        return self.system.matvec(self.system.constraints.restrict(self.blur(unknowns)))
-
-    def rmatvec(self, sinogram: Array) -> Array:
-        return self.blur(self.system.rmatvec(sinogram))
+    factors: Array | None = None  # the volume over the system's unknowns
+    taper: Array | None = None  # for each row; it undoes the weight that the factors add to the outer ones
 
 
-class SliceProblem:
+class BlockProblem:
     """Weights enter by scaling each ray's row of the system by their root."""
 
-    def __init__(self, conditions: Conditions, sinogram: Sinogram, projectors: ProjectorFactory = make_projector):
+    def __init__(self, conditions: Conditions, projections: Projections, projectors: ProjectorFactory = make_projector):
         pixel = conditions.grid.pixel_size
         self.conditions = conditions
-        self.sinogram = sinogram
+        self.projections = projections
         self.geometry = conditions.geometry.measured_in(pixel)
         self.grid = replace(conditions.grid, pixel_size=1.0, radius=conditions.grid.radius / pixel)
         self.projector = projectors(self.geometry, self.grid, conditions.projector)
         if conditions.view_by_view:
             self.projector = self.projector.view_by_view()
-        self.data_unit = peak(sinogram.values) or 1.0
+        self.rays_cross_slices = conditions.coupling is Coupling.RAYS
+        self.data_unit = peak(projections.values) or 1.0
         self.image_unit = self.data_unit / pixel
-        self.target: Array = (sinogram.values / self.data_unit).astype(conditions.precision, copy=False).ravel()
+        self.target: Array = (projections.values / self.data_unit).astype(conditions.precision, copy=False).ravel()
         self._scales: Array | None = None
-        if sinogram.weights is not None:
-            self._scales = np.sqrt(sinogram.weights).astype(conditions.precision, copy=False).ravel()
-        self.rays = sinogram.ray_count
+        if projections.is_weighted:
+            self._scales = np.sqrt(projections.weights, dtype=conditions.precision).ravel()
+        self.rays = projections.ray_count
         self.system = self._weighted_system()
         self.data_norm = norm(self.system.data)
 
     def _constraints(self) -> Constraints:
         knowledge = self.conditions.knowledge
-        support = support_mask(self.conditions, self.sinogram)
-        solid = solid_rim(self.conditions, self.sinogram)
+        support = support_mask(self.conditions, self.projections)
+        solid = solid_rim(self.conditions, self.projections)
         return Constraints(
             nonnegative=knowledge.nonnegative,
             bound=knowledge.upper_bound / self.image_unit if knowledge.upper_bound else None,
@@ -128,18 +77,25 @@ class SliceProblem:
     def _weighted_system(self) -> Problem:
         if self._scales is None:
             return Problem(self.projector, self.target, constraints=self._constraints())
-        operator = _Weighted(self.projector, self._scales)
+        operator = Weighted(self.projector, self._scales)
         return Problem(operator, self.target * self._scales, constraints=self._constraints())
 
+    def started(self, guess: Array) -> Array:
+        """The caller's first iterate, and the flat ``guess`` where that has no value."""
+        start = self.conditions.start
+        if start is not None:
+            guess = np.where(np.isnan(start.ravel()), guess, start.ravel() / self.image_unit).astype(guess.dtype)
+        return self.system.constraints.enforce(guess)
+
     def in_units(self, x: Array) -> Array:
-        """A solver's vector as an image of attenuation values, on the solve grid."""
+        """A solver's vector as a volume of attenuation values, on the solve grid."""
         return x.reshape(self.grid.shape) * np.asarray(self.image_unit, x.dtype)
 
     def relative_residual(self, x: Array) -> float:
         """Unweighted, over the good rays. In a cone a few views stand for all, which would take as long as FDK."""
         projector = self.projector
         views = slice(None)
-        if self.geometry.is_slanted:
+        if self.rays_cross_slices:
             views = slice(None, None, max(1, self.geometry.views // _RESIDUAL_VIEWS))
             projector = make_projector(self.geometry.with_views(views), self.grid)
 
@@ -198,14 +154,14 @@ class SliceProblem:
         return lambda gap, level: undo * ramp(undo * gap, level / light**2, rough / light**2)
 
     @property
-    def watched(self) -> slice | Array | None:
+    def watched(self) -> slice | Array:
         """The part of the flat image that must settle: a margin may go on changing."""
         kept = self.conditions.kept
-        if self.geometry.is_slanted or not self.conditions.truncated:
+        if self.rays_cross_slices or not self.conditions.truncated:
             return kept
         in_the_field = np.broadcast_to(self.grid.disc(self.geometry.field_radius), self.grid.shape).ravel()
         watched = np.zeros_like(in_the_field)
-        watched[kept or slice(None)] = in_the_field[kept or slice(None)]
+        watched[kept] = in_the_field[kept]
         return watched
 
     def roughness(self, weight: float) -> Callable[[Array], Array]:
@@ -213,53 +169,46 @@ class SliceProblem:
         good = None if self._scales is None else self._scales > 0
 
         def apply(multiplier: Array) -> Array:
-            excused = roughness(multiplier.reshape(self.geometry.data_shape), weight).ravel()
+            excused = roughness(multiplier.reshape(self.projector.data_shape), weight).ravel()
             return excused if good is None else excused * good
 
         return apply
 
-    def inverted(self, window: str = PLAIN, by_interpolation: bool = False) -> Array:
-        """By filtered back-projection."""
-        values = self.target.reshape(self.geometry.data_shape)
-        by_slices = not by_interpolation and self.projector.model == "fourier"
-        image = invert(values, self.geometry, self.grid, self.conditions.truncated, window, by_slices)
-        return self.system.constraints.enforce(image.ravel())
+    def fbp(self, window: str = PLAIN) -> Array:
+        volume = self.projector.fbp(self.target.reshape(self.projector.data_shape), self.conditions.truncated, window)
+        return self.system.constraints.enforce(volume.ravel())
 
     def rough_image(self) -> Array:
         """In a cone FDK's, which is quicker than the pilot, and carries the object on into the slab's margin."""
-        return self.inverted() if self.geometry.is_slanted else self.pilot.image
+        return self.fbp() if self.rays_cross_slices else self.pilot.image
 
     def blurred(self, unknowns: Array, basis: SmoothBasis) -> Array:
         if not basis.width:
             return unknowns
-        return basis.blur(unknowns.reshape(self.grid.shape), self.geometry.slice_spacing).ravel()
+        return basis.blur(unknowns.reshape(self.grid.shape), self.conditions.slice_spacing).ravel()
 
     def _system_on(self, basis: SmoothBasis) -> Problem:
         if not basis.width:
             return self.system
         projector = self.projector.on_basis(basis) if self.system.constraints.support is None else None
         if projector is None:
-            return replace(self.system, operator=_Blurred(self.system, partial(self.blurred, basis=basis)))
-        return replace(self.system, operator=projector if self._scales is None else _Weighted(projector, self._scales))
+            return replace(self.system, operator=Blurred(self.system, partial(self.blurred, basis=basis)))
+        return replace(self.system, operator=projector if self._scales is None else Weighted(projector, self._scales))
 
-    def evened(self, p: float, basis: SmoothBasis = PIXELS) -> tuple[Problem, Array | None]:
-        """The system in which each voxel counts in the lp norm as far as it is seen; and the image over its unknowns.
-
-        In the plain norm, the matter that few views see would be moved to the first slices that all views see.
-        """
+    def preconditioned(self, p: float, basis: SmoothBasis = PIXELS) -> Preconditioned:
+        """The system in which each voxel counts in the lp norm as far as it is seen."""
         system = self._system_on(basis)
-        if not self.geometry.is_slanted:
-            return system, None
-        factors = coverage(cast(ConeBeam, self.geometry), self.grid).ravel()
-        np.maximum(factors, _LEAST_COVERAGE, out=factors)
-        factors **= -1 / p
-        return replace(system, operator=_Stretched(system.operator, factors)), factors
+        coverage = self.projector.coverage()
+        if coverage is None:
+            return Preconditioned(system)
+        factors = coverage.factors(p)
+        return Preconditioned(replace(system, operator=Stretched(system.operator, factors)), factors, coverage.rows)
 
     @cached_property
     def pilot(self) -> Pilot:
         """The steps end once the residual is below the noise, or has stopped falling."""
         pilot = Pilot(self.system.zeros(), self.data_norm)
-        system, factors = self.evened(2.0)
+        system, factors, _ = self.preconditioned(2.0)
         steps = cgls(replace(system, precondition=self.preconditioner()))
         for step, (image, residual) in enumerate(islice(steps, _MOST_PILOT_STEPS), 1):
             misfit = norm(residual)

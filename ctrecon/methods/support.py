@@ -2,11 +2,11 @@
 
 import math
 
+from ctrecon.estimates.outline import Circle, find_outline, missing_arc
 from ctrecon.methods.conditions import Conditions
 from ctrecon.model.arrays import Array
 from ctrecon.model.geometry import Geometry
-from ctrecon.model.slab import Sinogram
-from ctrecon.survey.outline import Circle, find_outline, missing_arc
+from ctrecon.model.projections import Projections
 
 _LIMITED_ARC = 45.0  # degrees missing, from which the shadows' edges leave the hull far too long
 _RIM_FROM = 1.5  # pixels inside the outline: clear of its uncertainty
@@ -22,14 +22,14 @@ def round_outline(sinogram: Array, geometry: Geometry, deviation: float) -> Circ
     return find_outline(sinogram, geometry, deviation).circle()
 
 
-def solid_rim(conditions: Conditions, sinogram: Sinogram) -> Array | None:
+def solid_rim(conditions: Conditions, projections: Projections) -> Array | None:
     """A round object of one material reaches its outline all the way round, also where no view shows that."""
     knowledge = conditions.knowledge
     if not (knowledge.two_level and knowledge.support == "auto" and knowledge.upper_bound):
         return None
-    if not conditions.geometry.is_planar:  # the outline need not be that of every slice
+    if conditions.is_coupled:  # the outline need not be that of every slice
         return None
-    circle = round_outline(sinogram.values, conditions.geometry, conditions.deviation)
+    circle = round_outline(projections.values[:, 0], conditions.geometry, conditions.deviation)
     if circle is None:
         return None
     detail = max(conditions.grid.pixel_size, conditions.geometry.ray_spacing)
@@ -37,8 +37,8 @@ def solid_rim(conditions: Conditions, sinogram: Sinogram) -> Array | None:
     return (depth > _RIM_FROM) & (depth < _RIM_TO)
 
 
-def support_mask(conditions: Conditions, sinogram: Sinogram) -> Array | None:
-    """Where the image may differ from zero. In a cone it is the same in every slice."""
+def support_mask(conditions: Conditions, projections: Projections) -> Array | None:
+    """Where the image may differ from zero. It is the same in every slice of a block."""
     grid = conditions.grid
     geometry = conditions.geometry
     support = conditions.knowledge.support
@@ -48,10 +48,9 @@ def support_mask(conditions: Conditions, sinogram: Sinogram) -> Array | None:
         return grid.disc(min(grid.radius, grid.half_width))
     if support != "auto":
         return conditions.knowledge.mask
-    shadows = sinogram.values
+    shadows = projections.values.max(axis=1)
     deviation = conditions.deviation
-    if not geometry.is_planar:
-        shadows = shadows.max(axis=1)
+    if conditions.is_coupled:
         deviation *= _NOISE_OF_A_MAXIMUM
     circle = round_outline(shadows, geometry, deviation)
     if circle is None:

@@ -6,8 +6,10 @@ from ctrecon.methods.fbp import Fbp
 from ctrecon.methods.lp import Landweber, Lp
 from ctrecon.methods.method import Method
 from ctrecon.methods.patches import Patches
+from ctrecon.methods.plug_and_play import PlugAndPlay
 from ctrecon.methods.tv import Tv
-from ctrecon.model.errors import InputError, require_choice
+from ctrecon.model.errors import InputError, refusal, require_choice
+from ctrecon.model.messages import Setting
 from ctrecon.model.settings import SolverOptions
 
 METHODS: tuple[type[Method], ...] = (
@@ -29,18 +31,24 @@ def has_classic_form(name: str) -> bool:
 
 
 def method_named(name: str, classic: bool = False) -> type[Method]:
-    require_choice("--method", name, dict.fromkeys(kind.name for kind in METHODS))
+    require_choice(Setting("method"), name, dict.fromkeys(kind.name for kind in METHODS))
     if classic and not has_classic_form(name):
-        raise InputError(f"--classic is the paper's iteration, not {name}; leave out one of the two")
+        raise refusal("{classic} is the paper's iteration, not {}; leave out one of the two", name, classic=True)
     return next(kind for kind in METHODS if kind.name == name and kind.classic == bool(classic))
 
 
 def method_for(options: SolverOptions) -> Method:
-    kind = method_named(options.method, options.classic)
+    kind = method_named(options.method, options.classic) if options.prior is None else PlugAndPlay
     if options.two_level and not (kind.reads("two_level") and options.bounded):
-        raise InputError("--two-level needs the material's value; add --method tv and --upper-bound")
+        raise refusal(
+            "{two_level} needs the material's value; add {method} and {upper_bound}", two_level=True, method="tv"
+        )
     if options.filter is not None and not kind.reads("filter"):
-        raise InputError("--filter is the window of filtered back-projection; add --method fbp, or leave it out")
+        raise refusal("{filter} is the window of filtered back-projection; add {method}, or leave it out", method="fbp")
     if options.couple and not kind.couples_slices:
-        raise InputError(f"--couple needs a prior across slices, which {kind.name} lacks; add --method tv")
+        raise refusal(
+            "{couple} needs a prior across slices, which {} lacks; add {method}", kind.name, couple=True, method="tv"
+        )
+    if options.x0 is not None and not kind.takes_a_start:
+        raise InputError(f"x0 is the start of an iteration, and {kind.name} has none; leave it out")
     return kind.from_options(options)

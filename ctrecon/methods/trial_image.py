@@ -6,15 +6,15 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ctrecon.estimates.noise import aliasing_deviation, ray_deviation
 from ctrecon.methods.conditions import Conditions
-from ctrecon.methods.problem import ProjectorFactory, SliceProblem
-from ctrecon.methods.tv_iteration import TvIteration, state_after
+from ctrecon.methods.prior_iteration import PriorIteration, state_after
+from ctrecon.methods.problem import BlockProblem
 from ctrecon.model.arrays import Array
 from ctrecon.model.geometry import Geometry
-from ctrecon.model.slab import Sinogram
-from ctrecon.projectors import make_projector
+from ctrecon.model.projections import Projections
+from ctrecon.projectors.table import ProjectorFactory, make_projector
 from ctrecon.solvers.problem import Slack, State
-from ctrecon.survey.noise import aliasing_deviation, ray_deviation
 
 _STRIPE_STEPS = 10, 45  # stronger stripes take more
 _GAP_STEPS = 40
@@ -33,36 +33,37 @@ class TvTrial:
     def geometry(self) -> Geometry:
         return self.conditions.geometry
 
-    def _iteration(self, sinogram: Sinogram) -> TvIteration:
-        plain = replace(self.conditions, deviation=ray_deviation(sinogram))
-        return TvIteration(SliceProblem(plain, sinogram, self.projectors), None)
+    def _iteration(self, row: Projections) -> PriorIteration:
+        plain = replace(self.conditions, deviation=ray_deviation(row))
+        return PriorIteration(BlockProblem(plain, row, self.projectors), None)
 
-    def reprojection(self, sinogram: Sinogram) -> Array:
-        tv = self._iteration(sinogram)
+    def reprojection(self, row: Projections) -> Array:
+        tv = self._iteration(row)
         problem = tv.problem
-        weight, rough = tv.natural_weights(aliasing_deviation(sinogram.values, problem.conditions.deviation))
-        image = state_after(_GAP_STEPS, tv.iterate(weight, rough=rough)).x
-        return problem.projector.matvec(image).reshape(sinogram.values.shape) * problem.data_unit
+        weight, rough = tv.natural_weights(aliasing_deviation(row.values[:, 0], problem.conditions.deviation))
+        image = state_after(_GAP_STEPS, tv.iterate(tv.total_variation(), weight, rough=rough)).x
+        return problem.projector.matvec(image).reshape(row.values.shape) * problem.data_unit
 
-    def stripes(self, sinogram: Sinogram, size: float) -> Array:
-        digest = hashlib.sha1(sinogram.weighted_values.tobytes(), usedforsecurity=False).digest()
+    def stripes(self, row: Projections, size: float) -> Array:
+        digest = hashlib.sha1(row.weighted_values.tobytes(), usedforsecurity=False).digest()
         key = digest, size, self.geometry, self.conditions.grid
         if key not in self.found:
-            self.found[key] = self._stripes(sinogram, size)
+            self.found[key] = self._stripes(row, size)
         return self.found[key]
 
-    def _stripes(self, sinogram: Sinogram, size: float) -> Array:
+    def _stripes(self, row: Projections, size: float) -> Array:
         """A stripe is noise that all views share, so each column's mean residual gets a slack of its own."""
-        tv = self._iteration(sinogram)
+        tv = self._iteration(row)
         problem = tv.problem
-        shape = sinogram.values.shape
+        sinogram = row.values[:, 0]
+        shape = sinogram.shape
         noise = problem.conditions.deviation
-        aliasing = aliasing_deviation(sinogram.values - sinogram.values.mean(axis=0), noise)
+        aliasing = aliasing_deviation(sinogram - sinogram.mean(axis=0), noise)
         weight, rough = tv.natural_weights(aliasing, noise)
         slack = tv.slack(weight)
         allowance = _STRIPE_ALLOWANCE * size * shape[0] ** 0.5 / max(np.hypot(noise, aliasing), size / 10)
 
-        scales = np.ones(shape, np.float32) if sinogram.weights is None else np.sqrt(sinogram.weights, dtype=np.float32)
+        scales = np.sqrt(row.weights[:, 0], dtype=np.float32)
         squares = np.maximum((scales**2).sum(axis=0), 1e-9)
 
         def column_means(rays: Array) -> Array:
@@ -86,6 +87,6 @@ class TvTrial:
         nothing = np.zeros_like(problem.target)
         start = State(0, problem.pilot.image, nothing, nothing, slack, nothing)
         rule = Slack(least=slack, most=slack, model_error=excused)
-        states = tv.solver.iterate(replace(tv.system, precondition=precondition), rule, start)
+        states = tv.solver.iterate(replace(tv.system, precondition=precondition), tv.total_variation(), rule, start)
         residual = state_after(int(np.clip(allowance / 4, *_STRIPE_STEPS)), states).residual
         return column_means(residual).astype(float) * problem.data_unit * allowance / (1 + allowance)

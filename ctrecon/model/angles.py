@@ -5,6 +5,8 @@ import numpy as np
 from ctrecon.model.arrays import Array
 from ctrecon.model.errors import InputError
 
+RADIANS_UP_TO = 2 * np.pi + 0.3  # a scan of so few degrees gives no image
+
 
 def even_angles(views: int, arc: float = 180.0, start: float = 0.0, endpoint: bool = False) -> Array:
     """Evenly spaced view angles.

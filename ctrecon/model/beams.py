@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 
 from numpy.typing import ArrayLike
 
-from ctrecon.model.errors import InputError
+from ctrecon.model.errors import refusal
 from ctrecon.model.fan_beam import FanBeam
 from ctrecon.model.geometry import Geometry
 from ctrecon.model.parallel_beam import ParallelBeam
@@ -25,4 +25,4 @@ def make_geometry(angles_deg: ArrayLike, bins: int, lengths: Mapping[str, float 
         if set(beam.distances) == known.keys() - {"bin_width"}:
             build: Callable[..., Geometry] = beam
             return build(angles_deg, bins, **known)
-    raise InputError("a fan beam needs both --source-distance and --detector-distance; give the other too")
+    raise refusal("a fan beam needs both {source_distance} and {detector_distance}; give the other too")

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ctrecon.model.arrays import Array
-from ctrecon.model.errors import InputError, require_count, require_number
+from ctrecon.model.errors import refusal, require_count, require_number
 from ctrecon.model.fan_beam import FanBeam
 from ctrecon.model.geometry import binned_index
 from ctrecon.model.grid import Grid
@@ -39,6 +39,8 @@ class ConeBeam(FanBeam):
         On the detector, in any unit of length.
     row_height : float, optional
         Likewise. By default the pixels are square.
+    tilt : float
+        Degrees by which the axis leans on the detector; positive if its bin grows with the row.
 
     Examples
     --------
@@ -49,8 +51,6 @@ class ConeBeam(FanBeam):
     """
 
     beam = "cone"
-    is_planar = False
-    is_slanted = True
 
     rows: int
     center_row: float
@@ -67,8 +67,10 @@ class ConeBeam(FanBeam):
         center_row: float | None = None,
         bin_width: float = 1.0,
         row_height: float | None = None,
+        *,
+        tilt: float = 0.0,
     ) -> None:
-        super().__init__(angles_deg, bins, source_distance, detector_distance, center, bin_width)
+        super().__init__(angles_deg, bins, source_distance, detector_distance, center, bin_width, tilt=tilt)
         require_count("the number of rows of a cone", rows, at_least=2, at_most=MAX_SLICES)
         center_row = (rows - 1) / 2 if center_row is None else center_row
         row_height = bin_width if row_height is None else row_height
@@ -79,11 +81,7 @@ class ConeBeam(FanBeam):
     @property
     def plane(self) -> FanBeam:
         distances = self.source_distance, self.detector_distance
-        return FanBeam(self.angles_deg, self.bins, *distances, self.center, self.bin_width)
-
-    @property
-    def data_shape(self) -> tuple[int, int, int]:
-        return self.views, self.rows, self.bins
+        return FanBeam(self.angles_deg, self.bins, *distances, self.center, self.bin_width, tilt=self.tilt)
 
     @property
     def slice_spacing(self) -> float:
@@ -92,35 +90,29 @@ class ConeBeam(FanBeam):
     def row_positions(self) -> Array:
         return (np.arange(self.rows) - self.center_row) * self.row_height
 
-    def slants(self) -> Array:
-        """Each ray's length over that of its shadow on the central plane, ``(rows, bins)``."""
-        rise = self.row_positions()[:, None] / np.hypot(self.bin_positions(), self.detector_distance)
-        return np.hypot(1, rise)
-
     def _scaled(self, indices: range, factors: tuple[float, float]) -> range:
         """All that the indices cover when their distance from the central row is scaled by between those factors."""
         heights = [(index - self.center_row) * factor for index in (indices[0], indices[-1]) for factor in factors]
         return range(math.floor(self.center_row + min(heights)), math.ceil(self.center_row + max(heights)) + 1)
 
     def rows_seeing(self, slices: range, radius: float) -> range:
-        """Those whose rays meet the slices within ``radius`` of the axis. They may lie beyond the detector."""
         reach = radius / self.source_distance
         return self._scaled(slices, (1 / (1 + reach), 1 / (1 - reach)))
 
     def slices_crossed(self, rows: range, radius: float) -> range:
-        """By the rays of these rows, within ``radius`` of the axis."""
         reach = radius / self.source_distance
         return self._scaled(rows, (1 - reach, 1 + reach))
 
     def with_rows(self, rows: range) -> Self:
-        """With a run of neighbouring rows only."""
         return self.changed(rows=len(rows), center_row=self.center_row - rows.start)
 
     def require_source_outside(self, grid: Grid) -> None:
         if grid.corner_radius > _CLEAR_OF_THE_SOURCE * self.source_distance:
-            raise InputError(
-                f"the source, {self.source_distance:g} from the axis, passes through the volume, whose corners reach "
-                f"{grid.corner_radius:g}; give --source-distance, --detector-distance and --bin-width in one unit"
+            raise refusal(
+                "the source, {:g} from the axis, passes through the volume, whose corners reach {:g}; give "
+                "{source_distance}, {detector_distance} and {bin_width} in one unit",
+                self.source_distance,
+                grid.corner_radius,
             )
 
     def binned(self, factor: int) -> Self:

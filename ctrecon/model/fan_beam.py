@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ctrecon.model.arrays import Array
-from ctrecon.model.errors import InputError, require_number
+from ctrecon.model.errors import refusal, require_number
 from ctrecon.model.geometry import Geometry
 
 
@@ -30,6 +30,8 @@ class FanBeam(Geometry):
         The zero-based bin on which the rotation axis falls. By default the middle, ``(bins - 1) / 2``.
     bin_width : float
         On the detector, in any unit of length. Pixel sizes are in that unit, and image values per that unit.
+    tilt : float
+        Degrees by which the axis leans on the detector; positive if its bin grows with the row.
 
     Examples
     --------
@@ -49,6 +51,7 @@ class FanBeam(Geometry):
     detector_distance: float
     center: float
     bin_width: float
+    tilt: float
 
     def __init__(
         self,
@@ -58,14 +61,18 @@ class FanBeam(Geometry):
         detector_distance: float,
         center: float | None = None,
         bin_width: float = 1.0,
+        *,
+        tilt: float = 0.0,
     ) -> None:
-        self._set_detector(angles_deg, bins, center, bin_width)
+        self._set_detector(angles_deg, bins, center, bin_width, tilt)
         require_number("source distance", source_distance, above=0)
         require_number("detector distance", detector_distance, above=0)
         if detector_distance < source_distance:
-            raise InputError(
-                f"the detector distance {detector_distance:g} is less than the source distance {source_distance:g}; "
-                "give --detector-distance from the source to the detector, not from the axis"
+            raise refusal(
+                "the detector distance {:g} is less than the source distance {:g}; give {detector_distance} from "
+                "the source to the detector, not from the axis",
+                detector_distance,
+                source_distance,
             )
         self._freeze(source_distance=float(source_distance), detector_distance=float(detector_distance))
 
@@ -78,7 +85,7 @@ class FanBeam(Geometry):
         return self.source_distance
 
     def offsets(self) -> Array:
-        return -self.source_distance * np.sin(self.tilts())
+        return -self.source_distance * np.sin(self.fan_angles())
 
-    def tilts(self) -> Array:
+    def fan_angles(self) -> Array:
         return -np.arctan2(self.bin_positions(), self.detector_distance)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import Any, Generic, TypeVar
 
-from ctrecon.model.wording import worded
+from ctrecon.model.messages import Message, Setting
 
 Value = TypeVar("Value")
 Answer = TypeVar("Answer", covariant=True)
@@ -23,14 +23,14 @@ class Finding(Generic[Answer]):
 
     value: Answer
     evidence: str = ""  # a sentence for the report; empty if there is nothing to tell
-    option: str = ""  # what to type to overrule it
+    option: str | Setting = ""  # what to type to overrule it
     doubts: tuple[str, ...] = ()
     origin: Origin = Origin.DATA
 
     @property
     def statement(self) -> str:
         if self.evidence and self.option:
-            return f"{self.evidence} ({self.option})"
+            return Message("{} ({})", self.evidence, self.option)
         return self.evidence
 
 
@@ -63,10 +63,6 @@ class Notes:
         assumed = [line for line in self.assumed if line not in other.assumed]
         warnings = [line for line in self.warnings if line not in other.warnings]
         return Notes(assumed, warnings)
-
-    def worded(self) -> "Notes":
-        """For whoever is calling."""
-        return Notes(worded(self.assumed), worded(self.warnings))
 
     def __add__(self, other: "Notes") -> "Notes":
         """Both, with each line once."""

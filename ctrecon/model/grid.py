@@ -1,4 +1,4 @@
-"""The pixels of an image."""
+"""The voxels of a volume. A slice is a volume of height one."""
 
 import math
 from dataclasses import dataclass, replace
@@ -12,15 +12,15 @@ from ctrecon.model.limits import MAX_SIZE
 
 @dataclass(frozen=True)
 class Grid:
-    """A square image. ``shift`` is how many pixels the axis lies right of, and below, index (size - 1) / 2.
+    """Square slices. ``shift`` is how many pixels the axis lies right of, and below, index (size - 1) / 2.
 
-    With ``slices`` it is a volume. Slice k lies where row k of a cone crosses the axis; k may be off the detector.
+    Slice k lies where row k of the detector crosses the axis; k may be off the detector.
     """
 
     size: int
     pixel_size: float
     shift: float = 0.0
-    slices: range | None = None
+    slices: range = range(1)
     radius: float = math.inf  # a projector may leave out what lies farther from the axis
 
     def __post_init__(self) -> None:
@@ -28,10 +28,12 @@ class Grid:
         require_number("pixel size", self.pixel_size, above=0)
 
     @property
-    def shape(self) -> tuple[int, ...]:
-        if self.slices is None:
-            return self.size, self.size
+    def shape(self) -> tuple[int, int, int]:
         return len(self.slices), self.size, self.size
+
+    @property
+    def image_shape(self) -> tuple[int, int]:
+        return self.size, self.size
 
     @property
     def axis_index(self) -> float:

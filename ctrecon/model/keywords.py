@@ -43,10 +43,9 @@ class ScanKeywords(TypedDict, total=False):
     propagation: float | None
 
 
-class ReconstructKeywords(ScanKeywords, total=False):
-    """Those of `ctrecon.reconstruct`, which takes ``p``, ``method`` and ``noise`` as parameters of its own."""
+class PreprocessKeywords(ScanKeywords, total=False):
+    """Those of `ctrecon.calibrate` and `ctrecon.preprocess`."""
 
-    preset: str | None
     size: int | None
     pixel_size: float | None
     corrections: bool | None
@@ -60,6 +59,12 @@ class ReconstructKeywords(ScanKeywords, total=False):
     wide: bool | None
     beam_hardening: float | str | None
     weights: str | None
+
+
+class ReconstructKeywords(PreprocessKeywords, total=False):
+    """Those of `ctrecon.reconstruct`, which takes ``p``, ``method`` and ``noise`` as parameters of its own."""
+
+    preset: str | None
     strength: float | None
     nonnegative: bool | None
     upper_bound: float | str | None

@@ -9,9 +9,10 @@ from dataclasses import dataclass, field, fields
 from enum import StrEnum
 from typing import Any
 
-from ctrecon.model.errors import InputError, flag, require_choice, require_count, require_number
+from ctrecon.model.errors import Label, bad_value, require_choice, require_count, require_number
+from ctrecon.model.messages import Setting
 
-Check = Callable[[str, Any], Any]  # from the flag and a value to the value as it is kept; raises InputError
+Check = Callable[[Label, Any], Any]  # from the option and a value to the value as it is kept; raises InputError
 
 
 class Panel(StrEnum):
@@ -25,7 +26,7 @@ class Panel(StrEnum):
     SOLVER = "Solver"
 
 
-def _unchanged(label: str, value: Any) -> Any:
+def _unchanged(label: Label, value: Any) -> Any:
     return value
 
 
@@ -49,7 +50,7 @@ def text(metavar: str) -> Kind:
 
 
 def word(metavar: str, choices: Collection[str]) -> Kind:
-    def check(label: str, value: Any) -> Any:
+    def check(label: Label, value: Any) -> Any:
         require_choice(label, value, choices)
         return value
 
@@ -57,7 +58,7 @@ def word(metavar: str, choices: Collection[str]) -> Kind:
 
 
 def number(metavar: str, **bounds: float) -> Kind:
-    def check(label: str, value: Any) -> Any:
+    def check(label: Label, value: Any) -> Any:
         require_number(label, value, **bounds)
         return value
 
@@ -65,7 +66,7 @@ def number(metavar: str, **bounds: float) -> Kind:
 
 
 def count(metavar: str, **bounds: int) -> Kind:
-    def check(label: str, value: Any) -> Any:
+    def check(label: Label, value: Any) -> Any:
         require_count(label, value, **bounds)
         return value
 
@@ -75,27 +76,27 @@ def count(metavar: str, **bounds: int) -> Kind:
 def number_or_word(metavar: str, words: tuple[str, ...] = ("auto",), **bounds: float) -> Kind:
     """The number may come as text, as it does from the command line. It is kept as a float."""
 
-    def check(label: str, value: Any) -> Any:
+    def check(label: Label, value: Any) -> Any:
         if isinstance(value, str) and value in words:
             return value
         try:
             value = float(value)
         except (TypeError, ValueError):
-            raise InputError(f"{label} is {value!r}; give {' or '.join(['a number', *words])}") from None
+            raise bad_value(label, value, f"give {' or '.join(['a number', *words])}") from None
         require_number(label, value, **bounds)
         return value
 
     return Kind(str, metavar, check)
 
 
-def _from_percent(label: str, value: Any) -> Any:
+def _from_percent(label: Label, value: Any) -> Any:
     """From ``1%``. Anything else is left as it is."""
     if not (isinstance(value, str) and value.strip().endswith("%")):
         return value
     try:
         return float(value.strip()[:-1]) / 100
     except ValueError:
-        raise InputError(f"{label} is {value!r}; give a number such as 0.01 or 1%") from None
+        raise bad_value(label, value, "give a number such as 0.01 or 1%") from None
 
 
 def fraction_or_word(metavar: str, words: tuple[str, ...] = ("auto",)) -> Kind:
@@ -103,7 +104,7 @@ def fraction_or_word(metavar: str, words: tuple[str, ...] = ("auto",)) -> Kind:
     return Kind(str, metavar, lambda label, value: plain.check(label, _from_percent(label, value)))
 
 
-def parse_range(label: str, value: slice | str | int | None) -> slice:
+def parse_range(label: Label, value: slice | str | int | None) -> slice:
     """``A:B:STEP`` or one index, as Python reads them."""
     if value is None:
         return slice(None)
@@ -114,12 +115,12 @@ def parse_range(label: str, value: slice | str | int | None) -> slice:
         index = int(typed)
         return slice(index, None if index == -1 else index + 1)
     if not re.fullmatch(r"(-?\d+)?:(-?\d+)?(:(-?0*[1-9]\d*)?)?", typed):
-        raise InputError(f"{label} is {value!r}; give a range such as 0:100 or ::4")
+        raise bad_value(label, value, "give a range such as 0:100 or ::4")
     return slice(*(int(part) if part else None for part in typed.split(":")))
 
 
 def index_range(metavar: str) -> Kind:
-    def check(label: str, value: Any) -> Any:
+    def check(label: Label, value: Any) -> Any:
         parse_range(label, value)
         return value
 
@@ -144,10 +145,10 @@ class OptionGroup:
 
     @classmethod
     def declared(cls) -> dict[str, Option]:
-        return {entry.name: entry.metadata["option"] for entry in fields(cls)}
+        return {entry.name: entry.metadata["option"] for entry in fields(cls) if entry.metadata}
 
     def __post_init__(self) -> None:
         for name, declaration in self.declared().items():
             value = getattr(self, name)
             if value is not None:
-                object.__setattr__(self, name, declaration.kind.check(flag(name), value))
+                object.__setattr__(self, name, declaration.kind.check(Setting(name), value))

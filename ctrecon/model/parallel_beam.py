@@ -24,6 +24,8 @@ class ParallelBeam(Geometry):
         The zero-based bin on which the rotation axis falls. By default the middle, ``(bins - 1) / 2``.
     bin_width : float
         In any unit of length. Pixel sizes are in that unit, and image values per that unit.
+    tilt : float
+        Degrees by which the axis leans on the detector; positive if its bin grows with the row.
 
     Examples
     --------
@@ -40,9 +42,18 @@ class ParallelBeam(Geometry):
     bins: int
     center: float
     bin_width: float
+    tilt: float
 
-    def __init__(self, angles_deg: ArrayLike, bins: int, center: float | None = None, bin_width: float = 1.0) -> None:
-        self._set_detector(angles_deg, bins, center, bin_width)
+    def __init__(
+        self,
+        angles_deg: ArrayLike,
+        bins: int,
+        center: float | None = None,
+        bin_width: float = 1.0,
+        *,
+        tilt: float = 0.0,
+    ) -> None:
+        self._set_detector(angles_deg, bins, center, bin_width, tilt)
 
     @property
     def magnification(self) -> float:
@@ -55,5 +66,5 @@ class ParallelBeam(Geometry):
     def offsets(self) -> Array:
         return self.bin_positions()
 
-    def tilts(self) -> Array:
+    def fan_angles(self) -> Array:
         return np.zeros(self.bins)

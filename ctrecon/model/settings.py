@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from ctrecon.model.errors import InputError, require_noise_fraction
+from ctrecon.model.errors import refusal, require_noise_fraction
 from ctrecon.model.limits import MAX_SIZE
+from ctrecon.model.messages import Setting
 from ctrecon.model.options import (
     FLAG,
     SWITCH,
@@ -110,12 +111,12 @@ class ScanOptions(OptionGroup):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.arc == 0:
-            raise InputError("--arc is 0; give the degrees that the views cover, such as 180")
+            raise refusal("{}; give the degrees that the views cover, such as 180", Setting("arc", 0, is_at_fault=True))
         if self.phase is None and (self.energy or self.propagation):
-            raise InputError("--energy and --propagation belong to Paganin's filter; add --phase, or leave them out")
+            raise refusal("{energy} and {propagation} belong to Paganin's filter; add {phase}, or leave them out")
         spaced_evenly = self.arc is not None or self.start is not None or self.endpoint
         if self.angles is not None and spaced_evenly:
-            raise InputError("--angles lists every angle; leave out --arc, --start and --endpoint")
+            raise refusal("{angles} lists every angle; leave out {arc}, {start} and {endpoint}", endpoint=True)
 
 
 @dataclass(frozen=True)
@@ -236,13 +237,16 @@ class SolverOptions(OptionGroup):
     )
     projector: str = option(Panel.SOLVER, text("MODEL"), "auto (default), lengths or fourier.", default="auto")
     threads: int | None = option(Panel.SOLVER, count("COUNT"), "Default: every core.")
+    # These two are given in Python only.
+    prior: Callable[[Any, float], Any] | None = None
+    x0: ArrayLike | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if isinstance(self.noise, float):
             require_noise_fraction(self.noise)
         if self.classic and self.bounded:
-            raise InputError("--classic has no upper bound; leave out one of the two")
+            raise refusal("{classic} has no upper bound; leave out one of the two", classic=True)
 
     @property
     def support_word(self) -> str | None:

@@ -8,11 +8,11 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
+from ctrecon.estimates.grey import grey_range
 from ctrecon.model.arrays import Array
 from ctrecon.output.canvas import figure_file, log_scale, show
 from ctrecon.runtime.text import printable
 from ctrecon.solvers.driver import History
-from ctrecon.survey.grey import grey_range
 
 _INCHES = 2.3  # a panel
 

@@ -7,7 +7,7 @@ from collections.abc import Collection, Sequence
 from pathlib import Path
 
 from ctrecon.formats.own_pictures import is_own_picture
-from ctrecon.model.errors import InputError
+from ctrecon.model.errors import InputError, refusal
 from ctrecon.runtime.files import scratch_beside, suffix
 
 IMAGE_SUFFIXES = (".png", ".tif", ".tiff", ".npy", ".mrc")
@@ -18,11 +18,11 @@ FIGURE_SUFFIXES = (".png", ".pdf", ".svg")
 def _require_writable(path: Path) -> None:
     target = path.resolve()
     if not target.parent.is_dir():
-        raise InputError(f"{path} cannot be written: there is no folder {path.parent}; create it, or change -o")
+        raise refusal("{} cannot be written: there is no folder {}; create it, or change {output}", path, path.parent)
     if target.exists() and not (target.is_dir() if suffix(path) == ".zarr" else target.is_file()):
-        raise InputError(f"{path} cannot be written: something of another kind has that name; change -o")
+        raise refusal("{} cannot be written: something of another kind has that name; change {output}", path)
     if target.exists() and not os.access(target, os.W_OK):
-        raise InputError(f"{path} is write-protected; change -o")
+        raise refusal("{} is write-protected; change {output}", path)
     probe = scratch_beside(target)
     probe.touch()
     probe.unlink()
@@ -37,15 +37,15 @@ def _require_apart(path: Path, inputs: Collection[Path]) -> None:
     exists = target.exists()
     for source in inputs if exists else ():
         if source.exists() and (target.samefile(source) or target in source.resolve().parents):
-            raise InputError(f"{path} would overwrite the input {source.name}; change -o")
+            raise refusal("{} would overwrite the input {}; change {output}", path, source.name)
     if suffix(path) not in (".png", ".tif", ".tiff"):
         return
     if not any(source.is_dir() and target.parent.samefile(source) for source in inputs):
         return
     if exists and not is_own_picture(target):
-        raise InputError(f"{path} would overwrite a picture in the input's folder; change -o")
+        raise refusal("{} would overwrite a picture in the input's folder; change {output}", path)
     if any(_name_pattern(source) == _name_pattern(target) for source in inputs):
-        raise InputError(f"{path} would lie among the input's pictures, and be read as one; change -o")
+        raise refusal("{} would lie among the input's pictures, and be read as one; change {output}", path)
 
 
 def require_own_json(path: Path) -> None:
@@ -57,7 +57,7 @@ def require_own_json(path: Path) -> None:
     except (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError):
         is_ours = False
     if not is_ours:
-        raise InputError(f"{path} would be overwritten, and ctrecon did not write it; move it, or change -o")
+        raise refusal("{} would be overwritten, and ctrecon did not write it; move it, or change {output}", path)
 
 
 def check_outputs(paths: Sequence[Path], suffixes: Collection[str], inputs: Collection[Path] = ()) -> None:
@@ -70,4 +70,4 @@ def check_outputs(paths: Sequence[Path], suffixes: Collection[str], inputs: Coll
             _require_apart(path, inputs)
         except (OSError, RuntimeError) as error:  # RuntimeError: a loop of links
             cause = getattr(error, "strerror", None) or error
-            raise InputError(f"{path} cannot be written: {cause}; change -o") from error
+            raise refusal("{} cannot be written: {}; change {output}", path, cause) from error

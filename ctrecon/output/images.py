@@ -10,18 +10,18 @@ from typing import Any
 
 import numpy as np
 
+from ctrecon.estimates.grey import as_png
 from ctrecon.formats.own_pictures import MARK
 from ctrecon.model.arrays import Array
 from ctrecon.model.units import UNITS_IN_MM
 from ctrecon.runtime.files import suffix, whole_file
-from ctrecon.survey.grey import as_png
 
 CLASSIC_TIFF_BYTES = 2**32 - 2**26  # what 32-bit offsets reach, less room for the tags
 _ANGSTROMS_IN_MM = 1e7
 
 
 @dataclass(frozen=True)
-class Calibration:
+class Header:
     """What is stored beside the values. Without a unit, lengths are in bin widths."""
 
     pixel_size: float = 1.0
@@ -35,31 +35,31 @@ class Calibration:
         return MARK if self.record else "ctrecon"
 
 
-def _tiff_metadata(dimensions: int, big: bool, pixel: float, pitch: float, calibration: Calibration) -> dict[str, Any]:
-    """Lengths are in centimetres, if the calibration has a unit."""
-    record = json.dumps(calibration.record)
+def _tiff_metadata(dimensions: int, big: bool, pixel: float, pitch: float, header: Header) -> dict[str, Any]:
+    """Lengths are in centimetres, if the header has a unit."""
+    record = json.dumps(header.record)
     metadata: dict[str, Any] = {"axes": "ZYX" if dimensions == 3 else "YX"}
     if big:  # ImageJ's description is not defined for BigTIFF, which Fiji opens as OME-TIFF
         metadata["Description"] = record
-        if calibration.unit:
+        if header.unit:
             for axis, length in ("X", pixel), ("Y", pixel), ("Z", pitch):
                 metadata[f"PhysicalSize{axis}"] = length
                 metadata[f"PhysicalSize{axis}Unit"] = "cm"
         return metadata
     metadata["Info"] = record
-    metadata["unit"] = "cm" if calibration.unit else "pixel"
+    metadata["unit"] = "cm" if header.unit else "pixel"
     if dimensions == 3:
         metadata["spacing"] = pitch
     return metadata
 
 
-def _write_tiff(path: Path, slices: Iterable[Array], shape: tuple[int, ...], calibration: Calibration) -> None:
+def _write_tiff(path: Path, slices: Iterable[Array], shape: tuple[int, ...], header: Header) -> None:
     import tifffile
 
     # TIFF's own metric unit is the centimetre. The description uses it too, so that every reader agrees.
-    factor = UNITS_IN_MM[calibration.unit] / 10 if calibration.unit else 1.0
-    pixel = calibration.pixel_size * factor
-    pitch = calibration.slice_pitch * factor
+    factor = UNITS_IN_MM[header.unit] / 10 if header.unit else 1.0
+    pixel = header.pixel_size * factor
+    pitch = header.slice_pitch * factor
     big = 4 * prod(shape) > CLASSIC_TIFF_BYTES
     density = float(np.clip(1 / pixel, 1e-9, 4e9))  # the tag is a ratio of 32-bit integers
     with tifffile.TiffWriter(path, bigtiff=big, ome=big, imagej=not big) as writer:
@@ -68,10 +68,10 @@ def _write_tiff(path: Path, slices: Iterable[Array], shape: tuple[int, ...], cal
             shape=shape,
             dtype=np.float32,
             photometric="minisblack",
-            software=calibration.software,
+            software=header.software,
             resolution=(density, density),
-            resolutionunit="CENTIMETER" if calibration.unit else "NONE",
-            metadata=_tiff_metadata(len(shape), big, pixel, pitch, calibration),
+            resolutionunit="CENTIMETER" if header.unit else "NONE",
+            metadata=_tiff_metadata(len(shape), big, pixel, pitch, header),
         )
 
 
@@ -96,30 +96,30 @@ def _write_npy(path: Path, slices: Iterable[Array], shape: tuple[int, ...]) -> N
             file.write(np.ascontiguousarray(image, "<f4").data)
 
 
-def _write_mrc(path: Path, slices: Iterable[Array], shape: tuple[int, ...], calibration: Calibration) -> None:
+def _write_mrc(path: Path, slices: Iterable[Array], shape: tuple[int, ...], header: Header) -> None:
     from ctrecon.output.mrc_stack import write_mrc
 
-    factor = UNITS_IN_MM[calibration.unit] * _ANGSTROMS_IN_MM if calibration.unit else 1.0
-    pixel = calibration.pixel_size * factor
-    write_mrc(path, slices, shape, (pixel, pixel, calibration.slice_pitch * factor), calibration.software)
+    factor = UNITS_IN_MM[header.unit] * _ANGSTROMS_IN_MM if header.unit else 1.0
+    pixel = header.pixel_size * factor
+    write_mrc(path, slices, shape, (pixel, pixel, header.slice_pitch * factor), header.software)
 
 
-def write_stack(path: Path, slices: Iterable[Array], shape: tuple[int, ...], calibration: Calibration) -> None:
+def write_stack(path: Path, slices: Iterable[Array], shape: tuple[int, ...], header: Header) -> None:
     """Write true values in single precision, as .npy, MRC or TIFF."""
     with whole_file(path) as scratch:
         if suffix(path) == ".npy":
             _write_npy(scratch, slices, shape)
         elif suffix(path) == ".mrc":
-            _write_mrc(scratch, slices, shape, calibration)
+            _write_mrc(scratch, slices, shape, header)
         else:
-            _write_tiff(scratch, slices, shape, calibration)
+            _write_tiff(scratch, slices, shape, header)
 
 
-def write_image(path: Path, image: Array, calibration: Calibration | None = None, clipped: float = 0.001) -> None:
+def write_image(path: Path, image: Array, header: Header | None = None, clipped: float = 0.001) -> None:
     """A PNG is for looking at: 8 bits, with the share ``clipped`` of the pixels beyond black and beyond white."""
-    calibration = calibration or Calibration()
+    header = header or Header()
     if suffix(path) == ".png":
         with whole_file(path) as scratch:
-            scratch.write_bytes(as_png(image, clipped, calibration.software))
+            scratch.write_bytes(as_png(image, clipped, header.software))
     else:
-        write_stack(path, [image] if image.ndim == 2 else image, image.shape, calibration)
+        write_stack(path, [image] if image.ndim == 2 else image, image.shape, header)

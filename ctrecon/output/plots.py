@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
+from ctrecon.estimates.grey import grey_range
 from ctrecon.model.arrays import Array
 from ctrecon.output.canvas import figure_file, log_scale, show
-from ctrecon.output.images import Calibration
+from ctrecon.output.images import Header
 from ctrecon.runtime.text import printable
 from ctrecon.solvers.driver import History
-from ctrecon.survey.grey import grey_range
 
 
 def plot_history(path: Path, history: History, noise: float, title: str) -> None:
@@ -44,7 +44,7 @@ def plot_sinogram(path: Path, sinogram: Array, center: float, title: str) -> Non
         figure.colorbar(picture, label="line integral")
 
 
-def plot_cuts(path: Path, slices: Iterable[Array], shape: tuple[int, ...], calibration: Calibration) -> None:
+def plot_cuts(path: Path, slices: Iterable[Array], shape: tuple[int, ...], header: Header) -> None:
     count = shape[0]
     middle = shape[1] // 2
     rows, columns = np.empty((2, count, shape[1]), np.float32)
@@ -55,10 +55,10 @@ def plot_cuts(path: Path, slices: Iterable[Array], shape: tuple[int, ...], calib
             across = image
     limits = grey_range(np.concatenate([across, rows, columns]))
     # True proportions, unless they would leave a sliver.
-    height = np.clip(count * calibration.slice_pitch / (shape[1] * calibration.pixel_size), 0.1, 3)
+    height = np.clip(count * header.slice_pitch / (shape[1] * header.pixel_size), 0.1, 3)
     with figure_file(path, 11, 3.7) as figure:
         panels = figure.subplots(1, 3)
         picture = show(panels[0], across, limits, f"slice {count // 2} of {count}")
         for axes, cut, name in (panels[1], rows, "row"), (panels[2], columns, "column"):
             show(axes, cut, limits, f"{name} {middle} of every slice", aspect=height * shape[1] / count)
-        figure.colorbar(picture, ax=panels, shrink=0.8, label=f"attenuation per {calibration.unit or 'bin width'}")
+        figure.colorbar(picture, ax=panels, shrink=0.8, label=f"attenuation per {header.unit or 'bin width'}")

@@ -7,7 +7,7 @@ import numpy as np
 
 from ctrecon.model.arrays import Array
 from ctrecon.pipeline.plan import Plan
-from ctrecon.survey.readings import Readings
+from ctrecon.reading.readings import Readings
 
 
 def view_checksums(values: Array, dtype: np.dtype[Any], first_view: int = 0) -> Array:
@@ -26,5 +26,5 @@ def slice_checksums(readings: Readings, of_views: Array, slices: range, plan: Pl
     for seed, frame in enumerate((readings.flat, readings.dark)):
         if frame is not None:
             sums += view_checksums(frame[None], frame.dtype, seed)
-    needed = (readings.places_around(plan.rows_solved(range(row, row + 1)), plan.row_margin) for row in slices)
+    needed = (readings.places_around(plan.reach.rows(range(row, row + 1)), plan.preprocessing.margin) for row in slices)
     return [int(sums[places].sum()) for places in needed]

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ctrecon.model.errors import flag
+from ctrecon.model.messages import flag
 from ctrecon.model.settings import OPTIONS
 
 

@@ -1,7 +1,7 @@
 """`compare`: several settings on one slice, scored by the views that each was not given."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from io import BytesIO
 from itertools import product
@@ -11,34 +11,36 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ctrecon.methods.conditions import Conditions
 from ctrecon.methods.holdout import FEWEST_VIEWS, HeldOut, Score, can_hold_out
 from ctrecon.methods.table import BASELINE, method_for, method_named
 from ctrecon.model.arrays import Array
-from ctrecon.model.errors import InputError
+from ctrecon.model.errors import InputError, warn
 from ctrecon.model.findings import Notes
 from ctrecon.model.geometry import Geometry
 from ctrecon.model.keywords import CompareKeywords
-from ctrecon.model.slab import Sinogram
-from ctrecon.model.wording import public, warn, worded
-from ctrecon.pipeline.one_slice import solve_one_slice
+from ctrecon.model.messages import Message
+from ctrecon.model.settings import ScanOptions
+from ctrecon.pipeline.blocks import Block, block_about
+from ctrecon.pipeline.draft import Draft
+from ctrecon.pipeline.opening import open_scan
 from ctrecon.pipeline.plan import Plan
-from ctrecon.pipeline.planning import Draft, draft_plan
+from ctrecon.pipeline.planning import draft_plan
 from ctrecon.pipeline.request import Request, options_for, parse_request
-from ctrecon.pipeline.slices import SolvedSlice, solve_slice
+from ctrecon.pipeline.solving import Solved, finished_slice, solve, solve_block
 from ctrecon.pipeline.tuning import tune
+from ctrecon.projectors.reuse import forget_projector
+from ctrecon.reading.scan import Scan
+from ctrecon.reading.sources import Source, as_scan
 from ctrecon.runtime.text import brief, counted
 from ctrecon.runtime.threads import use_threads
 from ctrecon.simulate.truth import quality, truth_image
 from ctrecon.solvers.driver import Observer
-from ctrecon.survey.scan import Scan
-from ctrecon.survey.sources import Source, as_scan
 
 EXPONENTS = (1.1, 1.2, 1.5, 2.0)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Trial(SolvedSlice):
+class Trial(Solved):
     """One setting. ``options`` are the keywords of `reconstruct` that set it apart from the others."""
 
     label: str
@@ -132,7 +134,9 @@ def _as_list(values: Any) -> list[Any]:
     return list(values) if np.iterable(values) and not isinstance(values, str) else [values]
 
 
-def _settings(methods: Sequence[str], exponents: Sequence[float], strengths: Sequence[float]) -> list[dict[str, Any]]:
+def settings_to_compare(
+    methods: Sequence[str], exponents: Sequence[float], strengths: Sequence[float]
+) -> list[dict[str, Any]]:
     """Each method with every value of the options that it reads."""
     settings = []
     for name in dict.fromkeys([BASELINE.name, *methods]):
@@ -149,34 +153,40 @@ def _settings(methods: Sequence[str], exponents: Sequence[float], strengths: Seq
     return settings
 
 
-def _middle_slice(scan: Scan) -> Scan:
+def _middle_slice(scan: Scan) -> tuple[Scan, Notes]:
     count = len(scan.slices)
     if count == 1:
-        return scan
+        return scan, Notes()
     scan = scan.select(slice(count // 2, count // 2 + 1))
-    statement = f"Slice {scan.slices[0]}, the middle one of {count}, is compared (--slices)"
-    return replace(scan, notes=scan.notes + Notes([statement]))
+    statement = Message("Slice {}, the middle one of {}, is compared ({slices})", scan.slices[0], count)
+    return scan, Notes([statement])
 
 
-def _held_out_score(plan: Plan, conditions: Conditions, sinogram: Sinogram) -> Score | None:
+def _held_out_score(plan: Plan, block: Block) -> Score | None:
     if not can_hold_out(plan.geometry):
         return None
     # Every setting is scored with one model, whichever its method prefers.
-    split = HeldOut(conditions, sinogram, plan.solver.projector)
-    return split.score_of_any_method(solve_slice(plan.method, split.conditions, split.sinogram).image)
+    split = HeldOut(block.conditions, block.projections, plan.solver.projector)
+    return split.score_of_any_method(solve(plan.method, split.conditions, split.projections).image)
 
 
-def _run_trial(scan: Scan, draft: Draft, truth: Array | None, options: dict[str, Any], started: float) -> Trial:
+def _run_trial(draft: Draft, truth: Array | None, options: dict[str, Any], started: float) -> Trial:
     plan = draft.plan
-    one = solve_one_slice(scan, draft, Observer(truth))
-    seconds = time.perf_counter() - started
-    solved = replace(one.solved, image=plan.crop(one.solved.image), warnings=worded(one.solved.warnings))
+    index = draft.scan.slices[0]
+    block = block_about(index, draft.scan.slices, draft)
+    solved = finished_slice(solve_block(block, plan, Observer(truth)), block, index, plan)
     return Trial(
-        **vars(solved),
+        solved.image,
+        solved.iterations,
+        solved.stop,
+        solved.residual,
+        solved.noise,
+        solved.history,
+        solved.warnings,
         label=method_for(plan.solver).label,
         options=options,
-        seconds=seconds,
-        score=_held_out_score(plan, one.conditions, one.rays),
+        seconds=time.perf_counter() - started,
+        score=_held_out_score(plan, block),
         quality=None if truth is None else quality(solved.image, truth),
     )
 
@@ -190,7 +200,7 @@ def _baseline_refusal(scan: Scan, baseline: Request) -> str | None:
 
 
 def _trial_notes(trial: Trial) -> Notes:
-    warnings = [f"{trial.label}: {warning}" for warning in trial.warnings]
+    warnings: list[str] = [Message("{}: {}", trial.label, warning) for warning in trial.warnings]
     if trial.score is None:
         warnings.append(
             f"With fewer than {FEWEST_VIEWS} directions none can be held out, so no setting is named the best"
@@ -198,7 +208,39 @@ def _trial_notes(trial: Trial) -> Notes:
     return Notes(warnings=warnings)
 
 
-@public
+def compare_settings(
+    source: Source,
+    geometry: Geometry | None,
+    settings: list[dict[str, Any]],
+    options: Mapping[str, Any],
+    truth: str | Path | ArrayLike | None,
+    on_progress: Callable[[int, int], None] | None,
+) -> Comparison:
+    requests = [parse_request(options_for(options, own) | {"segment": None}) for own in settings]
+    trials: list[Trial] = []
+    known = None
+    with use_threads(options.get("threads")):
+        opened = as_scan(source, geometry, requests[0].scan, requests[0].preparation.corrections)
+        chosen, notes = _middle_slice(opened.remembered())
+        left_out = _baseline_refusal(chosen, requests[0])
+        if left_out and len(settings) > 1:
+            notes += Notes([left_out])
+            del settings[0], requests[0]
+        for own, request in zip(settings, requests, strict=True):
+            if on_progress:
+                on_progress(len(trials), len(settings))
+            started = time.perf_counter()
+            scan, request = open_scan(chosen, None, replace(request, scan=ScanOptions()))
+            draft = tune(draft_plan(scan, request))
+            if truth is not None and not trials:
+                known = truth_image(scan, draft.plan.grid, truth)
+            trials.append(_run_trial(draft, known, own, started))
+            notes += draft.notes + _trial_notes(trials[-1])
+    forget_projector()
+    notes += scan.inputs.change_notes()
+    return Comparison(scan.name, trials, known, draft.plan.center, notes.assumed, notes.warnings)
+
+
 def compare(
     sinogram: Source,
     geometry: Geometry | None = None,
@@ -242,28 +284,7 @@ def compare(
     >>> [trial.label for trial in ctrecon.compare(sinogram, geometry, p=[1.2, 2]).trials]
     ['FBP', 'p=1.2', 'p=2', 'TV']
     """
-    settings = _settings(_as_list(methods), _as_list(p), _as_list(strengths))
-    requests = [parse_request(options_for(options, own) | {"segment": None}) for own in settings]
-    trials: list[Trial] = []
-    notes = Notes()
-    known = None
-    with use_threads(options.get("threads")):
-        scan = as_scan(sinogram, geometry, requests[0].scan, requests[0].preparation.corrections)
-        scan = _middle_slice(scan.remembered())
-        refusal = _baseline_refusal(scan, requests[0])
-        if refusal and len(settings) > 1:
-            notes = Notes([refusal])
-            del settings[0], requests[0]
-        for own, request in zip(settings, requests, strict=True):
-            if on_progress:
-                on_progress(len(trials), len(settings))
-            started = time.perf_counter()
-            draft = tune(scan, draft_plan(scan, request))
-            if truth is not None and not trials:
-                known = truth_image(scan, draft.plan.grid, truth)
-            trial = _run_trial(scan, draft, known, own, started)
-            trials.append(trial)
-            notes += draft.notes + _trial_notes(trial)
-    notes = (notes + scan.change_notes()).worded()
-    warn(notes.warnings)
-    return Comparison(scan.name, trials, known, draft.plan.center, notes.assumed, notes.warnings)
+    settings = settings_to_compare(_as_list(methods), _as_list(p), _as_list(strengths))
+    comparison = compare_settings(sinogram, geometry, settings, options, truth, on_progress)
+    warn(comparison.warnings)
+    return comparison

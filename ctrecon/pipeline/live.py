@@ -14,17 +14,19 @@ from ctrecon.methods.table import BASELINE
 from ctrecon.model.arrays import Array
 from ctrecon.model.findings import Notes
 from ctrecon.model.settings import ScanOptions
-from ctrecon.pipeline.one_slice import solve_one_slice
+from ctrecon.pipeline.blocks import block_about
+from ctrecon.pipeline.draft import Draft
 from ctrecon.pipeline.plan import Plan
-from ctrecon.pipeline.planning import Draft, draft_plan
+from ctrecon.pipeline.planning import draft_plan
 from ctrecon.pipeline.request import options_for, parse_request
+from ctrecon.pipeline.solving import finished_slice, solve_block
 from ctrecon.pipeline.switches import switches
 from ctrecon.pipeline.tuning import tune
+from ctrecon.reading.scan import Scan
+from ctrecon.reading.sources import as_scan, scan_from_path
 from ctrecon.runtime.cancelling import cancelled_by, checkpoint
 from ctrecon.solvers.driver import Observer
 from ctrecon.solvers.stopping import Step
-from ctrecon.survey.scan import Scan
-from ctrecon.survey.sources import as_scan, scan_from_path
 
 Options = Mapping[str, Any]
 Watcher = Callable[[int, Callable[[], Array]], None]  # the step, and a function that makes its image
@@ -49,7 +51,7 @@ def _key(options: Options, *left_out: str) -> _Key:
 
 
 def _live_slice(plan: Plan, image: Array, sinogram: Array) -> LiveSlice:
-    return LiveSlice(plan.finish(image), sinogram.astype(np.float32), plan.choices.center, plan.grid.pixel_size)
+    return LiveSlice(image, sinogram.astype(np.float32), plan.geometry.center, plan.grid.pixel_size)
 
 
 class LiveScan:
@@ -63,15 +65,15 @@ class LiveScan:
         self._rough_drafts: dict[_Key, Draft] = {}
         self._solved: dict[_Key, LiveSlice] = {}
 
-    def _open(self, options: ScanOptions, mend: bool) -> Scan:
-        return scan_from_path(self._path, options, mend=mend).remembered(_KEPT_BYTES)
+    def _open(self, options: ScanOptions, correct: bool) -> Scan:
+        return scan_from_path(self._path, options, correct=correct).remembered(_KEPT_BYTES)
 
     def scan(self, options: Options) -> Scan:
         request = parse_request(options)
-        mend = request.preparation.corrections
+        correct = request.preparation.corrections
         with self._lock, cancelled_by(None):
-            whole = self._opened(replace(request.scan, slices=None, center=None), mend)
-        return as_scan(whole, None, ScanOptions(slices=request.scan.slices, center=request.scan.center), mend)
+            whole = self._opened(replace(request.scan, slices=None, center=None), correct)
+        return as_scan(whole, None, ScanOptions(slices=request.scan.slices, center=request.scan.center), correct)
 
     def _draft(self, key: _Key) -> Draft:
         return draft_plan(self.scan(dict(key)), parse_request(dict(key)))
@@ -91,12 +93,13 @@ class LiveScan:
         """By FBP, with what was found for an earlier slice."""
         scan = self.scan(options)
         draft = self._rough_draft(options)
-        plan = replace(draft.plan, hurried=True)
+        plan = replace(draft.plan, preprocessing=replace(draft.plan.preprocessing, hurried=True))
         if isinstance(parse_request(options).scan.center, float):
-            plan = plan.with_choices(center=scan.geometry.center)
+            plan = replace(plan, geometry=plan.geometry.changed(center=scan.geometry.center))
         checkpoint()
-        one = solve_one_slice(scan, replace(draft, plan=plan), Observer())
-        return _live_slice(plan, one.solved.image, one.sinogram.values)
+        index = scan.slices[0]
+        block = block_about(index, scan.slices, replace(draft, plan=plan))
+        return _live_slice(plan, plan.finish(solve_block(block, plan).image[block.place(index)]), block.sinogram(index))
 
     def known(self, options: Options) -> LiveSlice | None:
         """What `solve` gave a short while ago."""
@@ -107,17 +110,18 @@ class LiveScan:
         started = time.perf_counter()
         scan = self.scan(options)
         draft = self._drafted(_key(options, "p", "strength"))
-        draft = tune(scan, replace(draft, plan=replace(draft.plan, solver=parse_request(options).solver)))
+        draft = tune(replace(draft, plan=replace(draft.plan, solver=parse_request(options).solver)))
         plan = draft.plan
 
         def on_iterate(step: Step, image: Callable[[], Array]) -> None:
             checkpoint()
             watch(step.iteration, lambda: plan.finish(image()))
 
-        one = solve_one_slice(scan, draft, Observer(on_iterate=on_iterate))
-        solved = one.solved
-        doubts = solved.warnings + plan.overlooked_faults(one.sinogram)
-        notes = draft.notes + scan.change_notes() + Notes(warnings=doubts)
+        index = scan.slices[0]
+        block = block_about(index, scan.slices, draft)
+        whole = solve_block(block, plan, Observer(on_iterate=on_iterate))
+        solved = finished_slice(whole, block, index, plan)
+        notes = draft.notes + scan.inputs.change_notes() + Notes(warnings=solved.warnings)
         report = {
             "label": plan.method.label,
             "outcome": solved.stop.outcome(solved.iterations),
@@ -126,9 +130,10 @@ class LiveScan:
             "center": plan.center,
             "seconds": time.perf_counter() - started,
             "corrections": switches(draft),
-            **vars(notes),
+            "assumed": notes.assumed,
+            "warnings": notes.warnings,
         }
-        result = _live_slice(plan, solved.image, one.sinogram.values)
-        result = replace(result, residual=one.residual().astype(np.float32), report=report)
+        result = _live_slice(plan, solved.image, block.sinogram(index))
+        result = replace(result, residual=block.residual(whole.image, index).astype(np.float32), report=report)
         self._solved = dict([*self._solved.items(), (_key(options), result)][-_REMEMBERED_SLICES:])
         return result

@@ -1,5 +1,6 @@
 """`reconstruct`: a scan goes in, an image comes out."""
 
+import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -9,34 +10,36 @@ from typing import Any, ClassVar, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ctrecon.model.errors import InputError
+from ctrecon.model.errors import refusal, warn
 from ctrecon.model.findings import Notes
 from ctrecon.model.geometry import Geometry
 from ctrecon.model.grid import Grid
 from ctrecon.model.keywords import ReconstructKeywords
-from ctrecon.model.wording import public, warn
+from ctrecon.pipeline.draft import Draft
+from ctrecon.pipeline.opening import open_scan
 from ctrecon.pipeline.plan import Plan
-from ctrecon.pipeline.planning import Draft, draft_plan
+from ctrecon.pipeline.planning import draft_plan
 from ctrecon.pipeline.report import describe
-from ctrecon.pipeline.request import parse_request
+from ctrecon.pipeline.request import Request, parse_request
 from ctrecon.pipeline.slab_jobs import SliceSource
 from ctrecon.pipeline.slabs import solve_slabs, with_slabs
-from ctrecon.pipeline.slices import SolvedSlice
+from ctrecon.pipeline.solving import Solved
 from ctrecon.pipeline.tuning import tune
 from ctrecon.pipeline.volume.result import doubtful_slices
+from ctrecon.reading.scan import Scan
+from ctrecon.reading.sources import Source
 from ctrecon.runtime.engines import InProcess
 from ctrecon.runtime.memory import memory_for_work, require_memory
 from ctrecon.runtime.text import brief
 from ctrecon.runtime.threads import thread_count, use_threads
 from ctrecon.simulate.truth import relative_error, truth_image
 from ctrecon.solvers.driver import Observer
+from ctrecon.solvers.primal_dual import Prior
 from ctrecon.solvers.stopping import Step
-from ctrecon.survey.scan import Scan
-from ctrecon.survey.sources import Source, as_scan
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Reconstruction(SolvedSlice):
+class Reconstruction(Solved):
     """What `reconstruct` returns. For a stack, the figures are those of the slice that took most steps.
 
     Attributes
@@ -96,44 +99,71 @@ class _MemoryStore:
     survives_failures: ClassVar[bool] = False
 
     def __init__(self, count: int, grid: Grid) -> None:
-        self._volume = np.empty((count, *grid.shape), np.float32)
-        self._slowest: SolvedSlice | None = None
+        self._volume = np.empty((count, *grid.image_shape), np.float32)
+        self._slowest: Solved | None = None
         self._figures: dict[int, dict[str, Any]] = {}
 
     def require_reachable(self) -> None:
         """The slabs are solved in this process."""
 
-    def keep(self, index: int, solved: SolvedSlice, source: SliceSource) -> None:
+    def keep(self, index: int, solved: Solved, source: SliceSource) -> None:
         self._volume[index] = solved.image
         self._figures[index] = {"warnings": solved.warnings}
         if self._slowest is None or solved.iterations > self._slowest.iterations:
             self._slowest = solved
 
-    def outcome(self) -> SolvedSlice:
+    def outcome(self) -> Solved:
         assert self._slowest is not None
         if len(self._volume) == 1:
             return self._slowest
         return replace(self._slowest, image=self._volume, warnings=doubtful_slices(self._figures))
 
 
-def _solve_in_memory(scan: Scan, draft: Draft, observer: Observer) -> SolvedSlice:
+def _solve_in_memory(draft: Draft, observer: Observer) -> Solved:
     plan = draft.plan
-    views, count, bins = scan.shape
-    readings = plan.scan_readings(scan)
-    if readings.rows == draft.readings.rows and count == 1:
-        readings = draft.readings  # that row, already read
-    else:
-        needed = 4 * count * plan.grid.size**2 + 16 * len(readings.rows) * views * bins
-        require_memory(needed, f"a volume of {count} slices", "write it to disk with reconstruct_volume")
-        readings = readings.loaded()
-    if plan.reach:
-        plan = with_slabs(plan, scan.slices, memory_for_work() - 4 * count * plan.grid.size**2)
-    store = _MemoryStore(count, plan.grid)
-    solve_slabs(readings, scan.slices, range(count), plan, store, InProcess(thread_count()), observer)
+    slices = draft.scan.slices
+    readings = draft.readings_for(slices)
+    volume_bytes = 4 * len(slices) * plan.grid.size**2
+    needed = volume_bytes + 16 * math.prod(readings.frames.shape)
+    require_memory(needed, f"a volume of {len(slices)} slices", "write it to disk with reconstruct_volume")
+    readings = readings.loaded()
+    if plan.is_coupled:
+        plan = with_slabs(plan, slices, memory_for_work() - volume_bytes)
+    store = _MemoryStore(len(slices), plan.grid)
+    solve_slabs(readings, slices, range(len(slices)), plan, store, InProcess(thread_count()), observer)
     return store.outcome()
 
 
-@public
+def reconstruct_scan(
+    scan: Scan,
+    request: Request,
+    truth: str | Path | ArrayLike | None,
+    on_step: Callable[[Step], None] | None,
+    started: float,
+) -> Reconstruction:
+    if truth is not None and len(scan.slices) > 1:
+        raise refusal("a truth belongs to one slice; choose it with {slices}")
+    with use_threads(request.solver.threads):
+        draft = tune(draft_plan(scan.remembered(), request))
+        known = None if truth is None else truth_image(scan, draft.plan.grid, truth)
+        solved = _solve_in_memory(draft, Observer(known, on_step))
+    notes = draft.notes + scan.inputs.change_notes() + Notes(warnings=solved.warnings)
+    return Reconstruction(
+        solved.image,
+        solved.iterations,
+        solved.stop,
+        solved.residual,
+        solved.noise,
+        solved.history,
+        notes.warnings,
+        seconds=time.perf_counter() - started,
+        plan=draft.plan,
+        unit=scan.unit,
+        assumed=notes.assumed,
+        error=None if known is None else relative_error(solved.image, known),
+    )
+
+
 def reconstruct(
     sinogram: Source,
     geometry: Geometry | None = None,
@@ -141,6 +171,8 @@ def reconstruct(
     method: str | None = None,
     noise: float | str | None = None,
     *,
+    prior: Prior | None = None,
+    x0: ArrayLike | None = None,
     truth: str | Path | ArrayLike | None = None,
     on_step: Callable[[Step], None] | None = None,
     **options: Unpack[ReconstructKeywords],
@@ -160,6 +192,12 @@ def reconstruct(
         predicts held-out views best, at its best strength.
     noise : float or str, optional
         The norm of the noise relative to the data's, such as 0.01 or "1%". By default it is estimated.
+    prior : callable, optional
+        A denoiser of your own, in place of a ``method``: ``prior(volume, sigma)`` returns a cleaner volume. The volume
+        is ``(slices, rows, columns)``, also for one slice, and may be a part of the whole or wider than it. ``sigma``
+        is the deviation of what should go, in the same unit. The prior's weight is set by held-out views.
+    x0 : array_like, optional
+        The image or volume to start from, in the shape and the unit of the result. FBP takes none.
     truth : array_like, str or Path, optional
         The true image, its file or a phantom's name, for ``error`` and the history.
     on_step : callable, optional
@@ -193,22 +231,9 @@ def reconstruct(
     ((128, 128), True)
     """
     started = time.perf_counter()
-    request = parse_request({**options, "p": p, "method": method, "noise": noise})
+    request = parse_request({**options, "p": p, "method": method, "noise": noise}, prior, x0)
     with use_threads(request.solver.threads):
-        scan = as_scan(sinogram, geometry, request.scan, request.preparation.corrections).remembered()
-        if truth is not None and len(scan.slices) > 1:
-            raise InputError("a truth belongs to one slice; choose it with --slices")
-        draft = tune(scan, draft_plan(scan, request))
-        known = None if truth is None else truth_image(scan, draft.plan.grid, truth)
-        solved = _solve_in_memory(scan, draft, Observer(known, on_step))
-    notes = (draft.notes + scan.change_notes() + Notes(warnings=solved.warnings)).worded()
-    warn(notes.warnings)
-    solved = replace(solved, warnings=notes.warnings)
-    return Reconstruction(
-        **vars(solved),
-        seconds=time.perf_counter() - started,
-        plan=draft.plan,
-        unit=scan.unit,
-        assumed=notes.assumed,
-        error=None if known is None else relative_error(solved.image, known),
-    )
+        scan, request = open_scan(sinogram, geometry, request)
+    result = reconstruct_scan(scan, request, truth, on_step, started)
+    warn(result.warnings)
+    return result

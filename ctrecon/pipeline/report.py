@@ -6,13 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from ctrecon.corrections.air import AirOffset
+from ctrecon.corrections.hardening import Hardening
+from ctrecon.corrections.tilt import Tilt
+from ctrecon.estimates.noise import reference_rms
 from ctrecon.model.geometry import Geometry, unbinned_index
 from ctrecon.model.options import OptionGroup
+from ctrecon.pipeline.draft import Draft
+from ctrecon.pipeline.memory_needs import least_bytes, shortage_of
 from ctrecon.pipeline.plan import Plan
-from ctrecon.pipeline.planning import Draft
-from ctrecon.projectors.base import CONE_MODEL
-from ctrecon.survey.noise import reference_rms
-from ctrecon.survey.scan import Scan
+from ctrecon.reading.scan import Scan
 
 
 def _plain(value: object) -> object:
@@ -29,7 +32,7 @@ def plain_settings(*groups: OptionGroup) -> dict[str, Any]:
 
 def _central_row(geometry: Geometry, binning: int) -> dict[str, float]:
     """Of a cone, in the file's own rows."""
-    row = geometry.record().get("center_row")
+    row = geometry.center_row
     return {} if row is None else {"center_row": unbinned_index(row, binning)}
 
 
@@ -45,13 +48,13 @@ def describe_scan(scan: Scan, geometry: Geometry) -> dict[str, Any]:
 
 
 def describe_corrections(plan: Plan) -> dict[str, dict[str, Any]]:
-    """The figures of each one that mends a fault, by its name."""
+    """The figures of each one that corrects a fault, by its name."""
     described: dict[str, dict[str, Any]] = {}
-    if plan.transposed:
+    if plan.pixels.transposed:
         described["axis"] = {"lies": "horizontal"}
-    if plan.phase:
-        described["phase"] = asdict(plan.phase)
-    for correction in plan.choices.corrections:
+    if plan.pixels.phase:
+        described["phase"] = asdict(plan.pixels.phase)
+    for correction in plan.preprocessing.corrections:
         figures = correction.figures()
         if figures is not None:
             described[correction.name] = figures
@@ -60,46 +63,61 @@ def describe_corrections(plan: Plan) -> dict[str, dict[str, Any]]:
     return described
 
 
+def tilt_of(plan: Plan) -> float:
+    return sum((found.degrees for found in plan.preprocessing.corrections if isinstance(found, Tilt)), 0.0)
+
+
+def choices_record(plan: Plan) -> dict[str, Any]:
+    """The numbers found from the data, as one flat table. Its keys are the same whatever the method."""
+    corrections = plan.preprocessing.corrections
+    numbers = asdict(plan.choices)
+    tuning = numbers.pop("tuning")
+    air = sum((found.level for found in corrections if isinstance(found, AirOffset)), 0.0)
+    hardening = sum((found.factor for found in corrections if isinstance(found, Hardening)), 0.0)
+    numbers |= {"air": air, "hardening": hardening, "aliasing": 0.0, "tv_weight": None}
+    return {"center": plan.geometry.center} | numbers | tuning
+
+
 def describe(plan: Plan, unit: str | None) -> dict[str, Any]:
-    corrections = describe_corrections(plan)
-    settings = plain_settings(plan.solver, plan.preparation)
+    settings = plain_settings(plan.solver, plan.preprocessing.options)
     return {
         "method": plan.method.name,
         "p": settings["p"],
         "strength": getattr(plan.method, "strength", settings["strength"]),
-        "projector": CONE_MODEL if plan.nominal.is_slanted else plan.projector_model,
-        "beam": plan.nominal.beam,
-        "coupled": plan.reach is not None,
+        "projector": plan.projector_model,
+        "beam": plan.geometry.beam,
+        "coupled": plan.is_coupled,
         "center": plan.center,
-        **_central_row(plan.nominal, plan.binning),
-        "binning": plan.binning,
-        "tilt": corrections.get("tilt", {}).get("degrees", 0.0),
-        "corrections": corrections,
+        **_central_row(plan.geometry, plan.pixels.binning),
+        "binning": plan.pixels.binning,
+        "tilt": tilt_of(plan),
+        "corrections": describe_corrections(plan),
         "size": int(plan.grid.size),
         "pixel_size": float(plan.grid.pixel_size),
         "unit": unit,
-        "views": plan.nominal.views,
-        "bins": plan.nominal.bins,
-        "choices": plan.choices.record(),
+        "views": plan.geometry.views,
+        "bins": plan.geometry.bins,
+        "choices": choices_record(plan),
         "settings": settings,
     }
 
 
-def describe_draft(scan: Scan, draft: Draft) -> dict[str, Any]:
+def describe_draft(draft: Draft) -> dict[str, Any]:
     """What a reconstruction would assume."""
     plan = draft.plan
+    scan = draft.scan
     noise = plan.conditions.given_noise
     if noise is None:
-        noise = plan.choices.deviation / reference_rms(draft.samples, together=plan.reach is not None)
+        noise = plan.choices.deviation / reference_rms(draft.rows, together=plan.is_coupled)
     warnings = list(draft.notes.warnings)
-    shortage = plan.memory_shortage(scan.slices)
+    shortage = shortage_of(plan, scan.slices)
     if shortage:
         warnings.append(shortage)
     return {
         **describe(plan, scan.unit),
-        **describe_scan(scan, plan.nominal),
+        **describe_scan(scan, plan.geometry),
         "noise": noise,
-        "memory_bytes": plan.least_bytes(scan.slices),
+        "memory_bytes": least_bytes(plan, scan.slices),
         "assumed": draft.notes.assumed,
         "warnings": warnings,
     }

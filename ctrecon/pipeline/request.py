@@ -1,15 +1,20 @@
 """A caller's keywords, checked before any file is read."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
+
+from numpy.typing import ArrayLike
 
 from ctrecon.methods.method import Method
 from ctrecon.methods.table import has_classic_form, method_for, method_named
-from ctrecon.model.errors import require_choice
+from ctrecon.model.errors import InputError, refusal, require_choice
+from ctrecon.model.messages import Setting
 from ctrecon.model.settings import PRESETS, PreparationOptions, ScanOptions, SolverOptions, given_options, pick_group
-from ctrecon.projectors import MODELS
+from ctrecon.pipeline.calibrating import Calibrated
+from ctrecon.projectors.table import MODELS
 from ctrecon.projectors.windows import PLAIN, WINDOWS
+from ctrecon.solvers.primal_dual import Prior
 from ctrecon.solvers.search import SPACES
 
 
@@ -18,6 +23,7 @@ class Request:
     scan: ScanOptions
     preparation: PreparationOptions
     solver: SolverOptions
+    preprocessed: Calibrated | None = None  # what `preprocess` has found of this scan already
 
     @property
     def method(self) -> Method:
@@ -27,7 +33,7 @@ class Request:
 
 def _with_preset(name: str, given: Mapping[str, Any]) -> dict[str, Any]:
     """A preset fills the options that are left out, as far as they suit those that are given."""
-    require_choice("--preset", name, PRESETS)
+    require_choice(Setting("preset"), name, PRESETS)
     filled = PRESETS[name] | dict(given)
     suits_two_levels = method_named(filled["method"]).reads("two_level") and filled["upper_bound"] != "none"
     if "two_level" not in given and not suits_two_levels:
@@ -35,7 +41,7 @@ def _with_preset(name: str, given: Mapping[str, Any]) -> dict[str, Any]:
     return filled
 
 
-def parse_request(keywords: Mapping[str, Any]) -> Request:
+def parse_request(keywords: Mapping[str, Any], prior: Prior | None = None, x0: ArrayLike | None = None) -> Request:
     given = given_options(keywords)
     preset = given.pop("preset", None)
     if preset:
@@ -44,12 +50,16 @@ def parse_request(keywords: Mapping[str, Any]) -> Request:
         given.setdefault("corrections", False)
     scan = pick_group(ScanOptions, given)
     preparation = pick_group(PreparationOptions, given)
-    solver = pick_group(SolverOptions, given)
+    solver = replace(pick_group(SolverOptions, given), prior=prior, x0=x0)
+    if prior is not None and not callable(prior):
+        raise InputError(f"prior is a {type(prior).__name__}; give a function of a volume and a sigma")
+    if prior is not None and (keywords.get("method") or solver.classic):
+        raise refusal("a prior is a method of its own; leave out {method} and {classic}", classic=True)
     # These options name rows of tables in other rooms, which the settings cannot see.
     method_for(solver)
-    require_choice("--projector", solver.projector, MODELS)
-    require_choice("--space", solver.space, SPACES)
-    require_choice("--filter", solver.filter or PLAIN, WINDOWS)
+    require_choice(Setting("projector"), solver.projector, MODELS)
+    require_choice(Setting("space"), solver.space, SPACES)
+    require_choice(Setting("filter"), solver.filter or PLAIN, WINDOWS)
     return Request(scan, preparation, solver)
 
 

@@ -4,8 +4,9 @@ from collections.abc import Collection
 from typing import Any
 
 from ctrecon.corrections.table import CORRECTIONS
-from ctrecon.model.errors import flag, require_choice
-from ctrecon.pipeline.planning import Draft
+from ctrecon.model.errors import require_choice
+from ctrecon.model.messages import settings_in
+from ctrecon.pipeline.draft import Draft
 from ctrecon.pipeline.report import describe_corrections
 
 _OFF_WITH: dict[str, dict[str, Any]] = {
@@ -27,12 +28,11 @@ def switched_off(names: Collection[str]) -> dict[str, Any]:
 
 
 def _evidence(draft: Draft, name: str) -> str:
-    """Those that are not found in the sample are known by the option that their line ends with."""
-    if name in draft.evidence:
-        return draft.evidence[name]
+    """Those that are not found in the sample are known by the option that their line names."""
+    if name in draft.calibrated.evidence:
+        return draft.calibrated.evidence[name]
     option = next(iter(_OFF_WITH[name]))
-    endings = f"({flag(option)}", f"({flag(f'no_{option}')}"
-    return next((line for line in draft.notes.assumed if any(ending in line for ending in endings)), "")
+    return next((line for line in draft.notes.assumed if option in settings_in(line)), "")
 
 
 def switches(draft: Draft) -> list[dict[str, Any]]:

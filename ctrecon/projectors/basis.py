@@ -29,11 +29,10 @@ class SmoothBasis:
         return (1 - 4 * self._side_tap * np.sin(np.pi * cycles) ** 2) ** self._passes
 
     def blur(self, unknowns: Array, slice_spacing: float = 1.0) -> Array:
-        """Of an image or a volume. Nothing flows over the borders, so the map is its own transpose."""
+        """Of a volume. Nothing flows over the borders, so the map is its own transpose."""
         image = unknowns.copy()
         for axis in range(image.ndim):
-            is_across_slices = image.ndim - axis == 3
-            basis = SmoothBasis(self.width / max(slice_spacing, 1.0)) if is_across_slices else self
+            basis = SmoothBasis(self.width / max(slice_spacing, 1.0)) if axis == 0 else self
             lines = np.moveaxis(image, axis, 0)
             for _ in range(basis._passes):
                 flow = lines[1:] - lines[:-1]

@@ -13,7 +13,6 @@ _TAPERED = 0.55  # of the slices that the outermost ray climbs, from the axis to
 
 def coverage(cone: ConeBeam, grid: Grid) -> Array:
     """The share of the views in which each voxel lies between the outermost rows."""
-    assert grid.slices is not None
     count = len(grid.slices)
     x, y = grid.coordinates()
     columns = np.arange(grid.size**2)

@@ -1,4 +1,4 @@
-"""The fast fan-beam projector: cubic interpolation from a finer parallel sinogram, first across it, then in angle."""
+"""The fast projector for any rays in a plane: cubic interpolation in a finer parallel sinogram, across and in angle."""
 
 from copy import copy
 
@@ -9,8 +9,8 @@ from ctrecon.model.arrays import Array
 from ctrecon.model.geometry import Geometry
 from ctrecon.model.grid import Grid
 from ctrecon.model.parallel_beam import ParallelBeam
-from ctrecon.projectors.base import Projector
 from ctrecon.projectors.basis import SmoothBasis
+from ctrecon.projectors.by_slice import SliceBySlice
 from ctrecon.projectors.fourier import FourierProjector
 
 _OVERSAMPLING = 2.0  # parallel bins a fan bin
@@ -30,7 +30,7 @@ def _four_per_row(columns: Array, weights: Array, width: int) -> sparse.csr_arra
     return sparse.csr_array((weights.ravel(), columns.ravel(), starts), shape=(len(columns), width))
 
 
-class FanProjector(Projector):
+class FanProjector(SliceBySlice):
     model = "fourier"
 
     def __init__(self, geometry: Geometry, grid: Grid) -> None:
@@ -58,10 +58,10 @@ class FanProjector(Projector):
         blurred._parallel = self._parallel.on_basis(basis)
         return blurred
 
-    def forward(self, image: Array) -> Array:
-        at_offsets = self._across @ np.ascontiguousarray(self._parallel.forward(image).T)
+    def forward_slice(self, image: Array) -> Array:
+        at_offsets = self._across @ np.ascontiguousarray(self._parallel.forward_slice(image).T)
         return (self._around @ at_offsets.ravel()).reshape(self.geometry.shape)
 
-    def back(self, sinogram: Array) -> Array:
+    def back_slice(self, sinogram: Array) -> Array:
         at_offsets = self._around.T @ sinogram.astype(np.float32, copy=False).ravel()
-        return self._parallel.back((self._across.T @ at_offsets.reshape(2 * self.geometry.bins, -1)).T)
+        return self._parallel.back_slice((self._across.T @ at_offsets.reshape(2 * self.geometry.bins, -1)).T)

@@ -1,13 +1,17 @@
 """Filtered back-projection with the ramp filter and linear interpolation: the baseline."""
 
+import math
 from functools import cache, partial
 
 import numpy as np
 
 from ctrecon.model.angles import covered_arc
 from ctrecon.model.arrays import Array
+from ctrecon.model.beams import make_geometry
+from ctrecon.model.errors import refusal
 from ctrecon.model.geometry import Geometry
 from ctrecon.model.grid import Grid
+from ctrecon.model.symmetry import Symmetry
 from ctrecon.projectors.fourier import period_in_bins
 from ctrecon.projectors.spectrum import ImageSpectrum
 from ctrecon.projectors.windows import WINDOWS
@@ -38,7 +42,7 @@ def ray_weights(geometry: Geometry) -> Array:
     step = arc / max(geometry.views - 1, 1)
     if geometry.rays_are_parallel and arc < 180 + 3 * step:
         return _view_shares(geometry.angles_deg, 180)[:, None]
-    tilts = np.rad2deg(geometry.tilts())
+    tilts = np.rad2deg(geometry.fan_angles())
     positions = np.arange(geometry.bins)
     ends = geometry.bins - 0.5
     taper = 0.05 * geometry.bins
@@ -55,7 +59,7 @@ def ray_weights(geometry: Geometry) -> Array:
     own = trust(geometry.angles_deg[:, None], positions)
     opposite = trust(geometry.angles_deg[:, None] + 180 + 2 * tilts, 2 * geometry.center - positions)
     shares = np.divide(own, own + opposite, out=np.ones(np.broadcast(own, opposite).shape), where=own + opposite > 0)
-    return _view_shares(geometry.angles_deg, 360)[:, None] * shares * np.cos(geometry.tilts())
+    return _view_shares(geometry.angles_deg, 360)[:, None] * shares * np.cos(geometry.fan_angles())
 
 
 @cache
@@ -89,7 +93,7 @@ def _smeared(filtered: Array, geometry: Geometry, grid: Grid) -> Array:
     angles = np.deg2rad(geometry.angles_deg)
     place = grid.coordinates()[0][0] / geometry.ray_spacing
     closeness = geometry.ray_spacing / geometry.source_radius
-    image = np.zeros(grid.shape, np.float32)
+    image = np.zeros(grid.image_shape, np.float32)
     trig = np.stack([np.cos(angles), np.sin(angles)])
     split_range(smear, grid.size, filtered, trig, place, geometry.center, closeness, image)
     return image
@@ -126,14 +130,29 @@ def _by_fourier_slices(filtered: Array, geometry: Geometry, grid: Grid) -> Array
     return spectrum.spread(samples.ravel())
 
 
+def _rebinned(sinogram: Array, geometry: Geometry) -> tuple[Array, Geometry]:
+    """From a curved or uneven detector to a flat one with the same field."""
+    positions = geometry.offsets()
+    lengths = {"bin_width": geometry.bin_width}
+    if not geometry.rays_are_parallel:
+        distance = geometry.source_radius * geometry.magnification
+        positions = -distance * np.tan(geometry.fan_angles())
+        lengths |= {"source_distance": geometry.source_radius, "detector_distance": distance}
+    if Symmetry.FOCUSED not in geometry.symmetry() or not (np.diff(positions) > 0).all():
+        raise refusal("FBP needs rays from one source, in the order of their bins; use {method} or tv", method="sesop")
+    positions = positions / geometry.bin_width
+    steps = np.arange(math.ceil(positions[0]), math.floor(positions[-1]) + 1)
+    flat = make_geometry(geometry.angles_deg, steps.size, lengths).changed(center=-steps[0])
+    places = np.interp(steps, positions, np.arange(geometry.bins))
+    return interpolated(partial(sinogram.take, axis=1), places, geometry.bins), flat
+
+
 def filtered_back_projection(
     sinogram: Array, geometry: Geometry, grid: Grid, truncated: bool, window: str, by_slices: bool
 ) -> Array:
     """The image, zero outside the field of view."""
-    flattened = geometry.flattened()
-    if flattened:
-        sinogram = interpolated(partial(sinogram.take, axis=1), flattened[1], geometry.bins)
-        geometry = flattened[0]
+    if Symmetry.FLAT not in geometry.symmetry():
+        sinogram, geometry = _rebinned(sinogram, geometry)
     filtered = ramp_filtered(sinogram * ray_weights(geometry), geometry, truncated, window)
     margin = filter_margin(geometry, truncated)
     widened = geometry.changed(bins=geometry.bins + 2 * margin, center=geometry.center + margin)

@@ -8,7 +8,7 @@ import numpy as np
 from ctrecon.model.arrays import Array
 from ctrecon.model.cone_beam import ConeBeam
 from ctrecon.model.grid import Grid
-from ctrecon.projectors.cone import Sweep
+from ctrecon.projectors.cone_sweep import Sweep
 from ctrecon.projectors.fbp import filter_margin, ramp_filtered, ray_weights
 from ctrecon.runtime.threads import for_each
 

@@ -7,8 +7,8 @@ import numpy as np
 from ctrecon.model.arrays import Array
 from ctrecon.model.geometry import Geometry
 from ctrecon.model.grid import Grid
-from ctrecon.projectors.base import Projector
 from ctrecon.projectors.basis import SmoothBasis
+from ctrecon.projectors.by_slice import SliceBySlice
 from ctrecon.projectors.spectrum import ImageSpectrum
 from ctrecon.runtime.fft import fast_length, in_chunks, irfft, rfft
 
@@ -21,7 +21,7 @@ def period_in_bins(geometry: Geometry, grid: Grid, oversampling: float = 1.0) ->
     return fast_length(max(geometry.bins, reach + _GUARD_BINS * oversampling))
 
 
-class FourierProjector(Projector):
+class FourierProjector(SliceBySlice):
     """Line integrals of the square-pixel image, limited to the band ``0 .. 1 / (2 * oversampling * bin_width)``."""
 
     model = "fourier"
@@ -62,7 +62,7 @@ class FourierProjector(Projector):
         blurred._transposed_factor = self._transposed_factor * gain
         return blurred
 
-    def forward(self, image: Array) -> Array:
+    def forward_slice(self, image: Array) -> Array:
         samples = self._spectrum.sample(image).reshape(self._factor.shape)
         sinogram = np.empty(self.geometry.shape, np.float32)
 
@@ -75,7 +75,7 @@ class FourierProjector(Projector):
         in_chunks(to_views, len(sinogram), self._length)
         return sinogram
 
-    def back(self, sinogram: Array) -> Array:
+    def back_slice(self, sinogram: Array) -> Array:
         samples = np.empty_like(self._factor)
 
         def from_views(views: slice) -> None:

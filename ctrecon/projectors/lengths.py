@@ -10,7 +10,8 @@ from ctrecon.model.geometry import Geometry
 from ctrecon.model.grid import Grid
 from ctrecon.projectors import length_kernels
 from ctrecon.projectors.base import Projector
-from ctrecon.projectors.symmetry import Quartets, find_quartets, turned
+from ctrecon.projectors.by_slice import SliceBySlice
+from ctrecon.projectors.quartets import Quartets, find_quartets, turned
 from ctrecon.runtime.lanes import FOUR
 from ctrecon.runtime.memory import require_memory
 from ctrecon.runtime.threads import split_range
@@ -139,7 +140,7 @@ def _precision(like: Array) -> type[np.floating]:
     return np.float32 if like.dtype == np.float32 else np.float64
 
 
-class LengthProjector(Projector):
+class LengthProjector(SliceBySlice):
     """The numbers of `length_matrix`, never stored. It works in single precision for float32 input, else in double."""
 
     model = "lengths"
@@ -154,13 +155,13 @@ class LengthProjector(Projector):
     def view_by_view(self) -> Projector:
         return LengthProjector(self.geometry, self.grid, together=False) if self._shared else self
 
-    def forward(self, image: Array) -> Array:
-        sinogram = np.empty(self.shape[0], _precision(image))
+    def forward_slice(self, image: Array) -> Array:
+        sinogram = np.empty(self.geometry.views * self.geometry.bins, _precision(image))
         for part in self._single + self._shared:
             part.project(image, sinogram)
         return sinogram.reshape(self.geometry.shape)
 
-    def back(self, sinogram: Array) -> Array:
+    def back_slice(self, sinogram: Array) -> Array:
         image = np.zeros((self.grid.size, self.grid.size), _precision(sinogram))
         for part in self._single + self._shared:
             part.back_project(sinogram.ravel(), image)

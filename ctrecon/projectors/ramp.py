@@ -27,19 +27,19 @@ def _neighbour_counts(angles_deg: Array, half_widths: Array) -> Array:
     return second_difference / half_widths
 
 
-def roughness(sinogram: Array, weight: float) -> Array:
+def roughness(projections: Array, weight: float) -> Array:
     """``weight * R``: a second difference along the detector, with gain 0 for a constant and 1 at the Nyquist limit.
 
-    A cone's frames, which are sampled along the axis too, get a second one there.
+    Several rows, which sample the axis too, get a second one there.
     """
-    flat = sinogram.ravel()
-    steps = np.empty(sinogram.size + 1, sinogram.dtype)  # flat arrays are much the quicker
+    flat = projections.ravel()
+    steps = np.empty(projections.size + 1, projections.dtype)  # flat arrays are much the quicker
     np.subtract(flat[1:], flat[:-1], out=steps[1:-1])
-    steps[:: sinogram.shape[-1]] = 0  # between rows
+    steps[:: projections.shape[-1]] = 0  # between rows
     steps *= weight / 4
-    excused = (steps[:-1] - steps[1:]).reshape(sinogram.shape)
-    if sinogram.ndim == 3:
-        for frame, result in zip(sinogram, excused, strict=True):
+    excused = (steps[:-1] - steps[1:]).reshape(projections.shape)
+    if projections.shape[1] > 1:
+        for frame, result in zip(projections, excused, strict=True):
             rises = np.diff(frame, axis=0) * (_ALONG_THE_AXIS * weight / 4)
             result[:-1] -= rises
             result[1:] += rises
@@ -69,7 +69,7 @@ class RampFilter:
 
     def __init__(self, geometry: Geometry, grid: Grid, basis: SmoothBasis = PIXELS) -> None:
         self._bins = geometry.bins
-        self._has_rows = not geometry.is_planar
+        self._has_rows = len(grid.slices) > 1
         self._taper = _overlap_taper(geometry)
         self._length = fast_length(1.25 * geometry.bins)
         diameter = 2 * grid.half_width

@@ -11,7 +11,8 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from ctrecon.model.errors import InputError
+from ctrecon.model.errors import InputError, refusal
+from ctrecon.model.messages import Message
 from ctrecon.runtime.memory import memory_for_work
 
 logger = logging.getLogger("ctrecon")
@@ -80,7 +81,7 @@ class LocalEngine:
             get_async(self.pool.submit, self.workers, graph, list(graph), callbacks=callbacks, chunksize=1)
         except BrokenExecutor as error:
             raise ChildProcessError(
-                "a worker was killed, perhaps for its memory, which fewer --workers save"
+                Message("a worker was killed, perhaps for its memory, which fewer {workers} save")
             ) from error
 
 
@@ -175,7 +176,7 @@ def cluster(scheduler: Any) -> Iterator[ClusterEngine]:
     try:
         from distributed import Client
     except ImportError as error:
-        raise InputError("--scheduler needs Dask's cluster package; run: pip install distributed") from error
+        raise refusal("{scheduler} needs Dask's cluster package; run: pip install distributed") from error
     try:
         client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from ctrecon.model.errors import InputError
+from ctrecon.model.errors import refusal
 
 
 @contextmanager
@@ -18,7 +18,7 @@ def exclusive(path: Path) -> Iterator[None]:
     try:
         lock.acquire()
     except Timeout:
-        raise InputError(f"another run is writing {path}; wait for it to end, or change -o") from None
+        raise refusal("another run is writing {}; wait for it to end, or change {output}", path) from None
     except (OSError, NotImplementedError):
         pass
     try:

@@ -1,6 +1,7 @@
 """The memory that is free, and the check made before anything large is allocated."""
 
 from ctrecon.model.errors import InputError
+from ctrecon.model.messages import Message
 from ctrecon.runtime.cgroups import memory_left
 from ctrecon.runtime.text import format_bytes
 
@@ -38,7 +39,9 @@ def memory_shortage(needed: float, job: str, remedy: str) -> str | None:
     available = available_memory()
     if needed <= available:
         return None
-    return f"{job} needs about {format_bytes(needed)} of memory and {format_bytes(available)} is free; {remedy}"
+    return Message(
+        "{} needs about {} of memory and {} is free; {}", job, format_bytes(needed), format_bytes(available), remedy
+    )
 
 
 def require_memory(needed: float, job: str, remedy: str) -> None:

@@ -1,4 +1,7 @@
-"""Reading an array between its entries, with Lanczos's kernel of three lobes. The ends are continued level."""
+"""Blurring an array, and reading it between its entries. The ends are continued level.
+
+Every reconstruction uses these, and importing ``scipy.ndimage`` would add about 0.17 s to each command.
+"""
 
 from collections.abc import Callable
 from functools import reduce
@@ -21,7 +24,7 @@ def _taps(positions: Array, length: int) -> list[tuple[Array, Array]]:
 
 
 def interpolated(read: Callable[[Array], Array], positions: Array, length: int) -> Array:
-    """``read`` takes whole indices in place of ``positions``, and gives values that broadcast with them."""
+    """With Lanczos's kernel. ``read`` takes whole indices like ``positions``, and gives the values there."""
     return reduce(np.add, (weights * read(indices) for indices, weights in _taps(positions, length)))
 
 
@@ -39,3 +42,25 @@ def shifted_rows(rows: Array, shifts: Array) -> Array:
     for starts, weights in _taps(shifts + reach, 2 * reach + 1):
         result += weights[:, None] * windows[..., np.arange(count), starts, :]
     return result
+
+
+def gaussian_blur(rows: Array, width: float) -> Array:
+    """Along the last axis, the ends continued level."""
+    reach = int(np.ceil(3 * width))
+    kernel = np.exp(-0.5 * (np.arange(-reach, reach + 1) / width) ** 2)
+    padded = np.pad(rows, [*[(0, 0)] * (rows.ndim - 1), (reach, reach)], mode="edge")
+    return np.lib.stride_tricks.sliding_window_view(padded, kernel.size, axis=-1) @ (kernel / kernel.sum())
+
+
+def bilinear(pictures: Array, rows: Array, bins: Array) -> Array:
+    """Linear interpolation at places inside the frames."""
+    width = pictures.shape[2]
+    flat = pictures.reshape(len(pictures), -1)
+    top = rows.astype(int)
+    left = bins.astype(int)
+    down = rows - top
+    across = bins - left
+    corner = top * width + left
+    upper = flat[:, corner] * (1 - across) + flat[:, corner + 1] * across
+    lower = flat[:, corner + width] * (1 - across) + flat[:, corner + width + 1] * across
+    return upper * (1 - down) + lower * down

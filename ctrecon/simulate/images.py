@@ -4,8 +4,7 @@ import numpy as np
 
 from ctrecon.model.arrays import Array
 from ctrecon.model.geometry import Geometry
-from ctrecon.model.wording import public
-from ctrecon.projectors import make_projector
+from ctrecon.projectors.table import make_projector
 
 
 def fit_image(image: Array, size: int | None = None) -> Array:
@@ -19,7 +18,6 @@ def fit_image(image: Array, size: int | None = None) -> Array:
     return resize_local_mean(square, (size, size), preserve_range=True)
 
 
-@public
 def project_image(image: Array, geometry: Geometry) -> Array:
     """The sinogram of any image, by ray-pixel lengths at the image's own resolution.
 
@@ -39,6 +37,6 @@ def project_image(image: Array, geometry: Geometry) -> Array:
     >>> ctrecon.project_image(numpy.ones((4, 4)), ctrecon.ParallelBeam([0], bins=4)).tolist()
     [[4.0, 4.0, 4.0, 4.0]]
     """
-    geometry.require_planar()
+    geometry.require_one_row()
     square = fit_image(np.asarray(image, np.float64))
-    return make_projector(geometry, geometry.grid(len(square)), "lengths").forward(square)
+    return make_projector(geometry, geometry.grid(len(square)), "lengths").forward(square[None])[:, 0]

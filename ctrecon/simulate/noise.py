@@ -6,13 +6,18 @@ from typing import Any
 import numpy as np
 
 from ctrecon.model.arrays import Array
-from ctrecon.model.errors import InputError, require_choice, require_count, require_noise_fraction, require_number
-from ctrecon.model.wording import public
+from ctrecon.model.errors import (
+    InputError,
+    refusal,
+    require_choice,
+    require_count,
+    require_noise_fraction,
+    require_number,
+)
 
 NOISE_KINDS = ("gaussian", "uniform")
 
 
-@public
 def add_noise(sinogram: Array, level: float, kind: str = "gaussian", seed: int = 0) -> Array:
     """A copy with white noise.
 
@@ -44,7 +49,6 @@ def add_noise(sinogram: Array, level: float, kind: str = "gaussian", seed: int =
     return sinogram + noise * (level * np.linalg.norm(np.asarray(sinogram, float)) / np.linalg.norm(noise))
 
 
-@public
 def add_photon_noise(sinogram: Array, photons: float, seed: int = 0, thickest: float = 2.0) -> Array:
     """A copy with photon noise: count with Poisson statistics, and take the logarithm again.
 
@@ -90,7 +94,7 @@ class Noise:
 
     def __post_init__(self) -> None:
         if self.level and self.photons is not None:
-            raise InputError("--noise and --photons are two kinds of noise; give one")
+            raise refusal("{noise} and {photons} are two kinds of noise; give one")
         require_noise_fraction(self.level)
         self.added_to(np.ones(1))  # checks the values before any long work
 

@@ -8,9 +8,10 @@ import numpy as np
 
 from ctrecon.formats.text_tables import read_table
 from ctrecon.model.arrays import Array
-from ctrecon.model.errors import InputError
+from ctrecon.model.errors import InputError, refusal
 from ctrecon.model.geometry import Geometry
 from ctrecon.model.grid import Grid
+from ctrecon.model.messages import Message
 from ctrecon.runtime.memory import require_memory
 from ctrecon.runtime.text import brief, counted
 
@@ -51,11 +52,11 @@ class Phantom:
 
     def on_grid(self, grid: Grid, radius: float, samples: int = 4) -> Array:
         """The image on any grid, when the phantom's square reaches ``radius`` from the axis."""
-        require_memory(48 * grid.size**2, f"a phantom of {grid.size} pixels a side", "choose a smaller --size")
+        require_memory(48 * grid.size**2, f"a phantom of {grid.size} pixels a side", Message("choose a smaller {size}"))
         x, y = (coordinate.ravel() / radius for coordinate in grid.coordinates())
         pixel = grid.pixel_size / radius
         nudges = ((np.arange(samples) + 0.5) / samples - 0.5) * pixel
-        image = np.zeros(grid.shape)
+        image = np.zeros(grid.image_shape)
         for value, a, b, x0, y0, angle in self.ellipses:
             cos = np.cos(np.deg2rad(angle))
             sin = np.sin(np.deg2rad(angle))
@@ -70,8 +71,8 @@ class Phantom:
 
     def sinogram(self, geometry: Geometry, radius: float | None = None) -> Array:
         """Exact line integrals. By default the phantom's square spans the detector's field of view."""
-        geometry.require_planar()
-        require_memory(64 * geometry.views * geometry.bins, "this sinogram", "choose fewer --views or --bins")
+        geometry.require_one_row()
+        require_memory(64 * geometry.views * geometry.bins, "this sinogram", Message("choose fewer {views} or {bins}"))
         radius = geometry.grid().half_width if radius is None else radius
         angles = geometry.ray_angles()
         offsets = geometry.offsets() / radius
@@ -158,5 +159,7 @@ def load_phantom(source: str | Path = "shepp-logan") -> Phantom:
     """
     name, shapes = read_shapes(source)
     if shapes.shape[1] != len(COLUMNS):
-        raise InputError(f"{name} has {shapes.shape[1]} columns, for ellipsoids; add --cone, or give ellipses")
+        raise refusal(
+            "{} has {} columns, for ellipsoids; add {cone}, or give ellipses", name, shapes.shape[1], cone=True
+        )
     return Phantom(name, shapes)

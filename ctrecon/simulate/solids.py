@@ -9,6 +9,7 @@ import numpy as np
 from ctrecon.model.arrays import Array
 from ctrecon.model.cone_beam import ConeBeam
 from ctrecon.model.grid import Grid
+from ctrecon.model.messages import Message
 from ctrecon.runtime.memory import require_memory
 from ctrecon.runtime.threads import for_each
 from ctrecon.simulate.phantoms import SOLID_COLUMNS, SOLID_NAME, Phantom, read_shapes
@@ -63,7 +64,9 @@ class Solid:
 
     def scan(self, cone: ConeBeam) -> Array:
         """Exact line integrals, ``(views, rows, bins)``. The cube spans the detector's width."""
-        require_memory(32 * np.prod(cone.data_shape, dtype=float), "this scan", "choose fewer --views or --bins")
+        require_memory(
+            32 * np.prod(cone.data_shape, dtype=float), "this scan", Message("choose fewer {views} or {bins}")
+        )
         frames = np.empty(cone.data_shape, np.float32)
 
         def fill(view: int) -> None:

@@ -7,13 +7,13 @@ from numpy.typing import ArrayLike
 
 from ctrecon.formats.opening import read_image
 from ctrecon.model.arrays import Array
-from ctrecon.model.errors import InputError
+from ctrecon.model.errors import refusal
 from ctrecon.model.grid import Grid
 from ctrecon.model.simulation import Simulation
+from ctrecon.reading.scan import Scan
 from ctrecon.simulate.images import fit_image
 from ctrecon.simulate.phantoms import SOLID_NAME, Phantom, load_phantom, phantom_names
 from ctrecon.simulate.solids import Solid, load_solid
-from ctrecon.survey.scan import Scan
 
 SIMULATED = "simulated"
 
@@ -33,7 +33,7 @@ def _solid(scan: Scan, name: str) -> Solid | None:
     if name == SIMULATED:
         ellipsoids = scan.simulation.ellipsoids if scan.simulation else None
         return None if ellipsoids is None else Solid(ellipsoids)
-    is_meant = name == SOLID_NAME or (name in phantom_names() and not scan.geometry.is_planar)
+    is_meant = name == SOLID_NAME or (name in phantom_names() and scan.geometry.rows > 1)
     return load_solid(name) if is_meant else None
 
 
@@ -49,8 +49,10 @@ def truth_image(scan: Scan, grid: Grid, truth: str | Path | ArrayLike) -> Array 
     if isinstance(truth, str) and truth in phantom_names():
         return load_phantom(truth).on_grid(grid, radius)
     image = read_image(truth, "the truth")
-    if image.shape != grid.shape:
-        raise InputError(f"the truth has shape {image.shape} but the image {grid.shape}; make them agree with --size")
+    if image.shape != grid.image_shape:
+        raise refusal(
+            "the truth has shape {} but the image {}; make them agree with {size}", image.shape, grid.image_shape
+        )
     return image
 
 

@@ -107,11 +107,8 @@ def _shrink_planes(planes: Array, threshold: float, total: Array) -> None:
 
 
 def shrink_patches(values: Array, threshold: float) -> Array:
-    """Of an image. In a volume, the mean over the blocks in its three planes."""
+    """Of a volume: the mean over the blocks in its three planes, or in the one plane of a single slice."""
     total = np.zeros_like(values)
-    if values.ndim == 2:
-        _shrink_planes(values[None], threshold, total[None])
-        return total
     axes = range(3 if len(values) > 1 else 1)
     for axis in axes:
         _shrink_planes(np.moveaxis(values, axis, 0), threshold, np.moveaxis(total, axis, 0))

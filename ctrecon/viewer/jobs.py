@@ -9,9 +9,9 @@ from contextlib import suppress
 
 from starlette.requests import Request
 
-from ctrecon.model.errors import InputError
+from ctrecon.model.errors import InputError, cause_of
 from ctrecon.runtime.cancelling import Cancelled, cancelled_by, checkpoint
-from ctrecon.viewer.messages import Answer, Message, Query
+from ctrecon.viewer.replies import Answer, Query, Reply
 
 logger = logging.getLogger("ctrecon")
 
@@ -20,7 +20,7 @@ _POLL_SECONDS = 0.05
 
 def _in_words(error: Exception) -> str:
     if isinstance(error, InputError):
-        return str(error)
+        return cause_of(error)
     if isinstance(error, MemoryError):
         return "the memory ran out; start again with --binning 2, or a smaller --size"
     fault = f"{type(error).__name__}: {error}"
@@ -41,7 +41,7 @@ class _Job:
         with suppress(RuntimeError):  # the server has ended
             self._loop.call_soon_threadsafe(self.outbox.put_nowait, content)
 
-    def send(self, message: Message) -> None:
+    def send(self, message: Reply) -> None:
         checkpoint()
         self._post(message.encoded())
 
@@ -56,7 +56,7 @@ class _Job:
         except Cancelled:
             pass
         except Exception as error:
-            self.send(Message("error", facts={"message": _in_words(error)}))
+            self.send(Reply("error", facts={"message": _in_words(error)}))
         finally:
             self._post(None)
 

@@ -1,7 +1,7 @@
 """The few values that the page may send. None of them names a file."""
 
 from ctrecon.model.errors import InputError, require_count
-from ctrecon.viewer.messages import Query
+from ctrecon.viewer.replies import Query
 
 
 def index(query: Query, name: str, count: int) -> int:

@@ -11,7 +11,7 @@ from starlette.routing import Route
 from ctrecon.runtime.text import json_text
 from ctrecon.viewer.guard import Guard
 from ctrecon.viewer.jobs import Jobs
-from ctrecon.viewer.messages import Subject
+from ctrecon.viewer.replies import Subject
 
 _TYPES = {"js": "text/javascript", "css": "text/css"}
 

@@ -17,7 +17,7 @@ from ctrecon.pipeline.request import options_for, parse_request
 from ctrecon.pipeline.switches import switched_off
 from ctrecon.runtime.threads import use_threads
 from ctrecon.viewer import queries
-from ctrecon.viewer.messages import Answer, Line, Message, Picture, Query
+from ctrecon.viewer.replies import Answer, Line, Picture, Query, Reply
 
 _WIDEST_CONE = 256  # bins; a wider one is binned, unless --binning says otherwise
 _SIDE_OF_A_STEP = 1024  # pixels
@@ -37,7 +37,7 @@ class ScanSubject:
         scan = self._live.scan(self._options)
         self._first_slice = scan.slices[len(scan.slices) // 2]
         factor = min(-(-scan.geometry.bins // _WIDEST_CONE), len(scan.detector.rows) // 2)
-        if scan.geometry.is_slanted and factor > 1 and "binning" not in self._options:
+        if scan.geometry.rows > 1 and factor > 1 and "binning" not in self._options:
             self._options["binning"] = factor
             self._notice = f"A preview of the cone, binned by {factor}. Start with --binning 1 for all its pixels."
             scan = self._live.scan(self._options | {"slices": None})
@@ -102,19 +102,19 @@ class ScanSubject:
         view = queries.index(query, "view", scan.geometry.views)
         values = scan.frames.select(slice(view, view + 1)).read_undamaged()[0]
         width = scan.geometry.bin_width
-        spacing = (scan.slice_pitch or width, width) if len(values) > 1 else None
+        spacing = (scan.pixels.height, width) if len(values) > 1 else None
         picture = Picture(values, ("row", "bin"), spacing, scan.unit)
-        line.send(Message("final", picture, {"angle": float(scan.geometry.angles_deg[view])}))
+        line.send(Reply("final", picture, {"angle": float(scan.geometry.angles_deg[view])}))
 
     def _first_look(self, query: Query, line: Line) -> None:
         with use_threads(self._options.get("threads")):
-            line.send(Message("final", self._picture(self._live.first_look(self._options_for(query)), "slice")))
+            line.send(Reply("final", self._picture(self._live.first_look(self._options_for(query)), "slice")))
 
     def _solved(self, options: dict[str, Any], shown: str, line: Line, facts: dict[str, Any]) -> LiveSlice:
         first = None
         with suppress(InputError):  # FBP may refuse what the method can solve; if not, the method names the cause
             first = self._live.first_look(options)
-            line.send(Message("first", self._picture(first, shown), facts))
+            line.send(Reply("first", self._picture(first, shown), facts))
         last_sent = time.monotonic()
 
         def watch(step: int, image: Callable[[], Array]) -> None:
@@ -125,7 +125,7 @@ class ScanSubject:
             if first and shown == "slice":
                 whole = self._image(image(), first.pixel_size)
                 picture = replace(whole, values=whole.thinned(_SIDE_OF_A_STEP), shape=whole.values.shape)
-            line.send(Message("step", picture, facts | {"step": step}))
+            line.send(Reply("step", picture, facts | {"step": step}))
             last_sent = time.monotonic()
 
         return self._live.solve(options, watch)
@@ -137,4 +137,4 @@ class ScanSubject:
         facts = {"command": reconstruct_command(self._path, options)}
         with use_threads(options.get("threads")):
             made = self._live.known(options) or self._solved(options, shown, line, facts)
-        line.send(Message("final", self._picture(made, shown), facts | {"report": made.report}))
+        line.send(Reply("final", self._picture(made, shown), facts | {"report": made.report}))

@@ -13,10 +13,11 @@ from typing import Any
 
 import uvicorn
 
-from ctrecon.model.errors import InputError, flag, require_count
+from ctrecon.model.errors import InputError, require_count
+from ctrecon.model.messages import flag
 from ctrecon.pipeline.volume.finished import open_finished
 from ctrecon.viewer.jobs import Jobs
-from ctrecon.viewer.messages import Subject
+from ctrecon.viewer.replies import Subject
 from ctrecon.viewer.routes import make_app
 from ctrecon.viewer.scan_subject import ScanSubject
 from ctrecon.viewer.volume_subject import VolumeSubject

@@ -11,7 +11,7 @@ from ctrecon.model.arrays import Array
 from ctrecon.model.errors import require_choice
 from ctrecon.pipeline.volume.finished import FinishedVolume
 from ctrecon.viewer import queries
-from ctrecon.viewer.messages import Answer, Line, Message, Picture, Query
+from ctrecon.viewer.replies import Answer, Line, Picture, Query, Reply
 
 _MOST_VOXELS = 1 << 26  # in memory
 _AXES = "slice", "row", "column"
@@ -71,4 +71,4 @@ class VolumeSubject:
         record = self._volume.record
         spacing = record["voxel_size"][down], record["voxel_size"][across]
         shape = self._volume.shape[down], self._volume.shape[across]
-        line.send(Message("final", Picture(values, (_AXES[down], _AXES[across]), spacing, record["unit"], shape)))
+        line.send(Reply("final", Picture(values, (_AXES[down], _AXES[across]), spacing, record["unit"], shape)))

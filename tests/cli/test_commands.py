@@ -9,7 +9,7 @@ import tifffile
 from PIL import Image
 
 from common import error
-from ctrecon.model.errors import flag
+from ctrecon.model.messages import flag
 from ctrecon.model.settings import OPTIONS
 from samples import LOPSIDED, mentions, sinogram
 

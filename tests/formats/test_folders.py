@@ -10,7 +10,7 @@ import tifffile
 import ctrecon
 from ctrecon import InputError, read
 from ctrecon.formats import series
-from ctrecon.survey.scan import Scan
+from ctrecon.reading.scan import Scan
 from samples import counts, mentions, parallel, stack
 
 STACK = stack(3)
@@ -45,7 +45,7 @@ def assert_is_the_scan(scan):
         ("radio_{:06}.tif", "io{:06}.tif", "di{:06}.tif"),
         ("tomo_proj_{}.tif", "tomo_FlatField_{}.tif", "tomo_darkfield_{}.tif"),
         ("p{}.tif", "Flats/p{}.tif", "DARK/p{}.tif"),
-        ("img_{}.tif", "calibration/open_beam/img_{}.tif", "flat/dark_{}.tif"),
+        ("img_{}.tif", "metadata/open_beam/img_{}.tif", "flat/dark_{}.tif"),
         ("tomo/img_{}.tif", "ob/img_{}.tif", "dc/img_{}.tif"),
         ("{}.tif", "flat_run7_{}.tif", "dark_run7_{}.tif"),
     ],

@@ -5,19 +5,19 @@ import ctrecon
 from cases import simulate
 from common import error
 from cones import cone, frames, solved, truth
-from ctrecon.methods.ladder import climb
+from ctrecon.methods.log_search import search_log_scale
 from samples import mentions, parallel, sinogram, stack, textured
 
 
 @pytest.mark.parametrize("rung", [-1.3, 0.0, 0.4, 2.6])
 def test_the_ladder_finds_the_vertex_of_a_parabola(rung):
-    best = climb(lambda tried, beside: (4 + (tried - rung) ** 2) ** 0.5, lowest=-3)
+    best = search_log_scale(lambda tried, beside: (4 + (tried - rung) ** 2) ** 0.5, lowest=-3)
     assert best == pytest.approx((2**rung, 2))
 
 
 def test_the_ladder_keeps_to_its_ends():
-    assert climb(lambda tried, beside: 9 + tried, lowest=-2).factor == 0.25
-    assert climb(lambda tried, beside: 9 - tried, lowest=-2, highest=1).factor == 2
+    assert search_log_scale(lambda tried, beside: 9 + tried, lowest=-2).factor == 0.25
+    assert search_log_scale(lambda tried, beside: 9 - tried, lowest=-2, highest=1).factor == 2
 
 
 @pytest.mark.parametrize(("case", "method"), [(textured, "patches"), (lambda: simulate("sparse", 90, 0.01, 128), "tv")])

@@ -6,8 +6,8 @@ from cases import simulate
 from common import error
 from ctrecon.methods import lp
 from ctrecon.methods.basis_width import basis_width
-from ctrecon.projectors import make_projector
 from ctrecon.projectors.basis import SmoothBasis
+from ctrecon.projectors.table import make_projector
 from samples import LOPSIDED, fan, parallel, sinogram
 
 
@@ -27,7 +27,10 @@ def test_the_fourier_projector_blurs_as_the_basis_does(geometry):
     projector = make_projector(geometry, geometry.grid(), "fourier")
     image = LOPSIDED.image(80).astype(np.float32)
     basis = SmoothBasis(1.2)
-    assert error(projector.on_basis(basis).forward(image), projector.forward(basis.blur(image))) < 2e-3
+    assert (
+        error(projector.on_basis(basis).forward_slice(image), projector.forward_slice(basis.blur(image[None])[0]))
+        < 2e-3
+    )
 
 
 def test_the_width_follows_the_noise():

@@ -56,7 +56,7 @@ def test_classic_keeps_the_order_of_its_sums(monkeypatch):
     geometry = parallel(60, 128)
     options = {"classic": True, "max_iterations": 5}
     usual = reconstruct(sinogram(geometry), geometry, **options)
-    monkeypatch.setattr("ctrecon.projectors.symmetry._LEAST_SIZE", 1000)
+    monkeypatch.setattr("ctrecon.projectors.quartets._LEAST_SIZE", 1000)
     assert list(reconstruct(sinogram(geometry), geometry, **options).history.residual) == list(usual.history.residual)
 
 
@@ -152,7 +152,7 @@ def test_the_preset_finds_one_materials_value_and_hardening(arc):
     hardened = (np.sqrt(1 + 4 * 0.2 * 0.025 * disc.sinogram(geometry)) - 1) / (2 * 0.2)
     result = reconstruct(ctrecon.add_noise(hardened, 0.003), geometry, preset="single-material", segment=True)
     assert result.plan.choices.upper_bound == pytest.approx(0.025, rel=0.05)
-    assert result.plan.choices.hardening == pytest.approx(0.2, abs=0.05)
+    assert result.report()["choices"]["hardening"] == pytest.approx(0.2, abs=0.05)
     assert set(np.unique(result.image)) == {0, 1}
     assert np.mean(result.image != (disc.image(128) > 0.5)) < 0.01
 

@@ -21,7 +21,7 @@ def test_the_kernel_shrinks_every_block():
         shares[0, 0] = 1
         total[block] += idctn(shares * coefficients, norm="ortho") / np.count_nonzero(shares)
         weights[block] += 1 / np.count_nonzero(shares)
-    assert error(shrink_patches(image, 0.8), (total / weights)[5:-5, 5:-5]) < 1e-4
+    assert error(shrink_patches(image[None], 0.8)[0], (total / weights)[5:-5, 5:-5]) < 1e-4
 
 
 @pytest.mark.parametrize("geometry", [parallel(90, 96), fan(120, 96)])

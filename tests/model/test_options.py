@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike
 import ctrecon
 from ctrecon.formats.conventions import CONVENTIONS
 from ctrecon.methods.table import METHODS
-from ctrecon.model.errors import flag
 from ctrecon.model.findings import Finding, decide
 from ctrecon.model.keywords import ReconstructKeywords, ScanKeywords, VolumeKeywords
+from ctrecon.model.messages import flag
 from ctrecon.model.options import Panel
 from ctrecon.model.settings import OPTIONS, PreparationOptions, ScanOptions, SolverOptions
-from ctrecon.projectors import MODELS
+from ctrecon.projectors.table import MODELS
 from ctrecon.solvers.search import SPACES
 
 REFERENCE = (Path(__file__).parents[2] / "docs/reference.md").read_text(encoding="utf-8")
@@ -30,8 +30,9 @@ def test_the_keywords_are_the_options():
 @pytest.mark.parametrize("group", [ScanOptions, PreparationOptions, SolverOptions])
 def test_the_keywords_have_the_types_of_the_options(group):
     keywords = typing.get_type_hints(VolumeKeywords)
-    for name, kind in typing.get_type_hints(group, localns={"ArrayLike": ArrayLike}).items():
-        assert keywords[name] == kind | None, name
+    kinds = typing.get_type_hints(group, localns={"ArrayLike": ArrayLike})
+    for name in group.declared():
+        assert keywords[name] == kinds[name] | None, name
 
 
 @pytest.mark.parametrize("panel", Panel)

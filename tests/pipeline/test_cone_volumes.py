@@ -7,6 +7,7 @@ import pytest
 import ctrecon
 from common import error
 from cones import DISTANCES, TYPED, cone, frames, solved
+from ctrecon.pipeline.memory_needs import block_bytes
 from ctrecon.runtime.engines import InProcess
 
 OPTIONS = {"cone": True, "center": 23.5, "workers": 1, **DISTANCES}
@@ -19,7 +20,7 @@ def _scan(_in_empty_folder):
 
 def allow_memory(monkeypatch, method, share):
     """So much of what the whole volume would take."""
-    whole = solved(method, "long").plan.slab_bytes(range(cone().rows))
+    whole = block_bytes(solved(method, "long").plan, range(cone().rows))
     monkeypatch.setattr(InProcess, "memory", lambda engine: share * whole)
 
 

@@ -9,7 +9,7 @@ import ctrecon
 from cases import simulate_stack
 from common import error
 from cones import SOLIDS, TYPED, frames
-from ctrecon.pipeline.joint import reach
+from ctrecon.pipeline import reach
 from samples import fan, mentions, parallel, sinogram, stack
 
 GEOMETRY = parallel(48, 72)

@@ -49,7 +49,7 @@ def test_the_cause_is_named_and_the_advice_works(cli, case, method):
 def test_a_misfit_without_a_known_cause_lists_no_options(method):
     shuffled = sinogram(parallel(90))[np.random.default_rng(0).permutation(90)]
     warning = ctrecon.reconstruct(shuffled, parallel(90), method=method).warnings[0]
-    assert "contradict each other" in warning and "--" not in warning
+    assert "are inconsistent" in warning and "--" not in warning
 
 
 def test_saturation_is_named_but_air_without_noise_is_not():

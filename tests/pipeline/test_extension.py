@@ -40,8 +40,10 @@ class RowBlur(Correction):
     def margin(self):
         return self.reach
 
-    def apply(self, slab):
-        return replace(slab, values=uniform_filter1d(slab.values, 2 * self.reach + 1, axis=0, mode="nearest"))
+    def apply(self, projections):
+        return replace(
+            projections, values=uniform_filter1d(projections.values, 2 * self.reach + 1, axis=1, mode="nearest")
+        )
 
 
 @pytest.mark.parametrize("slices", [":", "7", "3:30:4", "20:2:-1"])
@@ -63,7 +65,7 @@ class LeastSquares(Method):
 
     gain: float = 0.0
 
-    def tune(self, conditions, samples):
+    def tune(self, conditions, projections):
         return Finding({"gain": 2.0})
 
     def solve(self, problem, observer):

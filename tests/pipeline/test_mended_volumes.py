@@ -8,8 +8,6 @@ import pytest
 
 import ctrecon
 from common import error
-from ctrecon.corrections.sorted_stripes import SortedStripes
-from ctrecon.model.slab import Slab
 from faulty_scans import raw_scan
 from raw_scans import BODY, Scanner
 
@@ -42,7 +40,7 @@ def test_a_slice_is_the_same_alone_in_a_volume_and_resumed(faults):
 def test_compare_and_info_see_the_same_corrections(cli):
     scan = raw_scan(["tilt", "rings"])
     np.savez("scan.npz", data=scan.frames, **scan.options)
-    assert "mended    rings, tilt" in cli("info scan.npz").out
+    assert "corrected rings, tilt" in cli("info scan.npz").out
     trial = ctrecon.compare("scan.npz", p=1.2, methods="sesop", slices=scan.row).trials[1]
     assert error(trial.image, scan.slice().image) < 1e-3
 
@@ -58,7 +56,7 @@ def as_version_1(rings):
 
 
 @pytest.mark.parametrize("rings", [False, True])
-def test_a_volume_from_before_the_corrections_goes_on_as_it_began(rings):
+def test_a_volume_from_before_the_corrections_goes_on_with_only_those_asked_for(rings):
     scan = raw_scan(["rings", "flicker"], scanner=Scanner(BODY, 40, 4))
     options = {"method": "fbp", "center": scan.scanner.center, "wide": False, **scan.options}
     interrupted(scan.frames, "volume.npy", corrections=False, **options)
@@ -69,11 +67,5 @@ def test_a_volume_from_before_the_corrections_goes_on_as_it_began(rings):
     interrupted(scan.frames, "volume.npy", resume=True, **options)
     ctrecon.reconstruct_volume(scan.frames, "volume.npy", resume=True, workers=1, **options)
 
-    as_then = {"method": "fbp", "projector": "lengths", "corrections": False, "wide": False}  # FBP by interpolation
-    plain = ctrecon.reconstruct(scan.frames, slices=3, **options | as_then | {"rings": False})
-    line_integrals = -np.log(
-        (scan.frames - scan.options["dark"]) / (scan.options["flat"].mean(0) - scan.options["dark"])
-    )
-    slab = Slab(line_integrals.swapaxes(0, 1), np.ones(1), range(4))
-    sorted_out = ctrecon.reconstruct(SortedStripes().apply(slab).values[3], plain.plan.geometry, **as_then)
-    assert error(np.load("volume.npy")[3], (sorted_out if rings else plain).image) < 1e-4
+    as_then = options | {"corrections": False, "rings": rings}
+    assert error(np.load("volume.npy")[3], ctrecon.reconstruct(scan.frames, **as_then).image[3]) < 1e-4

@@ -10,8 +10,8 @@ import zarr
 import ctrecon
 from common import error
 from ctrecon import InputError, reconstruct_volume
-from ctrecon.pipeline import slab_jobs
 from ctrecon.pipeline.volume.workspace import Workspace
+from ctrecon.projectors import reuse
 from samples import LOPSIDED, mentions, stack, write_exchange
 
 STACK = stack(6)
@@ -177,7 +177,7 @@ def test_only_its_own_folders_are_replaced(cli):
 
 
 def test_a_worker_builds_its_projector_once(monkeypatch):
-    built, make = [], slab_jobs.make_projector
-    monkeypatch.setattr(slab_jobs, "make_projector", lambda *arguments: built.append(1) or make(*arguments))
+    built, make = [], reuse.make_projector
+    monkeypatch.setattr(reuse, "make_projector", lambda *arguments: built.append(1) or make(*arguments))
     reconstruct_volume("scan.npy", "v.npy", workers=1)
     assert len(built) == 1

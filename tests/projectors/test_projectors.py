@@ -7,9 +7,9 @@ from skimage.transform import radon
 import ctrecon
 from common import error
 from ctrecon import FanBeam, ParallelBeam
-from ctrecon.projectors import make_projector
 from ctrecon.projectors.lengths import length_matrix
-from ctrecon.projectors.symmetry import find_quartets
+from ctrecon.projectors.quartets import find_quartets
+from ctrecon.projectors.table import make_projector
 from ctrecon.runtime.threads import use_threads
 from peers import Astra
 from samples import LOPSIDED, fan, parallel

@@ -13,6 +13,7 @@ from ctrecon.formats.series import matching_files, open_picture
 from ctrecon.formats.settings_file import Settings
 from ctrecon.formats.stored import InMemory, read_whole
 from ctrecon.model.limits import MAX_VIEWS
+from ctrecon.model.messages import Message
 
 _BRIGHTER = 1.1
 
@@ -28,10 +29,14 @@ def _with_darks(recording: Recording, paths: list[Path], frames: float, projecti
         return replace(recording, darks=fields)
     darkest = np.quantile(read_whole(open_picture(projection).stored), 0.01)
     if np.median(read_whole(fields[0].stored)) <= _BRIGHTER * darkest:
-        doubt = f"{paths[0].name} is taken as a mean; if it is the sum of DARK_N frames, give their mean with --dark"
+        doubt = Message(
+            "{} is taken as a mean; if it is the sum of DARK_N frames, give their mean with {dark}", paths[0].name
+        )
         return replace(recording.with_warning(doubt), darks=fields)
     means = tuple(replace(field, stored=InMemory(read_whole(field.stored) / frames)) for field in fields)
-    return replace(recording.with_remark(f"{paths[0].name} is a sum, and is divided by DARK_N (--dark)"), darks=means)
+    return replace(
+        recording.with_remark(Message("{} is a sum, and is divided by DARK_N ({dark})", paths[0].name)), darks=means
+    )
 
 
 def read_scan(path: Path, key: str | None) -> Recording:
@@ -49,7 +54,7 @@ def read_scan(path: Path, key: str | None) -> Recording:
     darks = _first_matching(path.parent, "dark.edf", "darkHST*.edf", "darkend*.edf")
     pixel = settings.value("PixelSize") / 1000
     if pixel > 0:
-        recording = recording.with_remark(f"The pixels: {pixel:.7g} mm, from PixelSize (--bin-width)")
+        recording = recording.with_remark(Message("The pixels: {:.7g} mm, from PixelSize ({bin_width})", pixel))
         recording = replace(recording, bin_width=float(f"{pixel:.12g}"), unit="mm")
     return replace(
         _with_darks(recording, darks, settings.value("DARK_N"), paths[0]),

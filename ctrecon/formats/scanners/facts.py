@@ -6,6 +6,7 @@ from ctrecon.formats.recording import Recording
 from ctrecon.formats.settings_file import Number, Settings
 from ctrecon.model.arrays import Array
 from ctrecon.model.errors import InputError
+from ctrecon.model.messages import Message, Setting
 
 _LAMINOGRAPHY = 3.0  # degrees
 _HARMLESS_TILT = 0.2
@@ -18,12 +19,13 @@ def with_cone(
     if detector.value < source.value:
         raise InputError(f"{name}: {detector.key} is less than {source.key}, so the detector is too near; correct it")
     facts = [
-        ("Source to axis", source, "--source-distance"),
-        ("Source to detector", detector, "--detector-distance"),
-        ("The detector's pitch", width, "--bin-width"),
+        ("Source to axis", source, Setting("source_distance")),
+        ("Source to detector", detector, Setting("detector_distance")),
+        ("The detector's pitch", width, Setting("bin_width")),
     ]
     for label, number, option in facts:
-        recording = recording.with_remark(f"{label}: {number.value:.7g} {unit}, from {number.key} ({option})")
+        remark = Message("{}: {:.7g} {}, from {} ({})", label, number.value, unit, number.key, option)
+        recording = recording.with_remark(remark)
     return replace(
         recording,
         cone=True,
@@ -38,7 +40,7 @@ def with_cone(
 def with_angles(recording: Recording, degrees: Array, keys: str) -> Recording:
     """No maker's sense of rotation is confirmed."""
     recording = recording.with_remark(
-        f"The angles: {degrees[0]:.7g} to {degrees[-1]:.7g}, from {keys} (--arc, --angles)"
+        Message("The angles: {:.7g} to {:.7g}, from {} ({arc}, {angles})", degrees[0], degrees[-1], keys)
     )
     return replace(recording, angles=degrees, angle_unit="degrees", hints=replace(recording.hints, sense=True))
 
@@ -47,7 +49,8 @@ def with_white_level(recording: Recording, level: Number | None) -> Recording:
     if level is None or level.value <= 0:
         return recording
     return replace(
-        recording.with_remark(f"Air reads {level.value:g}, from {level.key} (--flat)"), flat_level=level.value
+        recording.with_remark(Message("Air reads {:g}, from {} ({flat})", level.value, level.key)),
+        flat_level=level.value,
     )
 
 

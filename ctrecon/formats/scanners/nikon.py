@@ -13,6 +13,7 @@ from ctrecon.formats.series import file_beside
 from ctrecon.formats.settings_file import Settings, text_of
 from ctrecon.model.arrays import Array
 from ctrecon.model.errors import InputError
+from ctrecon.model.messages import Message
 from ctrecon.model.units import UNITS_IN_MM
 
 _INDEX_AND_ANGLE = re.compile(r"\s*\d+\s*[:\t ]\s*([-+]?\d+(?:[.,]\d*)?(?:[eE][-+]?\d+)?)")
@@ -48,7 +49,9 @@ def _with_angles(recording: Recording, settings: Settings, count: int) -> Record
         return facts.with_angles(recording, start + planned, "InitialAngle and AngularStep")
     switch = settings.entry("AngleFile_Use")
     if step and not (switch and switch.is_on):
-        doubt = f"{path.name} disagrees with AngularStep, and its angles are used; if they are wrong, set --arc"
+        doubt = Message(
+            "{} disagrees with AngularStep, and its angles are used; if they are wrong, set {arc}", path.name
+        )
         recording = recording.with_warning(doubt)
     recording = replace(recording, files=(*recording.files, path))
     return facts.with_angles(recording, start + logged, f"InitialAngle and {path.name}")

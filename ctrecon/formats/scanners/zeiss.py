@@ -19,6 +19,7 @@ from ctrecon.formats.settings_file import Number
 from ctrecon.formats.stored import InMemory, Stored
 from ctrecon.model.arrays import Array
 from ctrecon.model.errors import DamagedFile, InputError
+from ctrecon.model.messages import Message
 
 _TYPES = {5: "<u2", 10: "<f4"}
 _CONE = 1  # of XrayGeometry
@@ -134,7 +135,7 @@ def _with_lengths(recording: Recording, streams: _Streams) -> Recording:
         if is_monotonic(heights) and np.ptp(heights) > _HELICAL_FEED * rows * micrometres:
             raise facts.refuse_helix(streams.name, "YPosition keeps changing")
     if streams.has("ImageInfo/XrayGeometry") and streams.whole_number("ImageInfo/XrayGeometry") != _CONE:
-        remark = f"A parallel beam, from XrayGeometry; the pixels: {voxel:g} mm, from PixelSize (--bin-width)"
+        remark = Message("A parallel beam, from XrayGeometry; the pixels: {:g} mm, from PixelSize ({bin_width})", voxel)
         return replace(recording.with_remark(remark), bin_width=voxel, unit="mm")
     source = Number(_distance(streams, "StoRADistance", "Source Z", count), "StoRADistance")
     if not source.value:

@@ -9,27 +9,29 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Unpack
 
-from ctrecon.model.errors import InputError, MissingFile, require_count
+from ctrecon.model.errors import InputError, MissingFile, refusal, require_count, warn
 from ctrecon.model.geometry import Geometry
 from ctrecon.model.keywords import VolumeKeywords
-from ctrecon.model.wording import public, warn
+from ctrecon.model.messages import Setting
 from ctrecon.output.files import VOLUME_SUFFIXES, check_outputs
+from ctrecon.pipeline.memory_needs import least_bytes
+from ctrecon.pipeline.opening import open_scan
 from ctrecon.pipeline.plan import Plan
 from ctrecon.pipeline.planning import draft_plan
-from ctrecon.pipeline.request import parse_request
+from ctrecon.pipeline.request import Request, parse_request
 from ctrecon.pipeline.volume import export
 from ctrecon.pipeline.volume.identity import request_as_begun
 from ctrecon.pipeline.volume.result import VolumeResult
 from ctrecon.pipeline.volume.run import VolumeRun
 from ctrecon.pipeline.volume.steps import Progress
 from ctrecon.pipeline.volume.workspace import Workspace
+from ctrecon.reading.sources import Source, named_files
 from ctrecon.runtime.engines import Engine, cluster, local
-from ctrecon.runtime.files import is_disk_full, suffix, touched_files
+from ctrecon.runtime.files import is_disk_full, suffix
 from ctrecon.runtime.locks import exclusive
 from ctrecon.runtime.memory import available_memory, memory_for_work
 from ctrecon.runtime.text import format_bytes
 from ctrecon.runtime.threads import core_count, thread_count, use_threads
-from ctrecon.survey.sources import Source, as_scan, named_files
 
 _WORKER_BYTES = 2e8  # Python and the libraries
 
@@ -38,12 +40,11 @@ def _local_engine(
     plan: Plan, slices: range, workers: int | None, threads: int | None
 ) -> AbstractContextManager[Engine]:
     """A slice a core scales better than threads within a slice, as far as the memory goes."""
-    if plan.reach:
-        workers = workers or plan.reach.useful_workers(slices)
     cores = min(core_count(), threads or core_count())
-    room_for = max(1, int(available_memory() // (plan.least_bytes(slices) + _WORKER_BYTES)))
-    workers = min(workers or cores, core_count(), len(slices), room_for)
-    while plan.reach and workers > 1 and memory_for_work(workers) < plan.least_bytes(slices):
+    room_for = max(1, int(available_memory() // (least_bytes(plan, slices) + _WORKER_BYTES)))
+    workers = workers or min(cores, plan.reach.useful_workers(slices))
+    workers = min(workers, core_count(), len(slices), room_for)
+    while plan.is_coupled and workers > 1 and memory_for_work(workers) < least_bytes(plan, slices):
         workers -= 1
     if multiprocessing.current_process().daemon:  # such as a Pool's, which may have no children
         workers = 1
@@ -88,10 +89,10 @@ def _naming_causes(run: VolumeRun) -> Iterator[None]:
     try:
         yield
     except MissingFile as error:
-        if touched_files(run.scan.stamps):
+        if run.scan.inputs.touched():
             raise
         raise InputError(
-            f"a worker cannot see {run.scan.files[0]}, which this machine can; "
+            f"a worker cannot see {run.scan.inputs.files[0]}, which this machine can; "
             "give every worker the input under that path"
         ) from error
     except OSError as error:
@@ -108,7 +109,54 @@ def _ignore_progress(stage: str, done: int, total: int) -> None:
     pass
 
 
-@public
+def write_volume(
+    source: Source,
+    geometry: Geometry | None,
+    request: Request,
+    outputs: list[Path],
+    scheduler: Any,
+    workers: int | None,
+    resume: bool,
+    on_progress: Progress | None,
+) -> VolumeResult:
+    started = time.perf_counter()
+    require_count("the number of outputs", len(outputs))
+    if workers is not None:
+        require_count(Setting("workers"), workers)
+    threads = request.solver.threads
+    with use_threads(threads), ExitStack() as held:
+        scan, request = open_scan(source, geometry, request)
+        _check_outputs(outputs, [*scan.inputs.files, *named_files(request.solver.support)])
+        volumes = [path for path in outputs if suffix(path) != ".png"] or outputs[:1]
+        for path in {path.resolve(): path for path in volumes}.values():
+            held.enter_context(exclusive(path))
+        workspace = Workspace.beside(volumes[0])
+        workspace.require_free()
+        earlier = workspace.manifest()
+        if earlier and not resume and workspace.done(earlier["size"]):
+            raise refusal(
+                "{} holds an unfinished volume; add {resume}, or delete it", workspace.folder.name, resume=True
+            )
+        record = _finished_record(volumes[0]) if resume and not earlier else None
+        begun = (earlier or record) if resume else None
+        as_begun = request
+        if begun:
+            as_begun = request_as_begun(request, begun["identity"], workspace.folder if earlier else volumes[0])
+        draft = draft_plan(scan, as_begun)
+        if scheduler:
+            engine: Engine = held.enter_context(cluster(scheduler))
+        else:
+            engine = held.enter_context(_local_engine(draft.plan, scan.slices, workers, threads))
+        run = VolumeRun(draft, outputs, workspace, engine, on_progress or _ignore_progress, started)
+        with _naming_causes(run):
+            result = _resumed(run, volumes[0], earlier, record) if begun else None
+            if result is None:
+                if as_begun is not request:
+                    run = replace(run, draft=draft_plan(scan, request))
+                result = run.complete(run.start_afresh())
+    return result
+
+
 def reconstruct_volume(
     source: Source,
     output: str | Path | Sequence[str | Path],
@@ -154,41 +202,7 @@ def reconstruct_volume(
     >>> numpy.load("volume.npy").shape, result.failed
     ((3, 80, 80), {})
     """
-    started = time.perf_counter()
-    request = parse_request(options)
-    names = [output] if isinstance(output, str | Path) else output
-    outputs = [Path(name) for name in names]
-    require_count("the number of outputs", len(outputs))
-    if workers is not None:
-        require_count("--workers", workers)
-    threads = request.solver.threads
-    with use_threads(threads), ExitStack() as held:
-        scan = as_scan(source, geometry, request.scan, request.preparation.corrections)
-        _check_outputs(outputs, [*scan.files, *named_files(request.solver.support)])
-        volumes = [path for path in outputs if suffix(path) != ".png"] or outputs[:1]
-        for path in {path.resolve(): path for path in volumes}.values():
-            held.enter_context(exclusive(path))
-        workspace = Workspace.beside(volumes[0])
-        workspace.require_free()
-        earlier = workspace.manifest()
-        if earlier and not resume and workspace.done(earlier["size"]):
-            raise InputError(f"{workspace.folder.name} holds an unfinished volume; add --resume, or delete it")
-        record = _finished_record(volumes[0]) if resume and not earlier else None
-        begun = (earlier or record) if resume else None
-        as_begun = request
-        if begun:
-            as_begun = request_as_begun(request, begun["identity"], workspace.folder if earlier else volumes[0])
-        draft = draft_plan(scan, as_begun)
-        if scheduler:
-            engine: Engine = held.enter_context(cluster(scheduler))
-        else:
-            engine = held.enter_context(_local_engine(draft.plan, scan.slices, workers, threads))
-        run = VolumeRun(scan, draft, outputs, workspace, engine, on_progress or _ignore_progress, started)
-        with _naming_causes(run):
-            result = _resumed(run, volumes[0], earlier, record) if begun else None
-            if result is None:
-                if as_begun is not request:
-                    run = replace(run, draft=draft_plan(scan, request))
-                result = run.complete(run.start_afresh())
+    outputs = [Path(name) for name in ([output] if isinstance(output, str | Path) else output)]
+    result = write_volume(source, geometry, parse_request(options), outputs, scheduler, workers, resume, on_progress)
     warn([*result.record["warnings"], *result.failures()])
-    return result.worded()
+    return result

@@ -8,9 +8,9 @@ from typing import Any
 from ctrecon.formats.own_pictures import is_own_picture
 from ctrecon.formats.sidecar import sidecar_path
 from ctrecon.formats.table import format_of
-from ctrecon.model.errors import InputError
+from ctrecon.model.errors import refusal
 from ctrecon.output.files import require_own_json
-from ctrecon.output.images import Calibration, tiff_record, write_stack
+from ctrecon.output.images import Header, tiff_record, write_stack
 from ctrecon.pipeline.volume.workspace import Workspace
 from ctrecon.pipeline.volume.zarr_output import additions_to_arrays, group_attributes, has_additions, write_zarr
 from ctrecon.runtime.files import remove, suffix, write_text
@@ -44,10 +44,10 @@ def require_replaceable(path: Path) -> None:
     if suffix(path) != ".zarr" or not path.is_dir() or not any(path.iterdir()):
         return
     if stored_record(path) is None:
-        raise InputError(f"{path} is a folder that ctrecon did not write; move it, or change -o")
+        raise refusal("{} is a folder that ctrecon did not write; move it, or change {output}", path)
     additions = additions_to_arrays(path)
     if additions:
-        raise InputError(f"{additions[0]} lies inside an array that would be replaced; move it, or change -o")
+        raise refusal("{} lies inside an array that would be replaced; move it, or change {output}", additions[0])
 
 
 def incomplete_name(path: Path) -> Path:
@@ -69,16 +69,16 @@ def remove_incomplete(paths: Sequence[Path]) -> None:
             remove(sidecar_path(path))
 
 
-def export(paths: Sequence[Path], workspace: Workspace, calibration: Calibration) -> None:
-    shape = tuple(calibration.record["shape"])
+def export(paths: Sequence[Path], workspace: Workspace, header: Header) -> None:
+    shape = tuple(header.record["shape"])
     for path in paths:
         if suffix(path) == ".zarr":
-            write_zarr(path, workspace, calibration)
+            write_zarr(path, workspace, header)
         elif suffix(path) == ".png":
             from ctrecon.output.plots import plot_cuts
 
-            plot_cuts(path, workspace.slices(shape), shape, calibration)
+            plot_cuts(path, workspace.slices(shape), shape, header)
         else:
-            write_stack(path, workspace.slices(shape), shape, calibration)
+            write_stack(path, workspace.slices(shape), shape, header)
         if suffix(path) in _WITH_SIDECAR:
-            write_text(sidecar_path(path), json.dumps(calibration.record, indent=1))
+            write_text(sidecar_path(path), json.dumps(header.record, indent=1))

@@ -11,13 +11,15 @@ import numpy as np
 
 from ctrecon.formats.frames import Frames
 from ctrecon.model.arrays import Array
-from ctrecon.model.errors import InputError, flag
+from ctrecon.model.errors import refusal
+from ctrecon.model.messages import Message, Setting, flag, joined
+from ctrecon.model.symmetry import Symmetry
 from ctrecon.pipeline.plan import Plan
 from ctrecon.pipeline.report import plain_settings
 from ctrecon.pipeline.request import Request
 from ctrecon.pipeline.volume.tiles import Tiling, digest_tile, tile_path
+from ctrecon.reading.scan import Scan
 from ctrecon.runtime.engines import Engine
-from ctrecon.survey.scan import Scan
 
 VALUES = "the input"
 FIELDS = "--flat or --dark"
@@ -36,54 +38,62 @@ def _digest(*arrays: Any) -> str:
 
 def run_identity(scan: Scan, plan: Plan) -> dict[str, Any]:
     """All that shapes the volume but the measured values. Each key is how a message names it."""
-    settings = plain_settings(plan.solver, plan.preparation) | {"threads": None}
+    settings = plain_settings(plan.solver, plan.preprocessing.options) | {"threads": None}
     if plan.mask is not None:
         settings["support"] = _digest(plan.mask)
     return {
         **{flag(name): value for name, value in settings.items()},
         "--binning": scan.binning,
-        "--cone": not scan.geometry.is_planar,
-        "--curved": scan.geometry.flattened() is not None,
+        "--cone": scan.geometry.rows > 1,
+        "--curved": Symmetry.FLAT not in scan.geometry.symmetry(),
         "--phase": scan.phase and list(astuple(scan.phase)),
         "--center-row": scan.center_row,
         # If slices are solved together, others of the same count could be read from the same rows.
-        "--slices": [scan.slices.start, scan.slices.step] if plan.reach else None,
+        "--slices": [scan.slices.start, scan.slices.step] if plan.is_coupled else None,
         "the scan's shape": list(scan.shape),
         "the detector": {"bins": scan.geometry.bins, **scan.geometry.lengths()},
         "the list of angles": _digest(scan.geometry.angles_deg.round(9)),
-        "--center": scan.geometry.center if scan.center_source else None,
-        "--convention": scan.convention,
+        "--center": scan.geometry.center if scan.claims.center_source else None,
+        "--convention": scan.claims.convention,
         "--unit": scan.unit,
         "--data": scan.intensity,
         "--data inverted": scan.detector.inverted,
-        "--axis": scan.transposed,
+        "--axis": scan.pixels.transposed,
         FIELDS: _digest(scan.flat, scan.dark),
     }
 
 
 def request_as_begun(request: Request, earlier: dict[str, Any], place: Path) -> Request:
-    """A volume from before faults were mended and slices coupled goes on without either, so that its halves match."""
+    """A volume from before faults were sought and slices coupled goes on without either: its options say so."""
     if flag("corrections") in earlier:
         return request
     options = request.preparation
-    given = vars(options) | vars(request.solver)
+    given = plain_settings(options, request.solver)
     for name in "zingers", "flicker", "align", "tilt", "couple":
         if given[name]:
-            raise InputError(
-                f"cannot resume: {place.name} was begun without {flag(name)}; leave it out, or delete {place.name}"
+            raise refusal(
+                "cannot resume: {} was begun without {}; leave it out, or delete {}",
+                place.name,
+                Setting(name, given[name] is True or None),
+                place.name,
             )
     preparation = replace(options, corrections=False, rings=bool(options.rings))
-    return replace(request, preparation=preparation, solver=replace(request.solver, couple=False))
+    return replace(request, preparation=preparation, solver=replace(request.solver, couple=False), preprocessed=None)
+
+
+def _named(key: str) -> Message:
+    """The keys are stored, with their options as they are typed."""
+    return joined([Setting(word[2:].replace("-", "_")) if word[:2] == "--" else word for word in key.split()], " ")
 
 
 def require_same(earlier: dict[str, Any], now: dict[str, Any], place: Path, ignored: Collection[str] = ()) -> None:
     """Only what the earlier run recorded is compared, so that a later release may add options."""
-    for name, value in earlier.items():
-        if name not in ignored and now.get(name) != value:
-            values = f" (then {value}, now {now.get(name)})" if len(f"{value}") < 24 else ""
-            raise InputError(
-                f"cannot resume: {name} differs from the run that made {place.name}{values}; "
-                f"repeat that run's input and options, or delete {place.name}"
+    for key, value in earlier.items():
+        if key not in ignored and now.get(key) != value:
+            values = f" (then {value}, now {now.get(key)})" if len(f"{value}") < 24 else ""
+            remedy = f"repeat that run's input and options, or delete {place.name}"
+            raise refusal(
+                "cannot resume: {} differs from the run that made {}{}; {}", _named(key), place.name, values, remedy
             )
 
 

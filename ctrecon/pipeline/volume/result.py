@@ -1,13 +1,13 @@
 """What a volume run returns, and its summary of the slices."""
 
 from collections import Counter, defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ctrecon.model.wording import worded
+from ctrecon.estimates.grey import thumbnail
+from ctrecon.model.messages import Message, joined
 from ctrecon.runtime.text import brief, counted, dimensions, listing, plural
-from ctrecon.survey.grey import thumbnail
 
 _FOR_RESUMING = ("format", "version", "identity", "tiling")
 
@@ -59,18 +59,12 @@ class VolumeResult:
         volume = next(filter(None, map(open_finished, self.outputs)), None)
         return thumbnail(volume.slice(volume.shape[0] // 2)) if volume else self.outputs[0].read_bytes()
 
-    def worded(self) -> "VolumeResult":
-        """For whoever is calling."""
-        lines = {name: worded(self.record[name]) for name in ("assumed", "warnings")}
-        failed = {index: worded([cause])[0] for index, cause in self.failed.items()}
-        return replace(self, failed=failed, record=self.record | lines)
-
     def failures(self) -> list[str]:
         """One line for each cause."""
         slices_by_cause = defaultdict(list)
         for index, cause in self.failed.items():
             slices_by_cause[cause].append(index)
-        return [f"{name_slices(indices)} failed: {cause}" for cause, indices in slices_by_cause.items()]
+        return [Message("{} failed: {}", name_slices(indices), cause) for cause, indices in slices_by_cause.items()]
 
     def report(self) -> dict[str, Any]:
         """The record and this run's figures as plain values, as ``--json`` prints them."""
@@ -95,8 +89,8 @@ def doubtful_slices(done: dict[int, dict[str, Any]]) -> list[str]:
     doubtful = sorted(index for index, figures in done.items() if figures["warnings"])
     if not doubtful:
         return []
-    first = "; ".join(done[doubtful[0]]["warnings"])
-    return [f"In {name_slices(doubtful)}, as in the first of them: {first}"]
+    first = joined(done[doubtful[0]]["warnings"], "; ")
+    return [Message("In {}, as in the first of them: {}", name_slices(doubtful), first)]
 
 
 def _slice_warnings(done: dict[int, dict[str, Any]]) -> list[str]:

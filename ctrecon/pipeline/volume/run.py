@@ -9,14 +9,16 @@ from pathlib import Path
 from typing import Any
 
 from ctrecon.formats.stored import InMemory
-from ctrecon.model.errors import InputError
-from ctrecon.output.images import Calibration
+from ctrecon.model.errors import InputError, refusal
+from ctrecon.model.messages import Message, as_flags
+from ctrecon.output.images import Header
 from ctrecon.pipeline.checksums import slice_checksums
+from ctrecon.pipeline.draft import Draft
+from ctrecon.pipeline.memory_needs import block_bytes
 from ctrecon.pipeline.plan import Plan
-from ctrecon.pipeline.planning import Draft
 from ctrecon.pipeline.report import describe
 from ctrecon.pipeline.slab_jobs import Failures
-from ctrecon.pipeline.slabs import joint_slabs, solve_slabs, with_slabs
+from ctrecon.pipeline.slabs import coupled_slabs, solve_slabs, with_slabs
 from ctrecon.pipeline.tuning import tune
 from ctrecon.pipeline.volume import export
 from ctrecon.pipeline.volume.identity import FIELDS, VALUES, read_input, require_same, run_identity
@@ -25,26 +27,39 @@ from ctrecon.pipeline.volume.result import VolumeResult, summarise
 from ctrecon.pipeline.volume.steps import Progress, StepProgress
 from ctrecon.pipeline.volume.stored_plan import record_plan, restore_plan
 from ctrecon.pipeline.volume.tiles import Staged, Tiling
-from ctrecon.pipeline.volume.workspace import Workspace
+from ctrecon.pipeline.volume.workspace import VERSION, Workspace
+from ctrecon.reading.readings import Readings
+from ctrecon.reading.scan import Scan
 from ctrecon.runtime.engines import Engine, InProcess
-from ctrecon.runtime.files import remove, suffix, touched_files
+from ctrecon.runtime.files import remove, suffix
 from ctrecon.runtime.text import format_bytes
 from ctrecon.solvers.driver import Observer
-from ctrecon.survey.readings import Readings
-from ctrecon.survey.scan import Scan
 
 _SLAB_LEEWAY = 1.2  # the memory that a job may plan for is less than what is free
 
 
+def _begun_earlier(kept: int, count: int) -> Message:
+    return Message(
+        "An earlier release of ctrecon began this volume. Its {} of the {} slices are kept and this release made the "
+        "others, so they may not match; for slices that are all alike, run again without {resume}",
+        kept,
+        count,
+        resume=True,
+    )
+
+
 @dataclass(frozen=True, eq=False)
 class VolumeRun:
-    scan: Scan
     draft: Draft
     outputs: list[Path]
     workspace: Workspace
     engine: Engine
     on_progress: Progress
     started: float
+
+    @property
+    def scan(self) -> Scan:
+        return self.draft.scan
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -54,7 +69,7 @@ class VolumeRun:
     @property
     def readings(self) -> Readings:
         """All that the slabs read."""
-        return self.draft.plan.scan_readings(self.scan)
+        return self.draft.plan.readings_for(self.scan.slices, self.scan.detector)
 
     @property
     def in_memory(self) -> bool:
@@ -92,29 +107,35 @@ class VolumeRun:
             needed = self.disk_needed(folder)
             free = shutil.disk_usage(folder).free
             if needed > free:
-                raise InputError(
-                    f"this volume needs {format_bytes(needed)} of disk in {folder} and {format_bytes(free)} is free; "
-                    "make room and run again, with or without --resume, or give -o another disk"
+                raise refusal(
+                    "this volume needs {} of disk in {} and {} is free; make room and run again, with or without "
+                    "{resume}, or give {output} another disk",
+                    format_bytes(needed),
+                    folder,
+                    format_bytes(free),
+                    resume=True,
                 )
 
     def start_afresh(self) -> dict[str, Any]:
         """Make the choices, read the input once, and write the manifest."""
         tiling = Tiling.of(self.readings.frames, self.in_memory)
         draft = self.draft
-        if draft.plan.reach:
+        if draft.plan.is_coupled:
             plan = with_slabs(draft.plan, self.scan.slices, self.engine.memory(), self.engine.workers)
             draft = replace(draft, plan=plan)
         self.workspace.clear()
         self._require_disk()
         self.workspace.prepare(self.shape)
-        tuned = tune(self.scan, draft)
+        tuned = tune(draft)
         digest, checksums = self._read_input(tiling, tiling.staged)
+        notes = tuned.notes + self.scan.inputs.change_notes()
         manifest = {
             "identity": run_identity(self.scan, tuned.plan) | {VALUES: digest},
             "checksums": checksums,
             "tiling": asdict(tiling),
             **record_plan(tuned.plan),
-            **asdict(tuned.notes + self.scan.change_notes()),
+            "assumed": notes.assumed,
+            "warnings": notes.warnings,
         }
         self.workspace.commit(manifest)
         return manifest
@@ -147,6 +168,9 @@ class VolumeRun:
             remove(self.workspace.staging)
         self.workspace.prepare(self.shape)
         manifest = earlier | {"identity": {name: now[name] for name in earlier["identity"]}, "checksums": checksums}
+        kept = len(self.workspace.done(self.shape[1]))
+        if earlier["version"] < VERSION and 0 < kept < self.shape[0]:
+            manifest["warnings"] = [*earlier["warnings"], _begun_earlier(kept, self.shape[0])]
         self.workspace.commit(manifest)
         return manifest
 
@@ -157,16 +181,19 @@ class VolumeRun:
 
     def _require_unchanged_input(self, manifest: dict[str, Any]) -> None:
         changed = bool(self._from_other_input(manifest["checksums"]))
-        if not changed and touched_files(self.scan.stamps):
+        if not changed and self.scan.inputs.touched():
             try:
                 _, checksums = self._read_input(Tiling(**manifest["tiling"]))
             except InputError:
                 checksums = []
             changed = checksums != manifest["checksums"]
         if changed:
-            raise InputError(
-                f"the input {self.scan.name} changed during the run, so no volume was written; put it back as it was "
-                f"and add --resume, or delete {self.workspace.folder.name} and run again"
+            raise refusal(
+                "the input {} changed during the run, so no volume was written; put it back as it was and add "
+                "{resume}, or delete {} and run again",
+                self.scan.name,
+                self.workspace.folder.name,
+                resume=True,
             )
 
     def as_chosen_in(self, manifest: dict[str, Any]) -> "VolumeRun":
@@ -174,16 +201,18 @@ class VolumeRun:
 
     def _require_room_for_slabs(self, plan: Plan, missing: list[int]) -> None:
         """They were cut for the memory that was free then, and other cuts would change the slices."""
-        slabs = [run for run in joint_slabs(plan, self.shape[0]) if not set(run).isdisjoint(missing)]
-        needed = max((plan.slab_bytes(self.scan.slices[run.start : run.stop]) for run in slabs), default=0.0)
+        slabs = [run for run in coupled_slabs(plan, self.shape[0]) if not set(run).isdisjoint(missing)]
+        needed = max((block_bytes(plan, self.scan.slices[run.start : run.stop]) for run in slabs), default=0.0)
         if needed > _SLAB_LEEWAY * self.engine.memory():
-            raise InputError(
-                f"the slabs of {self.workspace.folder.name} need about {format_bytes(needed)} of memory each, which is "
-                "not free now; free it or give fewer --workers, or delete that folder to start with lower slabs"
+            raise refusal(
+                "the slabs of {} need about {} of memory each, which is not free now; free it or give fewer "
+                "{workers}, or delete that folder to start with lower slabs",
+                self.workspace.folder.name,
+                format_bytes(needed),
             )
 
     def _solve(self, plan: Plan, tiling: Tiling, missing: list[int]) -> Failures:
-        if plan.reach:
+        if plan.is_coupled:
             self._require_room_for_slabs(plan, missing)
         readings = self.readings
         if tiling.staged:
@@ -198,11 +227,11 @@ class VolumeRun:
 
         report(0)
         observer = Observer()
-        if plan.reach and isinstance(self.engine, InProcess):
+        if plan.is_coupled and isinstance(self.engine, InProcess):
             observer = Observer(on_step=StepProgress(self.on_progress, plan.solver.max_iterations))
         return solve_slabs(readings, self.scan.slices, missing, plan, self.workspace, self.engine, observer, report)
 
-    def _calibration(self, plan: Plan, manifest: dict[str, Any], done: dict[int, dict[str, Any]]) -> Calibration:
+    def _header(self, plan: Plan, manifest: dict[str, Any], done: dict[int, dict[str, Any]]) -> Header:
         scan = self.scan
         voxel_size = self._voxel_size(plan)
         record = {
@@ -218,7 +247,7 @@ class VolumeRun:
             "identity": manifest["identity"],
             "tiling": manifest["tiling"],
         }
-        return Calibration(plan.grid.pixel_size, scan.unit, voxel_size[0], record)
+        return Header(plan.grid.pixel_size, scan.unit, voxel_size[0], record)
 
     def complete(self, manifest: dict[str, Any]) -> VolumeResult:
         """Solve the missing slices and write the outputs."""
@@ -233,15 +262,15 @@ class VolumeRun:
         if failed:
             self.workspace.commit(manifest | {"failed": list(failed)})
 
-        calibration = self._calibration(plan, manifest, done)
+        header = self._header(plan, manifest, done)
         outputs = [export.incomplete_name(path) for path in self.outputs] if failed else self.outputs
         self.on_progress("writing", 0, 1)
         self.workspace.sweep(done)
         for path in outputs:  # the user may have put something there since the start
             export.require_replaceable(path)
-        export.export(outputs, self.workspace, calibration)
+        export.export(outputs, self.workspace, replace(header, record=as_flags(header.record)))
         if not failed:
             export.remove_incomplete(self.outputs)
             self.workspace.clear()
         seconds = time.perf_counter() - self.started
-        return VolumeResult(outputs, len(missing) - len(failed), failed, seconds, calibration.record)
+        return VolumeResult(outputs, len(missing) - len(failed), failed, seconds, header.record)

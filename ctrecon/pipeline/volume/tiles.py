@@ -14,7 +14,7 @@ import numpy as np
 from ctrecon.formats.frames import Frames
 from ctrecon.formats.stored import Read
 from ctrecon.model.arrays import Array
-from ctrecon.model.errors import InputError
+from ctrecon.model.errors import refusal
 from ctrecon.pipeline.checksums import view_checksums
 from ctrecon.runtime.files import whole_file
 
@@ -58,7 +58,7 @@ def digest_tile(tile: Frames, first_view: int, copy: Path | None) -> tuple[str, 
     ``copy`` receives the values as ``(slices, views, bins)``, unless it has them.
     """
     if copy is not None and not copy.parent.is_dir():
-        raise InputError(f"a worker cannot see {copy.parents[1]}; give -o a folder that all workers share")
+        raise refusal("a worker cannot see {}; give {output} a folder that all workers share", copy.parents[1])
     frames = tile.read_undamaged() if copy is None else tile.read().astype(tile.stored.dtype, copy=False)
     values = np.ascontiguousarray(frames.transpose(1, 0, 2))
     if copy is not None and not (copy.is_file() and copy.stat().st_size == values.nbytes):

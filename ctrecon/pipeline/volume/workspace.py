@@ -5,6 +5,7 @@ marks each finished one, ``input`` holds the staged tiles, and ``owner`` names t
 appears whole or not at all.
 
 Version 2 adds the owner, the corrections, the failed slices, a checksum of each slice's input, and a cone's slabs.
+Version 3 keeps the options in a message as data.
 """
 
 import json
@@ -16,14 +17,15 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from ctrecon.model.arrays import Array
-from ctrecon.model.errors import InputError
+from ctrecon.model.errors import InputError, refusal
+from ctrecon.model.messages import as_records, from_record
 from ctrecon.pipeline.slab_jobs import SliceSource
-from ctrecon.pipeline.slices import SolvedSlice
+from ctrecon.pipeline.solving import Solved
 from ctrecon.pipeline.volume.zarr_slices import chunk_path, create_array, read_slices, write_slice
 from ctrecon.runtime.files import SCRATCH_NAMES, remove, write_text
 
 FORMAT = "ctrecon-resume"
-VERSION = 2
+VERSION = 3
 _OWN_NAMES = ("manifest.json", "owner", "slices", "done", "input", "export", "replaced")
 
 
@@ -55,7 +57,7 @@ class Workspace:
         if not path.is_file():
             return None
         try:
-            content = json.loads(path.read_text(encoding="utf-8"))
+            content = json.loads(path.read_text(encoding="utf-8"), object_hook=from_record)
             kind = content["format"]
             later = content["version"] > VERSION
         except (ValueError, KeyError, TypeError):
@@ -74,7 +76,7 @@ class Workspace:
             names = [path.name for path in self.folder.iterdir()]
             if all(name in _OWN_NAMES or name.startswith(".") for name in names):
                 return
-        raise InputError(f"{self.folder} is in the way and holds other files; move it, or change -o")
+        raise refusal("{} is in the way and holds other files; move it, or change {output}", self.folder)
 
     def clear(self) -> None:
         """Delete what ctrecon put there: the manifest first, so that what a kill leaves is not resumed."""
@@ -92,11 +94,13 @@ class Workspace:
             create_array(self.array_folder, shape)
 
     def commit(self, manifest: dict[str, Any]) -> None:
-        write_text(self.folder / "manifest.json", json.dumps(manifest | {"format": FORMAT, "version": VERSION}))
+        write_text(
+            self.folder / "manifest.json", json.dumps(as_records(manifest) | {"format": FORMAT, "version": VERSION})
+        )
 
     def require_reachable(self) -> None:
         if not self.array_folder.is_dir():
-            raise InputError(f"a worker cannot see {self.folder}; give -o a folder that all workers share")
+            raise refusal("a worker cannot see {}; give {output} a folder that all workers share", self.folder)
 
     def require_owned(self) -> None:
         """For file systems without locks, and for the workers on a cluster that outlive a killed run."""
@@ -105,14 +109,14 @@ class Workspace:
         except FileNotFoundError:
             owner = None
         if owner != self.owner:
-            raise InputError(f"another run has taken over {self.folder}; wait for it to end, or change -o")
+            raise refusal("another run has taken over {}; wait for it to end, or change {output}", self.folder)
 
-    def keep(self, index: int, solved: SolvedSlice, source: SliceSource) -> None:
+    def keep(self, index: int, solved: Solved, source: SliceSource) -> None:
         figures = {name: getattr(solved, name) for name in ("iterations", "stop", "residual", "noise", "warnings")}
         figures |= asdict(source)
         self.require_owned()
         write_slice(self.array_folder, index, solved.image)
-        write_text(self.folder / "done" / f"{index}.json", json.dumps(figures))
+        write_text(self.folder / "done" / f"{index}.json", json.dumps(as_records(figures)))
 
     def forget(self, indices: Iterable[int]) -> None:
         for index in indices:
@@ -124,7 +128,7 @@ class Workspace:
         for mark in (self.folder / "done").glob("*.json"):
             try:
                 if chunk_path(self.array_folder, int(mark.stem)).stat().st_size == 4 * size**2:
-                    finished[int(mark.stem)] = json.loads(mark.read_text(encoding="utf-8"))
+                    finished[int(mark.stem)] = json.loads(mark.read_text(encoding="utf-8"), object_hook=from_record)
             except (FileNotFoundError, ValueError):
                 continue
         return finished

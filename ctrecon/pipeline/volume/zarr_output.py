@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import zarr
 
-from ctrecon.output.images import Calibration
+from ctrecon.output.images import Header
 from ctrecon.pipeline.volume.pyramid import Level, coarser_levels, coarser_slices
 from ctrecon.pipeline.volume.workspace import Workspace
 from ctrecon.pipeline.volume.zarr_slices import create_array, read_slices, write_slice
@@ -31,9 +31,9 @@ def _dataset(name: str, factors: Sequence[int], voxel_size: Sequence[float]) -> 
     return {"path": name, "coordinateTransformations": transformations}
 
 
-def _ome_attributes(calibration: Calibration, levels: dict[str, Level]) -> dict[str, Any]:
-    unit = {"unit": _OME_UNITS[calibration.unit]} if calibration.unit else {}
-    voxel_size = calibration.record["voxel_size"]
+def _ome_attributes(header: Header, levels: dict[str, Level]) -> dict[str, Any]:
+    unit = {"unit": _OME_UNITS[header.unit]} if header.unit else {}
+    voxel_size = header.record["voxel_size"]
     coarser = [_dataset(name, level.factors, voxel_size) for name, level in levels.items()]
     multiscale = {
         "version": "0.4",
@@ -43,7 +43,7 @@ def _ome_attributes(calibration: Calibration, levels: dict[str, Level]) -> dict[
         "type": "mean",
         "metadata": {"description": "Each level holds means over blocks of the one before."},
     }
-    return {"multiscales": [multiscale], "ctrecon": calibration.record}
+    return {"multiscales": [multiscale], "ctrecon": header.record}
 
 
 def group_attributes(path: Path) -> dict[str, Any]:
@@ -72,11 +72,11 @@ def has_additions(path: Path) -> bool:
     return bool(others or attributes or additions_to_arrays(path))
 
 
-def _named_levels(path: Path, calibration: Calibration) -> dict[str, Level]:
+def _named_levels(path: Path, header: Header) -> dict[str, Level]:
     """By their numbers, unless the user has taken those names."""
     taken = {entry.name for entry in path.glob("*")} - {array.name for array in _own_arrays(path)}
     named = {}
-    for number, level in enumerate(coarser_levels(calibration.record["shape"], calibration.record["voxel_size"]), 1):
+    for number, level in enumerate(coarser_levels(header.record["shape"], header.record["voxel_size"]), 1):
         name = str(number)
         while name in taken:
             name = f"s{name}"
@@ -125,16 +125,16 @@ def _swap_arrays(path: Path, built: Path) -> None:
         zarr.consolidate_metadata(path, zarr_format=2)
 
 
-def write_zarr(path: Path, workspace: Workspace, calibration: Calibration) -> None:
+def write_zarr(path: Path, workspace: Workspace, header: Header) -> None:
     """Built out of sight, from links to the workspace's chunks, and then renamed."""
     path = path.resolve()
     built = workspace.folder / "export" if workspace.folder.parent == path.parent else scratch_beside(path)
-    levels = _named_levels(path, calibration)
+    levels = _named_levels(path, header)
     remove(built)
     try:
-        zarr.create_group(built, zarr_format=2, attributes=_ome_attributes(calibration, levels))
+        zarr.create_group(built, zarr_format=2, attributes=_ome_attributes(header, levels))
         _link_or_copy(workspace.array_folder, built / "0")
-        _write_levels(built, tuple(calibration.record["shape"]), levels)
+        _write_levels(built, tuple(header.record["shape"]), levels)
         if (path / ".zattrs").is_file():
             _swap_arrays(path, built)
         else:

@@ -1,0 +1,90 @@
+"""The centre of rotation: on which bin does the axis fall?"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+from ctrecon.calibration.judge import Judge, Proposal, choose
+from ctrecon.calibration.opposite_rays import center_from_opposite_rays
+from ctrecon.model.findings import Finding
+from ctrecon.model.geometry import unbinned_index
+from ctrecon.model.messages import Message, Setting
+
+_SAME_CENTER = 0.15  # bins
+_CONTRADICTED_CENTER = 1.5  # bins
+_CERTAIN = 0.25  # bins
+_SHARP = 1.2  # times the misfit, a coarse bin away
+_OVERRULES = 4.0  # times as well a later proposal must fit, since the first is the more exact
+
+
+def _from_moments(judge: Judge) -> Proposal[float] | None:
+    """The judge's own best. It serves a short scan, which has hardly any opposite rays."""
+    fit = judge.coarse_row.centred().centred()
+    misfit = fit.misfit
+    beside = fit.about(fit.geometry.center + 1).misfit
+    if misfit is None or beside is None or beside.smooth <= misfit.smooth:
+        return None
+    rise = (beside.smooth**2 - misfit.smooth**2) ** 0.5
+    uncertainty = fit.binning * misfit.smooth / rise / misfit.freedom**0.5
+    # Only whole parallel views have exact moments, so that their misfit is noise and averages out.
+    is_exact = fit.geometry.rays_are_parallel and not fit.cut
+    if beside.smooth < _SHARP * misfit.smooth and not (is_exact and uncertainty < _CERTAIN):
+        return None
+    return Proposal(fit.center, "how well the views agree", uncertainty)
+
+
+def center_proposals(judge: Judge, is_off_the_middle: bool = False) -> Iterator[Proposal[float]]:
+    """The most exact first; none if there is no object.
+
+    On a short arc of one row the moments are too weak to overrule the detector's middle, unless that means nothing.
+    """
+    sample = judge.sample
+    if not sample.shows_an_object:
+        return
+    mirrored = center_from_opposite_rays(judge.sinogram, judge.lit_plane, sample.edges)
+    if mirrored:
+        yield replace(mirrored, value=mirrored.value + sample.lit.start)
+    is_tilt_series = judge.geometry.rays_are_parallel and judge.rows > 1 and sample.edges.hold_the_object
+    fitted = (
+        _from_moments(judge) if mirrored or is_off_the_middle or is_tilt_series or judge.geometry.rows > 1 else None
+    )
+    if fitted:
+        yield replace(fitted, value=fitted.value + sample.lit.start)
+
+
+def _checked(given: float, source: str, found: Proposal[float] | None, binning: int) -> Finding[float]:
+    typed = unbinned_index(given, binning)
+    doubts: tuple[str, ...] = ()
+    if found and abs(found.value - given) > max(_CONTRADICTED_CENTER, 6 * found.uncertainty):
+        shown = unbinned_index(found.value, binning)
+        doubts = (
+            Message("The data put the centre at bin {:.2f}, not {:g}; try {center}", shown, typed, center="auto"),
+        )
+    return Finding(given, Message("The centre is bin {:g}, from {}", typed, source), doubts=doubts)
+
+
+def find_center(
+    proposals: Iterable[Proposal[float]], judge: Judge, source: str | None = None, binning: int = 1
+) -> Finding[float]:
+    """If a ``source`` stated the centre of the judge's geometry, that is only checked.
+
+    The words count in the file's own bins, as the option does.
+    """
+    found = choose(proposals, judge.of_center, _OVERRULES, floor=1.0)
+    nominal = judge.geometry.center
+    if source:
+        return _checked(nominal, source, found, binning)
+    middle = f"the detector's middle, bin {unbinned_index(nominal, binning):g}"
+    if found is None:
+        views = "These views" if judge.sample.shows_an_object else "These views show no object, and"
+        return Finding(
+            nominal, doubts=(Message("{} cannot show the centre, so {}, is kept; set {center}", views, middle),)
+        )
+    if abs(found.value - nominal) <= max(_SAME_CENTER, 2.5 * found.uncertainty):
+        return Finding(nominal, f"The centre is {middle}, confirmed by {found.evidence}", Setting("center"))
+    doubts: tuple[str, ...] = ()
+    if found.uncertainty > 0.3:
+        spread = 2 * found.uncertainty * binning
+        doubts = (Message("The centre is uncertain by {:.1f} bins or more; set {center} if you know it", spread),)
+    center = round(found.value, 2)
+    evidence = f"The centre is bin {unbinned_index(center, binning):.2f}, found from {found.evidence}"
+    return Finding(center, evidence, Setting("center"), doubts)

@@ -1,0 +1,119 @@
+"""The one judge of a geometry: the misfit of the best coarse image under it. Cheap estimates only propose."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from ctrecon.calibration.coarse_frames import CoarseFrames, Pictures
+from ctrecon.calibration.misfit import CoarseFit
+from ctrecon.estimates.sample import Sample
+from ctrecon.model.arrays import Array
+from ctrecon.model.geometry import Geometry, binned_index
+from ctrecon.runtime.arrays import norm, peak
+
+Value = TypeVar("Value")
+
+_EXACT = 2e-3  # of the data's norm: what pixels leave of the misfit where there is no noise
+
+
+@dataclass(frozen=True)
+class Proposal(Generic[Value]):
+    value: Value
+    evidence: str = ""  # what it was found from
+    uncertainty: float = 0.0  # one standard deviation
+
+
+def choose(
+    proposals: Iterable[Proposal[Value]], misfit_of: Callable[[Value], float], margin: float, floor: float = 0.0
+) -> Proposal[Value] | None:
+    """The first, unless a later one fits ``margin`` times better. No misfit is below ``floor``, which spares trials."""
+    chosen = None
+    least = np.inf
+    for proposal in proposals:
+        misfit = misfit_of(proposal.value)
+        if chosen is None or margin * misfit < least:
+            chosen = proposal
+            least = misfit
+        if least <= margin * floor:
+            break
+    return chosen
+
+
+@dataclass(frozen=True, eq=False)
+class Judge:
+    sample: Sample
+    geometry: Geometry  # of the whole detector, as far as it is known
+    rows: int = 1  # of the detector
+    pictures: Pictures | None = None  # None if the frames are too low, or too slow to read
+
+    @cached_property
+    def lit_plane(self) -> Geometry:
+        """The geometry of the sample's sinograms."""
+        return self.geometry.plane.with_bins(self.sample.lit)
+
+    @property
+    def views_by_angle(self) -> Array:
+        """Those that have any weight."""
+        views = self.sample.measured_views
+        return views[np.argsort(self.geometry.angles_deg[views])]
+
+    @cached_property
+    def sinogram(self) -> Array:
+        """A mean in which those rows count most that show the object, and whose rays are most nearly in a plane."""
+        rows, sinograms = zip(*self.sample.rows_by_contrast, strict=True)
+        if len(rows) == 1:
+            return sinograms[0]
+        geometry = self.geometry
+        heights = np.zeros(len(rows)) if geometry.center_row is None else np.array(rows) - geometry.center_row
+        smears = heights * geometry.field_radius / geometry.source_radius
+        unit = peak(self.sample.values) or 1.0
+        contrasts = np.array([np.var(sinogram / unit) for sinogram in sinograms]) + 1e-300
+        return np.average(sinograms, axis=0, weights=contrasts / contrasts.max() / (1 + (2 * smears) ** 2))
+
+    @cached_property
+    def coarse_row(self) -> CoarseFit:
+        """Of that `sinogram`."""
+        edges = self.sample.edges
+        unit = peak(self.sinogram) or 1.0
+        values = (self.sinogram[:, None] - self.sample.air) / unit
+        return CoarseFit.of(values, self.lit_plane, not edges.hold_the_object, edges.noise / unit)
+
+    @cached_property
+    def coarse_frames(self) -> CoarseFrames:
+        assert self.pictures is not None
+        geometry = self.geometry.with_bins(self.sample.lit)
+        return CoarseFrames.of(
+            self.pictures, self.views_by_angle, self.rows, geometry, not self.sample.sees_whole_views
+        )
+
+    def of_center(self, center: float) -> float:
+        """In units of the noise, and at least 1. Any centre fits the moments of a cut object."""
+        if not self.sample.sees_whole_views:
+            return 1.0
+        fit = self.coarse_row
+        misfit = fit.about(binned_index(center - self.sample.lit.start, fit.binning)).misfit
+        return 1.0 if misfit is None else max(1.0, misfit.smooth / max(misfit.noise, _EXACT))
+
+    def of_geometry(self, geometry: Geometry) -> float:
+        """The energy that no volume explains."""
+        misfit = (self if geometry == self.geometry else replace(self, geometry=geometry)).coarse_frames.misfit
+        return float(misfit @ misfit)
+
+    @cached_property
+    def _lean_and_misfit(self) -> tuple[Array, Array]:
+        """The effect of a lean and the misfit, both without what another centre would do."""
+        frames = self.coarse_frames
+        sideways = np.zeros((1, 2, len(frames.views)))
+        sideways[:, 0] = 1
+        of_center, of_lean = frames.effects(sideways)
+        of_center /= norm(of_center) or 1.0
+        return of_lean - of_center * (of_center @ of_lean), frames.misfit - of_center * (of_center @ frames.misfit)
+
+    def of_lean(self, lean: float) -> float:
+        """The energy that is left once the frames are turned back by up to so many radians, to first order."""
+        effect, misfit = self._lean_and_misfit
+        best = -(effect @ misfit) / (effect @ effect or 1.0)
+        return norm(misfit + effect * np.clip(best, min(lean, 0), max(lean, 0))) ** 2

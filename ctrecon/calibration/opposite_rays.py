@@ -1,0 +1,220 @@
+"""The rotation centre, from the fact that opposite rays measure the same thing.
+
+Where the scan has opposite rays they are compared. In half a turn it has none, but followed by its own mirror image it
+must run on smoothly into a full turn (Vo, Drakopoulos, Atwood and Reinhard, Optics Express 22, 2014). Either way the
+misfit is a sum over frequencies, each weighted by the inverse of its own smoothed power. That is the likelihood of a
+stationary model, so noise, sparse views and the object's size need no settings.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial, reduce
+
+import numpy as np
+
+from ctrecon.calibration.judge import Proposal
+from ctrecon.calibration.mirror import mirror_match
+from ctrecon.calibration.views import MOST_SEAM_VIEWS, Views, half_turn, opposite_pairs
+from ctrecon.estimates.edges import Edges, is_near_an_end
+from ctrecon.model.arrays import Array
+from ctrecon.model.geometry import Geometry
+from ctrecon.runtime.arrays import peak
+from ctrecon.runtime.fft import fast_length
+from ctrecon.runtime.resampling import gaussian_blur, interpolated
+
+_HIGHEST_FREQUENCY = 0.3  # cycles a bin; aliasing rules above it
+_TAPER = 0.4  # of the window's half-width
+_ROUNDS = 12
+_DEEP_CUT = 0.2  # of the thickest part, at an end of the detector
+_BINS_A_BLUR = 5.0  # that share their noise
+_MATCHED = 0.4  # a mismatch
+
+
+def _moving_mean(values: Array, width: int, axis: int) -> Array:
+    padding = [(width // 2, width // 2) if index == axis else (0, 0) for index in range(2)]
+    padded = np.moveaxis(np.pad(values, padding, mode="reflect"), axis, 0)
+    shifted = (padded[start : start + values.shape[axis]] for start in range(width))
+    return np.moveaxis(reduce(np.add, shifted), 0, axis) / width
+
+
+@dataclass(frozen=True)
+class _Window:
+    """Tapers off the part of the detector that has no mirror image, where the object is cut."""
+
+    bins: int
+    cut: tuple[bool, bool]
+
+    def spectra(self, rows: Array, center: float, most: float) -> tuple[Array, Array]:
+        """Angular frequencies up to ``most`` cycles a bin, and the rows' spectra with ``center`` as the origin."""
+        length = fast_length(1.2 * self.bins)
+        sides = [side + 0.5 for side, cut in zip((center, self.bins - 1 - center), self.cut, strict=True) if cut]
+        if sides:
+            inward = 1 - np.abs(np.arange(self.bins) - center) / max(min(sides), 2)
+            rows = rows * (np.sin(np.pi / 2 * np.clip(inward / _TAPER, 0, 1)) ** 2).astype(rows.dtype)
+        frequencies = 2 * np.pi * np.arange(1, max(4, int(most * length)) + 1) / length
+        spectra = np.fft.rfft(rows, length, norm="ortho")[:, 1 : frequencies.size + 1]
+        return frequencies, spectra * np.exp(1j * frequencies * center).astype(spectra.dtype)
+
+
+def _best_shift(frequencies: Array, own: Array, mirrored: Array, weights: Array) -> tuple[float, float]:
+    """The d that minimises ``sum weights |own e^(i f d) + mirrored e^(-i f d)|^2``, and the curvature there."""
+    cross = 2 * (weights * own * mirrored.conj()).sum(axis=0, dtype=np.complex128)
+    length = 8 * round(2 * np.pi / frequencies[0])
+    costs = np.fft.irfft(np.concatenate([[0], cross]), length)
+    shifts = np.fft.fftfreq(length) * np.pi / frequencies[0]
+    near = np.abs(shifts) <= length / 8 / 20
+    shift = float(shifts[near][np.argmin(costs[near])])
+    curvature = 0.0
+    for _ in range(2):
+        terms = cross * np.exp(2j * frequencies * shift)
+        curvature = float(-4 * frequencies**2 @ terms.real)
+        if curvature > 0:
+            newton_step = 2 * frequencies @ terms.imag / curvature
+            shift += float(np.clip(newton_step, -0.1, 0.1))
+    return shift, curvature
+
+
+def _inverse(power: Array) -> Array:
+    return 1 / (power + 1e-9 * power.max() + 1e-30)
+
+
+def _seam_round(rows: Array, window: _Window, center: float, interleaved: bool) -> tuple[float, float]:
+    count = len(rows)
+    frequencies, spectra = window.spectra(rows, center, min(_HIGHEST_FREQUENCY, max(count / window.bins / 2, 0.12)))
+    turn = np.zeros((2 * count, frequencies.size), spectra.dtype)  # the mirrored views fall into the empty rows
+    turn[slice(None, None, 2) if interleaved else slice(count)] = spectra
+    own = np.fft.fft(turn, axis=0, norm="ortho")
+    mirrored = np.roll(own[::-1], 1, axis=0).conj()
+    mirrored[1::2] *= -1
+    own = own[: count + 1]
+    mirrored = mirrored[: count + 1]  # negative harmonics repeat these
+    weights = _inverse(_moving_mean(_moving_mean(np.abs(own + mirrored) ** 2, 5, 0), 3, 1))
+    # Low harmonics are the object itself, which may be anything: a point at this radius reaches that far.
+    radius = min(center, window.bins - 1 - center) if any(window.cut) else window.bins / 4
+    weights[np.arange(count + 1)[:, None] < 2 + radius * frequencies] = 0
+    return _best_shift(frequencies, own, mirrored, weights)
+
+
+def _opposite_round(pairs: tuple[Array, Array], window: _Window, center: float) -> tuple[float, float]:
+    frequencies, own = window.spectra(pairs[0], center, _HIGHEST_FREQUENCY)
+    _, opposite = window.spectra(pairs[1], center, _HIGHEST_FREQUENCY)
+    power = np.mean(np.abs(own - opposite.conj()) ** 2, axis=0, keepdims=True)
+    return _best_shift(frequencies, own, -opposite.conj(), _inverse(_moving_mean(power, 3, 1)))
+
+
+def _rough_center(first: Array, second: Array, width: float, reach: float) -> float | None:
+    """Near the middle, unless somewhere else matches clearly better."""
+    first = gaussian_blur(first, width)
+    second = gaussian_blur(second, width)
+    near, near_cost = mirror_match(first, second, 0.02)
+    far, far_cost = mirror_match(first, second, reach)
+    if far_cost > 0.7:
+        return None
+    return near if near_cost < 1.3 * far_cost else far
+
+
+def _refine(
+    center: float | None, one_round: Callable[[float], tuple[float, float]], evidence: str
+) -> Proposal[float] | None:
+    if center is None:
+        return None
+    for _ in range(_ROUNDS):
+        shift, curvature = one_round(center)
+        center += shift
+        if abs(shift) < 0.01 or curvature <= 0:
+            break
+    return Proposal(float(center), evidence, float(np.sqrt(2 / curvature))) if curvature > 0 else None
+
+
+def _from_opposite_rays(
+    views: Views, geometry: Geometry, window: _Window, pairs: tuple[Array, Array]
+) -> Proposal[float] | None:
+    steps = np.diff(views.angles, append=360)
+
+    def one_round(center: float) -> tuple[float, float]:
+        if not geometry.rays_are_parallel:  # which rays are opposite depends on the centre
+            return _opposite_round(opposite_pairs(views, geometry.changed(center=center)) or pairs, window, center)
+        if steps.size % 2 and steps.size < MOST_SEAM_VIEWS and np.ptp(steps) < 0.02 * steps[0]:
+            # An odd number of even steps has no opposite views: the mirrored ones fall between the others.
+            return _seam_round(views.rows, window, center, interleaved=True)
+        return _opposite_round(pairs, window, center)
+
+    return _refine(_rough_center(*pairs, width=1.5, reach=0.45), one_round, "opposite rays")
+
+
+def _polished(own: Array, opposite: Array, center: float) -> Proposal[float] | None:
+    """Least squares on a fixed stretch of blurred views, since a stretch that grows with the centre pulls at it."""
+    bins = own.shape[1]
+    reach = int(min(center, bins - 1 - center)) - 3
+    if reach < 2:
+        return None
+    offsets = np.arange(-reach, reach + 1)
+
+    def misfit(trial: float) -> Array:
+        ahead = interpolated(partial(own.take, axis=1), trial + offsets, bins)
+        return (ahead - interpolated(partial(opposite.take, axis=1), trial - offsets, bins)).ravel()
+
+    step = 0.25
+    for _ in range(_ROUNDS):
+        below, here, above = (np.sum(misfit(center + by) ** 2) for by in (-2 * step, 0, 2 * step))
+        bend = (below - 2 * here + above) / (2 * step) ** 2
+        if bend <= 0:
+            return None
+        move = float(np.clip((below - above) / (4 * step * bend), -1, 1))
+        center += move
+        if abs(move) < 0.01:
+            break
+    independent = own.shape[0] * offsets.size / _BINS_A_BLUR
+    return Proposal(center, "opposite rays", float(np.sqrt(2 * here / independent / bend)))
+
+
+def _near_an_end(views: Views, geometry: Geometry) -> Proposal[float] | None:
+    """Opposite rays overlap on a few bins only, where a window would match itself. So their changes are matched."""
+    matches = []
+    starts = [0.5] if geometry.rays_are_parallel else [0.5, 0.12, 0.88]
+    for center in np.array(starts) * geometry.bins:
+        for _ in range(1 if geometry.rays_are_parallel else 3):  # which rays are opposite depends on the centre
+            pairs = opposite_pairs(views, geometry.changed(center=center))
+            if pairs is None:
+                return None
+            own, opposite = (gaussian_blur(rows - rows.mean(axis=0), 1.5) for rows in pairs)
+            center, cost = mirror_match(own, opposite, 0.47)
+        matches.append((cost, float(center), own, opposite))
+    cost, center, own, opposite = min(matches, key=lambda match: match[0])
+    if cost > _MATCHED or not is_near_an_end(center, geometry.bins):
+        return None
+    return _polished(own, opposite, center) or Proposal(center, "opposite rays", 0.5)
+
+
+def _from_seam(rows: Array, window: _Window) -> Proposal[float] | None:
+    ends = max(1, len(rows) // 90)
+    rough = _rough_center(rows[:ends].mean(axis=0)[None], rows[-ends:].mean(axis=0)[None], width=2.5, reach=0.35)
+    found = _refine(
+        rough, lambda center: _seam_round(rows, window, center, False), "where the scan meets its mirror image"
+    )
+    if found is None or not any(window.cut):
+        return found
+    # Parts outside the detector's view move far between sparse views, which the model does not count as noise.
+    return replace(found, uncertainty=float(np.hypot(found.uncertainty, 0.03 * window.bins / len(rows))))
+
+
+def center_from_opposite_rays(sinogram: Array, geometry: Geometry, edges: Edges) -> Proposal[float] | None:
+    """None where the views cannot tell: a short arc, too few of them, or nothing to see."""
+    air = edges.air or 0.0
+    height = peak(sinogram - air)
+    if not height or geometry.bins < 16:
+        return None
+    views = Views.of(((sinogram - air) / height).astype(np.float32), geometry.angles_deg)
+    window = _Window(geometry.bins, (True, True) if edges.air is None else edges.cut(air))
+    if views.angles.size < 8:
+        return None
+    if pairs := opposite_pairs(views, geometry):
+        is_deeply_cut = max(edges.highest) - air > _DEEP_CUT * (edges.top - air)
+        found = _near_an_end(views, geometry) if is_deeply_cut else None
+        found = found or _from_opposite_rays(views, geometry, window, pairs)
+    else:
+        rows = half_turn(views) if geometry.rays_are_parallel else None
+        found = None if rows is None else _from_seam(rows, window)
+    if found is None or not found.uncertainty < 2:
+        return None
+    return found if 0 <= found.value <= geometry.bins - 1 else None

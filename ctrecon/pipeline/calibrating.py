@@ -1,0 +1,94 @@
+"""The second stage: the geometry and the faults of a scan, from a sample of its rows. Each needs the other."""
+
+from dataclasses import dataclass
+from functools import partial
+
+from ctrecon.corrections.diagnosis import Diagnosis, diagnose
+from ctrecon.corrections.inspection import Inspection
+from ctrecon.corrections.table import unsampled_faults
+from ctrecon.estimates.sample import Sample
+from ctrecon.estimates.width import is_half_acquisition
+from ctrecon.model.errors import InputError
+from ctrecon.model.findings import Notes
+from ctrecon.model.geometry import Geometry
+from ctrecon.model.settings import PreparationOptions
+from ctrecon.pipeline.inspecting import Inspected, inspect_rows
+from ctrecon.pipeline.open_questions import settle_open_questions
+from ctrecon.pipeline.preprocessing import NO_USABLE_RAY, Preprocessing
+from ctrecon.reading.readings import Readings
+from ctrecon.reading.scan import Scan
+
+_SWITCHES = ("rings", "zingers", "flicker", "align")
+
+
+@dataclass(frozen=True, eq=False)
+class Calibrated:
+    """All that is found without solving, and so holds for every method."""
+
+    scan: Scan  # as it was read
+    geometry: Geometry  # of the corrected frames
+    preprocessing: Preprocessing
+    sample: Sample  # corrected
+    readings: Readings  # its rows as they were recorded, in memory
+    notes: Notes
+    evidence: dict[str, str]  # the line of the notes for each correction, by its name
+    diagnosis: Diagnosis
+    is_of_all_rows: bool
+    own_sample: Sample | None = None  # of the one slice that is asked for, if the sample is the whole detector's
+
+
+def _inspect(scan: Scan, options: PreparationOptions, routine_only: bool = False) -> Inspected | None:
+    """None if no sampled ray is usable."""
+    readings = scan.sample()
+    sample = Sample(readings.projections(options.bad_rays).usable())
+    if not sample.projections.weights.any():
+        return None
+    inspect = partial(inspect_rows, readings=readings, sample=sample, options=options, routine_only=routine_only)
+    return settle_open_questions(scan, sample, inspect)
+
+
+def _shares_a_scanner(inspection: Inspection) -> bool:
+    return inspection.has_faults or is_half_acquisition(inspection.judge.lit_plane, inspection.sample.edges)
+
+
+def _inspect_part(scan: Scan, options: PreparationOptions, whole: Inspected) -> Inspected:
+    """Without a fault the rows may be unrelated sinograms, so the chosen ones speak for themselves if they can."""
+    if _shares_a_scanner(whole.inspection):
+        return whole
+    own = _inspect(scan, options, routine_only=True)
+    if own is None:
+        raise InputError(NO_USABLE_RAY)
+    shows_less = own.inspection.calibration.center.doubts and not whole.inspection.calibration.center.doubts
+    return whole if not own.inspection.sample.shows_an_object or (shows_less and not scan.claims.center_source) else own
+
+
+def calibrate_scan(scan: Scan, options: PreparationOptions, of_all_rows: bool = False) -> Calibrated:
+    """Faults are sought in the whole detector, so that a slice is corrected alike whichever others are asked for."""
+    is_part = len(scan.slices) < len(scan.detector.rows) and not (of_all_rows or scan.geometry.rows > 1)
+    seeks_faults = options.corrections or options.tilt or any(getattr(options, switch) for switch in _SWITCHES)
+    whole = _inspect(scan.whole(), options) if seeks_faults or not is_part else None
+    inspected = whole
+    own = None
+    if is_part and whole and whole.inspection.sample.shows_an_object:
+        inspected = _inspect_part(scan, options, whole)
+        if inspected is not whole:
+            own = inspected.inspection
+        elif len(scan.slices) == 1:
+            own = whole.inspection.of_row(scan.slices[0])
+    elif is_part:
+        inspected = _inspect(scan, options)
+    if inspected is None:
+        raise InputError(NO_USABLE_RAY)
+    inspection = inspected.inspection
+    return Calibrated(
+        scan,
+        inspection.calibration.geometry,
+        Preprocessing(options, inspection.found),
+        inspection.sample,
+        inspected.readings,
+        inspected.notes + Notes(warnings=unsampled_faults(own) if own else []),
+        {found.value.name: found.statement for found in inspected.findings},
+        diagnose(inspection, inspected.readings.frames.read),
+        is_of_all_rows=inspected is whole,
+        own_sample=own.sample if own and inspected is whole else None,
+    )

@@ -1,0 +1,61 @@
+"""The image grid, and how much wider the one that is solved for must be."""
+
+import math
+
+from ctrecon.estimates.sample import Sample
+from ctrecon.estimates.width import Width, find_width, is_half_acquisition
+from ctrecon.formats.conventions import convention_named
+from ctrecon.model.findings import Finding
+from ctrecon.model.grid import Grid
+from ctrecon.model.messages import Setting
+from ctrecon.pipeline.calibrating import Calibrated
+from ctrecon.pipeline.plan import Plan
+from ctrecon.reading.scan import Scan
+
+
+def image_grid(scan: Scan, size: int | None, pixel_size: float | None) -> Grid:
+    if scan.simulation and size is None and pixel_size is None:
+        size = scan.simulation.size
+    return convention_named(scan.claims.convention).grid(scan.geometry.plane, size, pixel_size)
+
+
+def doubled_field(calibrated: Calibrated, plan: Plan) -> Finding[Grid] | None:
+    """Where nothing else sets the field of view."""
+    scan = calibrated.scan
+    sample = calibrated.sample
+    options = plan.preprocessing.options
+    geometry = plan.geometry.with_bins(sample.lit)
+    is_set = scan.simulation or scan.claims.convention or plan.mask is not None or (options.size and options.pixel_size)
+    if is_set or not options.allows(options.wide) or not is_half_acquisition(geometry, sample.edges):
+        return None
+    pixel_size = options.pixel_size or geometry.ray_spacing
+    size = 2 * math.ceil(geometry.field_radius / pixel_size)
+    grid = Grid(options.size, pixel_size * size / options.size) if options.size else Grid(size, pixel_size)
+    if grid.half_width >= geometry.source_radius / 2**0.5:
+        return None
+    widening = grid.half_width / plan.grid.half_width
+    evidence = f"The axis is near the detector's end in a full turn, so the image is {widening:.2f} times as wide"
+    return Finding(grid, evidence, Setting("wide", False))
+
+
+def solved_width(calibrated: Calibrated, plan: Plan) -> Finding[Width]:
+    scan = calibrated.scan
+    wide = plan.preprocessing.options.wide
+    is_known_inside = scan.simulation is not None and scan.simulation.image is not None
+    if is_known_inside and not wide:
+        return Finding(Width())
+    if wide is None and not plan.method.widens_by_default:
+        wide = False
+
+    def seen_in(sample: Sample) -> Finding[Width]:
+        return find_width(sample.mean_sinogram, plan.geometry.with_bins(sample.lit), plan.grid, sample.edges, wide)
+
+    width = seen_in(calibrated.sample)
+    if calibrated.own_sample is None:
+        return width
+    own = seen_in(calibrated.own_sample)
+    if width.doubts and not own.doubts:
+        margin = width.value.margin
+        evidence = "In other slices the object reaches past the detector, so all are solved on a wider grid and cropped"
+        return Finding(width.value, evidence if margin else "", Setting("wide", False))
+    return own if own.doubts and not width.doubts else width

@@ -1,0 +1,48 @@
+"""The first stage: whatever a caller passes, as a scan and a request."""
+
+from dataclasses import replace
+
+from ctrecon.model.errors import InputError
+from ctrecon.model.geometry import Geometry
+from ctrecon.model.settings import PreparationOptions
+from ctrecon.pipeline.corrected_frames import CorrectedFrames
+from ctrecon.pipeline.draft import Draft
+from ctrecon.pipeline.request import Request
+from ctrecon.reading.scan import Scan
+from ctrecon.reading.sources import Source, as_scan
+
+_GRID_OPTIONS = ("size", "pixel_size", "wide")
+
+
+def _upright(scan: Scan, request: Request) -> tuple[Scan, Request]:
+    """A geometry's tilt is corrected by turning the frames, as the option's is."""
+    tilt = scan.geometry.tilt
+    if not tilt:
+        return scan, request
+    if request.preparation.tilt is not None:
+        raise InputError("tilt is part of the geometry; give one or the other")
+    upright = replace(scan, geometry=scan.geometry.changed(tilt=0.0))
+    return upright, replace(request, preparation=replace(request.preparation, tilt=tilt))
+
+
+def _as_preprocessed(scan: Scan, request: Request, earlier: Draft) -> tuple[Scan, Request]:
+    """The recorded scan with its corrections, since those hold weights too.
+
+    With other views, another geometry or further corrections, the corrected values are taken as a scan of their own.
+    """
+    asked = replace(request.preparation, corrections=False)
+    on_the_grid = {name: value for name in _GRID_OPTIONS if (value := getattr(asked, name)) is not None}
+    is_as_it_was = scan.geometry == earlier.plan.geometry and scan.pixels == earlier.scan.pixels
+    if not is_as_it_was or asked != PreparationOptions(corrections=False, **on_the_grid):
+        return scan, replace(request, preparation=asked)
+    options = replace(earlier.plan.preprocessing.options, **on_the_grid)
+    recorded = replace(earlier.scan, slices=scan.slices)
+    return recorded, replace(request, preparation=options, preprocessed=earlier.calibrated)
+
+
+def open_scan(source: Source, geometry: Geometry | None, request: Request) -> tuple[Scan, Request]:
+    scan = as_scan(source, geometry, request.scan, request.preparation.corrections)
+    stored = source.detector.frames.stored if isinstance(source, Scan) else None
+    if isinstance(stored, CorrectedFrames):
+        scan, request = _as_preprocessed(scan, request, stored.draft)
+    return _upright(scan, request)

@@ -1,0 +1,55 @@
+"""How far a block reaches: the rows that see its slices, and the slices that those rows cross."""
+
+from dataclasses import dataclass
+
+from ctrecon.model.coupling import Coupling
+from ctrecon.model.geometry import Geometry
+
+_CONTEXT = 4  # slices on either side, over which a prior and the rays' own blur are felt
+_STACK_SLAB = 32  # rows
+
+Ends = tuple[bool, bool]  # at the first row, and at the last
+_NEITHER = False, False
+_BOTH = True, True
+
+
+@dataclass(frozen=True)
+class Reach:
+    geometry: Geometry
+    radius: float  # the object lies within it
+    count: int  # of the detector's rows
+    coupling: Coupling
+
+    def _clipped(self, indices: range, ends: Ends) -> range:
+        below, above = ends
+        start = max(indices.start, 0) if below else indices.start
+        stop = min(indices.stop, self.count) if above else indices.stop
+        return range(start, stop)
+
+    def continued_rows(self, slices: range, air_ends: Ends = _NEITHER) -> range:
+        """With those beyond the detector, which it would take to see the slices in every view."""
+        if self.coupling is Coupling.NONE:
+            return slices
+        first, last = sorted((slices[0], slices[-1]))
+        with_context = self._clipped(range(first - _CONTEXT, last + _CONTEXT + 1), _BOTH)
+        return self._clipped(self.geometry.rows_seeing(with_context, self.radius), air_ends)
+
+    def rows(self, slices: range) -> range:
+        return self.continued_rows(slices, _BOTH)
+
+    def slices(self, rows: range, air_ends: Ends = _NEITHER) -> range:
+        """Some lie beyond the detector's, at each end where the object may be longer than a cone."""
+        return self._clipped(self.geometry.slices_crossed(rows, self.radius), air_ends)
+
+    def tallest(self, slices: range, workers: int) -> int:
+        """Of coupled slabs. In a stack it does not depend on the workers, and so neither does the volume."""
+        if self.coupling is Coupling.RAYS:  # as few as may be, since each solves a wide margin anew
+            return -(-len(slices) // workers)
+        step = abs(slices.step)
+        if step > 2 * _CONTEXT:  # no context is shared
+            return 1
+        slabs = -(-len(slices) * step // _STACK_SLAB)
+        return -(-len(slices) // slabs)
+
+    def useful_workers(self, slices: range) -> int:
+        return len(slices) if self.coupling is Coupling.NONE else -(-len(slices) // self.tallest(slices, 1))

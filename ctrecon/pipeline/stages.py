@@ -1,0 +1,92 @@
+"""`calibrate` and `preprocess`: the stages before solving, for a caller who wants them alone."""
+
+from collections.abc import Mapping
+from typing import Any, Unpack
+
+from ctrecon.model.errors import warn
+from ctrecon.model.geometry import Geometry
+from ctrecon.model.keywords import PreprocessKeywords
+from ctrecon.model.settings import PreparationOptions, ScanOptions, given_options
+from ctrecon.pipeline.corrected_frames import CorrectedFrames, corrected_scan
+from ctrecon.pipeline.draft import Draft
+from ctrecon.pipeline.opening import open_scan
+from ctrecon.pipeline.planning import outline_plan
+from ctrecon.pipeline.report import tilt_of
+from ctrecon.pipeline.request import parse_request
+from ctrecon.pipeline.tuning import with_material
+from ctrecon.reading.scan import Scan
+from ctrecon.reading.sources import Source
+
+
+def _preprocessed(source: Source, geometry: Geometry | None, keywords: Mapping[str, Any]) -> Draft:
+    request = parse_request(given_options(keywords, ScanOptions.declared() | PreparationOptions.declared()))
+    scan, request = open_scan(source, geometry, request)
+    return outline_plan(scan, request)
+
+
+def calibrate(scan: Source, geometry: Geometry | None = None, **options: Unpack[PreprocessKeywords]) -> Geometry:
+    """Find a scan's geometry: the centre of rotation, the tilt of the axis, the sense of rotation and the arc.
+
+    Parameters
+    ----------
+    scan : array_like, Scan, str or Path
+        As for `reconstruct`.
+    geometry : ParallelBeam, FanBeam or ConeBeam, optional
+        What is known already. Its centre is kept, unless ``center="auto"`` is given.
+    **options
+        Those of `preprocess`. Faults are corrected before the geometry is judged.
+
+    Returns
+    -------
+    ParallelBeam, FanBeam or ConeBeam
+        That of the recorded frames, in the scan's own pixels and unit. ``tilt`` is in degrees.
+
+    Warns
+    -----
+    ReconstructionWarning
+        For what the data cannot show, or contradict. An empty scan has no centre, and keeps the detector's middle.
+
+    Examples
+    --------
+    >>> import ctrecon
+    >>> true = ctrecon.ParallelBeam(ctrecon.even_angles(90), bins=128, center=60.5)
+    >>> geometry = ctrecon.calibrate(ctrecon.load_phantom().sinogram(true, radius=56))
+    >>> round(geometry.center, 1), geometry.vectors().shape
+    (60.5, (90, 12))
+    """
+    draft = _preprocessed(scan, geometry, options)
+    warn(draft.notes.warnings)
+    is_upright = isinstance(scan, Scan) and isinstance(scan.detector.frames.stored, CorrectedFrames)
+    return draft.plan.geometry.changed(tilt=0.0 if is_upright else tilt_of(draft.plan))
+
+
+def preprocess(scan: Source, geometry: Geometry | None = None, **options: Unpack[PreprocessKeywords]) -> Scan:
+    """Calibrate a scan and correct its faults, without reconstructing.
+
+    Parameters
+    ----------
+    scan : array_like, Scan, str or Path
+        As for `reconstruct`.
+    geometry : ParallelBeam, FanBeam or ConeBeam, optional
+    **options
+        Those of `read`, and those that prepare the data, such as ``rings=False`` or ``beam_hardening=0.1``.
+
+    Returns
+    -------
+    Scan
+        Its ``sinogram`` holds the corrected line integrals in single precision, with bad rays filled in, and its
+        ``geometry`` is theirs: calibrated and upright. Rows are corrected each time that they are read, so the scan
+        need not fit into the memory. `reconstruct` does not correct it again, and gives the image of ``scan``.
+
+    Examples
+    --------
+    >>> import ctrecon, numpy
+    >>> geometry = ctrecon.ParallelBeam(ctrecon.even_angles(90), bins=128)
+    >>> counts = 1e4 * numpy.exp(-ctrecon.load_phantom().sinogram(geometry, radius=56) / 30)
+    >>> clean = ctrecon.preprocess(counts)
+    >>> clean.sinogram.shape, round(abs(float(clean.sinogram[:, 0].mean())), 3)
+    ((90, 128), 0.0)
+    """
+    draft = with_material(_preprocessed(scan, geometry, options))
+    warn(draft.notes.warnings)
+    return corrected_scan(draft)

@@ -1,0 +1,66 @@
+"""Does the rotation axis run down the frames, or across them?"""
+
+import numpy as np
+
+from ctrecon.estimates.bad_rays import normalised
+from ctrecon.estimates.pictures import binned, binning_for, despeckled
+from ctrecon.formats.frames import Frames
+from ctrecon.model.arrays import Array
+from ctrecon.model.errors import refusal
+from ctrecon.model.findings import Finding, Origin
+from ctrecon.model.messages import Setting
+from ctrecon.reading.intensity import air_is_bright
+from ctrecon.reading.whole_frames import frames_are_cheap, read_frames
+
+_PICTURES = 11
+_SIDE = 128  # pixels, at which the frames are compared
+_CLEAR = 1.8  # times as much change in the sums one way as the other
+_SMALLEST = 16  # pixels a side
+_DARKEST = 0.02  # of the brightest: shadows count as this
+
+
+def _rough_line_integrals(raw: Array, has_fields: bool) -> Array:
+    step = max(1, binning_for(raw.shape, _SIDE) // 2)
+    raw = raw[:, ::step, ::step]
+    pictures = despeckled(normalised(raw.reshape(-1, raw.shape[2])).reshape(raw.shape))
+    pictures = binned(pictures, binning_for(pictures.shape, _SIDE))
+    mean = pictures.mean(axis=0)
+    if has_fields or air_is_bright(mean) or air_is_bright(mean.T):
+        return -np.log(np.maximum(pictures, _DARKEST * max(mean.max(), 1e-30)))
+    return pictures
+
+
+def _transport(changes: Array) -> Array:
+    """For each change of a profile: the matter that has moved, times how far."""
+    return np.abs(np.cumsum(changes - changes.mean(axis=1, keepdims=True), axis=1)).sum(axis=1)
+
+
+def _columns_keep_their_sums(pictures: Array) -> bool:
+    """As the object turns, its matter moves across the axis and not along it."""
+    changes = np.diff(pictures, axis=0)
+    of_rows = changes.mean(axis=2).std(axis=1)
+    of_columns = changes.mean(axis=1).std(axis=1)
+    # Noise alone changes the sums of short lines more than those of long ones.
+    rows, bins = pictures.shape[1:]
+    by_noise = max(1.0, rows / bins) ** 0.5
+    rows_change_more = of_rows > _CLEAR * by_noise * of_columns + 1e-6 * np.ptp(pictures)
+    # A cone makes a flat object rise and sink a little, which changes its few rows' sums much.
+    moves_down = _transport(changes.sum(axis=2)) > _transport(changes.sum(axis=1))
+    return bool(np.mean(rows_change_more & moves_down) > 0.5)
+
+
+def find_axis(frames: Frames, option: str | None, may_guess: bool, has_fields: bool) -> Finding[bool]:
+    """True if the axis is horizontal."""
+    views, rows, bins = frames.shape
+    if option == "horizontal":
+        if "slices" not in frames.axes:
+            raise refusal("{axis} applies to frames, and {} is one sinogram; use {layout} instead", frames.name)
+        return Finding(True, "The rotation axis is horizontal, as given", origin=Origin.OPTION)
+    is_open = option == "auto" or (option is None and may_guess)
+    if not is_open or min(rows, bins) < _SMALLEST or views < _PICTURES or not frames_are_cheap(frames):
+        return Finding(False)
+    raw = read_frames(frames, np.arange(_PICTURES) * views // _PICTURES)
+    if not _columns_keep_their_sums(_rough_line_integrals(raw, has_fields)):
+        return Finding(False)
+    evidence = "The rotation axis is horizontal, since the columns keep their sums: the frames are transposed"
+    return Finding(True, evidence, Setting("axis", "vertical"))

@@ -1,0 +1,146 @@
+"""A scan whose layout, values and geometry are known, with its measurements still on disk."""
+
+from dataclasses import dataclass, field, replace
+
+from ctrecon.estimates.grey import thumbnail
+from ctrecon.estimates.presence import sampled_rows
+from ctrecon.formats.frames import Frames
+from ctrecon.formats.remembered import remembered
+from ctrecon.model.arrays import Array
+from ctrecon.model.findings import Notes
+from ctrecon.model.geometry import Geometry
+from ctrecon.model.paganin import Paganin
+from ctrecon.model.pixels import Pixels
+from ctrecon.model.simulation import Simulation
+from ctrecon.reading.claims import Claims
+from ctrecon.reading.inputs import Inputs
+from ctrecon.reading.readings import Readings
+from ctrecon.runtime.text import brief, counted
+
+_KEPT_BYTES = 1 << 28
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Scan:
+    """What `ctrecon.read` and `ctrecon.preprocess` return. The values stay on disk until they are needed.
+
+    Attributes
+    ----------
+    shape : tuple of int
+        ``(views, slices, bins)``.
+    sinogram : ndarray
+        The line integrals, which have no unit.
+    geometry : ParallelBeam, FanBeam or ConeBeam
+        Its centre is the detector's middle unless an option or the file gave one; `calibrate` finds it.
+    unit : str or None
+        Of every length; None if that is the bin width.
+    notes : Notes
+        ``notes.assumed`` says what was guessed and on what evidence, ``notes.warnings`` what is in doubt.
+
+    Examples
+    --------
+    >>> import ctrecon, numpy
+    >>> geometry = ctrecon.ParallelBeam(ctrecon.even_angles(60), bins=80)
+    >>> numpy.save("scan.npy", ctrecon.load_phantom().sinogram(geometry))
+    >>> scan = ctrecon.read("scan.npy")
+    >>> scan.shape, scan.sinogram.shape
+    ((60, 1, 80), (60, 80))
+    """
+
+    name: str
+    detector: Readings  # every row, since a slice may need its neighbours
+    slices: range  # the rows that are to be reconstructed
+    geometry: Geometry
+    pixels: Pixels
+    object_rows: Array  # for each row of the detector, how much of the object it holds
+    unit: str | None = None
+    simulation: Simulation | None = None
+    claims: Claims = field(default_factory=Claims)
+    inputs: Inputs = field(default_factory=Inputs)
+    notes: Notes = field(default_factory=Notes)
+
+    def __repr__(self) -> str:
+        views, slices, bins = self.shape
+        size = f"{views} views of {slices} x {bins} pixels"
+        return brief(self, self.name, size, f"{self.geometry.beam} beam", counted(len(self.notes.warnings), "warning"))
+
+    def _repr_png_(self) -> bytes:
+        """The middle slice's sinogram, for a notebook."""
+        middle = len(self.slices) // 2
+        return thumbnail(self.select(slice(middle, middle + 1)).sinogram)
+
+    @property
+    def readings(self) -> Readings:
+        """Those of the chosen slices."""
+        return self.detector.of_rows(self.slices)
+
+    @property
+    def frames(self) -> Frames:
+        return self.readings.frames
+
+    @property
+    def flat(self) -> Array | None:
+        return self.readings.flat
+
+    @property
+    def dark(self) -> Array | None:
+        return self.readings.dark
+
+    @property
+    def binning(self) -> int:
+        return self.pixels.binning
+
+    @property
+    def phase(self) -> Paganin | None:
+        return self.pixels.phase
+
+    @property
+    def intensity(self) -> bool:
+        return self.detector.intensity
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """``(views, slices, bins)``."""
+        return self.frames.shape
+
+    @property
+    def sinogram(self) -> Array:
+        """The line integrals, NaN at bad rays: ``(views, bins)``, or ``(views, slices, bins)`` for a stack."""
+        values = self.readings.line_integrals()
+        return values[:, 0] if len(self.slices) == 1 else values
+
+    @property
+    def center_row(self) -> float:
+        """Where z is 0."""
+        central = self.geometry.center_row
+        return (len(self.detector.rows) - 1) / 2 if central is None else central
+
+    @property
+    def slice_spacing(self) -> float:
+        """At the axis, between neighbouring rows of the detector."""
+        return self.pixels.height / self.geometry.magnification
+
+    def select(self, slices: slice) -> "Scan":
+        return replace(self, slices=self.slices[slices])
+
+    def with_views(self, views: slice) -> "Scan":
+        if range(self.geometry.views)[views] == range(self.geometry.views):
+            return self
+        geometry = self.geometry.with_views(views)
+        detector = self.detector.with_views(views)
+        return replace(self, detector=detector, geometry=geometry, claims=self.claims.with_views(views))
+
+    def remembered(self, most_bytes: int = _KEPT_BYTES) -> "Scan":
+        """For this process only. Calibration reads a few rows at a time, and would decode every frame each time."""
+        return replace(self, detector=replace(self.detector, frames=remembered(self.detector.frames, most_bytes)))
+
+    def whole(self) -> "Scan":
+        """With every row of the detector chosen."""
+        return replace(self, slices=self.detector.rows)
+
+    def sample(self) -> Readings:
+        """A few slices that hold the object, in memory. In a stack, a damaged one does not stop the others."""
+        central = self.geometry.center_row  # the one row of a cone that is a fan
+        through = self.slices.index(round(central)) if central is not None and round(central) in self.slices else None
+        chosen = sampled_rows(self.object_rows[self.slices], through)
+        return self.readings.select(chosen).loaded(skip_damaged=len(self.slices) > 1)
