@@ -2,6 +2,7 @@
 
 python3 run.py demo      any ctrecon command, such as: reconstruct --p 1.2 sinogram.npy
 python3 run.py test      ruff, mypy and the tests; further arguments go to pytest
+python3 run.py test --quick    ruff, and the tests that are not marked slow
 
 The environment is .venv beside this file, or the folder that CTRECON_VENV names.
 """
@@ -51,9 +52,11 @@ def main(arguments: "list[str]") -> None:
         call("ctrecon", *arguments)
         return
     install("[cluster,peers,dev]")
-    tests = "pytest", "-n", "2", "--dist", "worksteal", *arguments[1:]
-    for check in ("ruff", "check"), ("ruff", "format", "--check"), ("mypy",), tests:
-        call(*check, folder=ROOT)
+    call("ruff", "check", folder=ROOT)
+    call("ruff", "format", "--check", folder=ROOT)
+    if "--quick" not in arguments:
+        call("mypy", folder=ROOT)
+    call("pytest", "-n", "2", "--dist", "worksteal", *arguments[1:], folder=ROOT)
 
 
 if __name__ == "__main__":

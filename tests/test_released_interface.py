@@ -8,8 +8,13 @@ import typer
 
 import ctrecon
 from ctrecon.cli import app, main
+from ctrecon.methods.table import METHODS
 
 SIGNATURES = {
+    "ConeBeam": (
+        "(angles_deg, bins, rows, source_distance, detector_distance, center=None, center_row=None, bin_width=1.0, "
+        "row_height=None)"
+    ),
     "FanBeam": "(angles_deg, bins, source_distance, detector_distance, center=None, bin_width=1.0)",
     "History": "(residual, error=None, bregman=None)",
     "LpSpace": "(p, power=2.0)",
@@ -42,14 +47,24 @@ SIGNATURES = {
     "system_matrix": "(geometry, size, pixel_size=None)",
 }
 ATTRIBUTES = {
-    "Scan": "sinogram geometry shape notes name unit",
+    "Scan": "sinogram geometry shape notes name unit slices intensity flat dark binning phase simulation",
     "Reconstruction": "image iterations stop residual noise history warnings assumed center pixel_size unit report",
-    "Comparison": "trials best",
-    "VolumeResult": "outputs solved failed report",
+    "Comparison": "trials best center assumed warnings",
+    "VolumeResult": "outputs solved failed report seconds record written failures",
+    "ParallelBeam": "angles_deg bins center bin_width shape views offsets tilts ray_angles magnification ray_spacing",
+    "FanBeam": "source_distance detector_distance offsets tilts",
+    "ConeBeam": "rows center_row row_height plane data_shape",
     "Result": "x iterations stop history residual",
     "LpSpace": "norm duality_map bregman_distance dual",
     "Phantom": "image sinogram",
 }
+NAMES = (
+    "Comparison ConeBeam FanBeam History InputError LpSpace ParallelBeam Phantom Reconstruction ReconstructionWarning "
+    "Result Scan Stop VolumeResult add_noise add_photon_noise bregman_projection compare even_angles landweber "
+    "load_phantom metric_projection project_image project_onto_range projector read reconstruct reconstruct_volume "
+    "sesop system_matrix"
+)
+METHOD_NAMES = "sesop landweber tv patches auto fbp"
 STOPS = "discrepancy stagnation absolute-residual relative-residual max-iterations diverged direct"
 SHARED_FLAGS = (
     "--output -o --json --p --method --strength --preset --size --slices --views --center --arc --start "
@@ -57,27 +72,32 @@ SHARED_FLAGS = (
     "--bin-width --pixel-size --unit --data --flat --dark --key --layout --rings --no-rings --air --bad-rays "
     "--no-bad-rays --wide --no-wide --beam-hardening --weights --nonnegative --no-nonnegative --upper-bound "
     "--support --directional --two-level --no-two-level --segment --noise --classic --space --directions --tau "
-    "--max-iterations --tv-weight --projector --threads"
+    "--max-iterations --tv-weight --projector --threads "
+    "--binning --cone --no-cone --center-row --curved --axis --raw-shape --raw-type --raw-offset --phase --energy "
+    "--propagation --corrections --no-corrections --zingers --no-zingers --flicker --no-flicker --align --no-align "
+    "--tilt --couple --no-couple --filter"
 )
 OWN_FLAGS = {
     "reconstruct": "--history --truth --resume --scheduler --workers",
     "compare": "--truth",
     "info": "",
+    "view": SHARED_FLAGS.removeprefix("--output -o --json ") + " --port --no-browser",
     "sinogram": (
         "--output -o --size --views --bins --noise --noise-kind --photons --seed --consistent --center --arc --start "
-        "--endpoint --no-endpoint --angles --angle-unit --source-distance --detector-distance --bin-width"
+        "--endpoint --no-endpoint --angles --angle-unit --source-distance --detector-distance --bin-width "
+        "--cone --rows --center-row"
     ),
-    "phantom": "--size --output -o",
+    "phantom": "--size --output -o --cone",
     "demo": "--output -o",
 }
 REPORT_KEYS = {
     "reconstruct s.npy": (
         "method p strength projector center size pixel_size unit views bins choices settings iterations stop residual"
-        " noise error seconds assumed warnings outputs"
+        " noise error seconds assumed warnings outputs beam coupled binning tilt corrections"
     ),
     "reconstruct v.npy -o w.npy --workers 1": (
         "complete input shape voxel_size method p strength projector center size pixel_size unit views bins choices "
-        "settings iterations stop residual noise stops warnings assumed solved failed seconds outputs"
+        "settings iterations stop residual noise stops warnings assumed solved failed seconds outputs written"
     ),
     "info s.npy": (
         "method p strength projector center size pixel_size unit views bins choices settings slices data beam "
@@ -88,11 +108,11 @@ REPORT_KEYS = {
         "iterations stop residual noise results best command center seconds outputs assumed warnings"
     ),
 }
-CHOICES = "center air hardening deviation aliasing margin truncated tv_weight upper_bound threshold"
+CHOICES = "center air hardening deviation aliasing margin truncated tv_weight upper_bound threshold coupled"
 SETTINGS = (
     "method p noise strength tv_weight classic space directions tau max_iterations nonnegative upper_bound "
     "support directional two_level segment projector threads air rings bad_rays wide beam_hardening weights size "
-    "pixel_size"
+    "pixel_size couple filter corrections zingers flicker align tilt"
 )
 COMPARED = "label method p iterations stop seconds residual noise held_out held_out_error error psnr ssim command"
 
@@ -113,9 +133,14 @@ def test_results_keep_their_attributes(name):
     assert set(ATTRIBUTES[name].split()) <= {*dir(kind), *kind.__dataclass_fields__}
 
 
+def test_every_name_and_every_method_stays():
+    assert set(NAMES.split()) <= set(ctrecon.__all__)
+    assert set(METHOD_NAMES.split()) <= {kind.name for kind in METHODS}
+
+
 def test_stops_and_errors_keep_their_kinds():
     assert set(STOPS.split()) <= set(ctrecon.Stop)
-    assert issubclass(ctrecon.InputError, ValueError)
+    assert issubclass(ctrecon.InputError, ValueError) and issubclass(ctrecon.ReconstructionWarning, UserWarning)
 
 
 @pytest.mark.parametrize("command", OWN_FLAGS)

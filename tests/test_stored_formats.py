@@ -10,6 +10,7 @@ import zarr
 import ctrecon
 from common import error
 from ctrecon.simulate.solids import load_solid
+from samples import mentions
 
 OPTIONS = {"center": 7.5, "bin_width": 0.5, "workers": 1, "resume": True}
 STORED = Path(__file__).with_name("stored")
@@ -36,12 +37,18 @@ def test_a_finished_volume_is_recognised(name):
     assert (result.solved, result.record["voxel_size"]) == (0, [0.5, 0.5, 0.5])
 
 
-@pytest.mark.parametrize("version", ["v1", "v2"])
-def test_an_unfinished_volume_resumes(version):
+@pytest.mark.parametrize("version", ["v1", "v2", "v2-7cbbaf8", "v3"])
+def test_an_unfinished_volume_keeps_its_slices_and_says_if_they_are_an_earlier_releases(version):
     shutil.rmtree("unfinished.npy.partial")
     shutil.copytree(STORED / version / "unfinished.npy.partial", "unfinished.npy.partial")
-    assert ctrecon.reconstruct_volume("stack.npy", "unfinished.npy", **OPTIONS).solved == 2
-    assert error(np.load("unfinished.npy"), zarr.open_group("volume.zarr", mode="r")["0"][:]) < 0.01
+    (chunk,) = Path("unfinished.npy.partial/slices").glob("*/0/0")
+    kept = np.fromfile(chunk, "<f4").reshape(16, 16)
+    result = ctrecon.reconstruct_volume("stack.npy", "unfinished.npy", **OPTIONS)
+    volume = np.load("unfinished.npy")
+    assert result.solved == 2
+    np.testing.assert_array_equal(volume[int(chunk.parents[1].name)], kept)
+    assert error(volume, zarr.open_group("volume.zarr", mode="r")["0"][:]) < 0.01
+    assert mentions(result.record["warnings"], "earlier release", "1 of the 3") == (version != "v3")
 
 
 def test_a_cones_sidecar():

@@ -6,14 +6,19 @@ from functools import cache
 
 import numpy as np
 
-from ctrecon.calibration.judge import Proposal, choose
+from ctrecon.calibration.judge import Judge, Proposal, choose
 from ctrecon.calibration.misfit import CoarseFit
+from ctrecon.estimates.sample import Sample
 from ctrecon.model.angles import even_angles, even_step, is_full_turn
+from ctrecon.model.arrays import Array
 from ctrecon.model.geometry import Geometry
+from ctrecon.model.parallel_beam import ParallelBeam
+from ctrecon.model.projections import Projections
 
 _ARCS = np.concatenate([np.arange(40, 400, 10), np.arange(400, 1450, 20)])
 _ARC_STEP = 3.0  # degrees
 _AS_GOOD = 12.0  # times the share that one number has in the misfit
+_ENDPOINT_GAIN = 1.01  # times the misfit
 _FAR_OFF = 0.08  # of the change from view to view: a quite different arc leaves more
 
 
@@ -79,3 +84,18 @@ def find_arc(proposals: Sequence[Proposal[float]], fit: CoarseFit) -> Arc | None
         if over(typed * stretch).smooth_misfit <= as_good or abs(typed * stretch - arc) < max(1, 0.002 * arc):
             break
     return Arc(float(sense * typed), stretch != 1, over(typed * stretch))
+
+
+def may_end_at_half_a_turn(sinogram: Array) -> bool:
+    """Whether parallel views fit better with the last one at 180 degrees. Those of a small body all look alike."""
+    sample = Sample(Projections.unweighted(sinogram[:, None], [0]))
+    if not sample.sees_whole_views:
+        return True
+    views, bins = sinogram.shape
+
+    def misfit_of(endpoint: bool) -> float:
+        geometry = ParallelBeam(even_angles(views, endpoint=endpoint), bins)
+        return Judge(sample, geometry).coarse_row.centred().smooth_misfit
+
+    chosen = choose([Proposal(False), Proposal(True)], misfit_of, _ENDPOINT_GAIN)
+    return chosen is None or chosen.value

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ctrecon.calibration.arc import may_end_at_half_a_turn
 from ctrecon.calibration.mirror import mirror_match, mismatch
 from ctrecon.estimates.edges import is_near_an_end
 from ctrecon.model.arrays import Array
@@ -12,10 +13,11 @@ from ctrecon.runtime.resampling import gaussian_blur
 _CLEAR = 3.0  # one measure must be this many times another to count as evidence
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class ArcEvidence:
-    """For evenly spaced views in order. Each is a `mismatch`, and says how unlike two sets of views are."""
+    """For evenly spaced views in order. Each number is a `mismatch`, and says how unlike two sets of views are."""
 
+    sinogram: Array
     step: float  # neighbouring views, at the two ends
     plain_step: float  # the same, with no shift allowed
     closure: float  # the last view and the first
@@ -42,7 +44,7 @@ class ArcEvidence:
 
     def repeats_first_view(self, full_turn: bool) -> bool:
         gap, step = (self.closure, self.plain_step) if full_turn else (self.seam, self.step)
-        return step > 1e-7 and gap < 0.4 * step
+        return step > 1e-7 and gap < 0.4 * step and (full_turn or may_end_at_half_a_turn(self.sinogram))
 
 
 def _opposite_mismatch(first: Array, second: Array) -> tuple[float, float]:
@@ -70,6 +72,7 @@ def arc_evidence(sinogram: Array) -> ArcEvidence | None:
     halves = [rows(starts + apart) for apart in (views / 2, (views - 1) / 2)]  # without and with a repeated last view
     opposite, center = min(_opposite_mismatch(first, half) for half in halves)
     return ArcEvidence(
+        sinogram,
         step=min(mirror_match(ends[a], ends[b][:, ::-1], 0.1)[1] for a, b in ((0, 1), (2, 3))),
         plain_step=min(mismatch(ends[0], ends[1]), mismatch(ends[2], ends[3])),
         closure=mismatch(ends[0], ends[3]),

@@ -8,6 +8,7 @@ from ctrecon.calibration.opposite_rays import center_from_opposite_rays
 from ctrecon.model.findings import Finding
 from ctrecon.model.geometry import unbinned_index
 from ctrecon.model.messages import Message, Setting
+from ctrecon.projectors.table import rays_cross_slices
 
 _SAME_CENTER = 0.15  # bins
 _CONTRADICTED_CENTER = 1.5  # bins
@@ -32,10 +33,11 @@ def _from_moments(judge: Judge) -> Proposal[float] | None:
     return Proposal(fit.center, "how well the views agree", uncertainty)
 
 
-def center_proposals(judge: Judge, is_off_the_middle: bool = False) -> Iterator[Proposal[float]]:
+def center_proposals(judge: Judge, were_moved: bool = False) -> Iterator[Proposal[float]]:
     """The most exact first; none if there is no object.
 
-    On a short arc of one row the moments are too weak to overrule the detector's middle, unless that means nothing.
+    The moments of a short arc are weak. They overrule the detector's middle only in a tilt series or a cone, or if
+    the frames ``were_moved``.
     """
     sample = judge.sample
     if not sample.shows_an_object:
@@ -44,9 +46,9 @@ def center_proposals(judge: Judge, is_off_the_middle: bool = False) -> Iterator[
     if mirrored:
         yield replace(mirrored, value=mirrored.value + sample.lit.start)
     is_tilt_series = judge.geometry.rays_are_parallel and judge.rows > 1 and sample.edges.hold_the_object
-    fitted = (
-        _from_moments(judge) if mirrored or is_off_the_middle or is_tilt_series or judge.geometry.rows > 1 else None
-    )
+    if not (mirrored or were_moved or is_tilt_series or rays_cross_slices(judge.geometry)):
+        return
+    fitted = _from_moments(judge)
     if fitted:
         yield replace(fitted, value=fitted.value + sample.lit.start)
 

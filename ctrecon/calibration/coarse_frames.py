@@ -19,7 +19,7 @@ from ctrecon.projectors.ramp import RampFilter
 from ctrecon.projectors.table import make_projector, rays_cross_slices
 from ctrecon.runtime.arrays import peak
 from ctrecon.solvers.cgls import cgls
-from ctrecon.solvers.operators import Stretched
+from ctrecon.solvers.operators import Composed, times
 from ctrecon.solvers.problem import Constraints, Problem
 
 Pictures = Callable[[Array], Array]  # from the indices of views to their line integrals, (views, rows, bins)
@@ -52,7 +52,7 @@ def _left_by_a_volume(frames: Array, geometry: Geometry) -> Array:
     grid = Grid(2 * int(radius), 1.0, slices=geometry.slices_crossed(range(geometry.rows), radius), radius=radius)
     projector = make_projector(geometry, grid)
     coverage = projector.coverage()
-    operator = projector if coverage is None else Stretched(projector, coverage.factors(2.0))
+    operator = projector if coverage is None else Composed(projector, times(coverage.factors(2.0)))
     unit = peak(frames) or 1.0
     data = (frames / unit).astype(np.float32).ravel()
     within = Constraints(support=grid.disc(min(radius, grid.half_width)).ravel())

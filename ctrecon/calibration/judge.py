@@ -12,6 +12,7 @@ from ctrecon.calibration.misfit import CoarseFit
 from ctrecon.estimates.sample import Sample
 from ctrecon.model.arrays import Array
 from ctrecon.model.geometry import Geometry, binned_index
+from ctrecon.projectors.table import rays_cross_slices
 from ctrecon.runtime.arrays import norm, peak
 
 Value = TypeVar("Value")
@@ -55,6 +56,11 @@ class Judge:
         return self.geometry.plane.with_bins(self.sample.lit)
 
     @property
+    def fits_a_volume(self) -> bool:
+        """Rather than each row's moments, which hold only where the rays stay in its plane."""
+        return self.pictures is not None and rays_cross_slices(self.geometry)
+
+    @property
     def views_by_angle(self) -> Array:
         """Those that have any weight."""
         views = self.sample.measured_views
@@ -67,8 +73,7 @@ class Judge:
         if len(rows) == 1:
             return sinograms[0]
         geometry = self.geometry
-        heights = np.zeros(len(rows)) if geometry.center_row is None else np.array(rows) - geometry.center_row
-        smears = heights * geometry.field_radius / geometry.source_radius
+        smears = geometry.elevations(rows) * geometry.field_radius / geometry.source_radius
         unit = peak(self.sample.values) or 1.0
         contrasts = np.array([np.var(sinogram / unit) for sinogram in sinograms]) + 1e-300
         return np.average(sinograms, axis=0, weights=contrasts / contrasts.max() / (1 + (2 * smears) ** 2))

@@ -42,7 +42,7 @@ def tilt_proposals(judge: Judge) -> list[Proposal[Axis]]:
     if judge.pictures is None or not judge.sample.shows_an_object:
         return []
     least = _HARMFUL / (max(judge.rows, judge.geometry.bins) / 2)
-    if judge.geometry.rows > 1 and not is_full_turn(geometry.angles_deg):
+    if judge.fits_a_volume and not is_full_turn(geometry.angles_deg):
         axis = _from_a_volume(judge, least)
     elif geometry.rays_are_parallel and _TILT_SERIES[0] < covered_arc(geometry.angles_deg)[1] < _TILT_SERIES[1]:
         axis = _from_row_centers(judge, judge.pictures, least)

@@ -125,7 +125,7 @@ class Align(Correction):
             across[inspection.sample.measured_views] = _across(inspection, shifts_across)
         if not (option or across.any() or along.any()):
             return None
-        if inspection.scan.geometry.rows > 1 and inspection.has_pictures:
+        if inspection.judge.fits_a_volume:
             across, along = _with_slow_moves(given, across, along)
         stripes = inspection.has_found(Rings)
         found = cls(across.round(3).tolist(), along.round(3).tolist() if along.any() else [], stripes)

@@ -17,7 +17,7 @@ _SLIGHT = 0.05  # pixels
 
 def _fitted_factors(inspection: Inspection, shifts: Array, candidates: tuple[float, ...]) -> Array:
     """For each direction, the candidate with which one volume explains the frames best."""
-    if inspection.scan.geometry.rows == 1 or not (inspection.has_pictures and inspection.sample.can_show_faults):
+    if not (inspection.judge.fits_a_volume and inspection.sample.can_show_faults):
         return np.zeros(2)
     changes = shifts - shifts.mean(axis=1, keepdims=True)
     sizes = np.maximum(changes.std(axis=1), _SLIGHT)

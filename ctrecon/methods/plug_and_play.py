@@ -15,7 +15,8 @@ from ctrecon.model.projections import Projections
 from ctrecon.solvers.primal_dual import Prior
 from ctrecon.solvers.stopping import Rule, standstill
 
-_JITTER = 0.01  # of the image, in a step
+_DAMPING = 0.3  # towards its last answer: a denoiser that is no proximal map swings less, and errs less
+_JITTER = 0.05  # of the image, in a step: what a denoiser with a stopping rule of its own may keep up
 _STEPS_TO_SETTLE = 40
 
 
@@ -42,9 +43,14 @@ class PlugAndPlay(PriorMethod):
     def prior_for(self, iteration: PriorIteration) -> Prior:
         problem = iteration.problem
 
+        last: Array | None = None
+
         def denoise(volume: Array, sigma: float) -> Array:
+            nonlocal last
             cleaned = _checked(self.prior(problem.in_units(volume), sigma * problem.image_unit), volume.shape)
-            return np.clip((cleaned / problem.image_unit).astype(volume.dtype), *iteration.limits)
+            cleaned = np.clip((cleaned / problem.image_unit).astype(volume.dtype), *iteration.limits)
+            last = cleaned if last is None else cleaned + _DAMPING * (last - cleaned)
+            return last
 
         return denoise
 

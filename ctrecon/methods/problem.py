@@ -19,8 +19,8 @@ from ctrecon.projectors.table import ProjectorFactory, make_projector
 from ctrecon.projectors.windows import PLAIN
 from ctrecon.runtime.arrays import norm, peak
 from ctrecon.solvers.cgls import cgls
-from ctrecon.solvers.operators import Blurred, Stretched, Weighted
-from ctrecon.solvers.problem import Constraints, Preconditioner, Problem
+from ctrecon.solvers.operators import Composed, times
+from ctrecon.solvers.problem import Constraints, Operator, Preconditioner, Problem
 
 _MOST_PILOT_STEPS = 20
 _RESIDUAL_VIEWS = 12
@@ -60,7 +60,8 @@ class BlockProblem:
         if projections.is_weighted:
             self._scales = np.sqrt(projections.weights, dtype=conditions.precision).ravel()
         self.rays = projections.ray_count
-        self.system = self._weighted_system()
+        data = self.target if self._scales is None else self.target * self._scales
+        self.system = Problem(self._weighted(self.projector), data, constraints=self._constraints())
         self.data_norm = norm(self.system.data)
 
     def _constraints(self) -> Constraints:
@@ -74,11 +75,8 @@ class BlockProblem:
             solid=None if solid is None else solid.ravel(),
         )
 
-    def _weighted_system(self) -> Problem:
-        if self._scales is None:
-            return Problem(self.projector, self.target, constraints=self._constraints())
-        operator = Weighted(self.projector, self._scales)
-        return Problem(operator, self.target * self._scales, constraints=self._constraints())
+    def _weighted(self, projector: Operator) -> Operator:
+        return projector if self._scales is None else Composed(projector, after=times(self._scales))
 
     def started(self, guess: Array) -> Array:
         """The caller's first iterate, and the flat ``guess`` where that has no value."""
@@ -190,10 +188,12 @@ class BlockProblem:
     def _system_on(self, basis: SmoothBasis) -> Problem:
         if not basis.width:
             return self.system
-        projector = self.projector.on_basis(basis) if self.system.constraints.support is None else None
-        if projector is None:
-            return replace(self.system, operator=Blurred(self.system, partial(self.blurred, basis=basis)))
-        return replace(self.system, operator=projector if self._scales is None else Weighted(projector, self._scales))
+        constraints = self.system.constraints
+        projector = self.projector.on_basis(basis) if constraints.support is None else None
+        if projector is not None:
+            return replace(self.system, operator=self._weighted(projector))
+        within_the_support = Composed(self.system.operator, constraints.restrict)
+        return replace(self.system, operator=Composed(within_the_support, partial(self.blurred, basis=basis)))
 
     def preconditioned(self, p: float, basis: SmoothBasis = PIXELS) -> Preconditioned:
         """The system in which each voxel counts in the lp norm as far as it is seen."""
@@ -202,7 +202,9 @@ class BlockProblem:
         if coverage is None:
             return Preconditioned(system)
         factors = coverage.factors(p)
-        return Preconditioned(replace(system, operator=Stretched(system.operator, factors)), factors, coverage.rows)
+        return Preconditioned(
+            replace(system, operator=Composed(system.operator, times(factors))), factors, coverage.rows
+        )
 
     @cached_property
     def pilot(self) -> Pilot:

@@ -146,6 +146,10 @@ class Geometry(ABC):
     def row_positions(self) -> Array:
         return np.zeros(1)
 
+    def elevations(self, rows: ArrayLike) -> Array:
+        """How many rows each lies from one whose rays stay in a plane."""
+        return np.zeros(np.shape(rows)) if self.center_row is None else np.abs(np.subtract(rows, self.center_row))
+
     def slants(self) -> Array:
         """Each ray's length over that of its shadow on the central plane, ``(rows, bins)``."""
         rise = self.row_positions()[:, None] / np.hypot(self.bin_positions(), self.source_radius * self.magnification)

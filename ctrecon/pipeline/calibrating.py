@@ -64,7 +64,7 @@ def _inspect_part(scan: Scan, options: PreparationOptions, whole: Inspected) -> 
 
 def calibrate_scan(scan: Scan, options: PreparationOptions, of_all_rows: bool = False) -> Calibrated:
     """Faults are sought in the whole detector, so that a slice is corrected alike whichever others are asked for."""
-    is_part = len(scan.slices) < len(scan.detector.rows) and not (of_all_rows or scan.geometry.rows > 1)
+    is_part = len(scan.slices) < len(scan.detector.rows) and not of_all_rows
     seeks_faults = options.corrections or options.tilt or any(getattr(options, switch) for switch in _SWITCHES)
     whole = _inspect(scan.whole(), options) if seeks_faults or not is_part else None
     inspected = whole

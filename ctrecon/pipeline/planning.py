@@ -85,8 +85,7 @@ def _coupling(scan: Scan, plan: Plan) -> Finding[bool]:
 
 def _worth(geometry: Geometry, row: Projections) -> float:
     """For a trial. In a cone, the rows near the central one have thin blocks and are nearly fans."""
-    off_center = 0.0 if geometry.center_row is None else abs(row.rows[0] - geometry.center_row) / geometry.rows
-    return signal_rms(row) / (1 + _OFF_CENTER * off_center)
+    return signal_rms(row) / (1 + _OFF_CENTER * float(geometry.elevations(row.rows[0])) / geometry.rows)
 
 
 def _calibrated(scan: Scan, request: Request, is_coupled: bool) -> Calibrated:

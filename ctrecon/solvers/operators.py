@@ -2,60 +2,38 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
 
 from ctrecon.model.arrays import Array
-from ctrecon.solvers.problem import Operator, Problem
+from ctrecon.solvers.problem import Operator
+
+Map = Callable[[Array], Array]
+
+
+def _unchanged(values: Array) -> Array:
+    return values
 
 
 @dataclass(frozen=True)
-class Weighted:
-    """Each equation is multiplied by its scale."""
+class Composed:
+    """``after(A before(x))``. Each of the two maps must be its own transpose, as a scaling or a blur is."""
 
     operator: Operator
-    scales: Array
+    before: Map = _unchanged
+    after: Map = _unchanged
 
     @property
     def shape(self) -> tuple[int, int]:
         return self.operator.shape
 
     def matvec(self, x: Array) -> Array:
-        return self.operator.matvec(x) * self.scales
+        return self.after(self.operator.matvec(self.before(x)))
 
     def rmatvec(self, y: Array) -> Array:
-        return self.operator.rmatvec(y * self.scales)
+        return self.before(self.operator.rmatvec(self.after(y)))
 
 
-@dataclass(frozen=True)
-class Stretched:
-    """For unknowns that are x over ``factors``."""
-
-    operator: Operator
-    factors: Array
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return self.operator.shape
-
-    def matvec(self, unknowns: Array) -> Array:
-        return self.operator.matvec(unknowns * self.factors)
-
-    def rmatvec(self, y: Array) -> Array:
-        return self.operator.rmatvec(y) * self.factors
-
-
-@dataclass(frozen=True)
-class Blurred:
-    """For unknowns whose blur is x."""
-
-    system: Problem
-    blur: Callable[[Array], Array]
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return self.system.shape
-
-    def matvec(self, unknowns: Array) -> Array:
-        return self.system.matvec(self.system.constraints.restrict(self.blur(unknowns)))
-
-    def rmatvec(self, y: Array) -> Array:
-        return self.blur(self.system.rmatvec(y))
+def times(factors: Array) -> Map:
+    return partial(np.multiply, factors)
