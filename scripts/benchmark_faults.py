@@ -1,4 +1,4 @@
-"""Faults mended, false alarms, and what the search costs: python scripts/benchmark_faults.py [PART ...]"""
+"""Faults corrected, false alarms, and what the search costs: python scripts/benchmark_faults.py [PART ...]"""
 
 import sys
 import tempfile
@@ -24,20 +24,20 @@ def _scanner(seed: int) -> Scanner:
     return Scanner(random_body(np.random.default_rng(seed)) if seed else BODY, 120, 64, 96, seed=seed)
 
 
-def mending() -> None:
+def correcting() -> None:
     clean = [raw_scan(scanner=_scanner(seed)) for seed in range(BODIES)]
     references = np.array([scan.error(scan.slice().image) for scan in clean])
 
     def rows() -> Iterator[tuple[object, ...]]:
         for faults in [*([fault] for fault in FAULTS), TOGETHER]:
             scans = [raw_scan(faults, scanner=_scanner(seed)) for seed in range(BODIES)]
-            left, mended = (
-                [scan.error(scan.slice(corrections=mend).image) for scan in scans] / references
-                for mend in (False, True)
+            left, corrected = (
+                [scan.error(scan.slice(corrections=correct).image) for scan in scans] / references
+                for correct in (False, True)
             )
-            yield " + ".join(faults), f"{np.median(left):.2f}", f"{np.median(mended):.2f}", f"{mended.max():.2f}"
+            yield " + ".join(faults), f"{np.median(left):.2f}", f"{np.median(corrected):.2f}", f"{corrected.max():.2f}"
 
-    table(["fault", "left: median", "mended: median", "worst"], rows())
+    table(["fault", "left: median", "corrected: median", "worst"], rows())
 
 
 def harm() -> None:
@@ -74,7 +74,7 @@ def real() -> None:
 
 def _time_ratio(work: Callable[..., object], repeats: int) -> float:
     """In turns, so that both meet the same load."""
-    turns = [[best_seconds(partial(work, corrections=mend), 1) for mend in (True, False)] for _ in range(repeats)]
+    turns = [[best_seconds(partial(work, corrections=correct), 1) for correct in (True, False)] for _ in range(repeats)]
     with_search, without = np.min(turns, axis=0)
     return float(with_search / without)
 
@@ -108,4 +108,4 @@ def memory() -> None:
 
 
 if __name__ == "__main__":
-    run_parts({"mending": mending, "harm": harm, "real": real, "cost": cost, "memory": memory})
+    run_parts({"correcting": correcting, "harm": harm, "real": real, "cost": cost, "memory": memory})

@@ -130,7 +130,7 @@ def solvers() -> None:
 
 
 def real() -> None:
-    """Whole reconstructions, with the survey and the corrections, against `iradon` on the line integrals."""
+    """Whole reconstructions, with the calibration and the corrections, against `iradon` on the line integrals."""
 
     def row(name: str, path: str) -> list[object]:
         scan = ctrecon.read(data_folder() / path, slices=0)

@@ -107,17 +107,17 @@ def arcs() -> None:
 
 
 def faults() -> None:
-    """Each simulated fault, left and mended; a real scan's rings; and the grey window beside metal."""
+    """Each simulated fault, left and corrected; a real scan's rings; and the grey window beside metal."""
     (FOLDER / "faults").mkdir(exist_ok=True)
 
-    def pair(name: str, left: Array, mended: Array) -> None:
-        gallery(f"faults/{name.replace(' ', '-')}.png", {"": {"left": left, "mended": mended}}, 1.5)
+    def pair(name: str, left: Array, corrected: Array) -> None:
+        gallery(f"faults/{name.replace(' ', '-')}.png", {"": {"left": left, "corrected": corrected}}, 1.5)
 
     for fault in FAULTS:
         scan = raw_scan([fault], 2.5 if fault == "tilt" else 1.0, Scanner(BODY, 150, 80, 128))
-        pair(fault, *(scan.slice(corrections=mend).image for mend in (False, True)))
+        pair(fault, *(scan.slice(corrections=correct).image for correct in (False, True)))
     tooth = ctrecon.read(data_folder() / "tooth/tooth.h5", slices=0)
-    images = [ctrecon.reconstruct(tooth, corrections=mend).image[260:380, 260:380] for mend in (False, True)]
+    images = [ctrecon.reconstruct(tooth, corrections=correct).image[260:380, 260:380] for correct in (False, True)]
     pair("tooth", *(np.minimum(image, 0.002) for image in images))
     implant = ctrecon.Phantom("implant", np.vstack([ctrecon.load_phantom().ellipses, [20, 0.05, 0.05, 0.3, -0.4, 0]]))
     image = ctrecon.reconstruct(implant.sinogram(ctrecon.ParallelBeam(ctrecon.even_angles(400), 256))).image

@@ -10,7 +10,7 @@ import ctrecon
 from ctrecon.model.arrays import Array
 from raw_scans import DARK, Scanner
 
-# Each fault, with the correction that should mend it and the option that turns that off.
+# Each fault, with the correction that should correct it and the option that turns that off.
 FAULTS: dict[str, tuple[str, dict[str, Any]]] = {
     "zingers": ("zingers", {"zingers": False}),
     "zingers in flats": ("field-zingers", {"zingers": False}),

@@ -29,6 +29,8 @@ def test_examples_run(page, cli, request):
         data = request.getfixturevalue("data")
         for path in {path.name: path for path in data.glob("*/*")}.values():
             Path(path.name).symlink_to(path)
+    if "import astra" in page.read_text(encoding="utf-8"):
+        pytest.importorskip("astra")
     names = {}
     for language, code in examples(page):
         if language == "python":

@@ -51,7 +51,7 @@ def _explain(error: Exception) -> tuple[str, int] | None:
     if isinstance(error, MemoryError):
         return "the memory ran out; choose a smaller --size, or fewer --views", 1
     if isinstance(error, OSError):
-        remedy = "make room" if is_disk_full(error) else "mend that"
+        remedy = "make room" if is_disk_full(error) else "correct that"
         cause = f"{error.filename}: {error.strerror}" if error.filename else error.strerror or str(error)
         return f"{cause}; {remedy} and run again (for a volume, with --resume)", 1
     return None

@@ -15,7 +15,7 @@ from ctrecon.runtime.cancelling import cancelled_by
 from ctrecon.runtime.memory import available_memory
 
 _SHARE_OF_THE_MEMORY = 0.2
-_LEAST_SHARE_A_SLICE = 0.25  # a survey reads the file about four times
+_LEAST_SHARE_A_SLICE = 0.25  # calibration reads the file about four times
 
 
 class _Remembered:

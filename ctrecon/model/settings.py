@@ -130,7 +130,10 @@ class PreparationOptions(OptionGroup):
     )
     pixel_size: float | None = option(Panel.GEOMETRY, _LENGTH, "Width of a pixel. Default: a bin, seen at the axis.")
     corrections: bool = option(
-        Panel.PREPARATION, SWITCH, "Mend the faults that are found. Default on, but not with --classic.", default=True
+        Panel.PREPARATION,
+        SWITCH,
+        "Correct the faults that are found. Default on, but not with --classic.",
+        default=True,
     )
     rings: bool | None = option(Panel.PREPARATION, SWITCH, "Remove the stripes that become rings. Default: if found.")
     zingers: bool | None = option(Panel.PREPARATION, SWITCH, "Replace lone bright rays. Default: if found.")

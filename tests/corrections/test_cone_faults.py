@@ -1,4 +1,4 @@
-"""The corrections in a cone: each is found and mended, and none fires without its fault."""
+"""The corrections in a cone: each is found and corrected, and none fires without its fault."""
 
 from functools import cache
 
@@ -21,7 +21,7 @@ def clean_error():
 
 
 @pytest.mark.parametrize("fault", FAULTS)
-def test_a_fault_is_mended(fault):
+def test_a_fault_is_corrected(fault):
     scan = raw_cone((fault,))
     result = scan.slice(method="tv")
     assert FAULTS[fault][0] in result.report()["corrections"]
@@ -53,7 +53,7 @@ def test_a_collimators_corners_leave_no_bright_rim():
         return "corners" in result.report()["corrections"], error(result.image, scan.scanner.truth(62))
 
     fires_when_clean, _ = last_slice(scan.frames)
-    fires, mended = last_slice(shaded)
+    fires, corrected = last_slice(shaded)
     fires_when_off, left = last_slice(shaded, bad_rays=False)
     assert (fires_when_clean, fires, fires_when_off) == (False, True, False)
-    assert mended < 0.07 and left > 0.5
+    assert corrected < 0.07 and left > 0.5

@@ -1,4 +1,4 @@
-"""Each fault is found and mended, and no correction fires without its fault."""
+"""Each fault is found and corrected, and no correction fires without its fault."""
 
 from functools import cache
 
@@ -26,29 +26,29 @@ def clean_error(method="sesop"):
 
 
 @pytest.mark.parametrize("fault", FAULTS)
-def test_a_fault_is_mended_and_said_and_can_be_left(fault):
+def test_a_fault_is_corrected_and_said_and_can_be_left(fault):
     name, off = FAULTS[fault]
     scan = raw_scan([fault])
-    mended = scan.slice()
-    assert scan.error(mended.image) < 1.25 * clean_error()
-    assert set(mended.report()["corrections"]) - {"air"} == {name} - {"air"}
-    assert name in mended.report()["corrections"] and not mended.warnings
+    corrected = scan.slice()
+    assert scan.error(corrected.image) < 1.25 * clean_error()
+    assert set(corrected.report()["corrections"]) - {"air"} == {name} - {"air"}
+    assert name in corrected.report()["corrections"] and not corrected.warnings
     [(option, value)] = off.items()
     typed = f"--no-{option.replace('_', '-')}" if value is False else f"--{option} {value}"
-    assert mentions(mended.assumed, f"({typed})")
+    assert mentions(corrected.assumed, f"({typed})")
     assert name not in scan.slice(**off).report()["corrections"]
-    assert scan.error(scan.slice(corrections=False).image) > 1.1 * scan.error(mended.image)
+    assert scan.error(scan.slice(corrections=False).image) > 1.1 * scan.error(corrected.image)
 
 
 @pytest.mark.parametrize("method", ["sesop", "tv", "fbp"])
-def test_several_faults_at_once_are_mended_for_every_method(method):
+def test_several_faults_at_once_are_corrected_for_every_method(method):
     scan = raw_scan(TOGETHER)
     result = scan.slice(method=method, couple=False)
     assert scan.error(result.image) < 1.35 * clean_error(method)
     assert result.report()["tilt"] == pytest.approx(-3, abs=0.2)
 
 
-def test_mended_slices_still_help_each_other():
+def test_corrected_slices_still_help_each_other():
     scan = raw_scan(TOGETHER)
     together, alone = (scan.slice(method="tv", couple=couple) for couple in (None, False))
     assert scan.error(together.image) < scan.error(alone.image)
@@ -101,7 +101,7 @@ def test_a_thin_tube_on_the_axis_survives():
     assert kept[1] > 0.85 * kept[0]
 
 
-def test_a_column_that_fails_only_in_the_dark_is_mended():
+def test_a_column_that_fails_only_in_the_dark_is_corrected():
     clean = sinogram(parallel(180, 128))
     measured = clean.copy()
     measured[:, 45] += 0.5 * np.maximum(clean[:, 45] - np.quantile(clean[:, 45], 0.6), 0) + 8 * (clean[:, 45] > 70)
@@ -121,10 +121,12 @@ def test_flicker_and_shifts_are_found_in_a_single_sinogram(geometry, radius):
     shifted = ctrecon.add_noise(np.vstack([LOPSIDED.sinogram(view, radius) for view in views]), 0.005)
     reference = reconstruct(clean, **lengths).image
     for name, measured in ("flicker", flickering), ("align", shifted):
-        mended, left = (reconstruct(measured, corrections=mend, center=39.5, **lengths) for mend in (True, False))
-        assert name in mended.report()["corrections"]
+        corrected, left = (
+            reconstruct(measured, corrections=correct, center=39.5, **lengths) for correct in (True, False)
+        )
+        assert name in corrected.report()["corrections"]
         # Of a cut object only the quick part of a fault can be told from the object.
-        assert error(mended.image, reference) < (0.6 if radius == 40 else 0.8) * error(left.image, reference)
+        assert error(corrected.image, reference) < (0.6 if radius == 40 else 0.8) * error(left.image, reference)
 
 
 @pytest.mark.parametrize("method", ["sesop", "fbp"])

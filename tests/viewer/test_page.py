@@ -170,10 +170,10 @@ def test_a_switch_leaves_the_fault_and_stays_in_the_list(view):
     np.savez("scan.npz", data=scan.frames, flat=scan.options["flat"], dark=scan.options["dark"])
     page = view(name="scan.npz", method="fbp")
     assert "Stripes" in page.inner_text("#corrections") and "centre" in page.inner_text("#assumed")
-    mended = shades(page)
+    corrected = shades(page)
     act(page, "#switch-rings")
     assert "--no-rings" in page.inner_text("#command") and not page.is_checked("#switch-rings")
-    assert np.abs(shades(page) - mended).mean() > 1
+    assert np.abs(shades(page) - corrected).mean() > 1
     act(page, "#switch-rings")
     assert "--no-rings" not in page.inner_text("#command") and page.is_checked("#switch-rings")
 

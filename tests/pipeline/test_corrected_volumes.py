@@ -1,4 +1,4 @@
-"""A mended slice is the same alone, in a volume and after a resume."""
+"""A corrected slice is the same alone, in a volume and after a resume."""
 
 import json
 from pathlib import Path
