@@ -13,7 +13,9 @@ from ctrecon.cli import main
 from ctrecon.model.settings import OPTIONS
 
 # The tests run on two processes; more threads than cores would only make them wait for each other.
+# Those of threads ask for their own.
 os.environ.setdefault("OMP_WAIT_POLICY", "passive")
+os.environ.setdefault("OMP_NUM_THREADS", "1")
 settings.register_profile(
     "seeded",
     derandomize=True,

@@ -14,6 +14,8 @@ import typer
 import ctrecon
 from ctrecon.cli.app import app
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 WITH_REAL_SCANS = {"your-data.md", "choosing.md", "faults.md", "instruments.md"}

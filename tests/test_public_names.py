@@ -12,6 +12,8 @@ import pytest
 
 import ctrecon
 
+pytestmark = pytest.mark.slow
+
 PROGRAM = """
 import ctrecon
 geometry = ctrecon.ParallelBeam(ctrecon.even_angles(90), 128)

@@ -17,6 +17,8 @@ from real_cones import BONES, errors_on_unused_frames, read_cylinder
 from ring_measures import ring_strength, sharpness, with_sorting_filter
 from samples import mentions
 
+pytestmark = pytest.mark.slow
+
 WALNUT = {"source_distance": 110, "detector_distance": 300, "bin_width": 0.35}
 
 

@@ -71,13 +71,13 @@ def _as_parallel(values: Array, geometry: Geometry, cut: bool) -> _Rays | None:
     rebinned = values[some]
     if not geometry.rays_are_parallel:
         fan_angles = np.rad2deg(geometry.fan_angles())
-        views = Views.of(values.reshape(len(values), -1), geometry.angles_deg)
+        views = Views.of(values, geometry.angles_deg)
         angles = views.angles[some]
         if not views.full_turn:
             angles = angles[(angles >= fan_angles.max()) & (angles <= views.angles[-1] + fan_angles.min())]
         if angles.size < max(4, _FEWEST_KEPT * views.angles[some].size):
             return None
-        rebinned = views.at(angles[:, None] - np.tile(fan_angles, values.shape[1])).reshape(-1, *values.shape[1:])
+        rebinned = views.at(angles[:, None] - fan_angles)
     conditions = Consistency(geometry, angles, cut, _degrees(geometry), rebinned=True)
     return _Rays(rebinned.swapaxes(0, 1), conditions, _smooth_basis(angles))
 

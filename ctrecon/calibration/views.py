@@ -32,23 +32,26 @@ class Views:
         return cls(angles - angles[0], sinogram[first], bool(full_turn))
 
     def at(self, angles: Array) -> Array:
-        """Rows at ``(views, 1)`` angles, or each column at its own with ``(views, bins)``: cubic interpolation."""
+        """Views at ``(views, 1)`` angles, or each column at its own with ``(views, bins)``: cubic interpolation."""
         count = self.angles.size
-        knots = np.append(self.angles, 360)
-        place = np.interp(angles % 360, knots, np.arange(count + 1))
+        angles = angles % 360
+        place = np.interp(angles, np.append(self.angles, 360), np.arange(count + 1))
         first = np.floor(place).astype(int) - 1
         if not self.full_turn:
             first = np.clip(first, 0, count - 4)
-        nodes = [self.angles[(first + i) % count] + 360 * ((first + i) // count) for i in range(4)]
-        result = np.zeros((len(angles), self.rows.shape[1]), self.rows.dtype)
+        turns, indices = np.divmod(first + np.arange(4)[:, None, None], count)
+        nodes = self.angles[indices] + 360 * turns
         # Two close views and a far one would make a cubic swing; fall back on a line there.
         gaps = np.diff(nodes, axis=0)
         even = gaps.min(axis=0) > 0.3 * gaps.max(axis=0)
-        for i, node in enumerate(nodes):
-            cubic = np.prod([(angles % 360 - other) / (node - other) for other in nodes if other is not node], axis=0)
+        distances = angles - nodes
+        result = np.zeros((len(angles), *self.rows.shape[1:]), self.rows.dtype)
+        for i, index in enumerate(indices):
+            cubic = math.prod(distances[other] / (nodes[i] - nodes[other]) for other in range(4) if other != i)
             weight = np.where(even, cubic, np.maximum(1 - np.abs(place - first - i), 0)).astype(result.dtype)
-            if np.abs(weight).max() > 1e-4:
-                index = (first + i) % count
+            if self.rows.ndim == 3:  # all rows of the detector share the weights
+                result += weight[:, None] * np.take_along_axis(self.rows, index[:, None], 0)
+            elif np.abs(weight).max() > 1e-4:
                 result += weight * (
                     self.rows[index[:, 0]] if index.shape[1] == 1 else np.take_along_axis(self.rows, index, 0)
                 )

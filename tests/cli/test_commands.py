@@ -13,6 +13,8 @@ from ctrecon.model.messages import flag
 from ctrecon.model.settings import OPTIONS
 from samples import LOPSIDED, mentions, sinogram
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(autouse=True)
 def _scan(_in_empty_folder):

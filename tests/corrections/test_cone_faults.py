@@ -11,6 +11,8 @@ from faulty_scans import FAULTS
 from raw_cones import ConeScanner, raw_cone
 from raw_scans import BODY, random_body
 
+pytestmark = pytest.mark.slow
+
 ROD = np.vstack([[0.6, 0.6, 0.45, 30, 0.04, 0.05, 0, -25], BODY[1:]])
 
 

@@ -14,6 +14,8 @@ from faulty_scans import FAULTS, raw_scan
 from raw_scans import BODY, Scanner, random_body
 from samples import LOPSIDED, fan, mentions, parallel, sinogram
 
+pytestmark = pytest.mark.slow
+
 TOGETHER = ["tilt", "flicker", "rings", "zingers"]
 
 

@@ -6,6 +6,8 @@ from common import error
 from cones import cone, frames, truth
 from samples import LOPSIDED, fan, parallel, sinogram, stack, write_exchange
 
+pytestmark = pytest.mark.slow
+
 
 def halved(values, axes):
     for axis in axes:

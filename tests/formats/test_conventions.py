@@ -11,7 +11,7 @@ from ctrecon import reconstruct
 from peers import Astra
 from samples import LOPSIDED, parallel
 
-pytestmark = pytest.mark.parametrize("size", [64, 65])
+pytestmark = [pytest.mark.slow, pytest.mark.parametrize("size", [64, 65])]
 DEGREES = ctrecon.even_angles(90)
 
 

@@ -12,6 +12,8 @@ import ctrecon
 from ctrecon import InputError
 from writers import WHOLE, WRITERS
 
+pytestmark = pytest.mark.slow
+
 places = st.one_of(st.integers(0, 300), st.integers(-300, -1), st.integers(0, 10**5))
 
 

@@ -13,6 +13,8 @@ from ctrecon.formats import series
 from ctrecon.reading.scan import Scan
 from samples import counts, mentions, parallel, stack
 
+pytestmark = pytest.mark.slow
+
 STACK = stack(3)
 FRAMES = counts(STACK).astype(np.float32)
 FLAT = np.full((3, 72), 30000, np.float32)

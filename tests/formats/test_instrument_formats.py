@@ -16,6 +16,8 @@ from instruments import write_settings
 from raw_scans import BODY, Scanner
 from samples import mentions
 
+pytestmark = pytest.mark.slow
+
 TILTS = np.arange(-70.0, 71, 2)
 
 

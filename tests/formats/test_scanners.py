@@ -12,6 +12,8 @@ import ctrecon
 from instruments import VOXEL, Lab, write_nikon, write_old_phoenix, write_phoenix, write_skyscan, write_zeiss
 from samples import mentions
 
+pytestmark = pytest.mark.slow
+
 WRITERS = [write_nikon, write_skyscan, write_phoenix, write_old_phoenix, write_zeiss]
 SHORT = {"views": 72, "step": 3.0}
 

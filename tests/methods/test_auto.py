@@ -8,6 +8,8 @@ from cones import cone, frames, solved, truth
 from ctrecon.methods.log_search import search_log_scale
 from samples import mentions, parallel, sinogram, stack, textured
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("rung", [-1.3, 0.0, 0.4, 2.6])
 def test_the_ladder_finds_the_vertex_of_a_parabola(rung):

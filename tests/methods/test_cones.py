@@ -6,6 +6,8 @@ from common import error
 from cones import DISTANCES, TYPED, cone, frames, solved, truth
 from samples import mentions
 
+pytestmark = pytest.mark.slow
+
 METHODS = ["fbp", "sesop", "tv"]
 
 

@@ -10,6 +10,8 @@ from ctrecon.solvers.search import SPACES
 from peers import cgls_iterates
 from samples import LOPSIDED, fan, mentions, parallel, sinogram
 
+pytestmark = pytest.mark.slow
+
 TRUTH = LOPSIDED.image(80)
 
 

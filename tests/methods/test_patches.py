@@ -8,6 +8,8 @@ from cones import cone, frames, solved, truth
 from ctrecon.solvers.patch_kernels import shrink_patches
 from samples import fan, parallel, sinogram, textured
 
+pytestmark = pytest.mark.slow
+
 
 def test_the_kernel_shrinks_every_block():
     image = np.random.default_rng(0).standard_normal((70, 13)).astype(np.float32)

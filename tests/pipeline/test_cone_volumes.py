@@ -10,6 +10,8 @@ from cones import DISTANCES, TYPED, cone, frames, solved
 from ctrecon.pipeline.memory_needs import block_bytes
 from ctrecon.runtime.engines import InProcess
 
+pytestmark = pytest.mark.slow
+
 OPTIONS = {"cone": True, "center": 23.5, "workers": 1, **DISTANCES}
 
 

@@ -11,6 +11,8 @@ from common import error
 from faulty_scans import raw_scan
 from raw_scans import BODY, Scanner
 
+pytestmark = pytest.mark.slow
+
 FAULTS = ["tilt", "flicker", "rings", "zingers", "zingers in flats", "shifted frames", "drifting flats", "module gap"]
 
 

@@ -12,6 +12,8 @@ from cones import SOLIDS, TYPED, frames
 from ctrecon.pipeline import reach
 from samples import fan, mentions, parallel, sinogram, stack
 
+pytestmark = pytest.mark.slow
+
 GEOMETRY = parallel(48, 72)
 PHANTOMS = "shepp-logan", "sparse", "low-contrast", "fine-detail", "shepp-logan-original", "sparse"
 

@@ -11,6 +11,8 @@ from faulty_scans import raw_scan
 from raw_scans import BODY, Scanner
 from samples import LOPSIDED, counts, fan, parallel, sinogram
 
+pytestmark = pytest.mark.slow
+
 TRUTH = LOPSIDED.image(80)
 
 

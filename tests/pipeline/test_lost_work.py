@@ -17,6 +17,8 @@ from common import error
 from ctrecon import InputError, reconstruct_volume
 from samples import mentions, stack, write_exchange
 
+pytestmark = pytest.mark.slow
+
 STACK = stack(6)
 QUICK = {"method": "fbp", "workers": 1, "center": 35.5, "air": "none"}
 FLAGS = "--method fbp --workers 1 --center 35.5 --air none"

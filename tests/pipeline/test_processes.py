@@ -18,6 +18,8 @@ import ctrecon
 from common import error
 from samples import parallel, stack, write_exchange
 
+pytestmark = pytest.mark.slow
+
 SLICES = 48
 
 

@@ -9,6 +9,8 @@ import ctrecon
 from ctrecon.pipeline.volume.pyramid import coarser_levels
 from samples import stack
 
+pytestmark = pytest.mark.slow
+
 OPTIONS = {"method": "fbp", "workers": 1}
 
 

@@ -42,6 +42,7 @@ def test_a_preprocessed_scan_gives_the_same_image_and_notes(options):
     assert (staged.assumed, staged.warnings) == (direct.assumed, direct.warnings)
 
 
+@pytest.mark.slow
 def test_so_it_does_in_a_cone_a_comparison_and_a_volume():
     np.testing.assert_array_equal(
         reconstruct(ctrecon.preprocess(frames(), cone()), method="fbp").image, solved("fbp").image
@@ -108,7 +109,7 @@ def test_the_prior_gets_a_volume_and_a_sigma_in_the_unit_of_the_image(scale):
     assert 0.03 < sigma / scale < 0.3
 
 
-@pytest.mark.parametrize("method", ["sesop", "tv", "patches"])
+@pytest.mark.parametrize("method", ["sesop", "tv", pytest.param("patches", marks=pytest.mark.slow)])
 def test_a_start_is_where_the_iteration_begins_and_not_where_it_ends(method):
     def distance(**options):
         return error(reconstruct(NOISY, GEOMETRY, method=method, **options).image, TRUTH)

@@ -14,6 +14,8 @@ from ctrecon.pipeline.volume.workspace import Workspace
 from ctrecon.projectors import reuse
 from samples import LOPSIDED, mentions, stack, write_exchange
 
+pytestmark = pytest.mark.slow
+
 STACK = stack(6)
 
 

@@ -7,6 +7,8 @@ from common import error
 from ctrecon import ConeBeam, InputError
 from ctrecon.runtime.threads import use_threads
 
+pytestmark = pytest.mark.slow
+
 ANGLES = np.random.default_rng(0).uniform(-200, 400, 7)
 CASES = {
     "plain": (ConeBeam(ANGLES, 40, 36, 120, 240, bin_width=2), 40, None),

@@ -10,11 +10,15 @@ import pytest
 import threadpoolctl
 
 import ctrecon
+from common import error
+from cones import cone, frames
 from ctrecon.pipeline.volume import api
 from ctrecon.runtime import cgroups
 from ctrecon.runtime.engines import local
 from ctrecon.runtime.threads import use_threads
-from samples import stack
+from samples import parallel, sinogram, stack
+
+pytestmark = pytest.mark.slow
 
 GB = 10**9
 
@@ -98,3 +102,14 @@ def test_calls_that_overlap_leave_the_blas_threads_as_they_were():
             overlapping.set()
             earlier.result()
         assert threadpoolctl.threadpool_info() == before
+
+
+@pytest.mark.parametrize("method", ["sesop", "patches", "fbp"])
+@pytest.mark.parametrize("in_a_cone", [False, True])
+def test_two_threads_give_the_image_of_one(method, in_a_cone):
+    geometry = cone() if in_a_cone else parallel(180, 320)
+    values = frames() if in_a_cone else sinogram(geometry)
+    one, two = (
+        ctrecon.reconstruct(values, geometry, method=method, max_iterations=4, threads=count) for count in (1, 2)
+    )
+    assert error(two.image, one.image) < 1e-3

@@ -16,6 +16,8 @@ from ctrecon.viewer.server import serve
 from faulty_scans import raw_scan
 from samples import LOPSIDED, sinogram, stack
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def browser():

@@ -28,6 +28,8 @@ from ctrecon.viewer.server import serve
 from faulty_scans import raw_scan
 from samples import fan, mentions, parallel, sinogram, stack
 
+pytestmark = pytest.mark.slow
+
 SETTING = {"method": "sesop", "p": 1.2, "strength": 1, "center": "", "slice": 0}
 
 
