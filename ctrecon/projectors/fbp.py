@@ -12,8 +12,7 @@ from ctrecon.model.errors import refusal
 from ctrecon.model.geometry import Geometry
 from ctrecon.model.grid import Grid
 from ctrecon.model.symmetry import Symmetry
-from ctrecon.projectors.fourier import period_in_bins
-from ctrecon.projectors.spectrum import ImageSpectrum
+from ctrecon.projectors.spectrum import ImageSpectrum, period_in_bins
 from ctrecon.projectors.windows import WINDOWS
 from ctrecon.runtime.fft import fast_length, filter_rows, in_chunks, rfft
 from ctrecon.runtime.resampling import interpolated

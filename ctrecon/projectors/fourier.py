@@ -9,16 +9,8 @@ from ctrecon.model.geometry import Geometry
 from ctrecon.model.grid import Grid
 from ctrecon.projectors.basis import SmoothBasis
 from ctrecon.projectors.by_slice import SliceBySlice
-from ctrecon.projectors.spectrum import ImageSpectrum
-from ctrecon.runtime.fft import fast_length, in_chunks, irfft, rfft
-
-_GUARD_BINS = 4  # between the image's shadow and its periodic copy
-
-
-def period_in_bins(geometry: Geometry, grid: Grid, oversampling: float = 1.0) -> int:
-    """The length of a view's transform, at which no copy of the image's shadow reaches the detector."""
-    reach = (geometry.field_radius + np.sqrt(2) * grid.half_width) / geometry.bin_width
-    return fast_length(max(geometry.bins, reach + _GUARD_BINS * oversampling))
+from ctrecon.projectors.spectrum import ImageSpectrum, period_in_bins
+from ctrecon.runtime.fft import in_chunks, irfft, rfft
 
 
 class FourierProjector(SliceBySlice):

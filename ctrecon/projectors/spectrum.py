@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 
 from ctrecon.model.arrays import Array
+from ctrecon.model.geometry import Geometry
+from ctrecon.model.grid import Grid
 from ctrecon.runtime.fft import fast_length, fft_columns, in_chunks, irfft, rfft
 from ctrecon.runtime.threads import thread_count
 
@@ -18,6 +20,7 @@ UPSAMPLING = 1.25
 TOLERANCE = 1e-3  # well below the difference between any pixel model and a real object
 MARGIN = 4  # columns beyond the half plane that the interpolation kernel may reach
 _POINTS_PER_THREAD = 20_000
+_GUARD_BINS = 4  # between the image's shadow and its periodic copy
 _FIRST_PROCESS = os.getpid()
 _WAIT_POLICY = "OMP_WAIT_POLICY"
 
@@ -151,3 +154,9 @@ class ImageSpectrum:
 
         in_chunks(transform_rows, self._size, self._length)
         return image
+
+
+def period_in_bins(geometry: Geometry, grid: Grid, oversampling: float = 1.0) -> int:
+    """The length of a view's transform, at which no copy of the image's shadow reaches the detector."""
+    reach = (geometry.field_radius + np.sqrt(2) * grid.half_width) / geometry.bin_width
+    return fast_length(max(geometry.bins, reach + _GUARD_BINS * oversampling))
