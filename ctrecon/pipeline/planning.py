@@ -89,8 +89,9 @@ def _worth(geometry: Geometry, row: Projections) -> float:
 
 
 def _calibrated(scan: Scan, request: Request, is_coupled: bool) -> Calibrated:
+    """What `preprocess` has found serves only if the same rows would be sampled now."""
     known = request.preprocessed
-    if known and (known.is_of_all_rows or not is_coupled):
+    if known and (known.is_of_all_rows if is_coupled else known.scan.slices == scan.slices):
         return replace(known, scan=scan)
     return calibrate_scan(scan, request.preparation, of_all_rows=is_coupled)
 

@@ -53,6 +53,12 @@ def test_so_it_does_in_a_cone_a_comparison_and_a_volume():
     assert error(ctrecon.compare(clean, methods=[]).trials[0].image, np.load("v.npy")[16]) < 1e-5
 
 
+def test_so_does_one_slice_of_a_stack_without_faults():
+    np.testing.assert_array_equal(
+        reconstruct(ctrecon.preprocess(stack()), slices=4).image, reconstruct(stack(), slices=4).image
+    )
+
+
 def test_its_values_and_geometry_are_those_of_a_scan_without_faults():
     scan, clean = faulty()
     assert not clean.intensity and clean.flat is None and clean.geometry.tilt == 0
