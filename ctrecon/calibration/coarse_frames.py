@@ -27,6 +27,7 @@ Pictures = Callable[[Array], Array]  # from the indices of views to their line i
 _VIEWS = 75
 _VIEWS_OF_SEPARATE_ROWS = 24  # their moments need fewer
 _SIDE = 56  # pixels
+_RAYS_AT_ONCE = 1 << 22  # before they are binned
 _DEGREES = 6
 _SOLVER_STEPS = 16
 _WIDENING = 1.3  # of the field of view: the object may be wider than the detector
@@ -81,7 +82,7 @@ class CoarseFrames:
         count = _VIEWS if rays_cross_slices(geometry) else _VIEWS_OF_SEPARATE_ROWS
         views = views[:: -(-len(views) // count)]
         factor = binning_for((rows, geometry.bins), _SIDE)
-        parts = np.array_split(views, min(len(views), factor**2))  # so that the fine pixels are never all in memory
+        parts = np.array_split(views, min(len(views), 1 + len(views) * rows * geometry.bins // _RAYS_AT_ONCE))
         frames = np.concatenate([binned(pictures(part), factor) for part in parts])
         return cls(blurred_frames(frames, _BLUR), geometry.with_views(views).binned(factor), cut, views, factor)
 

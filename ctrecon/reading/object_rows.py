@@ -1,12 +1,14 @@
 """Which rows of the detector hold the object? A few whole frames tell."""
 
 from collections.abc import Sequence
+from functools import partial
 from operator import itemgetter
 
 import numpy as np
 
 from ctrecon.estimates.bad_rays import fill_bad_rays
 from ctrecon.estimates.presence import SAMPLE_ROWS, evenly_spread, object_weights
+from ctrecon.formats.binned import block_average
 from ctrecon.formats.frames import Frames
 from ctrecon.model.arrays import Array
 from ctrecon.model.field import Fields
@@ -14,22 +16,26 @@ from ctrecon.reading.whole_frames import frames_are_cheap, read_frames
 from ctrecon.runtime.resampling import nearest
 
 _VIEWS = 6
+_WIDTH = 192  # bins at least, where a row is binned
 _PROBED_ROWS = 64  # where a frame takes as long to read as the whole file
 _NO_BEAM = 0.03  # of the brightest part of the flat
 _FEWEST_BINS = 16
 
 
 def _pictures(frames: Frames, fields: Fields) -> Array:
-    views = len(frames.views)
-    raw = read_frames(frames, np.unique(np.arange(_VIEWS) * views // _VIEWS))
+    """Over the flat, if there is one, and with narrow rows."""
+    views, _, bins = frames.shape
+    narrowed = partial(block_average, down=1, across=max(1, bins // _WIDTH))
+    fields = fields.mapped(narrowed)
     beam = fields.beam()
     with np.errstate(all="ignore"):
-        values = raw.astype(np.float64)
+        values = narrowed(read_frames(frames, np.unique(np.arange(_VIEWS) * views // _VIEWS))).astype(np.float64)
         if beam is not None:
             values = np.where(beam > _NO_BEAM * np.nanmax(beam), fields.above_dark(values) / beam, np.nan)
     valid = np.isfinite(values)
-    values = fill_bad_rays(values.reshape(-1, raw.shape[2]), valid.reshape(-1, raw.shape[2])).reshape(raw.shape)
-    return values * valid.any(axis=2, keepdims=True)
+    width = values.shape[2]
+    filled = fill_bad_rays(values.reshape(-1, width), valid.reshape(-1, width)).reshape(values.shape)
+    return filled * valid.any(axis=2, keepdims=True)
 
 
 def _weights(frames: Frames, fields: Fields, parts: Sequence[slice]) -> Array:
