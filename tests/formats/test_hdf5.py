@@ -38,6 +38,7 @@ def nxtomo(file, name="entry", flip=(), **attributes):
     return entry
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flip", "axes", "entry"),
     [

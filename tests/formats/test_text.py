@@ -95,6 +95,7 @@ def test_a_table_reads_back_equal(shape, delimiter, form, decimal, head, foot, e
     np.testing.assert_allclose(read_table(Path("table")).values, values)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("style", STYLES)
 @given(
     changes=st.lists(st.tuples(st.integers(0, 999), st.sampled_from(b'019,.;-e#"[]( \n\0\xff')), max_size=4),
@@ -165,6 +166,7 @@ def test_a_table_gives_its_angles_and_no_label_as_a_bin(header, table, angles):
     np.testing.assert_allclose(scan.geometry.angles_deg, angles)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("line", ["1,2\n", "1,"])
 def test_text_past_a_limit_is_refused_before_it_is_all_in_memory(line):
     Path("scan.csv").write_text(line * 20_000_000)

@@ -40,6 +40,7 @@ def test_pages_that_were_appended_one_by_one():
     np.testing.assert_array_equal(read("scan.tif").sinogram, STACK)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "storage",
     [

@@ -46,6 +46,7 @@ class RowBlur(Correction):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("slices", [":", "7", "3:30:4", "20:2:-1"])
 def test_a_correction_gets_its_margin_wherever_the_slabs_end(slices, monkeypatch):
     blurred = uniform_filter1d(STACK.astype(float), 5, axis=1, mode="nearest")
@@ -72,6 +73,7 @@ class LeastSquares(Method):
         return ctrecon.Result(self.gain * problem.pilot.image, 1, ctrecon.Stop.DIRECT, ctrecon.History(np.zeros(1)))
 
 
+@pytest.mark.slow
 def test_a_method_is_tuned_once_and_reaches_every_command(cli, monkeypatch):
     monkeypatch.setattr(methods, "METHODS", (*methods.METHODS, LeastSquares))
     np.save("scan.npy", STACK[:, :2])

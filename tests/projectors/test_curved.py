@@ -20,6 +20,7 @@ def curved_scan(fineness=1):
     return ctrecon.add_noise(np.hstack(columns), 0.003)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options", [{"method": "fbp"}, {"method": "tv"}, {}, {"projector": "lengths"}, {"method": "landweber"}]
 )

@@ -25,6 +25,7 @@ def test_the_filters_published_value():
     np.testing.assert_allclose(gains, [1, 0.00205, 0.00205], rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_a_fringed_scan_gives_the_attenuation():
     scanner = Scanner(BODY * [1, 1, 1, 0.8, 1, 1, 1, 1], 90, 64, 64)
     scanner.scale /= 50

@@ -50,6 +50,7 @@ def test_a_full_turn_is_recognised():
     assert error(result.image, TRUTH) < GOOD and mentions(result.assumed, "360")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("true", "given"), [(360, 180), (120, None), (180, 360)])
 def test_an_arc_that_the_data_contradict_is_a_warning(true, given):
     assert mentions(reconstruct(sinogram(parallel(90, arc=true)), arc=given, method="fbp").warnings, "--arc")

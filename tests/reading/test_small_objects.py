@@ -19,6 +19,7 @@ from samples import mentions
 ANGLES = even_angles(60)
 
 
+@pytest.mark.slow
 @settings(max_examples=20)
 @given(bodies(), centers, st.booleans())
 def test_layout_values_and_geometry_are_right_and_nothing_is_doubted(body, center, as_counts):

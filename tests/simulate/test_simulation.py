@@ -53,6 +53,7 @@ def test_projection_onto_the_range_is_orthogonal():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [
@@ -83,6 +84,7 @@ def test_a_sidecar_from_a_later_release_is_refused(cli):
     assert "upgrade" in cli.refuses("reconstruct s.npy")
 
 
+@pytest.mark.slow
 def test_own_ellipses_and_own_images(cli):
     Path("own.csv").write_text("value;semi_axis_x;semi_axis_y;x;y;angle_deg\n2;0,5;0,25;0,2;0;0\n", encoding="utf-16")
     cli("phantom own.csv --size 80 -o own.npy")
