@@ -9,6 +9,7 @@ from functools import cached_property
 from itertools import islice
 
 import numpy as np
+from numpy.polynomial.legendre import legvander
 
 from ctrecon.calibration.moments import Consistency, polynomials
 from ctrecon.estimates.pictures import binned, binning_for, blurred_frames
@@ -29,6 +30,7 @@ _VIEWS_OF_SEPARATE_ROWS = 24  # their moments need fewer
 _SIDE = 56  # pixels
 _RAYS_AT_ONCE = 1 << 22  # before they are binned
 _DEGREES = 6
+_SHADING_DEGREE = 5
 _SOLVER_STEPS = 16
 _WIDENING = 1.3  # of the field of view: the object may be wider than the detector
 _CLEAR_OF_THE_SOURCE = 0.6  # of its distance
@@ -96,6 +98,16 @@ class CoarseFrames:
     @cached_property
     def misfit(self) -> Array:
         return self._unexplained(self.frames)
+
+    def without_shading(self, misfit: Array) -> Array:
+        """Less the smooth pattern that all views share, which a beam leaves where no flat field evens it out."""
+        if not rays_cross_slices(self.geometry):
+            return misfit
+        views, rows, bins = self.frames.shape
+        down, across = (np.linspace(-1, 1, count - 2 * _RIM) for count in (rows, bins))
+        patterns = np.kron(legvander(down, _SHADING_DEGREE), legvander(across, _SHADING_DEGREE))
+        frames = misfit.reshape(views, -1)
+        return (frames - patterns @ np.linalg.lstsq(patterns, frames.mean(axis=0), rcond=None)[0]).ravel()
 
     def _places(self) -> tuple[Array, Array]:
         """Of each pixel: below the middle row, and across from the axis."""

@@ -113,9 +113,10 @@ class Judge:
         frames = self.coarse_frames
         sideways = np.zeros((1, 2, len(frames.views)))
         sideways[:, 0] = 1
-        of_center, of_lean = frames.effects(sideways)
+        of_center, of_lean = map(frames.without_shading, frames.effects(sideways))
+        misfit = frames.without_shading(frames.misfit)
         of_center /= norm(of_center) or 1.0
-        return of_lean - of_center * (of_center @ of_lean), frames.misfit - of_center * (of_center @ frames.misfit)
+        return of_lean - of_center * (of_center @ of_lean), misfit - of_center * (of_center @ misfit)
 
     def of_lean(self, lean: float) -> float:
         """The energy that is left once the frames are turned back by up to so many radians, to first order."""

@@ -1,1 +1,1 @@
-"""Frozen values that every room shares: geometry, grid, slab, settings, findings and errors."""
+"""Frozen values that every room shares: geometry, grid, projections, settings, findings and errors."""

@@ -1,1 +1,1 @@
-"""Plan once, then slab after slab: a slice, a comparison, a volume in memory or on disk."""
+"""The one path: read, calibrate and plan once, then preprocess, solve and write block after block."""

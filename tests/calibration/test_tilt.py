@@ -2,12 +2,13 @@
 
 import math
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bodies import BINS, Body, bodies, centers, judge_of, noise
-from ctrecon import even_angles
+from ctrecon import even_angles, reconstruct
 from ctrecon.calibration.judge import Proposal
 from ctrecon.calibration.mirror_line import Axis
 from ctrecon.calibration.tilt import find_tilt, tilt_proposals
@@ -52,3 +53,20 @@ def test_the_judge_refuses_a_lean_the_wrong_way():
 
 def test_an_empty_scan_has_none():
     assert degrees(noise((48, 64, BINS), 0), HALF_TURN, None) is None
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [0, 1])
+def test_an_uneven_beam_does_not_lean_a_bead_on_the_axis_of_a_cone(seed):
+    source, center = 256.0, 61.0
+    across, down = np.meshgrid(np.arange(128) - center, np.arange(128) - 63.5)
+    rays = np.stack([across, down, np.full_like(down, source)], axis=-1)
+    passing = np.linalg.norm(np.cross(rays, [0, 19, source]), axis=-1) / np.linalg.norm(rays, axis=-1)
+    chords = np.sqrt(np.maximum(1 - (passing / 2.2) ** 2, 0))
+    places = np.linspace(-1, 1, 128)
+    beam = 2e4 * (1 - 0.2 * places**2 - 0.15 * places[:, None] ** 2)
+    counts = np.random.default_rng(seed).poisson(beam * np.exp(-1.6 * chords), (120, 128, 128)).astype(np.uint16)
+    cone = {"cone": True, "source_distance": source, "detector_distance": source}
+    result = reconstruct(counts, method="fbp", slices=64, **cone)
+    assert result.report()["tilt"] == 0
+    assert result.center == pytest.approx(center, abs=0.2)
