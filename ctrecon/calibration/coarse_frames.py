@@ -3,7 +3,7 @@
 Each move is judged by the part of its effect that no volume can imitate.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
@@ -28,7 +28,7 @@ Pictures = Callable[[Array], Array]  # from the indices of views to their line i
 _VIEWS = 75
 _VIEWS_OF_SEPARATE_ROWS = 24  # their moments need fewer
 _SIDE = 56  # pixels
-_RAYS_AT_ONCE = 1 << 22  # before they are binned
+_RAYS_AT_ONCE = 1 << 22
 _DEGREES = 6
 _SHADING_DEGREE = 5
 _SOLVER_STEPS = 16
@@ -48,6 +48,19 @@ class Moves:
     misfit_left: float  # of the energy that no volume explained before
 
 
+def pictures_in_parts(pictures: Pictures, views: Array, rays_a_frame: int) -> Iterator[Array]:
+    """A few frames at a time, for a caller who shrinks them."""
+    count = min(len(views), 1 + len(views) * rays_a_frame // _RAYS_AT_ONCE)
+    return map(pictures, np.array_split(views, count))
+
+
+def center_wave(views: int) -> Array:
+    """The one wave that shifts all views alike across the axis, as another centre would."""
+    waves = np.zeros((1, 2, views))
+    waves[:, 0] = 1
+    return waves
+
+
 def _left_by_a_volume(frames: Array, geometry: Geometry) -> Array:
     """The residual of a least-squares volume."""
     geometry = geometry.measured_in(geometry.ray_spacing)
@@ -60,8 +73,10 @@ def _left_by_a_volume(frames: Array, geometry: Geometry) -> Array:
     data = (frames / unit).astype(np.float32).ravel()
     within = Constraints(support=grid.disc(min(radius, grid.half_width)).ravel())
     steps = islice(cgls(Problem(operator, data, RampFilter(geometry, grid), within)), _SOLVER_STEPS)
-    residuals = [data, *(residual for _, residual in steps)]
-    return residuals[-1].reshape(frames.shape)[:, :, _RIM:-_RIM] * unit
+    left = data
+    for _, residual in steps:
+        left = residual
+    return left.reshape(frames.shape)[:, :, _RIM:-_RIM] * unit
 
 
 def _left_by_each_slice(frames: Array, geometry: Geometry, cut: bool) -> Array:
@@ -84,8 +99,8 @@ class CoarseFrames:
         count = _VIEWS if rays_cross_slices(geometry) else _VIEWS_OF_SEPARATE_ROWS
         views = views[:: -(-len(views) // count)]
         factor = binning_for((rows, geometry.bins), _SIDE)
-        parts = np.array_split(views, min(len(views), 1 + len(views) * rows * geometry.bins // _RAYS_AT_ONCE))
-        frames = np.concatenate([binned(pictures(part), factor) for part in parts])
+        parts = pictures_in_parts(pictures, views, rows * geometry.bins)
+        frames = np.concatenate([binned(part, factor) for part in parts])
         return cls(blurred_frames(frames, _BLUR), geometry.with_views(views).binned(factor), cut, views, factor)
 
     def _unexplained(self, frames: Array) -> Array:

@@ -7,7 +7,7 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from ctrecon.calibration.coarse_frames import CoarseFrames, Pictures
+from ctrecon.calibration.coarse_frames import CoarseFrames, Pictures, center_wave
 from ctrecon.calibration.misfit import CoarseFit
 from ctrecon.estimates.sample import Sample
 from ctrecon.model.arrays import Array
@@ -111,9 +111,7 @@ class Judge:
     def _lean_and_misfit(self) -> tuple[Array, Array]:
         """The effect of a lean and the misfit, both without what another centre would do."""
         frames = self.coarse_frames
-        sideways = np.zeros((1, 2, len(frames.views)))
-        sideways[:, 0] = 1
-        of_center, of_lean = map(frames.without_shading, frames.effects(sideways))
+        of_center, of_lean = map(frames.without_shading, frames.effects(center_wave(len(frames.views))))
         misfit = frames.without_shading(frames.misfit)
         of_center /= norm(of_center) or 1.0
         return of_lean - of_center * (of_center @ of_lean), misfit - of_center * (of_center @ misfit)

@@ -3,9 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-
-from ctrecon.calibration.coarse_frames import Pictures
+from ctrecon.calibration.coarse_frames import Pictures, center_wave
 from ctrecon.calibration.judge import Judge, Proposal, choose
 from ctrecon.calibration.mirror_line import Axis, axis_from_opposite_frames
 from ctrecon.calibration.row_centers import axis_from_row_centers
@@ -20,9 +18,7 @@ _PICTURES = 16
 
 def _from_a_volume(judge: Judge, least: float) -> Axis | None:
     """For a short scan in a cone, where no frame mirrors another."""
-    sideways = np.zeros((1, 2, judge.geometry.views))
-    sideways[:, 0] = 1
-    moves = judge.coarse_frames.fit_moves(sideways)
+    moves = judge.coarse_frames.fit_moves(center_wave(judge.geometry.views))
     if abs(moves.lean) < least or moves.misfit_left > _GAIN_OF_A_FIT:
         return None
     return Axis(judge.lit_plane.center + float(moves.amounts[0]), moves.lean)

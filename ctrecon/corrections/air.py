@@ -25,7 +25,7 @@ class AirOffset(Correction):
     def find(cls, inspection: Inspection) -> Finding[Self] | None:
         scan = inspection.scan
         option = inspection.options.air
-        unscaled = (scan.intensity and scan.flat is None) or scan.detector.inverted
+        unscaled = inspection.lacks_a_flat or scan.detector.inverted
         unscaled = unscaled and not inspection.has_found(Shading)
         if option == "auto" and (scan.simulation or not (inspection.options.corrections or unscaled)):
             return None

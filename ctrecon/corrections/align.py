@@ -6,6 +6,7 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 
+from ctrecon.calibration.coarse_frames import pictures_in_parts
 from ctrecon.calibration.shifts import (
     SLOW_HARMONICS,
     jitter_size,
@@ -29,7 +30,6 @@ Value = TypeVar("Value")
 
 HARMFUL_SHIFT = 0.15  # pixels
 _SCREENED_FRAMES = 12
-_RAYS_AT_ONCE = 1 << 22
 _OPEN_HARMONICS = 6  # of the shifts across the axis, in a cone
 _STRIPE_WIDTH = 1.5  # bins
 
@@ -51,8 +51,8 @@ def shifts_along_the_axis(inspection: Inspection, expected: bool = False) -> Arr
     """This takes one pass through the whole scan."""
     views, rows, bins = inspection.scan.detector.frames.shape
     measured = inspection.sample.measured_views
-    parts = np.array_split(measured, min(len(measured), 1 + views * rows * bins // _RAYS_AT_ONCE))
-    found = shifts_along(np.concatenate([inspection.pictures(part).mean(axis=2) for part in parts]))
+    parts = pictures_in_parts(inspection.pictures, measured, rows * bins)
+    found = shifts_along(np.concatenate([part.mean(axis=2) for part in parts]))
     shifts = np.zeros(views)
     if found.significant or expected:
         shifts[measured] = found.values

@@ -69,12 +69,10 @@ class Corners(Correction):
     def find(cls, inspection: Inspection) -> Finding[Self] | None:
         scan = inspection.scan
         options = inspection.options
-        lacks_a_flat = scan.intensity and scan.flat is None
         may_seek = options.corrections and options.bad_rays and inspection.sample.can_show_faults
-        if (
-            not (lacks_a_flat and may_seek and inspection.has_pictures)
-            or inspection.sample.mean_sinogram.shape[1] < scan.shape[2]
-        ):
+        if not (inspection.lacks_a_flat and may_seek and inspection.has_pictures):
+            return None
+        if inspection.sample.mean_sinogram.shape[1] < scan.shape[2]:
             return None
         views = inspection.sample.measured_views
         brightest = despeckled(inspection.pictures(views[:: -(-len(views) // _PICTURES)]).min(axis=0))

@@ -51,7 +51,7 @@ def _assumptions(inspection: Inspection) -> Assumptions:
         hardening=sum(earlier.factor for earlier in inspection.found if isinstance(earlier, Hardening)),
         center_is_stated=scan.claims.center_source is not None,
         angles_are_listed=scan.claims.listed_angles is not None,
-        may_be_inverted=scan.intensity and scan.flat is None,
+        may_be_inverted=inspection.lacks_a_flat,
         may_be_curved=geometry.rows == 1 and not geometry.rays_are_parallel and Symmetry.FLAT in geometry.symmetry(),
     )
 

@@ -95,6 +95,11 @@ class Inspection:
         return not all(correction.routine for correction in self.found)
 
     @property
+    def lacks_a_flat(self) -> bool:
+        """The values are intensities, and nothing says how bright the beam was."""
+        return self.scan.intensity and self.scan.flat is None
+
+    @property
     def has_pictures(self) -> bool:
         return has_pictures(self.scan)
 

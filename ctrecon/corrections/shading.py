@@ -59,8 +59,8 @@ class Shading(Correction):
     def find(cls, inspection: Inspection) -> Finding[Self] | None:
         scan = inspection.scan
         options = inspection.options
-        lacks_a_flat = scan.intensity and scan.flat is None
-        if not (lacks_a_flat and options.corrections and options.air == "auto" and inspection.sample.can_show_faults):
+        may_seek = options.corrections and options.air == "auto" and inspection.sample.can_show_faults
+        if not (inspection.lacks_a_flat and may_seek):
             return None
         sample = inspection.rows_all_over()
         lit = inspection.sample.lit

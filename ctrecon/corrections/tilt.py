@@ -44,11 +44,8 @@ class Tilt(Correction):
             if option and rows == 1:
                 raise refusal("{tilt} turns frames, and {} is one sinogram; leave it out", scan.name)
             given = cls(option, inspection.calibration.center.value, rows, bins, aspect)
-            return (
-                Finding(given, f"The axis leans by {option:g} degrees, as given", Setting("tilt", 0))
-                if option
-                else None
-            )
+            evidence = f"The axis leans by {option:g} degrees, as given"
+            return Finding(given, evidence, Setting("tilt", 0)) if option else None
         can_search = inspection.sample.can_show_faults and abs(aspect - 1) < _SQUARE
         if not (can_search and (option or inspection.options.corrections)):
             return None

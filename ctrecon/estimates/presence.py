@@ -59,9 +59,8 @@ def _step_energies(pictures: Array) -> tuple[Array, Array]:
     lit = np.pad(block_means(1.0 * _behind_a_collimator(calm.mean(axis=0)), _BLOCKS) == 0, ((0, 0), (1, 1)), "edge")
     is_clear = np.lib.stride_tricks.sliding_window_view(lit, 4, axis=1).all(axis=2)  # of the penumbra too
     steps = np.square(np.diff(blocks)).mean(axis=0) - 2 * noise[:, None] ** 2
-    return medians_of_three(
-        np.pad((steps * is_clear).sum(axis=1), 1, "reflect")
-    ), noise  # one row alone may be a defect
+    energies = (steps * is_clear).sum(axis=1)
+    return medians_of_three(np.pad(energies, 1, "reflect")), noise  # one row alone may be a defect
 
 
 def object_weights(pictures: Array) -> Array:

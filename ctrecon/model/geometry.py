@@ -5,7 +5,6 @@ Projections are ``(views, rows, bins)``.
 """
 
 import math
-import warnings
 from abc import ABC, abstractmethod
 from copy import copy
 from typing import Any, ClassVar, Self
@@ -15,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from ctrecon.model.angles import is_full_turn, require_finite_angles
 from ctrecon.model.arrays import Array, real_array
-from ctrecon.model.errors import InputError, ReconstructionWarning, refusal, require_count, require_number
+from ctrecon.model.errors import InputError, refusal, require_count, require_number, warn
 from ctrecon.model.grid import Grid
 from ctrecon.model.limits import MAX_BINS, MAX_VIEWS
 from ctrecon.model.symmetry import Symmetry
@@ -190,14 +189,13 @@ class Geometry(ABC):
             If the detector is curved or uneven, which no vectors can state.
         """
         if Symmetry.FLAT not in self._symmetry_of_a_view():
-            doubt = "These vectors describe a flat, even detector, which this geometry's is not"
-            warnings.warn(doubt, ReconstructionWarning, stacklevel=2)
+            warn(["These vectors describe a flat, even detector, which this geometry's is not"])
         return self._circular_vectors()
 
     def _symmetry_of_a_view(self) -> Symmetry:
         offsets = self.offsets()
         fan_angles = self.fan_angles()
-        positions = (np.arange(self.bins) - self.center) * self.bin_width
+        positions = Geometry.bin_positions(self)  # evenly spaced, whatever a subclass has made of them
 
         def agree(first: Array, second: Array) -> bool:
             return bool(np.abs(first - second).max() <= _ROUNDING * self.bin_width)

@@ -176,13 +176,7 @@ def _run_trial(draft: Draft, truth: Array | None, options: dict[str, Any], start
     block = block_about(index, draft.scan.slices, draft)
     solved = finished_slice(solve_block(block, plan, Observer(truth)), block, index, plan)
     return Trial(
-        solved.image,
-        solved.iterations,
-        solved.stop,
-        solved.residual,
-        solved.noise,
-        solved.history,
-        solved.warnings,
+        **solved.as_keywords(),
         label=method_for(plan.solver).label,
         options=options,
         seconds=time.perf_counter() - started,

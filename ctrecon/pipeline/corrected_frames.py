@@ -52,6 +52,12 @@ class CorrectedFrames:
         yield self._read
 
 
+def draft_behind(source: object) -> Draft | None:
+    """None unless the source is a preprocessed scan."""
+    stored = source.detector.frames.stored if isinstance(source, Scan) else None
+    return stored.draft if isinstance(stored, CorrectedFrames) else None
+
+
 def corrected_scan(draft: Draft) -> Scan:
     scan = draft.scan
     frames = Frames.of(scan.name, CorrectedFrames(draft), PROJECTIONS)

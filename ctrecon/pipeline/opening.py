@@ -5,7 +5,7 @@ from dataclasses import replace
 from ctrecon.model.errors import InputError
 from ctrecon.model.geometry import Geometry
 from ctrecon.model.settings import PreparationOptions
-from ctrecon.pipeline.corrected_frames import CorrectedFrames
+from ctrecon.pipeline.corrected_frames import draft_behind
 from ctrecon.pipeline.draft import Draft
 from ctrecon.pipeline.request import Request
 from ctrecon.reading.scan import Scan
@@ -42,7 +42,7 @@ def _as_preprocessed(scan: Scan, request: Request, earlier: Draft) -> tuple[Scan
 
 def open_scan(source: Source, geometry: Geometry | None, request: Request) -> tuple[Scan, Request]:
     scan = as_scan(source, geometry, request.scan, request.preparation.corrections)
-    stored = source.detector.frames.stored if isinstance(source, Scan) else None
-    if isinstance(stored, CorrectedFrames):
-        scan, request = _as_preprocessed(scan, request, stored.draft)
+    earlier = draft_behind(source)
+    if earlier:
+        scan, request = _as_preprocessed(scan, request, earlier)
     return _upright(scan, request)

@@ -149,13 +149,7 @@ def reconstruct_scan(
         solved = _solve_in_memory(draft, Observer(known, on_step))
     notes = draft.notes + scan.inputs.change_notes() + Notes(warnings=solved.warnings)
     return Reconstruction(
-        solved.image,
-        solved.iterations,
-        solved.stop,
-        solved.residual,
-        solved.noise,
-        solved.history,
-        notes.warnings,
+        **replace(solved, warnings=notes.warnings).as_keywords(),
         seconds=time.perf_counter() - started,
         plan=draft.plan,
         unit=scan.unit,

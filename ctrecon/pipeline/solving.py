@@ -1,7 +1,8 @@
 """The fourth stage: from a block to its volume."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -32,6 +33,10 @@ class Solved:
     noise: float
     history: History
     warnings: list[str]
+
+    def as_keywords(self) -> dict[str, Any]:
+        """For a subclass that adds to these fields."""
+        return {each.name: getattr(self, each.name) for each in fields(Solved)}
 
     def _facts(self) -> list[str]:
         steps = counted(self.iterations, "step")

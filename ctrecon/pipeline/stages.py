@@ -7,7 +7,7 @@ from ctrecon.model.errors import warn
 from ctrecon.model.geometry import Geometry
 from ctrecon.model.keywords import PreprocessKeywords
 from ctrecon.model.settings import PreparationOptions, ScanOptions, given_options
-from ctrecon.pipeline.corrected_frames import CorrectedFrames, corrected_scan
+from ctrecon.pipeline.corrected_frames import corrected_scan, draft_behind
 from ctrecon.pipeline.draft import Draft
 from ctrecon.pipeline.opening import open_scan
 from ctrecon.pipeline.planning import outline_plan
@@ -56,7 +56,7 @@ def calibrate(scan: Source, geometry: Geometry | None = None, **options: Unpack[
     """
     draft = _preprocessed(scan, geometry, options)
     warn(draft.notes.warnings)
-    is_upright = isinstance(scan, Scan) and isinstance(scan.detector.frames.stored, CorrectedFrames)
+    is_upright = draft_behind(scan) is not None
     return draft.plan.geometry.changed(tilt=0.0 if is_upright else tilt_of(draft.plan))
 
 

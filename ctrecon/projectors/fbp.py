@@ -41,7 +41,7 @@ def ray_weights(geometry: Geometry) -> Array:
     step = arc / max(geometry.views - 1, 1)
     if geometry.rays_are_parallel and arc < 180 + 3 * step:
         return _view_shares(geometry.angles_deg, 180)[:, None]
-    tilts = np.rad2deg(geometry.fan_angles())
+    fan_angles = np.rad2deg(geometry.fan_angles())
     positions = np.arange(geometry.bins)
     ends = geometry.bins - 0.5
     taper = 0.05 * geometry.bins
@@ -56,7 +56,7 @@ def ray_weights(geometry: Geometry) -> Array:
         return (on_the_arc * on_the_detector) ** 2
 
     own = trust(geometry.angles_deg[:, None], positions)
-    opposite = trust(geometry.angles_deg[:, None] + 180 + 2 * tilts, 2 * geometry.center - positions)
+    opposite = trust(geometry.angles_deg[:, None] + 180 + 2 * fan_angles, 2 * geometry.center - positions)
     shares = np.divide(own, own + opposite, out=np.ones(np.broadcast(own, opposite).shape), where=own + opposite > 0)
     return _view_shares(geometry.angles_deg, 360)[:, None] * shares * np.cos(geometry.fan_angles())
 
