@@ -2,16 +2,18 @@
 
 import logging
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, Self
 
-from ctrecon.model.messages import as_flags
-from ctrecon.runtime.text import json_text, printable
+from ctrecon.model.messages import Message, as_flags
+from ctrecon.runtime.text import format_seconds, json_text, printable
 
 Update = Callable[[str, int, int | None], None]  # the stage, how much is done, and of how much
 
+_FIRST_LOG_SECONDS = 3.0
 _LOG_SECONDS = 10.0
 
 
@@ -26,7 +28,7 @@ def tell(text: str) -> None:
 
 class NoticeHandler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        tell(record.getMessage())
+        tell(f"{as_flags(record.msg)}." if isinstance(record.msg, Message) else record.getMessage())
 
 
 def present(report: dict[str, Any], summary: Iterable[str], as_json: bool) -> None:
@@ -48,28 +50,47 @@ def present(report: dict[str, Any], summary: Iterable[str], as_json: bool) -> No
         tell(f"warning: {warning}")
 
 
-def _log_lines() -> Update:
-    """For a log file: a line now and then, with the time remaining."""
-    first: dict[str, tuple[float, int]] = {}
-    last = time.monotonic()
+class _Log:
+    """For a log file: a line now and then. A thread writes it, so that a long step is not silent."""
 
-    def update(stage: str, done: int, total: int | None) -> None:
-        nonlocal last
+    def __init__(self) -> None:
+        self._started = time.monotonic()
+        self._firsts: dict[str, tuple[float, int]] = {}
+        self._lines: dict[str, str] = {}  # the volume's, and that of the work within it
+        self._ended = threading.Event()
+        self._thread = threading.Thread(target=self._write_lines, daemon=True)
+
+    def __enter__(self) -> Self:
+        self._thread.start()
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self._ended.set()
+        self._thread.join()
+
+    def update(self, stage: str, done: int, total: int | None) -> None:
         now = time.monotonic()
-        since, before = first.setdefault(stage, (now, done))
-        if total and done > before and now - last > _LOG_SECONDS:
-            last = now
-            remaining = (now - since) * (total - done) / (done - before)
-            tell(f"{stage}: {done} of {total}, about {remaining:.0f} s remaining")
+        since, before = self._firsts.setdefault(stage, (now, done))
+        line = f"{stage}: {done} of {total}"
+        if total and before < done < total:
+            line += f", about {format_seconds((now - since) * (total - done) / (done - before))} remaining"
+        kept = {name: own for name, own in self._lines.items() if name == "solving" and stage != "writing"}
+        self._lines = kept | {stage: line}
 
-    return update
+    def _write_lines(self) -> None:
+        pause = _FIRST_LOG_SECONDS
+        while not self._ended.wait(pause):
+            lines = "; ".join(self._lines.values()) or "preparing"
+            tell(f"[{time.monotonic() - self._started:.0f} s] {lines}")
+            pause = _LOG_SECONDS
 
 
 @contextmanager
 def progress() -> Iterator[Update]:
     """A bar on a terminal, which disappears when the work ends."""
     if not sys.stderr.isatty():
-        yield _log_lines()
+        with _Log() as log:
+            yield log.update
         return
     from rich import progress as bars
     from rich.console import Console
@@ -81,8 +102,8 @@ def progress() -> Iterator[Update]:
 
         def update(stage: str, done: int, total: int | None) -> None:
             if stage not in tasks:
-                # The steps of a slab are shown below the volume's own bar.
-                for ended in [name for name in tasks if not (name == "solving" and stage.startswith("steps"))]:
+                # The work within a slab is shown below the volume's own bar.
+                for ended in [name for name in tasks if name != "solving" or stage == "writing"]:
                     bar.remove_task(tasks.pop(ended))
                 tasks[stage] = bar.add_task(stage, total=total, completed=done)
             bar.update(tasks[stage], completed=done, total=total)

@@ -4,15 +4,16 @@ import time
 from pathlib import Path
 from typing import Annotated, Any
 
-from ctrecon.cli.console import present
+from ctrecon.cli.console import present, progress
 from ctrecon.cli.options import AsJson, ScanPath, output_option, with_shared
+from ctrecon.model.messages import as_flags
 from ctrecon.output.files import FIGURE_SUFFIXES, check_outputs
-from ctrecon.runtime.text import format_bytes
+from ctrecon.runtime.text import format_bytes, format_seconds
 
 EXAMPLES = ("ctrecon info sinogram.npy -o axis.png",)
 
 
-def _summary(report: dict[str, Any]) -> list[str]:
+def plan_summary(report: dict[str, Any]) -> list[str]:
     unit = report["unit"] or "bin width"
     size = report["size"]
     beam = f"{report['beam']} beam, bins of {report['bin_width']:g} {unit}"
@@ -23,9 +24,14 @@ def _summary(report: dict[str, Any]) -> list[str]:
     center = f"bin {report['center']:.2f}"
     if "center_row" in report:
         center += f", row {report['center_row']:g}"
-    memory = f"about {format_bytes(report['memory_bytes'])} for a slice"
-    if report["slices"] > 1:
-        memory += f"; the volume takes {format_bytes(4 * size**2 * report['slices'])} on disk"
+    image = f"{size} x {size} pixels of {report['pixel_size']:.4g} {unit}, {report['projector']} projector"
+    if report["roi"]:
+        (left, right), (top, bottom) = report["roi"]
+        image += f"; of those, columns {left}:{right} and rows {top}:{bottom}"
+    estimate = report["estimate"]
+    disk = (
+        [f"disk      {format_bytes(estimate['disk_bytes'])}, with the scratch space"] if estimate["disk_bytes"] else []
+    )
     return [
         f"scan      {report['views']} views, {report['slices']} slices, {report['bins']} bins of {report['data']}",
         f"geometry  {beam}",
@@ -33,8 +39,11 @@ def _summary(report: dict[str, Any]) -> list[str]:
         f"centre    {center}",
         f"corrected {', '.join(report['corrections']) or 'nothing'}",
         f"noise     {report['noise']:.2%} of the data",
-        f"image     {size} x {size} pixels of {report['pixel_size']:.4g} {unit}, {report['projector']} projector",
-        f"memory    {memory}",
+        f"image     {image}",
+        f"time      about {format_seconds(estimate['seconds'])} by {report['method']}",
+        f"memory    at most {format_bytes(estimate['memory_bytes'])}",
+        *disk,
+        *(f"{as_flags(line)}." for line in report["quicker"]),
     ]
 
 
@@ -45,23 +54,23 @@ def command(
     as_json: AsJson = False,
     **options: Any,
 ) -> None:
-    """Show what was read and what would be assumed, without reconstructing."""
-    from ctrecon.pipeline.planning import outline_plan
-    from ctrecon.pipeline.report import describe_draft
-    from ctrecon.pipeline.request import parse_request
+    """Show what was read, what would be assumed and what it would cost, without reconstructing."""
+    from ctrecon.pipeline.forecast import forecast
+    from ctrecon.pipeline.request import parse_request, within_limits
     from ctrecon.reading.sources import named_files, scan_from_path
 
     started = time.perf_counter()
     outputs = [output] if output else []
     request = parse_request(options)
-    opened = scan_from_path(scan, request.scan, correct=request.preparation.corrections)
+    with within_limits(request):
+        opened = scan_from_path(scan, request.scan, correct=request.preparation.corrections)
     check_outputs(outputs, FIGURE_SUFFIXES, [*opened.inputs.files, *named_files(request.solver.support)])
-    draft = outline_plan(opened, request)
-    report = describe_draft(draft)
+    with progress():
+        draft, report = forecast(opened, request, [Path("volume.tif")] if len(opened.slices) > 1 else None)
     if output:
         from ctrecon.output.plots import plot_sinogram
 
         plot_sinogram(output, draft.rows[0].values[:, 0], draft.plan.geometry.center, opened.name)
     report["seconds"] = time.perf_counter() - started
     report["outputs"] = [str(path) for path in outputs]
-    present(report, _summary(report), as_json)
+    present(report, plan_summary(report), as_json)

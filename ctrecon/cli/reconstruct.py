@@ -1,5 +1,6 @@
 """``ctrecon reconstruct``."""
 
+import math
 import time
 from dataclasses import replace
 from itertools import pairwise
@@ -8,13 +9,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ctrecon.cli.console import present, progress, tell
+from ctrecon.cli.console import Update, present, progress, tell
+from ctrecon.cli.info import plan_summary
 from ctrecon.cli.options import EVERYDAY, VOLUMES, AsJson, ScanPath, Truth, output_option, with_shared
 from ctrecon.model.errors import InputError
 from ctrecon.model.messages import as_flags
 from ctrecon.model.settings import ScanOptions
 from ctrecon.output.files import FIGURE_SUFFIXES, IMAGE_SUFFIXES, VOLUME_SUFFIXES, check_outputs
 from ctrecon.runtime.files import suffix
+from ctrecon.runtime.progress import reporting_to
 from ctrecon.runtime.text import counted
 
 if TYPE_CHECKING:
@@ -41,6 +44,8 @@ def _default_stem(scan: "Scan", request: "Request") -> str:
     if request.scan.slices is not None:
         words.append(f"slice{slices[0]}" if len(slices) == 1 else f"slices{slices[0]}-{slices[-1]}")
     words.extend(request.method.label.lower().replace("=", "").split())
+    if request.solver.roi:
+        words.append("roi" + str(request.solver.roi).replace(":", "-").replace(",", "_"))
     if request.solver.segment:
         words.append("segmented")
     return "_".join(words)
@@ -56,34 +61,39 @@ def _summary(report: dict[str, Any], label: str) -> list[str]:
     if not report.get("written", True):
         return []
     unit = report["unit"] or "bin width"
-    made = f"{report['size']} x {report['size']} pixels"
+    width, height = (stop - start for start, stop in report.get("roi") or [(0, report["size"])] * 2)
+    made = f"{width} x {height} pixels"
     if "shape" in report:
         made = f"{counted(report['shape'][0], 'slice')} of {made}"
     lines = [f"Reconstructed {made} by {label} in {report['seconds']:.2f} s."]
     if "shape" in report and report["solved"] < report["shape"][0]:
         lines.append(f"This run solved {report['solved']} of them.")
     if report["stop"] is not None:
-        subject = "The slowest slice" if "shape" in report else "The image"
+        subject = "The image"
+        if "shape" in report:
+            subject = "The volume" if report["stop"] == Stop.DIRECT else "The slowest slice"
+        residual = report["residual"]
+        misfit = "" if residual is None or math.isnan(residual) else f"residual {residual:.2%}, "
         outcome = Stop(report["stop"]).outcome(report["iterations"])
         error = "" if report.get("error") is None else f", error {report['error']:.4f}"
-        lines.append(f"{subject} {outcome}: residual {report['residual']:.2%}, noise {report['noise']:.2%}{error}.")
+        lines.append(f"{subject} {outcome}: {misfit}noise {report['noise']:.2%}{error}.")
     lines.append(f"A pixel is {report['pixel_size']:.4g} {unit} wide, and holds attenuation per {unit}.")
     return lines
 
 
 def _one_slice(
-    scan: "Scan", outputs: list[Path], history: Path | None, truth: str | None, request: "Request"
+    scan: "Scan", outputs: list[Path], history: Path | None, truth: str | None, request: "Request", update: Update
 ) -> dict[str, Any]:
     from ctrecon.output.images import Header, write_image
     from ctrecon.pipeline.reconstruct import reconstruct_scan
     from ctrecon.pipeline.report import describe
+    from ctrecon.pipeline.volume.steps import StepProgress
     from ctrecon.simulate.truth import SIMULATED
 
-    with progress() as update:
-        truth = truth or (SIMULATED if history else None)
-        result = reconstruct_scan(
-            scan, request, truth, lambda step: update("step", step.iteration, None), time.perf_counter()
-        )
+    truth = truth or (SIMULATED if history else None)
+    on_step = StepProgress(update, max(min(request.method.usual_steps, request.solver.max_iterations), 1), "steps")
+    with reporting_to(update):
+        result = reconstruct_scan(scan, request, truth, on_step, time.perf_counter())
     header = Header(result.pixel_size, result.unit, record=describe(result.plan, result.unit))
     for path in outputs:
         write_image(path, result.image, header)
@@ -95,20 +105,41 @@ def _one_slice(
 
 
 def _volume(
-    scan: "Scan", outputs: list[Path], request: "Request", scheduler: str | None, workers: int | None, resume: bool
+    scan: "Scan",
+    outputs: list[Path],
+    request: "Request",
+    scheduler: str | None,
+    workers: int | None,
+    resume: bool,
+    update: Update,
 ) -> "VolumeResult":
     from ctrecon.pipeline.volume.api import write_volume
 
     if all(suffix(path) != ".png" for path in outputs):
         outputs = [*outputs, outputs[0].with_name(f"{outputs[0].stem}_preview.png")]
     try:
-        with progress() as update:
-            return write_volume(
-                scan, None, replace(request, scan=ScanOptions()), outputs, scheduler, workers, resume, update
-            )
+        return write_volume(
+            scan, None, replace(request, scan=ScanOptions()), outputs, scheduler, workers, resume, update
+        )
     except KeyboardInterrupt:
         tell("Interrupted. The finished slices are kept; repeat the command with --resume.")
         raise
+
+
+def _check_slice_outputs(outputs: list[Path], plot: Path | None, inputs: list[Path]) -> None:
+    check_outputs(outputs, IMAGE_SUFFIXES, inputs)
+    check_outputs([plot] if plot else [], FIGURE_SUFFIXES, inputs)
+    if plot and plot.resolve() in map(Path.resolve, outputs):
+        raise InputError(f"{plot} is named by both -o and --history; change one")
+
+
+def _dry_run(
+    scan: "Scan", volumes: list[Path] | None, request: "Request", scheduler: str | None, workers: int | None
+) -> dict[str, Any]:
+    from ctrecon.pipeline.forecast import forecast
+
+    _, report = forecast(scan, request, volumes, scheduler, workers, strict=True)
+    return report | {"outputs": []}
 
 
 def _fail_for(failures: list[str]) -> None:
@@ -134,6 +165,9 @@ def command(
     ] = None,
     truth: Truth = None,
     as_json: AsJson = False,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Only plan, and say the time, memory and disk.", rich_help_panel=EVERYDAY)
+    ] = False,
     resume: Annotated[
         bool, typer.Option("--resume", help="Do only what an interrupted run left.", rich_help_panel=VOLUMES)
     ] = False,
@@ -149,29 +183,35 @@ def command(
     **options: Any,
 ) -> None:
     """Reconstruct a slice or a whole volume."""
-    from ctrecon.pipeline.request import parse_request
+    from ctrecon.pipeline.request import parse_request, within_limits
     from ctrecon.reading.sources import named_files, scan_from_path
 
     request = parse_request(options)
     check_outputs(output or [], VOLUME_SUFFIXES, [scan])
-    opened = scan_from_path(scan, request.scan, correct=request.preparation.corrections)
-    stem = _default_stem(opened, request)
-    outputs = output or [Path(f"{stem}.png"), Path(f"{stem}.tif")]
     failures = []
-    if opened.shape[1] > 1 or any(suffix(path) == ".zarr" for path in outputs):
-        if history or truth:
+    with progress() as update:
+        with within_limits(request):
+            opened = scan_from_path(scan, request.scan, correct=request.preparation.corrections)
+        stem = _default_stem(opened, request)
+        outputs = output or [Path(f"{stem}.png"), Path(f"{stem}.tif")]
+        is_a_volume = opened.shape[1] > 1 or any(suffix(path) == ".zarr" for path in outputs)
+        if is_a_volume and (history or truth):
             raise InputError("--history and --truth belong to one slice; choose it with --slices")
-        result = _volume(opened, outputs, request, scheduler, workers, resume)
-        report = result.report()
-        failures = result.failures()
-    else:
-        inputs = [*opened.inputs.files, *named_files(request.solver.support, truth)]
         plot = _history_path(history, outputs[0]) if history else None
-        check_outputs(outputs, IMAGE_SUFFIXES, inputs)
-        check_outputs([plot] if plot else [], FIGURE_SUFFIXES, inputs)
-        if plot and plot.resolve() in map(Path.resolve, outputs):
-            raise InputError(f"{plot} is named by both -o and --history; change one")
-        report = _one_slice(opened, outputs, plot, truth, request)
+        if not is_a_volume:
+            _check_slice_outputs(outputs, plot, [*opened.inputs.files, *named_files(request.solver.support, truth)])
+
+        if dry_run:
+            report = _dry_run(opened, outputs if is_a_volume else None, request, scheduler, workers)
+        elif is_a_volume:
+            result = _volume(opened, outputs, request, scheduler, workers, resume, update)
+            report = result.report()
+            failures = result.failures()
+        else:
+            report = _one_slice(opened, outputs, plot, truth, request, update)
+    if dry_run:
+        present(report, plan_summary(report), as_json)
+        return
     label = request.method.label
     if report["method"] != request.solver.method:
         label += f" ({report['method']} at strength {report['strength']:g})"

@@ -1,6 +1,6 @@
 """Air that is not at zero attenuation."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Self
 
 from ctrecon.corrections.correction import Correction
@@ -39,7 +39,7 @@ class AirOffset(Correction):
         return Finding(cls(level, unscaled), found.evidence, found.option, found.doubts)
 
     def apply(self, projections: Projections) -> Projections:
-        return replace(projections, values=projections.values - self.level) if self.level else projections
+        return projections.less(self.level) if self.level else projections
 
     def figures(self) -> dict[str, Any] | None:
         return {"level": self.level} if self.level and not self.is_unit else None

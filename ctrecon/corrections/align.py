@@ -1,7 +1,7 @@
 """Frames that are shifted, each by its own amount: a stage that wobbles or drifts."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -16,8 +16,9 @@ from ctrecon.calibration.shifts import (
     without_harmonics,
 )
 from ctrecon.corrections.correction import Correction
+from ctrecon.corrections.frame_maps import FrameMap, resampled_frames
 from ctrecon.corrections.inspection import Inspection
-from ctrecon.corrections.rings import Rings
+from ctrecon.corrections.remedy import stripes_left
 from ctrecon.model.arrays import Array
 from ctrecon.model.findings import Finding
 from ctrecon.model.geometry import Geometry
@@ -127,7 +128,7 @@ class Align(Correction):
             return None
         if inspection.judge.fits_a_volume:
             across, along = _with_slow_moves(given, across, along)
-        stripes = inspection.has_found(Rings)
+        stripes = stripes_left(inspection.found) > 0
         found = cls(across.round(3).tolist(), along.round(3).tolist() if along.any() else [], stripes)
         sizes = found._sizes()
         evidence = f"The frames are moved back, by {sizes['across']:g} bins across the axis"
@@ -152,16 +153,21 @@ class Align(Correction):
 
     def apply_to(self, projections: Projections, places: Sequence[int]) -> Projections:
         views, count, bins = projections.values.shape
-        pattern = self._fixed_pattern(projections)
-        each_view = np.arange(views)
         along = projections.for_each_view(self.along) if self.along else np.zeros(views)
         across = projections.for_each_view(self.across)
+        if projections.views is not None and projections.values.dtype == np.float32:
+            maps = [FrameMap(row, column) for row, column in zip(along, across, strict=True)]
+            return resampled_frames(projections, places, maps)
+
+        pattern = self._fixed_pattern(projections)
+        each_view = np.arange(views)
         columns = nearest(np.arange(bins) + across[:, None], bins)
 
         def read(rows: Array) -> Array:
             return projections.values[each_view, rows[:, 0]] - pattern[rows[:, 0]]
 
         moved = projections.select(places)
+        moved = replace(moved, weights=moved.weights.copy())
         for target, place in enumerate(places):  # a row at a time, to spare the memory
             rows = (place + along)[:, None]
             sinogram = interpolated(read, rows, count) if self.along else read(nearest(rows, count))

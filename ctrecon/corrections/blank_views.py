@@ -49,7 +49,7 @@ class BlankViews(Correction):
     name = "blank-views"
     off_with = "bad_rays", False
     marks_rays = True
-    needs_every_view = True
+    needs_other_views = True
 
     views: list[int]
     before: list[int]
@@ -90,12 +90,21 @@ class BlankViews(Correction):
             )
         return Finding(found, evidence, Setting("bad_rays", False), doubts)
 
+    def views_read(self, views: Array) -> Array:
+        are_here = np.isin(self.views, views)
+        return np.union1d(views, np.array([self.before, self.after])[:, are_here])
+
     def apply(self, projections: Projections) -> Projections:
+        views = range(len(projections.values)) if projections.views is None else projections.views.tolist()
+        places = {view: place for place, view in enumerate(views)}
+        if places.keys().isdisjoint(self.views):
+            return projections
         values = projections.values.copy()
         weights = projections.weights.copy()
-        shares = np.array(self.shares)[:, None, None]
-        values[self.views] = values[self.before] * (1 - shares) + values[self.after] * shares
-        weights[self.views] = 0
+        for view, before, after, share in zip(self.views, self.before, self.after, self.shares, strict=True):
+            if view in places:
+                values[places[view]] = values[places[before]] * (1 - share) + values[places[after]] * share
+                weights[places[view]] = 0
         return replace(projections, values=values, weights=weights)
 
     def figures(self) -> dict[str, Any]:

@@ -31,6 +31,7 @@ class CountWeights(Correction):
     name = "weights"
     off_with = "weights", "none"
     routine = True
+    only_weighs = True
 
     @classmethod
     def find(cls, inspection: Inspection) -> Finding[Self] | None:

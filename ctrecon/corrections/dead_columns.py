@@ -10,7 +10,7 @@ from ctrecon.corrections.inspection import Inspection
 from ctrecon.corrections.shadows import Shadows
 from ctrecon.estimates.bad_rays import narrow_gaps
 from ctrecon.model.findings import Finding
-from ctrecon.model.projections import Projections, sinograms_of
+from ctrecon.model.projections import Projections
 
 
 @dataclass(frozen=True)
@@ -32,14 +32,11 @@ class BridgedColumns(Correction):
         return None if filled_later else Finding(cls())
 
     def apply(self, projections: Projections) -> Projections:
-        if projections.weights.all():
+        if not projections.is_weighted:
             return projections
-        weights = projections.weights.copy()
-        for row in sinograms_of(weights):
-            bridged_columns = narrow_gaps(~np.any(row, axis=0))
-            measured_views = row.any(axis=1)
-            row[np.ix_(measured_views, bridged_columns)] = 1
-        return replace(projections, weights=weights)
+        weights = projections.weights
+        is_bridged = narrow_gaps(~np.asarray(weights.any(axis=0))) & weights.any(axis=2, keepdims=True)
+        return replace(projections, weights=weights + is_bridged)
 
     def figures(self) -> None:
         """Dead columns are counted among the bad rays."""

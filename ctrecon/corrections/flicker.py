@@ -1,6 +1,6 @@
 """A beam or an exposure that changes from view to view, which adds one number to all rays of a view."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -138,7 +138,7 @@ class Flicker(Correction):
         )
 
     def apply(self, projections: Projections) -> Projections:
-        return replace(projections, values=projections.values - projections.for_each_view(self.offsets)[:, None, None])
+        return projections.less(projections.for_each_view(self.offsets)[:, None, None])
 
     def figures(self) -> dict[str, Any]:
         return {"size": float(f"{np.std(self.offsets):.3g}")}

@@ -9,6 +9,7 @@ import numpy as np
 from ctrecon.calibration.coarse_frames import Pictures
 from ctrecon.calibration.judge import Judge
 from ctrecon.corrections.remedy import Remedy, correct, stripes_left, total_margin
+from ctrecon.corrections.stream import corrected_rows
 from ctrecon.estimates.pictures import despeckled
 from ctrecon.estimates.presence import evenly_spread
 from ctrecon.estimates.sample import Sample
@@ -34,8 +35,9 @@ def has_pictures(scan: Scan) -> bool:
 def _corrected_pictures(detector: Readings, corrections: Sequence[Remedy], lit: slice, views: Array) -> Array:
     """A median stands in for the corrections that need every view."""
     readings = detector.copied_to(InMemory(read_frames(detector.frames, views)))
-    frame_by_frame = [correction for correction in corrections if not correction.needs_every_view]
-    pictures = correct(replace(readings.projections(screen=False), views=views), frame_by_frame).values[:, :, lit]
+    frame_by_frame = [correction for correction in corrections if not correction.needs_other_views]
+    recorded = readings.projections(screen=False, precision=detector.precision)
+    pictures = correct(replace(recorded, views=views), frame_by_frame).values[:, :, lit]
     return pictures if len(frame_by_frame) == len(corrections) else despeckled(pictures)
 
 
@@ -47,13 +49,20 @@ class Inspection:
     found: tuple[Remedy, ...] = ()
     settled: FoundGeometry | None = None  # that of an earlier inspection, if it still holds
 
-    def _sample_of(self, rows: Sequence[int], corrections: tuple[Remedy, ...]) -> Sample:
+    def _corrected_row(self, row: int, corrections: tuple[Remedy, ...]) -> Projections:
+        rows = range(row, row + 1)
+        screen = self.options.bad_rays
+        readings = self.scan.detector.around(rows, total_margin(corrections))
+        if self.scan.is_large and total_margin(corrections):
+            return corrected_rows(readings, rows, corrections, screen, self.scan.geometry.angles_deg)[0]
+        return correct(
+            readings.loaded(skip_damaged=True).projections(screen, self.scan.detector.precision), corrections, rows
+        ).row(row)
+
+    def sample_of(self, rows: Sequence[int], corrections: tuple[Remedy, ...] | None = None) -> Sample:
         """The rows are not each other's neighbours, so each is read with its own margin."""
-        parts = []
-        for row in rows:
-            readings = self.scan.detector.around(range(row, row + 1), total_margin(corrections))
-            projections = readings.loaded(skip_damaged=True).projections(self.options.bad_rays)
-            parts.append(correct(projections, corrections, [row]).row(row))
+        corrections = self.found if corrections is None else corrections
+        parts = [self._corrected_row(row, corrections) for row in rows]
         values = np.concatenate([part.values for part in parts], axis=1)
         weights = np.concatenate([part.weights for part in parts], axis=1)
         return Sample(Projections(values, weights, rows).usable(), stripes_left(corrections))
@@ -64,7 +73,7 @@ class Inspection:
         if correction.margin:
             # A cone is solved whole, so its empty rows count too.
             kept = sample.rows_by_contrast[: _ROWS_WITH_MARGINS if self.scan.geometry.rows == 1 else None]
-            sample = self._sample_of(sorted(row for row, _ in kept), corrections)
+            sample = self.sample_of(sorted(row for row, _ in kept), corrections)
         elif (corrected := correct(sample.projections, [correction])) is not sample.projections:
             sample = Sample(corrected.usable(), stripes_left(corrections))
         return Inspection(
@@ -73,7 +82,7 @@ class Inspection:
 
     def of_row(self, row: int) -> "Inspection":
         """Another row, under the same corrections and geometry."""
-        return replace(self, sample=self._sample_of([row], self.found), settled=self.calibration)
+        return replace(self, sample=self.sample_of([row]), settled=self.calibration)
 
     def rows_all_over(self) -> Projections:
         """For a fault that changes along the axis, where the sample keeps to a low object."""

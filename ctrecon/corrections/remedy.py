@@ -36,7 +36,10 @@ class Remedy(ABC):
     marks_rays: ClassVar[bool] = False  # it takes the weight of some, and says so
     moves_frames: ClassVar[bool] = False  # so that the detector's middle says nothing of the axis
     stands_in_for_a_prior: ClassVar[bool] = False  # a method that fills gaps itself does better without it
-    needs_every_view: ClassVar[bool] = False  # it cannot correct a few frames alone
+    needs_other_views: ClassVar[bool] = False  # it cannot correct a frame alone
+    view_margin: ClassVar[int] = 0  # the neighbouring views that it reads on either side; it mends single rays only
+    needs_means: ClassVar[bool] = False  # to correct a few views, it must first be fitted by `with_means`
+    only_weighs: ClassVar[bool] = False  # it sets the weights of whole sinograms, and leaves their values
 
     @abstractmethod
     def apply(self, projections: Projections) -> Projections:
@@ -56,6 +59,19 @@ class Remedy(ABC):
     def stripes_left(self) -> float:
         """The deviation of the stripes that only `refit` removes."""
         return 0.0
+
+    @property
+    def needs_a_trial(self) -> bool:
+        """Whether `refit` may change a row."""
+        return type(self).refit is not Remedy.refit
+
+    def views_read(self, views: Array) -> Array:
+        """All that it takes to correct these, beside the `view_margin`."""
+        return views
+
+    def with_means(self, means: Projections) -> "Remedy":
+        """For these rows. ``means`` are over `STRETCHES` runs of views, in order of angle."""
+        return self
 
     def apply_to(self, projections: Projections, places: Sequence[int]) -> Projections:
         """Only some of the corrected rows."""

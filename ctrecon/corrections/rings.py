@@ -1,27 +1,34 @@
 """Stripes in the sinogram, which become rings in the image."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
+from ctrecon.calibration.coarse_frames import pictures_in_parts
 from ctrecon.corrections.correction import Correction
 from ctrecon.corrections.inspection import Inspection
-from ctrecon.corrections.remedy import TrialImage
+from ctrecon.corrections.remedy import Remedy, TrialImage
+from ctrecon.estimates.fixed_pattern import fine_stripes, rows_with_spikes, stripe_scores
 from ctrecon.estimates.stripes import (
+    STRETCHES,
     between_neighbours,
     erratic_columns,
     less_concentric,
     lone_stripes,
     sector_profiles,
+    stretch_means,
     stripe_size,
 )
 from ctrecon.model.angles import covered_arc, order_by_angle
 from ctrecon.model.arrays import Array
 from ctrecon.model.findings import Finding
 from ctrecon.model.messages import Setting
-from ctrecon.model.projections import Projections, sinograms_of
+from ctrecon.model.projections import Projections
+from ctrecon.runtime.arrays import block_means
 from ctrecon.runtime.text import plural
+from ctrecon.runtime.threads import for_each
 
 _HARMFUL = 0.42  # of one ray's noise
 _VISIBLE = 5.0  # times the noise of the mean over the views
@@ -30,6 +37,12 @@ _SIGNIFICANT = 1.5  # times the noise of the estimate
 _SLIGHT = 5e-4  # of the shadow's height
 _SLIGHT_LONE = 5e-3  # likewise
 _SHORT_ARC = 150.0  # degrees
+_AS_THE_WORST = 2.0  # what a row must show beyond those limits, if it was picked for being the worst
+_NEAR_THE_AXIS = 10  # bins
+_SUSPECT = 2.0, 6.0  # deviations of the noise: of a row's typical stripe, and of its strongest
+_SCREENED_RAYS = 1 << 23
+_FEWEST_SCREENED_VIEWS = 6
+_PIXELS_AT_ONCE = 1 << 15
 
 
 def _least_size(inspection: Inspection) -> float:
@@ -40,6 +53,45 @@ def _least_size(inspection: Inspection) -> float:
     return max(min(_HARMFUL, visible) * inspection.sample.noise, _SLIGHT * inspection.sample.height)
 
 
+def _suspect_rows(inspection: Inspection) -> list[tuple[int, Array]]:
+    """Of the whole detector, those that look worst in some whole frames; with their sinograms."""
+    scan = inspection.scan
+    _, rows, bins = scan.detector.frames.shape
+    if not inspection.has_pictures or len(scan.slices) < rows:
+        return []
+    views = inspection.judge.views_by_angle
+    count = min(max(_SCREENED_RAYS // (rows * bins), _FEWEST_SCREENED_VIEWS), len(views))
+    sectors = np.array_split(views[np.arange(count) * len(views) // count], 3)
+    sums = [
+        sum(part.sum(axis=0) for part in pictures_in_parts(inspection.pictures, own, rows * bins)) for own in sectors
+    ]
+    scores = stripe_scores(np.stack([total / len(own) for total, own in zip(sums, sectors, strict=True)]))
+    worst = {
+        int(row)
+        for score, limit in zip(scores, _SUSPECT, strict=True)
+        for row in np.argsort(-score)[:2]
+        if score[row] > limit
+    }
+    return inspection.sample_of(sorted(worst)).rows_by_contrast if worst else []
+
+
+@dataclass(frozen=True, eq=False)
+class _FixedPattern(Remedy):
+    """What `Rings` has found in some rows."""
+
+    name = "rings"
+    rows: tuple[int, ...]
+    offsets: Array
+    is_erratic: Array
+
+    def apply(self, projections: Projections) -> Projections:
+        own = slice(None) if len(projections.rows) == len(self.rows) else np.isin(self.rows, projections.rows)
+        corrected = projections.less(self.offsets[own])
+        rows, columns = np.nonzero(self.is_erratic[own])
+        corrected.values[:, rows, columns] = between_neighbours(corrected.values, rows, columns)
+        return corrected
+
+
 @dataclass(frozen=True)
 class Rings(Correction):
     """Columns that stand far out are corrected from their neighbours. The rest goes into a trial image's slack."""
@@ -47,7 +99,8 @@ class Rings(Correction):
     name = "rings"
     off_with = "rings", False
     switch = "rings"
-    needs_every_view = True
+    needs_other_views = True
+    needs_means = True
 
     size: float  # the deviation of the stripes
     least_lone: float  # the smallest offset of a column that counts as standing out
@@ -56,6 +109,7 @@ class Rings(Correction):
     leeway: int  # bins within which something alike across the axis makes a column a part of the object
     order: list[int]  # the views by angle; empty if they are stored so
     lone_columns: int = 0  # in the sample
+    by_means: bool = False  # the rest is taken from means over the views, since trial images would take too long
 
     @property
     def is_severe(self) -> bool:
@@ -63,16 +117,35 @@ class Rings(Correction):
 
     @property
     def stripes_left(self) -> float:
-        return self.size
+        return 0.0 if self.by_means else self.size
+
+    @property
+    def needs_a_trial(self) -> bool:
+        return self.stripes_left > 0
 
     def _by_angle(self, sinogram: Array) -> Array:
         return sinogram[self.order] if self.order else sinogram
 
-    def _lone(self, sinogram: Array, profiles: Array, row: int, center: float) -> tuple[Array, Array]:
+    def _lone(self, stretches: Array, profiles: Array, row: int, center: float) -> tuple[Array, Array]:
         """The offsets of lone columns, and the indices of erratic ones."""
         leeway = self.leeway + int(0.02 * abs(row - self.middle_row))  # the axis may lean
         offsets = lone_stripes(profiles, center, leeway, self.least_lone)
-        return offsets, erratic_columns(sinogram - offsets, center, leeway, self.least_lone)
+        return offsets, erratic_columns(stretches - offsets, center, leeway, self.least_lone)
+
+    def _measured(self, rows: Sequence[tuple[int, Array]], center: float) -> tuple[float, float, Array, int]:
+        """The stripes' size and the noise of that estimate; the columns that stand out, and the count of erratic ones."""
+        sizes = []
+        lone: list[int] = []
+        erratic_count = 0
+        for row, sinogram in rows:
+            in_order = self._by_angle(sinogram)
+            profiles = sector_profiles(in_order)
+            sizes.append(stripe_size(profiles, center))
+            offsets, erratic = self._lone(stretch_means(in_order), profiles, row, center)
+            lone += np.flatnonzero(offsets).tolist()
+            erratic_count += erratic.size
+        size, noise = np.median(sizes, axis=0).tolist()
+        return size, noise, np.array(lone), erratic_count
 
     @classmethod
     def find(cls, inspection: Inspection) -> Finding[Self] | None:
@@ -86,34 +159,59 @@ class Rings(Correction):
         leeway = 2 if covered_arc(angles)[1] > _SHORT_ARC else inspection.judge.lit_plane.bins
         blank = cls(0.0, least_lone, inspection.calibration.center.value, middle_row, leeway, order_by_angle(angles))
         center = inspection.judge.lit_plane.center
-        sizes = []
-        lone_columns = 0
-        for row, sinogram in inspection.sample.searched_rows:
-            in_order = blank._by_angle(sinogram)
-            profiles = sector_profiles(in_order)
-            sizes.append(stripe_size(profiles, center))
-            offsets, erratic = blank._lone(in_order, profiles, row, center)
-            lone_columns += int(np.count_nonzero(offsets)) + erratic.size
-        size, noise = np.median(sizes, axis=0).tolist()
-        if not (option or lone_columns or size > max(_SIGNIFICANT * noise, _least_size(inspection))):
-            return None
+
+        size, noise, lone, erratic = blank._measured(inspection.sample.searched_rows, center)
+        if not (option or lone.size or erratic or size > max(_SIGNIFICANT * noise, _least_size(inspection))):
+            # Of all rows, the worst may be the tip of a small object near the axis. So these must show more.
+            for row in _suspect_rows(inspection):
+                size, noise, lone, erratic = blank._measured([row], center)
+                is_off_the_axis = np.abs(lone - center) > _NEAR_THE_AXIS
+                if is_off_the_axis.any() or size > _AS_THE_WORST * max(_SIGNIFICANT * noise, _least_size(inspection)):
+                    break
+            else:
+                return None
+
+        lone_columns = lone.size + erratic
         evidence = f"Stripes of {max(size, noise) / (inspection.sample.height or 1.0):.2%} of the deepest shadow"
         if lone_columns:
             evidence += f", and {lone_columns} faulty {plural('column', lone_columns)} in the sample,"
-        found = replace(blank, size=max(size, noise), lone_columns=lone_columns)
+        found = replace(blank, size=max(size, noise), lone_columns=lone_columns, by_means=inspection.scan.is_large)
         return Finding(found, f"{evidence} are removed, or they would be rings", Setting("rings", False))
 
+    def with_means(self, means: Projections) -> "Remedy":
+        offsets = np.zeros_like(means.values[0], np.float32)
+        is_erratic = np.zeros(offsets.shape, bool)
+
+        def fit(rows: slice) -> None:
+            stretches = means.values[:, rows].astype(np.float32)
+            for place in rows_with_spikes(stretches, self.least_lone):
+                own = stretches[:, place]
+                lone, erratic = self._lone(own, sector_profiles(own), means.rows[rows][place], self.center)
+                own -= lone
+                stretches[:, place, erratic] = between_neighbours(stretches, place, erratic)
+                offsets[rows][place] = lone
+                is_erratic[rows][place, erratic] = True
+            if self.by_means:
+                offsets[rows] += fine_stripes(stretches)
+
+        step = max(1, _PIXELS_AT_ONCE // offsets.shape[1])
+        for_each(fit, [slice(first, first + step) for first in range(0, len(offsets), step)])
+        return _FixedPattern(tuple(means.rows), offsets, is_erratic)
+
     def apply(self, projections: Projections) -> Projections:
+        if self.by_means:
+            means = block_means(np.moveaxis(self._by_angle(projections.values), 0, -1), STRETCHES)
+            return self.with_means(replace(projections, values=np.moveaxis(means, -1, 0))).apply(projections)
         values = projections.values.copy()
-        for row, sinogram in zip(projections.rows, sinograms_of(values), strict=True):
-            in_order = self._by_angle(sinogram)
-            offsets, erratic = self._lone(in_order, sector_profiles(in_order), row, self.center)
-            sinogram -= offsets
-            sinogram[:, erratic] = between_neighbours(sinogram, erratic)
+        for place, row in enumerate(projections.rows):
+            in_order = self._by_angle(values[:, place])
+            offsets, erratic = self._lone(stretch_means(in_order), sector_profiles(in_order), row, self.center)
+            values[:, place] -= offsets
+            values[:, place, erratic] = between_neighbours(values, place, erratic)
         return replace(projections, values=values)
 
     def refit(self, row: Projections, trial: TrialImage) -> Projections:
-        if not self.size or not np.ptp(row.values):
+        if not self.needs_a_trial or not np.ptp(row.values):
             return row
         stripes = less_concentric(trial.stripes(row, self.size), trial.geometry.center)
         return replace(row, values=row.values - stripes)

@@ -1,6 +1,6 @@
 """A beam that fades towards the detector's ends, where no flat field evens it out."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -87,8 +87,9 @@ class Shading(Correction):
 
     def apply(self, projections: Projections) -> Projections:
         heights = np.linspace(-1, 1, self.rows)[list(projections.rows)]
-        air = polynomial.polygrid2d(heights, np.linspace(-1, 1, projections.values.shape[2]), self.coefficients)
-        return replace(projections, values=projections.values - air)
+        parabolas = polynomial.polyval(heights, self.coefficients).T
+        powers = polynomial.polyvander(np.linspace(-1, 1, projections.values.shape[2]), parabolas.shape[1] - 1)
+        return projections.less(parabolas @ powers.T)
 
     def figures(self) -> dict[str, Any]:
         return {"size": self.size}

@@ -109,6 +109,10 @@ class Shadows(Correction):
         values = np.where(shadow, bridged(calm, clear), bridged(projections.values.copy(), weights > 0))
         return replace(projections, values=values, weights=weights)
 
+    @property
+    def needs_a_trial(self) -> bool:
+        return self.has_gaps
+
     def refit(self, row: Projections, trial: TrialImage) -> Projections:
         """No other ray sees what a gap misses. A straight bridge would leave a ring, and so would the least norm."""
         valid = row.valid

@@ -7,7 +7,7 @@ import numpy as np
 
 from ctrecon.corrections.align import Align
 from ctrecon.corrections.inspection import Inspection
-from ctrecon.corrections.rings import Rings
+from ctrecon.corrections.remedy import stripes_left
 from ctrecon.model.arrays import Array
 from ctrecon.model.findings import Finding
 from ctrecon.model.messages import Setting
@@ -50,5 +50,5 @@ class StatedShifts(Align):
             if not factors.any():
                 evidence = f"The frames do not show the shifts in {recorded.source}, so those are not used"
         across, along = np.clip(shifts, -scan.geometry.bins, scan.geometry.bins).round(3)
-        found = cls(across.tolist(), along.tolist() if along.any() else [], inspection.has_found(Rings))
+        found = cls(across.tolist(), along.tolist() if along.any() else [], stripes_left(inspection.found) > 0)
         return Finding(found, evidence, Setting("align", False))

@@ -1,7 +1,7 @@
 """The table of corrections, in the order found and applied."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 from ctrecon.corrections.air import AirOffset
@@ -24,9 +24,9 @@ from ctrecon.corrections.shadows import DarkRows, Shadows
 from ctrecon.corrections.stated_shifts import StatedShifts
 from ctrecon.corrections.tilt import Tilt
 from ctrecon.corrections.zingers import Zingers, has_glaring_zinger
-from ctrecon.model.arrays import Array
 from ctrecon.model.findings import Finding
 from ctrecon.model.messages import Message, Setting
+from ctrecon.model.projections import Projections
 from ctrecon.model.settings import PreparationOptions
 
 CORRECTIONS: tuple[type[Correction], ...] = (
@@ -77,11 +77,11 @@ def unsampled_faults(inspection: Inspection) -> list[str]:
     return [_unsampled(switch) for switch, finding in findings.items() if finding and finding.value.is_severe]
 
 
-def glaring_faults(sinogram: Array, noise: float, found: Sequence[Remedy], options: PreparationOptions) -> list[str]:
-    """Likewise, but quick enough for every slice of a volume: zingers may be too rare for the sample to have one."""
+def glaring_faults(rays: Projections, noise: float, found: Sequence[Remedy], options: PreparationOptions) -> list[str]:
+    """Likewise, but quick enough for every ray of a volume: zingers may be too rare for the sample to have one."""
     if any(isinstance(correction, Zingers) for correction in found) or not options.allows(options.zingers):
         return []
-    return [_unsampled("zingers")] if has_glaring_zinger(sinogram, noise) else []
+    return [_unsampled("zingers")] if has_glaring_zinger(rays, noise) else []
 
 
 def record_corrections(corrections: Sequence[Remedy]) -> dict[str, dict[str, Any]]:
@@ -92,3 +92,23 @@ def record_corrections(corrections: Sequence[Remedy]) -> dict[str, dict[str, Any
 def restore_corrections(record: Mapping[str, Mapping[str, Any]]) -> tuple[Correction, ...]:
     """The inverse of `record_corrections`, in the table's order."""
     return tuple(kind(**record[kind.name]) for kind in CORRECTIONS if kind.name in record)
+
+
+def with_trial_images(corrections: Sequence[Remedy]) -> tuple[Remedy, ...]:
+    """For a method that takes longer than those do. Stripes that are shifted with their frames are beyond them."""
+    if any(isinstance(each, Align) for each in corrections):
+        return tuple(corrections)
+    return tuple(replace(each, by_means=False) if isinstance(each, Rings) else each for each in corrections)
+
+
+def unfilled_gaps(corrections: Sequence[Remedy]) -> list[str]:
+    """A warning for a run that makes no trial images."""
+    if not any(isinstance(each, Shadows) and each.has_gaps for each in corrections):
+        return []
+    return [
+        Message(
+            "At this size the detector's gaps are bridged straight, which leaves faint rings; "
+            "{method} on the whole image fills them",
+            method="tv",
+        )
+    ]

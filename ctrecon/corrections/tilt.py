@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Self
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from ctrecon.calibration.tilt import find_tilt, tilt_proposals
 from ctrecon.corrections.correction import Correction
+from ctrecon.corrections.frame_maps import FrameMap, resampled_frames
 from ctrecon.corrections.inspection import Inspection
 from ctrecon.model.errors import refusal
 from ctrecon.model.findings import Finding
@@ -69,13 +70,33 @@ class Tilt(Correction):
     def apply(self, projections: Projections) -> Projections:
         return self.apply_to(projections, range(len(projections.rows)))
 
+    def _frame_map(self, first_row: int) -> FrameMap:
+        lean = math.radians(self.degrees)
+        middle = (self.rows - 1) / 2 - first_row
+        rows_a_bin = -math.tan(lean) / self.aspect
+        bins_a_row = self.aspect * math.sin(lean)
+        return FrameMap(
+            row=middle - middle / math.cos(lean) - self.center * rows_a_bin,
+            bin=self.center - self.center * math.cos(lean) - middle * bins_a_row,
+            rows_a_row=1 / math.cos(lean),
+            rows_a_bin=rows_a_bin,
+            bins_a_row=bins_a_row,
+            bins_a_bin=math.cos(lean),
+        )
+
     def apply_to(self, projections: Projections, places: Sequence[int]) -> Projections:
         """Each new row is a slanted line: it is read off in every column, and then spaced anew."""
         lean = math.radians(self.degrees)
         middle = (self.rows - 1) / 2
+        if projections.views is not None and projections.values.dtype == np.float32:
+            return resampled_frames(
+                projections, places, [self._frame_map(projections.rows[0])] * len(projections.views)
+            )
+
         columns = np.arange(self.bins)
         across = columns - self.center
         turned = projections.select(places)
+        turned = replace(turned, weights=turned.weights.copy())
         for place, row in enumerate(turned.rows):
             height = row - middle
             line = middle + height / math.cos(lean) - across * math.tan(lean) / self.aspect

@@ -13,13 +13,15 @@ from ctrecon.model.angles import order_by_angle
 from ctrecon.model.arrays import Array
 from ctrecon.model.findings import Finding
 from ctrecon.model.messages import Setting
-from ctrecon.model.projections import Projections, sinograms_of
+from ctrecon.model.projections import Projections
 from ctrecon.runtime.arrays import MEDIAN_MAGNITUDE, block_means
 
 _DEEP = 6.5  # deviations of the local scatter
 _SLIGHT = 0.01  # of the shadow's height
 _FAR_BELOW_AIR = 0.1  # likewise
 _ECHO = 0.35  # of a dip's depth: so much of it in the views on both sides makes it a part of the object
+_MOST_BINS_FOR_AIR = 4096
+_RAYS_AT_ONCE = 1 << 18
 _FEWEST_DIRECTIONS = 4
 _FEWEST_RAYS = 12  # each way
 _PATCH_VIEWS = np.arange(-2, 3)
@@ -59,7 +61,8 @@ class Zingers(Correction):
     name = "zingers"
     off_with = "zingers", False
     switch = "zingers"
-    needs_every_view = True
+    needs_other_views = True
+    view_margin = 1
 
     noise: float
     height: float  # of the object's shadow
@@ -69,7 +72,7 @@ class Zingers(Correction):
 
     def search(self, sinogram: Array) -> _Spots:
         order = np.array(self.order or range(len(sinogram)))
-        sinogram = sinogram[order]
+        sinogram = sinogram[order] if self.order else sinogram
         depths = _depths(sinogram)
         views, bins = np.nonzero(depths > max(_DEEP * self.noise, _SLIGHT * self.height))
         if not views.size:
@@ -80,7 +83,9 @@ class Zingers(Correction):
         beside = np.array([-1, 1])
         echoes = _around(depths, views, bins, beside, np.arange(-self.reach, self.reach + 1)).max(axis=2).min(axis=1)
         in_place = _around(depths, views, bins, beside, np.array([0])).min(axis=(1, 2))
-        air = np.quantile(sinogram[:: max(1, len(sinogram) // 32)], 0.03)
+        air = np.quantile(
+            sinogram[:: max(1, len(sinogram) // 32), :: 1 + sinogram.shape[1] // _MOST_BINS_FOR_AIR], 0.03
+        )
         below_air = air - sinogram[views, bins] > max(2 * _DEEP * self.noise, _FAR_BELOW_AIR * self.height)
         stands_alone = np.where(below_air, in_place, echoes) < _ECHO * depth
         struck = stands_alone & ((depth > _DEEP * scatter) | below_air)
@@ -116,26 +121,41 @@ class Zingers(Correction):
         evidence = f"Zingers, {100 * share:.2g}% of the sampled rays, are replaced by their neighbours"
         return Finding(replace(blank, share=share), evidence, Setting("zingers", False))
 
+    def _bridge(self, sinogram: Array, trusted: Array) -> None:
+        """In place."""
+        for _ in range(3):  # neighbouring zingers hide each other
+            spots = self.search(sinogram)
+            if not trusted[spots.views, spots.bins].any():
+                break
+            trusted[spots.views, spots.bins] = False
+            np.copyto(sinogram, fill_bad_rays(sinogram, trusted), where=trusted.any(axis=1, keepdims=True))
+
     def apply(self, projections: Projections) -> Projections:
         values = projections.values.copy()
-        for place, weights in enumerate(sinograms_of(projections.weights)):
-            trusted = weights > 0
-            for _ in range(3):  # neighbouring zingers hide each other
-                spots = self.search(values[:, place])
-                if not trusted[spots.views, spots.bins].any():
-                    break
-                trusted[spots.views, spots.bins] = False
-                corrected = fill_bad_rays(values[:, place], trusted)
-                values[:, place] = np.where(trusted.any(axis=1, keepdims=True), corrected, values[:, place])
+        trusted = projections.weights > 0
+        if projections.views is None:
+            for row in range(values.shape[1]):
+                self._bridge(values[:, row], trusted[:, row])
+            return replace(projections, values=values)
+
+        # A few views, which come in order of angle. Their rows are searched end to end, as one long row.
+        views, rows, bins = values.shape
+        length = max(1, _RAYS_AT_ONCE // (views * bins)) * bins
+        for start in range(0, rows * bins, length):
+            long_rows = (rays.reshape(views, -1)[:, start : start + length] for rays in (values, trusted))
+            replace(self, order=[])._bridge(*long_rows)
         return replace(projections, values=values)
 
     def figures(self) -> dict[str, Any]:
         return {"share": self.share}
 
 
-def has_glaring_zinger(sinogram: Array, noise: float) -> bool:
-    """Air is at zero in ``sinogram``."""
-    height = float(sinogram.max())
-    if min(sinogram.shape) < _FEWEST_RAYS or sinogram.min() > -max(2 * _DEEP * noise, _FAR_BELOW_AIR * height):
+def has_glaring_zinger(rays: Projections, noise: float) -> bool:
+    """In one whole sinogram, or in a few neighbouring views of many rows. Air is at zero."""
+    views, _, bins = rays.values.shape
+    fewest_views = _FEWEST_RAYS if rays.views is None else 2
+    height = float(rays.values.max())
+    is_bright = rays.values.min(axis=(0, 2)) < -max(2 * _DEEP * noise, _FAR_BELOW_AIR * height)
+    if bins < _FEWEST_RAYS or views < fewest_views or not is_bright.any():
         return False
-    return Zingers(noise, height, 0, []).search(sinogram).beyond_air
+    return Zingers(noise, height, 0, []).search(rays.values[:, is_bright].reshape(views, -1)).beyond_air

@@ -10,6 +10,23 @@ from ctrecon.runtime.text import listing
 _WIDEST_DEAD_BAND = 8  # columns
 
 
+def _bridge_along_lines(values: Array, valid: Array) -> None:
+    """In place, and linearly along the last axis. A line without a valid entry becomes zero."""
+    length = values.shape[-1]
+    bad = np.flatnonzero(~valid)
+    places = bad % length
+    is_first = (np.diff(bad, prepend=-2) > 1) | (places == 0)
+    is_last = np.roll(is_first, -1)
+    run = np.cumsum(is_first) - 1
+    before = places[is_first][run] - 1
+    after = places[is_last][run] + 1
+    line = np.unravel_index(bad // length, values.shape[:-1])
+    is_empty = (before < 0) & (after == length)
+    left = np.where(is_empty, 0, values[*line, np.where(before < 0, after % length, before)])
+    right = np.where(is_empty, 0, values[*line, np.where(after == length, before, after)])
+    values[*line, places] = (right - left) / (after - before) * (places - before) + left
+
+
 def fill_bad_rays(sinogram: Array, valid: Array) -> Array:
     """Bridge bad rays along the detector, and whole bad views from their neighbours.
 
@@ -17,24 +34,28 @@ def fill_bad_rays(sinogram: Array, valid: Array) -> Array:
     """
     if valid.all():
         return sinogram
-    filled = np.where(valid, sinogram, 0.0)
-    bins = np.arange(sinogram.shape[1])
-    seen = valid.any(axis=1)
-    for view in np.flatnonzero(seen & ~valid.all(axis=1)):
-        filled[view] = np.interp(bins, bins[valid[view]], filled[view, valid[view]])
-    if seen.any() and not seen.all():
-        place = np.interp(np.flatnonzero(~seen), np.flatnonzero(seen), np.arange(seen.sum()))
-        good = filled[seen]
-        share = (place % 1)[:, None]
-        filled[~seen] = good[np.floor(place).astype(int)] * (1 - share) + good[np.ceil(place).astype(int)] * share
-    return filled
+    return bridged(sinogram.astype(np.result_type(sinogram, 0.0))[:, None], valid[:, None])[:, 0]
 
 
 def bridged(values: Array, valid: Array) -> Array:
     """`fill_bad_rays` in each row of ``(views, rows, bins)``, in place."""
-    for place in np.flatnonzero(~valid.all(axis=(0, 2))):
-        values[:, place] = fill_bad_rays(values[:, place], valid[:, place])
+    if valid.all():
+        return values
+    _bridge_along_lines(values, valid)
+    is_seen = np.asarray(valid.any(axis=2))
+    for row in np.flatnonzero(is_seen.any(axis=0) & ~is_seen.all(axis=0)):
+        bridge_lines(values[:, row], is_seen[:, row])
     return values
+
+
+def bridge_lines(lines: Array, is_seen: Array) -> None:
+    """In place, and linearly along the first axis. Some line must be seen."""
+    seen = np.flatnonzero(is_seen)
+    place = np.interp(np.flatnonzero(~is_seen), seen, np.arange(seen.size))
+    share = (place % 1).reshape(-1, *[1] * (lines.ndim - 1))
+    before = lines[seen[np.floor(place).astype(int)]]
+    after = lines[seen[np.ceil(place).astype(int)]]
+    lines[~is_seen] = before * (1 - share) + after * share
 
 
 def runs(flags: Array) -> Array:
@@ -43,10 +64,13 @@ def runs(flags: Array) -> Array:
 
 
 def narrow_gaps(missing: Array) -> Array:
-    """Those of the missing columns that their neighbours on both sides can bridge."""
+    """Those of the missing columns that their neighbours on both sides can bridge. It takes several rows too."""
+    length = missing.shape[-1]
+    apart = np.pad(missing.reshape(-1, length), ((0, 0), (0, 1)))
+    starts, stops = runs(apart.ravel()).T
+    is_narrow = (stops - starts <= _WIDEST_DEAD_BAND) & (starts % (length + 1) > 0) & (stops % (length + 1) < length)
     narrow = np.zeros_like(missing)
-    for start, stop in runs(missing):
-        narrow[start:stop] = stop - start <= _WIDEST_DEAD_BAND and start > 0 and stop < missing.size
+    narrow[missing] = np.repeat(is_narrow, stops - starts)
     return narrow
 
 
@@ -96,3 +120,14 @@ def count_bad_rays(valid: Array) -> Finding[int]:
     if columns:
         doubt += f"; dead columns: {listing(columns, 10)}"
     return Finding(count, doubts=(doubt,))
+
+
+def untrusted_pixels(raw: Array, valid: Array) -> Array:
+    """The dead and the failing ones, ``(rows, bins)``, by some views from all round."""
+    with np.errstate(invalid="ignore"):
+        is_suspect = (raw == raw[0]).all(axis=0) | ~valid.all(axis=0)
+    untrusted = np.zeros_like(is_suspect)
+    for row in np.flatnonzero(is_suspect.any(axis=1)):
+        dead = dead_columns(raw[:, row])
+        untrusted[row] = dead | failing_columns(valid[:, row] & ~dead)
+    return untrusted

@@ -13,7 +13,7 @@ _SECTORS = 3
 _VIEWS_A_SECTOR = 64
 _LONE = 6.0  # deviations of the other stripes
 _WIDEST = 9  # columns of a running median, which takes out half as many
-_STRETCHES = 16
+STRETCHES = 16
 _STANDS_OUT = 16.0  # times the energy that is left without the column
 _SURE = 0.8
 _CONCENTRIC = 7.0  # times the power that chance gives the symmetric part
@@ -85,18 +85,22 @@ def lone_stripes(profiles: Array, center: float, leeway: int, least: float) -> A
     return np.where(stands_out & has_two_edges & (is_spike | _unmatched(np.abs(mean), center, leeway)), mean, 0.0)
 
 
-def between_neighbours(sinogram: Array, columns: Array) -> Array:
-    near = sinogram[:, columns - 1] + sinogram[:, columns + 1]
-    far = sinogram[:, columns - 2] + sinogram[:, columns + 2]
+def between_neighbours(rays: Array, rows: Array | int, columns: Array) -> Array:
+    """For each view, at these pixels."""
+    near = rays[:, rows, columns - 1] + rays[:, rows, columns + 1]
+    far = rays[:, rows, columns - 2] + rays[:, rows, columns + 2]
     return (4 * near - far) / 6
 
 
-def erratic_columns(sinogram: Array, center: float, leeway: int, least: float) -> Array:
+def stretch_means(sinogram: Array) -> Array:
+    return block_means(sinogram.T, min(STRETCHES, len(sinogram) // 4)).T
+
+
+def erratic_columns(stretches: Array, center: float, leeway: int, least: float) -> Array:
     """Those that stand out for a long stretch of views, as a pixel does whose response is not linear.
 
     A thin wire lingers on one column too, but then goes on into the next.
     """
-    stretches = block_means(sinogram.T, min(_STRETCHES, len(sinogram) // 4)).T
     bends = np.diff(stretches, 4, axis=1) / 6  # of column n + 2, from what its neighbours predict
     windows = np.lib.stride_tricks.sliding_window_view(bends, 9, axis=1)
     own = windows[:, :, 4]
@@ -104,7 +108,7 @@ def erratic_columns(sinogram: Array, center: float, leeway: int, least: float) -
     strengths = np.sqrt(np.mean(own**2, axis=0))
     stands_out = strengths**2 > _STANDS_OUT * np.mean(left**2, axis=(0, 2)) * 2
     lasts = np.sort(np.abs(own), axis=0)[-min(3, len(own))] > np.maximum(0.3 * np.abs(own).max(axis=0), least)
-    columns = np.arange(6, sinogram.shape[1] - 6)
+    columns = np.arange(6, stretches.shape[1] - 6)
     curves = np.diff(stretches, 2, axis=1)
     is_no_edge = 6 * np.mean(curves[:, columns - 3] ** 2 + curves[:, columns + 1] ** 2, axis=0) < strengths**2
     unmatched = _unmatched(np.pad(strengths, 6), center, leeway)[6:-6]

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from ctrecon.formats.faults import blaming
-from ctrecon.formats.stored import Read, Stored
+from ctrecon.formats.stored import InMemory, Read, Stored
 from ctrecon.model.arrays import Array
 from ctrecon.model.errors import DamagedFile
 from ctrecon.model.messages import Message
@@ -16,6 +16,7 @@ from ctrecon.runtime.memory import require_memory
 
 PROJECTIONS = ("views", "slices", "bins")
 SINOGRAM = ("views", "bins")
+_FEW_VIEWS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +41,16 @@ class Frames:
 
     def chunk_length(self, axis: str) -> int:
         return self.stored.chunks[self.axes.index(axis)] if axis in self.axes else 1
+
+    @property
+    def come_by_view(self) -> bool:
+        """Whether a few views can be read without many others."""
+        return self.chunk_length("views") <= _FEW_VIEWS
+
+    @property
+    def reads_rows_alone(self) -> bool:
+        """Whether some rows of a view can be read without the others, whatever the chunks say."""
+        return getattr(self.stored, "reads_rows_alone", False)
 
     def select(self, views: slice | Array = slice(None), slices: slice = slice(None)) -> "Frames":
         return replace(self, views=self.views[views], slices=self.slices[slices])
@@ -70,7 +81,7 @@ class Frames:
         rising = self.slices[::-1] if backwards else self.slices
         entries = (last - first + 1) * len(rising) * self.shape[2]
         remedy = Message("choose a part with {slices} or {views}")
-        require_memory(entries * (self.stored.dtype.itemsize + 8), f"reading {self.name}", remedy)
+        require_memory(entries * 2 * self.stored.dtype.itemsize, f"reading {self.name}", remedy)
 
         parts = {
             "views": slice(first, last + 1),
@@ -83,7 +94,8 @@ class Frames:
         order = [*self.axes, *absent]
         values = values.reshape(values.shape + (1,) * len(absent))
         values = values.transpose([order.index(axis) for axis in PROJECTIONS])
-        values = values[views - first]
+        if isinstance(self.stored, InMemory) or (np.diff(views) != 1).any() or not values.flags.c_contiguous:
+            values = values[views - first]
         if backwards:
             values = values[:, ::-1]
         return values[:, :, ::-1] if self.mirrored else values

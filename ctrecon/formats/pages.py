@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -22,6 +22,18 @@ def grey_channel(name: str, picture: Array) -> Array:
     return picture[..., 0]
 
 
+class Picture(Protocol):
+    """As much of an array as a stack needs."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+    @property
+    def dtype(self) -> np.dtype[Any]: ...
+
+    def __getitem__(self, key: tuple[slice, ...], /) -> Array: ...
+
+
 @dataclass(frozen=True)
 class Pages(ABC):
     """A `Stored` stack whose first axis runs over pictures."""
@@ -33,16 +45,17 @@ class Pages(ABC):
     def page_name(self, index: int) -> str: ...
 
     @abstractmethod
-    def open_pages(self) -> AbstractContextManager[Callable[[int], Array]]:
+    def open_pages(self) -> AbstractContextManager[Callable[[int], Picture]]:
         """A function from an index to that picture."""
 
     @property
     def chunks(self) -> tuple[int, ...]:
         return 1, *self.shape[1:]
 
-    def _gather(self, read_page: Callable[[int], Array], key: tuple[slice, ...]) -> Array:
-        parts = []
-        for index in range(self.shape[0])[key[0]]:
+    def _gather(self, read_page: Callable[[int], Picture], key: tuple[slice, ...]) -> Array:
+        wanted = [range(length)[part] for length, part in zip(self.shape, key, strict=True)]
+        parts = np.empty(tuple(map(len, wanted)), self.dtype)
+        for index, part in zip(wanted[0], parts, strict=True):
             checkpoint()
             page = read_page(index)
             if page.shape != self.shape[1:]:
@@ -50,13 +63,12 @@ class Pages(ABC):
                     f"{self.page_name(index)} has shape {page.shape}, the first {self.shape[1:]}; remove or replace it"
                 )
             with np.errstate(invalid="ignore"):
-                part = page[key[1:]].astype(self.dtype)
+                part[...] = page[key[1:]]
             if page.dtype != self.dtype and not np.allclose(part, page[key[1:]], rtol=1e-6, atol=0, equal_nan=True):
                 raise InputError(
                     f"{self.page_name(index)} holds {page.dtype} values, the first {self.dtype}; save all in one type"
                 )
-            parts.append(part)
-        return np.stack(parts)
+        return parts
 
     @contextmanager
     def open(self) -> Iterator[Read]:

@@ -7,19 +7,27 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from ctrecon.formats.faults import blaming
-from ctrecon.formats.pages import Pages
+from ctrecon.formats.npy import NpyArray
+from ctrecon.formats.pages import Pages, Picture
 from ctrecon.formats.recording import Recording
 from ctrecon.formats.stored import Stored, read_whole
 from ctrecon.formats.table import format_of
 from ctrecon.model.arrays import Array
 from ctrecon.model.errors import InputError
-from ctrecon.runtime.files import suffix
+from ctrecon.model.limits import MAX_VIEWS
+from ctrecon.runtime.files import stamp_files, suffix
 
 STRAYS = 3  # so few pictures beside a scan are no second one
 _PICTURE_SUFFIXES = (".tif", ".tiff", ".png", ".fits", ".fit", ".fts", ".edf")
 _PREVIEW_SUFFIXES = (".bmp", ".jpg", ".jpeg")  # beside better pictures, these are for looking at
+
+
+_located: dict[tuple[Path, object], Picture] = {}  # by the file and its stamp
 
 
 def _natural_order(path: Path) -> list[str | int]:
@@ -67,20 +75,54 @@ def _single_picture(path: Path, stored: Stored) -> Array:
 
 
 @dataclass(frozen=True)
+class _InItsFile:
+    """A `Picture` of which only the wanted rows are read."""
+
+    array: NpyArray
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.array.shape
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return self.array.dtype.newbyteorder("=")
+
+    def __getitem__(self, key: tuple[slice, ...]) -> Array:
+        with blaming(self.array.path.name), self.array.open() as read:
+            return read(key)
+
+
+def _picture_in(path: Path) -> Picture:
+    """Parsing a file's header takes longer than reading a few rows, so where those lie is remembered."""
+    key = path, stamp_files([path]).get(path)
+    picture = _located.get(key)
+    if picture is None:
+        stored = open_picture(path).stored
+        if not (isinstance(stored, NpyArray) and len(stored.shape) == 2):
+            return _single_picture(path, stored)
+        if len(_located) > MAX_VIEWS:
+            _located.clear()
+        picture = _located[key] = _InItsFile(stored)
+    return picture
+
+
+@dataclass(frozen=True)
 class PictureFiles(Pages):
     paths: tuple[Path, ...]
+    reads_rows_alone: bool = False  # a view's file must still be opened for them
 
     def page_name(self, index: int) -> str:
         return self.paths[index].name
 
     @contextmanager
-    def open_pages(self) -> Iterator[Callable[[int], Array]]:
-        yield lambda index: _single_picture(self.paths[index], open_picture(self.paths[index]).stored)
+    def open_pages(self) -> Iterator[Callable[[int], Picture]]:
+        yield lambda index: _picture_in(self.paths[index])
 
 
 def stack_files(paths: Sequence[Path]) -> Recording:
     """With what the first says of its pixels."""
     first = open_picture(paths[0])
     picture = _single_picture(paths[0], first.stored)
-    stored = PictureFiles((len(paths), *picture.shape), picture.dtype, tuple(paths))
+    stored = PictureFiles((len(paths), *picture.shape), picture.dtype, tuple(paths), isinstance(first.stored, NpyArray))
     return replace(first, stored=stored, files=tuple(paths))

@@ -3,6 +3,7 @@
 import html
 import math
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,7 @@ from ctrecon.model.messages import Message
 from ctrecon.runtime.memory import require_memory
 from ctrecon.runtime.text import listing
 
+_WORTH_READING_IN_PARTS = 1 << 16  # pixels
 _SCREEN_DOTS = (72, 96, 100, 150, 200, 300, 600)  # an inch: what programs write when they know no size
 
 
@@ -64,10 +66,14 @@ def _page_places(path: Path, tiff: tifffile.TiffFile, series: Any) -> tuple[tupl
     return tuple((path if page.parent is tiff else folder / page.parent.filename, page.index) for page in pages)
 
 
+def _is_one_block(series: Any) -> bool:
+    return series.dataoffset is not None and not series.is_multifile and not _is_colour(series)
+
+
 def _all_planes(path: Path, tiff: tifffile.TiffFile, series: Any, shape: tuple[int, ...]) -> Stored:
     """As one stack, whatever the axes before the last two."""
     count = math.prod(shape[:-2])
-    if series.dataoffset is not None and not series.is_multifile and not _is_colour(series):
+    if _is_one_block(series):
         # One block of samples, perhaps without a page for each plane, as ImageJ writes large stacks.
         if series.dataoffset + series.nbytes > tiff.filehandle.size:
             raise cut_short(path, "the samples end early")
@@ -84,11 +90,13 @@ def _scans_in(path: Path, tiff: tifffile.TiffFile, series: Any) -> list[Stored]:
     """A series with more than three axes holds several. The longest of the outer axes is taken as the views."""
     require_readable(path, series.keyframe)
     shape = series.shape[:-1] if _is_colour(series) else series.shape
-    if len(shape) == 2 and len(series) == 1:
+    if len(shape) == 2 and len(series) == 1 and not (_is_one_block(series) and series.size >= _WORTH_READING_IN_PARTS):
         values = decode_page(path, series.keyframe).reshape(series.shape)
         return [InMemory(grey_channel(path.name, values) if _is_colour(series) else values)]
     check_array(path.name, (max(shape[:-2], default=1), *shape[-2:]), series.dtype)
     planes = _all_planes(path, tiff, series, shape)
+    if len(shape) == 2 and isinstance(planes, NpyArray):
+        return [replace(planes, shape=shape)]
     outer = shape[:-2]
     if sum(length > 1 for length in outer) <= 1:
         return [planes]

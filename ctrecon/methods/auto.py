@@ -8,7 +8,7 @@ from ctrecon.methods.holdout import FEWEST_VIEWS, HeldOut, can_hold_out
 from ctrecon.methods.log_search import Best, search_log_scale
 from ctrecon.methods.method import Method, Tuning
 from ctrecon.methods.patches import Patches, refined_by_patches
-from ctrecon.methods.prior_iteration import PriorIteration, state_after
+from ctrecon.methods.prior_iteration import PriorIteration, as_a_start, state_after
 from ctrecon.methods.prior_method import PriorMethod
 from ctrecon.methods.problem import BlockProblem
 from ctrecon.methods.tv import Tv
@@ -28,6 +28,8 @@ _OPTIONS = Message("{method}, {strength}")
 @dataclass(frozen=True)
 class Auto(PriorMethod):
     name = "auto"
+    tuning_steps = 100
+    tuning_factor = 2.5
 
     @property
     def title(self) -> str:
@@ -50,7 +52,8 @@ class Auto(PriorMethod):
         def end_of_tv(exponent: int, beside: int | None) -> State:
             if exponent not in ends:
                 start, steps = (None, _FIRST_STEPS) if beside is None else (ends[beside], _FURTHER_STEPS)
-                ends[exponent] = state_after(steps, replace(self, strength=2.0**exponent)._states(iteration, start))
+                states = replace(self, strength=2.0**exponent)._states(iteration, start)
+                ends[exponent] = as_a_start(state_after(steps, states))
             return ends[exponent]
 
         def score(state: State) -> float:

@@ -15,6 +15,7 @@ from ctrecon.solvers.stopping import Stop
 @dataclass(frozen=True)
 class Classic(Lp):
     classic = True
+    serves_a_region = False
     widens_by_default = False
     usual_projector = "lengths"
     precision = np.float64

@@ -7,7 +7,7 @@ import numpy as np
 from ctrecon.model.arrays import Array
 from ctrecon.model.coupling import Coupling
 from ctrecon.model.geometry import Geometry
-from ctrecon.model.grid import Grid
+from ctrecon.model.grid import Grid, Region
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +36,8 @@ class Conditions:
     slice_spacing: float = 1.0  # in pixels
     kept: slice = field(default_factory=lambda: slice(None))  # the part of the flat volume that is no margin
     start: Array | None = None  # the caller's first iterate, on the grid; NaN where it has none
+    region: Region | None = None  # of the grid, if no more of it is wanted
+    measures_the_misfit: bool = True  # also where that takes as long as the image
     view_by_view: bool = False  # the paper's iteration can magnify rounding, so its sums keep their order
 
     @property

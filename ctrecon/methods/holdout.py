@@ -36,6 +36,10 @@ def _directions(geometry: Geometry) -> Array:
     return ranks
 
 
+def held_out_views(geometry: Geometry) -> Array:
+    return _directions(geometry) % _EVERY == _EVERY // 2
+
+
 def can_hold_out(geometry: Geometry) -> bool:
     return bool(_directions(geometry).max() + 1 >= FEWEST_VIEWS)
 
@@ -93,7 +97,7 @@ class HeldOut:
         self, conditions: Conditions, projections: Projections, projector: str, blurs: float = _PIXEL_BLURS
     ) -> None:
         """``projector`` names the model that predicts the views."""
-        held = _directions(conditions.geometry) % _EVERY == _EVERY // 2
+        held = held_out_views(conditions.geometry)
         self.conditions = conditions.with_views(~held)
         self.projections = projections.with_views(~held)
         self._views = partial(_Views, projector=projector, blurs=blurs)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from ctrecon.methods.problem import BlockProblem
 from ctrecon.model.findings import Finding
 from ctrecon.model.projections import Projections, end_to_end
 from ctrecon.projectors.basis import SmoothBasis
-from ctrecon.solvers.driver import Observer, Result, run
+from ctrecon.solvers.driver import Keeper, Observer, Result, counted_on, run
 from ctrecon.solvers.problem import Slack, State
 from ctrecon.solvers.search import SearchSpace
 from ctrecon.solvers.sesop import Sesop, smoothed
@@ -78,7 +79,7 @@ class Lp(IterativeMethod):
         width = basis_width(end_to_end(problem.projections.few_rows().values), problem.geometry)
         return SmoothBasis(_WIDTH_IN_A_CONE * width if problem.conditions.is_coupled else width)
 
-    def _iterate(self, scaled: LpProblem) -> Iterator[State]:
+    def _iterate(self, scaled: LpProblem, keeper: Keeper = Keeper()) -> Iterator[State]:
         problem = scaled.problem
         space = scaled.space
         excess = space.dual.p - 1
@@ -94,7 +95,13 @@ class Lp(IterativeMethod):
             slack = Slack(least=self.slack * spread, most=self.slack * spread, model_error=problem.roughness(rough))
         system = replace(scaled.system, precondition=scaled.preconditioner(rough / curvature))
         solver = Sesop(space, self.search, tolerance=_INNER_TOLERANCE, curvature=curvature)
-        return smoothed(scaled.from_the_start(solver.iterate(system, slack, hint=scaled.first_direction)))
+        hint = scaled.first_direction()
+        last = keeper.last()
+        if last is None:
+            return keeper.keeping(smoothed(scaled.from_the_start(solver.iterate(system, slack, hint=hint))))
+        # The multiplier decides the iterate, so one step along it leads back there.
+        states = islice(solver.iterate(system, slack, hint=last.multiplier), 1, None)
+        return keeper.keeping(smoothed(counted_on(states, last.iteration - 1)))
 
     def needs_tuning(self, is_coupled: bool) -> bool:
         return is_coupled
@@ -105,12 +112,11 @@ class Lp(IterativeMethod):
         scaled = LpProblem(problem, self.p, self._basis(problem))
         slacks = []
 
-        def noting_the_slack() -> Iterator[State]:
-            for state in self._iterate(scaled):
-                slacks.append(state.slack)
-                yield state
+        def note_the_slack(state: State) -> State:
+            slacks.append(state.slack)
+            return state
 
-        run(noting_the_slack(), scaled.measured, self._rules(problem))
+        run(map(note_the_slack, self._iterate(scaled)), scaled.measured, self._rules(problem))
         bulk = scaled.spread * scaled.bulk_unit
         return Finding({"bulk": bulk, "slack": slacks[-1] / scaled.spread, "basis_width": scaled.basis.width})
 
@@ -119,7 +125,9 @@ class Lp(IterativeMethod):
         if observer.truth is not None:
             observer = replace(observer, truth=scaled.unknowns(observer.truth) / scaled.scale)
         observer = observer.seeing(scaled.image)
-        result = run(self._iterate(scaled), scaled.measured, self._rules(problem), observer, scaled.space)
+        result = run(
+            self._iterate(scaled, observer.keeper), scaled.measured, self._rules(problem), observer, scaled.space
+        )
         return replace(result, x=scaled.image(result.x))
 
 

@@ -50,7 +50,7 @@ class LpProblem:
         self.space = LpSpace(p, p if constraints.bound or problem.conditions.is_coupled else 2.0)
         inside = problem.rough_image() if self._outside is None else problem.pilot.image - self._outside
         inside = problem.blurred(inside, basis)
-        self.first_direction = _first_direction(problem, self.space, inside)
+        self._first_direction = _first_direction(problem, self.space, inside)
         guess = inside if self._factors is None else inside / self._factors
         self.scale = self.space.norm(guess) or 1.0
         self.spread = (norm(guess) / self.scale) ** 2 or 1.0
@@ -77,6 +77,11 @@ class LpProblem:
             return (rays.reshape(self.problem.projector.data_shape) * taper).ravel()
 
         return lambda gap, level: tapered(plain(tapered(gap), level))
+
+    def first_direction(self) -> Array | None:
+        """It is handed over, so that its memory is free once the iteration has moved on."""
+        direction, self._first_direction = self._first_direction, None
+        return direction
 
     def from_the_start(self, states: Iterator[State]) -> Iterator[State]:
         """With the caller's image in place of the empty one. As SESOP's own x0, it would change the limit."""

@@ -32,6 +32,10 @@ class Method(ABC):
     couples_slices: ClassVar[bool] = False  # its prior can act across the slices of a stack
     needs_continued_rows: ClassVar[bool] = False  # in a cone, it darkens what only some views see
     takes_a_start: ClassVar[bool] = True
+    serves_a_region: ClassVar[bool] = True  # it can solve one alone, once FBP has taken away what lies outside
+    usual_steps: ClassVar[int] = 25
+    tuning_steps: ClassVar[int] = 25
+    tuning_factor: ClassVar[float] = 1.0  # the memory of its trial, over that of solving the same block
     widens_by_default: ClassVar[bool] = True  # it solves on a wider grid if the object needs one
     usual_projector: ClassVar[str] = "auto"
     precision: ClassVar[type[np.floating]] = np.float32
@@ -56,6 +60,11 @@ class Method(ABC):
     def kept_directions(self) -> int:
         """How many search directions it holds at once, which decides its memory."""
         return 1
+
+    @property
+    def slice_arrays(self) -> float:
+        """How many images and as many sinograms it holds at once, for a slice alone."""
+        return 16 + 3 * self.kept_directions
 
     @property
     def working_arrays(self) -> tuple[float, float]:

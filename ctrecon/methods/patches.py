@@ -43,7 +43,7 @@ class Patches(PriorMethod):
             reason = reason or first_reason(rules, step)
 
         def states() -> Iterator[State]:
-            for state in self._states(iteration):
+            for state in self._kept_states(iteration, observer.keeper):
                 yield state
                 if reason:
                     break

@@ -114,7 +114,8 @@ class PriorIteration:
             system = replace(system, precondition=precondition)
             model_error = self.problem.roughness(rough * slack)
         rule = Slack(least=slack, most=slack, model_error=model_error)
-        return self.solver.iterate(system, prior, rule, start or self.first_state(), push)
+        first = self.first_state()
+        return self.solver.iterate(system, prior, rule, start or first, push)
 
     def first_state(self) -> State | None:
         """The image is handed over, so that its memory is free once the iteration has moved on."""
@@ -123,6 +124,12 @@ class PriorIteration:
             return None
         nothing = np.broadcast_to(np.float32(0), self.system.data.shape)
         return State(0, image, nothing, nothing, 0.0, nothing)
+
+
+def as_a_start(state: State) -> State:
+    """Without the rays that a start does not need."""
+    nothing = np.broadcast_to(np.float32(0), state.residual.shape)
+    return replace(state, residual=nothing, gap=nothing)
 
 
 def state_after(steps: int, states: Iterator[State]) -> State:
@@ -138,9 +145,10 @@ def held_out_weight(
 
     def score(exponent: int, beside: int | None) -> float:
         start, steps = (None, _FIRST_STEPS) if beside is None else (states[beside], _FURTHER_STEPS)
-        states[exponent] = state_after(
-            steps, iteration.iterate(make_prior(), natural * 2.0**exponent, start, rough=rough)
-        )
-        return split.score(iteration.problem.in_units(states[exponent].x)).smooth
+        for worse in states.keys() - {beside}:  # only the best is gone on from
+            del states[worse]
+        end = state_after(steps, iteration.iterate(make_prior(), natural * 2.0**exponent, start, rough=rough))
+        states[exponent] = as_a_start(end)
+        return split.score(iteration.problem.in_units(end.x)).smooth
 
     return natural * search_log_scale(score, _WEIGHTINGS[split.conditions.coupling].lowest_exponent).factor

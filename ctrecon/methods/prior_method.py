@@ -21,7 +21,7 @@ from ctrecon.methods.problem import BlockProblem
 from ctrecon.model.findings import Finding
 from ctrecon.model.messages import Message, Setting
 from ctrecon.model.projections import Projections, end_to_end
-from ctrecon.solvers.driver import Observer, Result, run
+from ctrecon.solvers.driver import Keeper, Observer, Result, counted_on, run
 from ctrecon.solvers.primal_dual import Prior
 from ctrecon.solvers.problem import Slack, State
 from ctrecon.solvers.stopping import (
@@ -50,6 +50,7 @@ class PriorMethod(IterativeMethod):
     nonnegative_by_default = True
     prior_fills_gaps = True
     couples_slices = True
+    tuning_factor = 1.5
     weight_name: ClassVar[str] = "TV weight"
 
     tv_weight: float | None  # in the units of a ray's noise
@@ -110,6 +111,10 @@ class PriorMethod(IterativeMethod):
         natural, rough = iteration.natural_weights(self.aliasing, self.ray_noise)
         return iteration.iterate(prior, self.strength * (self.tv_weight or natural), start, rough=rough)
 
+    def _kept_states(self, iteration: PriorIteration, keeper: Keeper) -> Iterator[State]:
+        start = keeper.last()
+        return keeper.keeping(counted_on(self._states(iteration, start), start.iteration if start else 0))
+
     def _rules(self, problem: BlockProblem) -> list[Rule]:
         level = problem.relative_noise
         # From FDK's image a cone has no slow start, in which it would only seem to stand still.
@@ -129,5 +134,5 @@ class PriorMethod(IterativeMethod):
         return rules
 
     def solve(self, problem: BlockProblem, observer: Observer) -> Result:
-        states = self._states(PriorIteration(problem, self.directional))
+        states = self._kept_states(PriorIteration(problem, self.directional), observer.keeper)
         return run(states, problem.system.data, self._rules(problem), observer, watched=problem.watched)

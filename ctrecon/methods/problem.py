@@ -55,14 +55,23 @@ class BlockProblem:
         self.rays_cross_slices = conditions.coupling is Coupling.RAYS
         self.data_unit = peak(projections.values) or 1.0
         self.image_unit = self.data_unit / pixel
-        self.target: Array = (projections.values / self.data_unit).astype(conditions.precision, copy=False).ravel()
         self._scales: Array | None = None
         if projections.is_weighted:
             self._scales = np.sqrt(projections.weights, dtype=conditions.precision).ravel()
         self.rays = projections.ray_count
-        data = self.target if self._scales is None else self.target * self._scales
+        data = self._in_the_unit(projections.values)
+        if self._scales is not None:
+            data *= self._scales
         self.system = Problem(self._weighted(self.projector), data, constraints=self._constraints())
         self.data_norm = norm(self.system.data)
+
+    def _in_the_unit(self, rays: Array) -> Array:
+        return (rays / self.data_unit).astype(self.conditions.precision, copy=False).ravel()
+
+    @property
+    def target(self) -> Array:
+        """The data without their weights."""
+        return self.system.data if self._scales is None else self._in_the_unit(self.projections.values)
 
     def _constraints(self) -> Constraints:
         knowledge = self.conditions.knowledge
@@ -149,7 +158,13 @@ class BlockProblem:
         if self._scales is None:
             return lambda gap, level: ramp(gap, level, rough)
         light, undo = self._undoing
-        return lambda gap, level: undo * ramp(undo * gap, level / light**2, rough / light**2)
+
+        def precondition(gap: Array, level: float) -> Array:
+            filtered = ramp(undo * gap, level / light**2, rough / light**2)
+            filtered *= undo
+            return filtered
+
+        return precondition
 
     @property
     def watched(self) -> slice | Array:
@@ -168,7 +183,7 @@ class BlockProblem:
 
         def apply(multiplier: Array) -> Array:
             excused = roughness(multiplier.reshape(self.projector.data_shape), weight).ravel()
-            return excused if good is None else excused * good
+            return excused if good is None else np.multiply(excused, good, out=excused)
 
         return apply
 

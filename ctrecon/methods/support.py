@@ -6,6 +6,7 @@ from ctrecon.estimates.outline import Circle, find_outline, missing_arc
 from ctrecon.methods.conditions import Conditions
 from ctrecon.model.arrays import Array
 from ctrecon.model.geometry import Geometry
+from ctrecon.model.grid import Region
 from ctrecon.model.projections import Projections
 
 _LIMITED_ARC = 45.0  # degrees missing, from which the shadows' edges leave the hull far too long
@@ -37,18 +38,33 @@ def solid_rim(conditions: Conditions, projections: Projections) -> Array | None:
     return (depth > _RIM_FROM) & (depth < _RIM_TO)
 
 
-def support_mask(conditions: Conditions, projections: Projections) -> Array | None:
-    """Where the image may differ from zero. It is the same in every slice of a block."""
+def _stated_support(conditions: Conditions) -> Array | None:
     grid = conditions.grid
-    geometry = conditions.geometry
     support = conditions.knowledge.support
     if support == "disc":
-        return grid.disc(grid.half_width if conditions.truncated else geometry.field_radius)
+        return grid.disc(grid.half_width if conditions.truncated else conditions.geometry.field_radius)
     if support is None and math.isfinite(grid.radius):
         return grid.disc(min(grid.radius, grid.half_width))
-    if support != "auto":
-        return conditions.knowledge.mask
-    shadows = projections.values.max(axis=1)
+    return conditions.knowledge.mask
+
+
+def support_mask(conditions: Conditions, projections: Projections) -> Array | None:
+    """Where the image may differ from zero. It is the same in every slice of a block."""
+    if conditions.knowledge.support != "auto":
+        return _stated_support(conditions)
+    return outline_support(conditions, projections.values.max(axis=1))
+
+
+def support_of(conditions: Conditions, region: Region) -> Array | None:
+    """The stated one, in a region that may reach beyond the grid."""
+    support = _stated_support(conditions)
+    return None if support is None else region.cut_or_blank(support, conditions.grid.whole)
+
+
+def outline_support(conditions: Conditions, shadows: Array) -> Array:
+    """``shadows`` is the sinogram of the deepest ray over the rows."""
+    grid = conditions.grid
+    geometry = conditions.geometry
     deviation = conditions.deviation
     if conditions.is_coupled:
         deviation *= _NOISE_OF_A_MAXIMUM

@@ -5,6 +5,7 @@ from ctrecon.methods.classic import Classic, ClassicLandweber
 from ctrecon.methods.fbp import Fbp
 from ctrecon.methods.lp import Landweber, Lp
 from ctrecon.methods.method import Method
+from ctrecon.methods.onepass import OnePass
 from ctrecon.methods.patches import Patches
 from ctrecon.methods.plug_and_play import PlugAndPlay
 from ctrecon.methods.tv import Tv
@@ -17,12 +18,15 @@ METHODS: tuple[type[Method], ...] = (
     Tv,
     Patches,
     Auto,
+    OnePass,
     Fbp,
     Landweber,
     Classic,
     ClassicLandweber,
 )
 
+OTHER_NAMES = {"fdk": Fbp.name}
+QUICK_METHODS = Fbp, OnePass  # the quickest first
 BASELINE = Fbp  # what every comparison shows first
 
 
@@ -31,6 +35,7 @@ def has_classic_form(name: str) -> bool:
 
 
 def method_named(name: str, classic: bool = False) -> type[Method]:
+    name = OTHER_NAMES.get(name, name)
     require_choice(Setting("method"), name, dict.fromkeys(kind.name for kind in METHODS))
     if classic and not has_classic_form(name):
         raise refusal("{classic} is the paper's iteration, not {}; leave out one of the two", name, classic=True)

@@ -115,10 +115,11 @@ class ConeBeam(FanBeam):
                 grid.corner_radius,
             )
 
-    def binned(self, factor: int) -> Self:
-        center_row = binned_index(self.center_row, factor)
+    def binned(self, factor: int, along: int | None = None) -> Self:
+        along = along or factor
+        center_row = binned_index(self.center_row, along)
         narrower = super().binned(factor)
-        return narrower.changed(rows=self.rows // factor, center_row=center_row, row_height=self.row_height * factor)
+        return narrower.changed(rows=self.rows // along, center_row=center_row, row_height=self.row_height * along)
 
     def record(self) -> dict[str, float | None]:
         return super().record() | {"center_row": self.center_row}

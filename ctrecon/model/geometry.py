@@ -282,8 +282,10 @@ class Geometry(ABC):
         bins = range(self.bins)[chosen]
         return self.changed(bins=len(bins), center=self.center - bins.start)
 
-    def binned(self, factor: int) -> Self:
-        """With pixels ``factor`` times as large. What is left over at the detector's far end is dropped."""
+    def binned(self, factor: int, along: int | None = None) -> Self:
+        """With pixels ``factor`` times as large, or ``along`` times in height.
+
+        What is left over at the detector's far end is dropped."""
         center = binned_index(self.center, factor)
         return self.changed(bins=self.bins // factor, center=center, bin_width=self.bin_width * factor)
 

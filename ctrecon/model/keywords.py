@@ -3,6 +3,7 @@
 None means that an option is not given.
 """
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TypedDict
 
@@ -66,6 +67,8 @@ class ReconstructKeywords(PreprocessKeywords, total=False):
 
     preset: str | None
     strength: float | None
+    roi: str | Sequence[slice | Sequence[int]] | None
+    memory: float | str | None
     nonnegative: bool | None
     upper_bound: float | str | None
     support: str | Path | ArrayLike | None

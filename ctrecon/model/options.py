@@ -3,6 +3,7 @@
 The command line is built from these declarations, and tests hold the Python keywords and the reference to them.
 """
 
+import operator
 import re
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, fields
@@ -123,6 +124,46 @@ def index_range(metavar: str) -> Kind:
     def check(label: Label, value: Any) -> Any:
         parse_range(label, value)
         return value
+
+    return Kind(str, metavar, check)
+
+
+def parse_region(label: Label, value: Any) -> tuple[slice, slice]:
+    """The columns and the rows, from ``X0:X1,Y0:Y1``, two slices or two pairs."""
+    remedy = "give the columns and then the rows, such as 100:356,200:456"
+    try:
+        parts = value.split(",") if isinstance(value, str) else list(value)
+        columns, rows = (parse_range(label, part) if isinstance(part, str | slice) else slice(*part) for part in parts)
+        for end in columns.start, columns.stop, rows.start, rows.stop:
+            operator.index(end or 0)
+    except (TypeError, ValueError):
+        raise bad_value(label, value, remedy) from None
+    if {columns.step, rows.step} - {None, 1}:
+        raise bad_value(label, value, f"it takes no step: {remedy}")
+    return columns, rows
+
+
+def region(metavar: str) -> Kind:
+    """It is kept as it would be typed."""
+
+    def check(label: Label, value: Any) -> str:
+        ends = ((part.start, part.stop) for part in parse_region(label, value))
+        return ",".join(":".join("" if end is None else str(end) for end in pair) for pair in ends)
+
+    return Kind(str, metavar, check)
+
+
+def byte_size(metavar: str) -> Kind:
+    """Text needs a unit, and a number is in bytes."""
+
+    def check(label: Label, value: Any) -> int:
+        if isinstance(value, str):
+            found = re.fullmatch(r"(\d{1,15}\.?\d*|\.\d+) *([kmgt])(i?)b?", value.strip().lower())
+            if not found or not float(found[1]):
+                raise bad_value(label, value, "give a size with its unit, such as 4GB or 1500MB")
+            value = float(found[1]) * (1024 if found[3] else 1000) ** ("kmgt".index(found[2]) + 1)
+        require_number(label, value, at_least=1)
+        return int(value)
 
     return Kind(str, metavar, check)
 

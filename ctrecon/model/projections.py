@@ -1,10 +1,11 @@
 """Line integrals in memory."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ctrecon.model.arrays import Array
 from ctrecon.model.field import Fields
@@ -32,7 +33,8 @@ class Projections:
     @cached_property
     def is_weighted(self) -> bool:
         """Whether some rays count more than others."""
-        return not (self.weights == 1).all()
+        is_one_number = not any(self.weights.strides)
+        return not ((self.weights[:1, :1, :1] if is_one_number else self.weights) == 1).all()
 
     @property
     def valid(self) -> Array | None:
@@ -54,7 +56,9 @@ class Projections:
         chosen = list(places)
         rows = [self.rows[place] for place in chosen]
         fields = self.fields.mapped(lambda frame: frame[chosen])
-        return Projections(self.values.take(chosen, 1), self.weights.take(chosen, 1), rows, fields, self.views)
+        values = self.values.take(chosen, 1)
+        weights = self.weights.take(chosen, 1) if any(self.weights.strides) else self.weights[:, : len(chosen)]
+        return Projections(values, weights, rows, fields, self.views)
 
     def part(self, places: slice) -> "Projections":
         """Some rows, in the same memory and without their fields."""
@@ -81,7 +85,11 @@ class Projections:
 
     def for_each_view(self, numbers: Sequence[float]) -> Array:
         """Of one number for each view of the scan, those for the views that are here."""
-        return np.asarray(numbers) if self.views is None else np.asarray(numbers)[self.views]
+        return np.asarray(numbers) if self.views is None else np.array([numbers[view] for view in self.views])
+
+    def less(self, offsets: ArrayLike) -> "Projections":
+        """In the values' own precision."""
+        return replace(self, values=self.values - np.asarray(offsets, self.values.dtype))
 
 
 def sinograms_of(rays: Array) -> Iterator[Array]:
@@ -92,3 +100,6 @@ def sinograms_of(rays: Array) -> Iterator[Array]:
 def end_to_end(rays: Array) -> Array:
     """The rows' sinograms as one, for the measures that take two dimensions."""
     return rays.swapaxes(0, 1).reshape(-1, rays.shape[2])
+
+
+Receiver = Callable[[slice, Array], None]  # takes some frames, with their places among the views that were asked for

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -16,12 +16,14 @@ from ctrecon.model.options import (
     Option,
     OptionGroup,
     Panel,
+    byte_size,
     count,
     fraction_or_word,
     index_range,
     number,
     number_or_word,
     option,
+    region,
     text,
     word,
 )
@@ -184,7 +186,10 @@ class SolverOptions(OptionGroup):
         default=1.2,
     )
     method: str = option(
-        Panel.EVERYDAY, text("NAME"), "sesop (default), tv, patches, auto, fbp or landweber.", default="sesop"
+        Panel.EVERYDAY,
+        text("NAME"),
+        "sesop (default), tv, patches, auto, onepass, fbp (or fdk), landweber.",
+        default="sesop",
     )
     strength: float = option(
         Panel.EVERYDAY,
@@ -192,7 +197,13 @@ class SolverOptions(OptionGroup):
         "Smoothing, as a factor on the automatic choice. Default 1.",
         default=1.0,
     )
-    nonnegative: bool | None = option(Panel.OBJECT, SWITCH, "No negative values. Default: on for tv and patches.")
+    roi: str | Sequence[slice | Sequence[int]] | None = option(
+        Panel.EVERYDAY, region("X0:X1,Y0:Y1"), "Region of interest: only these columns and rows of the image."
+    )
+    memory: float | str | None = option(
+        Panel.EVERYDAY, byte_size("SIZE"), "The most to use in all, such as 4GB. Default: what is free."
+    )
+    nonnegative: bool | None = option(Panel.OBJECT, SWITCH, "No negative values. Default: on for tv, patches, onepass.")
     upper_bound: float | str | None = option(
         Panel.OBJECT,
         number_or_word("auto|VALUE", ("auto", "none"), above=0),
@@ -210,7 +221,9 @@ class SolverOptions(OptionGroup):
         Panel.OBJECT, SWITCH, "tv: drive every pixel to zero or to the upper bound.", default=False
     )
     couple: bool | None = option(
-        Panel.OBJECT, SWITCH, "tv, patches: let neighbouring slices help each other. Default: if they are alike."
+        Panel.OBJECT,
+        SWITCH,
+        "tv, patches, onepass: let neighbouring slices help each other. Default: if they are alike.",
     )
     segment: bool = option(Panel.OBJECT, FLAG, "Write the thresholded image: 1 for material, 0 for air.", default=False)
     noise: float | str | None = option(
@@ -257,6 +270,10 @@ class SolverOptions(OptionGroup):
         if isinstance(self.support, str) and self.support in ("disc", "auto", "none"):
             return self.support
         return None
+
+    @property
+    def memory_bytes(self) -> int | None:
+        return None if self.memory is None else int(self.memory)
 
     @property
     def bounded(self) -> bool:

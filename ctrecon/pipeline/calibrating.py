@@ -40,7 +40,7 @@ class Calibrated:
 def _inspect(scan: Scan, options: PreparationOptions, routine_only: bool = False) -> Inspected | None:
     """None if no sampled ray is usable."""
     readings = scan.sample()
-    sample = Sample(readings.projections(options.bad_rays).usable())
+    sample = Sample(readings.projections(options.bad_rays, scan.detector.precision).usable())
     if not sample.projections.weights.any():
         return None
     inspect = partial(inspect_rows, readings=readings, sample=sample, options=options, routine_only=routine_only)

@@ -11,6 +11,8 @@ class Choices:
     margin: int = 0  # pixels solved for beyond each side of the image
     truncated: bool = False
     coupled: bool = False  # the prior acts across the slices of a stack
+    local: bool = False  # the region of interest is solved alone, on a scan that is made for it
+    local_deviation: float = 0.0  # of one ray's noise in that scan
     upper_bound: float | None = None
     threshold: float | None = None  # between air and material; None leaves it to each image
     tuning: Tuning = field(default_factory=dict)  # what the method found for itself

@@ -25,15 +25,15 @@ from ctrecon.pipeline.draft import Draft
 from ctrecon.pipeline.opening import open_scan
 from ctrecon.pipeline.plan import Plan
 from ctrecon.pipeline.planning import draft_plan
-from ctrecon.pipeline.request import Request, options_for, parse_request
+from ctrecon.pipeline.regions import truth_of
+from ctrecon.pipeline.request import Request, options_for, parse_request, within_limits
 from ctrecon.pipeline.solving import Solved, finished_slice, solve, solve_block
 from ctrecon.pipeline.tuning import tune
 from ctrecon.projectors.reuse import forget_projector
 from ctrecon.reading.scan import Scan
 from ctrecon.reading.sources import Source, as_scan
 from ctrecon.runtime.text import brief, counted
-from ctrecon.runtime.threads import use_threads
-from ctrecon.simulate.truth import quality, truth_image
+from ctrecon.simulate.truth import quality
 from ctrecon.solvers.driver import Observer
 
 EXPONENTS = (1.1, 1.2, 1.5, 2.0)
@@ -174,7 +174,9 @@ def _run_trial(draft: Draft, truth: Array | None, options: dict[str, Any], start
     plan = draft.plan
     index = draft.scan.slices[0]
     block = block_about(index, draft.scan.slices, draft)
-    solved = finished_slice(solve_block(block, plan, Observer(truth)), block, index, plan)
+    solved = finished_slice(
+        solve_block(block, plan, Observer(truth)), block.place(index), block.doubts(index, plan), plan
+    )
     return Trial(
         **solved.as_keywords(),
         label=method_for(plan.solver).label,
@@ -213,7 +215,7 @@ def compare_settings(
     requests = [parse_request(options_for(options, own) | {"segment": None}) for own in settings]
     trials: list[Trial] = []
     known = None
-    with use_threads(options.get("threads")):
+    with within_limits(requests[0]):
         opened = as_scan(source, geometry, requests[0].scan, requests[0].preparation.corrections)
         chosen, notes = _middle_slice(opened.remembered())
         left_out = _baseline_refusal(chosen, requests[0])
@@ -224,10 +226,10 @@ def compare_settings(
             if on_progress:
                 on_progress(len(trials), len(settings))
             started = time.perf_counter()
-            scan, request = open_scan(chosen, None, replace(request, scan=ScanOptions()))
+            scan, request = open_scan(chosen, None, replace(request, scan=ScanOptions(), holds_its_rays=True))
             draft = tune(draft_plan(scan, request))
             if truth is not None and not trials:
-                known = truth_image(scan, draft.plan.grid, truth)
+                known = truth_of(scan, draft.plan, truth)
             trials.append(_run_trial(draft, known, own, started))
             notes += draft.notes + _trial_notes(trials[-1])
     forget_projector()

@@ -39,9 +39,9 @@ class CorrectedFrames:
     def _read(self, key: tuple[slice, ...]) -> Array:
         plan = self.draft.plan
         rows = range(self.shape[1])[key[1]]
-        readings = self.draft.scan.detector.around(rows, plan.preprocessing.margin).loaded()
+        readings = self.draft.scan.detector.around(rows, plan.preprocessing.margin)
         try:
-            projections, _ = plan.preprocessing.apply(readings, rows, plan.conditions)
+            projections, _ = plan.corrected(readings, rows)
         finally:
             forget_projector()
         projections.values[:, ~projections.weights.any(axis=(0, 2))] = np.nan

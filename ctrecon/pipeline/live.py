@@ -25,6 +25,7 @@ from ctrecon.pipeline.tuning import tune
 from ctrecon.reading.scan import Scan
 from ctrecon.reading.sources import as_scan, scan_from_path
 from ctrecon.runtime.cancelling import cancelled_by, checkpoint
+from ctrecon.runtime.memory import use_memory
 from ctrecon.solvers.driver import Observer
 from ctrecon.solvers.stopping import Step
 
@@ -76,7 +77,9 @@ class LiveScan:
         return as_scan(whole, None, ScanOptions(slices=request.scan.slices, center=request.scan.center), correct)
 
     def _draft(self, key: _Key) -> Draft:
-        return draft_plan(self.scan(dict(key)), parse_request(dict(key)))
+        request = replace(parse_request(dict(key)), holds_its_rays=True)
+        with use_memory(request.solver.memory_bytes):
+            return draft_plan(self.scan(dict(key)), request)
 
     def _rough_draft(self, options: Options) -> Draft:
         """One for FBP, that serves every slice and centre."""
@@ -120,7 +123,7 @@ class LiveScan:
         index = scan.slices[0]
         block = block_about(index, scan.slices, draft)
         whole = solve_block(block, plan, Observer(on_iterate=on_iterate))
-        solved = finished_slice(whole, block, index, plan)
+        solved = finished_slice(whole, block.place(index), block.doubts(index, plan), plan)
         notes = draft.notes + scan.inputs.change_notes() + Notes(warnings=solved.warnings)
         report = {
             "label": plan.method.label,

@@ -1,5 +1,6 @@
 """What is decided once for a scan, and applied alike to each of its blocks."""
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -8,21 +9,29 @@ from typing import Any
 import numpy as np
 
 from ctrecon.corrections.remedy import Remedy
+from ctrecon.corrections.stream import RawWatcher
+from ctrecon.corrections.table import with_trial_images
 from ctrecon.estimates.threshold import find_threshold
+from ctrecon.formats.stored import InMemory
+from ctrecon.methods.coarse import SmoothPart
 from ctrecon.methods.conditions import Conditions, Knowledge
+from ctrecon.methods.direct import DirectMethod, ForARegion
+from ctrecon.methods.local_scan import local_region
 from ctrecon.methods.method import Method
 from ctrecon.methods.table import method_for
 from ctrecon.model.arrays import Array
 from ctrecon.model.coupling import Coupling
 from ctrecon.model.geometry import Geometry, unbinned_index
-from ctrecon.model.grid import Grid
+from ctrecon.model.grid import Grid, Region, region_of
 from ctrecon.model.pixels import Pixels
+from ctrecon.model.projections import Projections
 from ctrecon.model.settings import SolverOptions
 from ctrecon.pipeline.choices import Choices
 from ctrecon.pipeline.preprocessing import Preprocessing
 from ctrecon.pipeline.reach import Reach
 from ctrecon.projectors.table import choose_projector, rays_cross_slices
 from ctrecon.reading.readings import Readings
+from ctrecon.runtime.arrays import peak
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +49,10 @@ class Plan:
     start: Mapping[int, Array] | None = None  # the user's first iterate of each slice, on `grid`
     doubled: bool = False  # the grid spans the field of a full turn about an axis near the detector's end
     diagnosed: bool = False  # a warning says why no image will fit
+    is_large: bool = False  # the scan's rays are corrected a few views at a time
+    holds_its_rays: bool = False  # the caller needs each block's own rays, so none is streamed or made up
+    smooth_part: SmoothPart | None = None  # if it streams: of all the slices that are asked for
+    trial_row: int | None = None  # the one that shows most of the object, once that is known
     slab_starts: tuple[int, ...] = (0,)  # if it is coupled: the place in the volume of each slab's first slice
 
     def with_choices(self, **numbers: Any) -> "Plan":
@@ -48,11 +61,46 @@ class Plan:
     def with_corrections(self, corrections: Iterable[Remedy]) -> "Plan":
         """Those that suit the method."""
         kept = tuple(each for each in corrections if not (each.stands_in_for_a_prior and self.method.prior_fills_gaps))
+        if not (self.is_direct or self.choices.local):
+            kept = with_trial_images(kept)
         return replace(self, preprocessing=replace(self.preprocessing, corrections=kept))
 
     @cached_property
     def method(self) -> Method:
         return method_for(self.solver).tuned(self.choices.tuning)
+
+    @property
+    def is_direct(self) -> bool:
+        return isinstance(self.method, DirectMethod)
+
+    @property
+    def direct_method(self) -> DirectMethod:
+        """The one that the rays go through first."""
+        return self.method if isinstance(self.method, DirectMethod) else ForARegion()
+
+    @property
+    def expected_steps(self) -> int:
+        return max(min(self.method.usual_steps, self.solver.max_iterations), 1)
+
+    @property
+    def streams(self) -> bool:
+        """Whether a slab's views go through FDK a few at a time, and are never all in memory."""
+        begins_with_fdk = self.coupling is Coupling.RAYS and (self.is_direct or self.choices.local)
+        return begins_with_fdk and self.is_large and not self.holds_its_rays
+
+    @cached_property
+    def region(self) -> Region:
+        """The part of `grid` that is written."""
+        return self.grid.whole if self.solver.roi is None else region_of(self.solver.roi, self.grid)
+
+    @property
+    def solved_region(self) -> Region:
+        """What a block's volume covers, counted on `grid`."""
+        if self.choices.local:
+            return local_region(self.region)
+        if self.streams:
+            return self.region.widened(self.direct_method.halo).within(self.grid.whole)
+        return self.grid.whole.widened(self.choices.margin)
 
     @property
     def center(self) -> float:
@@ -79,7 +127,13 @@ class Plan:
 
     @cached_property
     def reach(self) -> Reach:
-        return Reach(self.geometry, self.solve_grid.half_width, self.detector_rows, self.coupling)
+        radius = self.solve_grid.half_width
+        if not self.streams:
+            return Reach(self.geometry, radius, self.detector_rows, self.coupling)
+        if self.solver.roi is not None:
+            x, y = self.grid.coordinates(self.solved_region)
+            radius = min(radius, math.hypot(peak(x), peak(y)))
+        return Reach(self.geometry, radius, self.detector_rows, self.coupling, self.direct_method.halo)
 
     @cached_property
     def projector_model(self) -> str:
@@ -92,6 +146,30 @@ class Plan:
         if self.is_coupled or self.preprocessing.margin:
             return readings.around(self.reach.rows(slices), self.preprocessing.margin)
         return readings.of_rows(slices)
+
+    def corrected(
+        self, readings: Readings, rows: range, trust: float = 1.0, on_raw: RawWatcher | None = None
+    ) -> tuple[Projections, Array]:
+        """As `Preprocessing.apply`. ``on_raw`` is shown every frame of the ``readings`` once."""
+        conditions = replace(self.conditions, coupling=self.coupling)
+        if self.is_large:
+            return self.preprocessing.apply_by_view(readings, rows, conditions, trust, on_raw)
+        raw = readings.frames.read_undamaged() if self.coupling is Coupling.PRIOR else readings.frames.read()
+        if on_raw:
+            on_raw(np.arange(len(raw)), raw)
+        return self.preprocessing.apply(readings.copied_to(InMemory(raw)), rows, conditions, trust)
+
+    def conditions_of(self, rows: range, slices: range) -> Conditions:
+        """For these rows together, and these slices. Both are then counted from the first row."""
+        conditions = self.conditions
+        grid = replace(conditions.grid, slices=range(slices.start - rows.start, slices.stop - rows.start))
+        knowledge = conditions.knowledge
+        if self.coupling is Coupling.RAYS and knowledge.support in (None, "disc") and knowledge.mask is None:
+            grid = replace(
+                grid, radius=max(grid.half_width, self.geometry.field_radius)
+            )  # the margins omit the corners
+        geometry = self.geometry.with_rows(rows)
+        return replace(conditions, geometry=geometry, grid=grid, projector=self.projector_model, coupling=self.coupling)
 
     @cached_property
     def conditions(self) -> Conditions:
@@ -115,15 +193,15 @@ class Plan:
             precision=self.method.precision,
             misfit_is_expected=self.diagnosed,
             slice_spacing=self.slice_spacing / self.grid.pixel_size,
+            region=None if self.solver.roi is None else self.region.shifted(self.choices.margin),
             view_by_view=self.method.classic,
         )
 
     def crop(self, image: Array) -> Array:
-        inside = slice(self.choices.margin, self.choices.margin + self.grid.size)
-        return np.ascontiguousarray(image[..., inside, inside])
+        return np.ascontiguousarray(self.region.cut_from(image, self.solved_region))
 
     def finish(self, image: Array) -> Array:
-        """From the solve grid to the output."""
+        """From a slice that was solved to the output."""
         image = self.crop(image)
         if not self.solver.segment:
             return image

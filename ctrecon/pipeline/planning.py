@@ -7,26 +7,29 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ctrecon.corrections.table import unfilled_gaps
 from ctrecon.estimates.noise import find_noise, signal_rms
 from ctrecon.formats.opening import read_image
 from ctrecon.model.arrays import Array, real_array
 from ctrecon.model.errors import InputError, refusal
 from ctrecon.model.findings import Finding, Notes
 from ctrecon.model.geometry import Geometry
-from ctrecon.model.grid import Grid
-from ctrecon.model.messages import Setting
+from ctrecon.model.grid import Grid, Region
+from ctrecon.model.messages import Message, Setting
 from ctrecon.model.projections import Projections
 from ctrecon.pipeline.calibrating import Calibrated, calibrate_scan
 from ctrecon.pipeline.draft import Draft
 from ctrecon.pipeline.field_of_view import doubled_field, image_grid, solved_width
-from ctrecon.pipeline.memory_needs import least_bytes, shortage_of
+from ctrecon.pipeline.memory_needs import calibration_bytes, least_bytes
 from ctrecon.pipeline.plan import Plan
 from ctrecon.pipeline.preprocessing import Preprocessing, require_single_precision
+from ctrecon.pipeline.regions import as_likely, solves_locally
+from ctrecon.pipeline.remedies import require_room
 from ctrecon.pipeline.request import Request
 from ctrecon.projectors.table import choose_projector, rays_cross_slices
 from ctrecon.reading.coupling import find_coupling
 from ctrecon.reading.scan import Scan
-from ctrecon.runtime.memory import memory_for_work
+from ctrecon.runtime.memory import memory_for_work, release_memory, require_memory
 
 _OFF_CENTER = 4.0
 _ROOM_TO_COUPLE = 1.5  # times what it takes without a wider grid
@@ -42,14 +45,14 @@ def _read_mask(source: str | Path | ArrayLike, grid: Grid) -> Array:
     return mask
 
 
-def _read_start(x0: ArrayLike, slices: range, grid: Grid) -> dict[int, Array]:
+def _read_start(x0: ArrayLike, slices: range, region: Region) -> dict[int, Array]:
     volume = real_array("x0", x0)
-    shape = grid.image_shape if len(slices) == 1 else (len(slices), *grid.image_shape)
-    if volume.shape not in (shape, (len(slices), *grid.image_shape)):
+    shape = region.shape if len(slices) == 1 else (len(slices), *region.shape)
+    if volume.shape not in (shape, (len(slices), *region.shape)):
         raise InputError(f"x0 has shape {volume.shape} but the image {shape}; make them agree")
     if not np.isfinite(volume).all():
         raise InputError("x0 holds values that are not finite; give a number for every pixel")
-    return dict(zip(slices, volume.reshape(-1, *grid.image_shape), strict=True))
+    return dict(zip(slices, volume.reshape(-1, *region.shape), strict=True))
 
 
 def _blank_plan(scan: Scan, request: Request) -> Plan:
@@ -63,7 +66,9 @@ def _blank_plan(scan: Scan, request: Request) -> Plan:
             "the rays of a cone cross its slices, so they are always coupled; leave out {couple}", couple=False
         )
     mask = None if solver.support is None or solver.support_word else _read_mask(solver.support, grid)
-    return Plan(scan.geometry, scan.pixels, len(scan.detector.rows), grid, Preprocessing(options), solver, mask=mask)
+    plan = Plan(scan.geometry, scan.pixels, len(scan.detector.rows), grid, Preprocessing(options), solver, mask=mask)
+    is_large = scan.is_large and plan.method.precision is np.float32
+    return replace(plan, is_large=is_large, holds_its_rays=request.holds_its_rays)
 
 
 def _coupling(scan: Scan, plan: Plan) -> Finding[bool]:
@@ -75,7 +80,7 @@ def _coupling(scan: Scan, plan: Plan) -> Finding[bool]:
     if solver.two_level or solver.support_word == "auto":  # they rest on each slice's own outline
         return Finding(False)
     found = find_coupling(scan, plan.preprocessing.options.bad_rays)
-    needed = _ROOM_TO_COUPLE * least_bytes(plan.with_choices(coupled=True), scan.slices)
+    needed = _ROOM_TO_COUPLE * least_bytes(as_likely(plan.with_choices(coupled=True)), scan.slices)
     if found.value and needed > memory_for_work():
         return Finding(
             False, "Each slice is solved alone: there is too little memory to couple them", Setting("couple", True)
@@ -101,7 +106,7 @@ def _drafted(scan: Scan, request: Request, blank: Plan) -> Draft:
     plan = blank.with_choices(coupled=coupling.value)
     calibrated = _calibrated(scan, request, plan.is_coupled)
     plan = replace(plan, geometry=calibrated.geometry, diagnosed=calibrated.diagnosis.warning is not None)
-    plan = plan.with_corrections(calibrated.preprocessing.corrections)
+    plan = replace(plan, preprocessing=replace(plan.preprocessing, corrections=calibrated.preprocessing.corrections))
     notes = calibrated.notes.with_findings(coupling)
 
     doubled = doubled_field(calibrated, plan)
@@ -109,34 +114,38 @@ def _drafted(scan: Scan, request: Request, blank: Plan) -> Draft:
         plan = replace(plan, grid=doubled.value, doubled=True)
         notes = notes.with_findings(doubled)
     if plan.solver.x0 is not None:
-        plan = replace(plan, start=_read_start(plan.solver.x0, scan.slices, plan.grid))
+        plan = replace(plan, start=_read_start(plan.solver.x0, scan.slices, plan.region))
 
     sampled = calibrated.sample.projections
     require_single_precision(sampled.values, plan.grid.pixel_size)
     rows = sorted(map(sampled.row, sampled.rows), key=partial(_worth, plan.geometry), reverse=True)
+    plan = replace(plan, trial_row=rows[0].rows[0])
     width = solved_width(calibrated, plan)
     noise = find_noise(rows, plan.solver.noise, scan.simulation.noise if scan.simulation else None, plan.is_coupled)
     plan = plan.with_choices(margin=width.value.margin, truncated=width.value.truncated, deviation=noise.value)
     notes = calibrated.diagnosis.amend(notes.with_findings(width, noise), width.doubts)
-    return Draft(plan, calibrated, notes + Notes(warnings=plan.method.geometry_doubts(plan.geometry)), rows)
+    local = solves_locally(plan)
+    plan = plan.with_choices(local=local.value).with_corrections(plan.preprocessing.corrections)
+    doubts = plan.method.geometry_doubts(plan.geometry) + (
+        unfilled_gaps(plan.preprocessing.corrections) if plan.streams else []
+    )
+    return Draft(plan, calibrated, notes.with_findings(local) + Notes(warnings=doubts), rows)
 
 
 def outline_plan(scan: Scan, request: Request) -> Draft:
     """To look at: the plan need not fit into the memory."""
+    require_memory(
+        calibration_bytes(scan), f"calibrating {scan.name}", Message("use {binning}", binning=2 * scan.binning)
+    )
     return _drafted(scan, request, _blank_plan(scan, request))
-
-
-def _require_room(plan: Plan, scan: Scan) -> None:
-    shortage = shortage_of(plan, scan.slices)
-    if shortage:
-        raise InputError(shortage)
 
 
 def draft_plan(scan: Scan, request: Request) -> Draft:
     """Refuses as early as it can what could not be solved."""
     blank = _blank_plan(scan, request)
     scan.geometry.require_source_outside(blank.grid)  # here, where the lengths are still in the user's unit
-    _require_room(blank, scan)
+    require_room(as_likely(blank), scan.slices, calibration_bytes(scan))
     draft = _drafted(scan, request, blank)
-    _require_room(draft.plan, scan)
+    release_memory()
+    require_room(draft.plan, scan.slices)
     return draft

@@ -19,6 +19,7 @@ class Reach:
     radius: float  # the object lies within it
     count: int  # of the detector's rows
     coupling: Coupling
+    halo: int = 0  # further slices on either side, which are made in full
 
     def _clipped(self, indices: range, ends: Ends) -> range:
         below, above = ends
@@ -31,11 +32,16 @@ class Reach:
         if self.coupling is Coupling.NONE:
             return slices
         first, last = sorted((slices[0], slices[-1]))
-        with_context = self._clipped(range(first - _CONTEXT, last + _CONTEXT + 1), _BOTH)
+        with_context = self._clipped(range(first - _CONTEXT - self.halo, last + _CONTEXT + self.halo + 1), _BOTH)
         return self._clipped(self.geometry.rows_seeing(with_context, self.radius), air_ends)
 
     def rows(self, slices: range) -> range:
         return self.continued_rows(slices, _BOTH)
+
+    def with_halo(self, slices: range) -> range:
+        """From the lowest to the highest, and on."""
+        first, last = sorted((slices[0], slices[-1]))
+        return self._clipped(range(first - self.halo, last + self.halo + 1), _BOTH)
 
     def slices(self, rows: range, air_ends: Ends = _NEITHER) -> range:
         """Some lie beyond the detector's, at each end where the object may be longer than a cone."""

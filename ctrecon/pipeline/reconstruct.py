@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any, ClassVar, Unpack
 
@@ -13,27 +13,29 @@ from numpy.typing import ArrayLike
 from ctrecon.model.errors import refusal, warn
 from ctrecon.model.findings import Notes
 from ctrecon.model.geometry import Geometry
-from ctrecon.model.grid import Grid
+from ctrecon.model.grid import Region
 from ctrecon.model.keywords import ReconstructKeywords
+from ctrecon.pipeline.cost import Estimate, announce, estimate_in_memory, is_read_at_once
 from ctrecon.pipeline.draft import Draft
 from ctrecon.pipeline.opening import open_scan
 from ctrecon.pipeline.plan import Plan
 from ctrecon.pipeline.planning import draft_plan
+from ctrecon.pipeline.regions import truth_of
 from ctrecon.pipeline.report import describe
-from ctrecon.pipeline.request import Request, parse_request
+from ctrecon.pipeline.request import Request, parse_request, within_limits
 from ctrecon.pipeline.slab_jobs import SliceSource
 from ctrecon.pipeline.slabs import solve_slabs, with_slabs
 from ctrecon.pipeline.solving import Solved
+from ctrecon.pipeline.streaming import with_smooth_part
 from ctrecon.pipeline.tuning import tune
 from ctrecon.pipeline.volume.result import doubtful_slices
 from ctrecon.reading.scan import Scan
 from ctrecon.reading.sources import Source
 from ctrecon.runtime.engines import InProcess
-from ctrecon.runtime.memory import memory_for_work, require_memory
 from ctrecon.runtime.text import brief
-from ctrecon.runtime.threads import thread_count, use_threads
-from ctrecon.simulate.truth import relative_error, truth_image
-from ctrecon.solvers.driver import Observer
+from ctrecon.runtime.threads import thread_count
+from ctrecon.simulate.truth import relative_error
+from ctrecon.solvers.driver import Keeper, Observer
 from ctrecon.solvers.primal_dual import Prior
 from ctrecon.solvers.stopping import Step
 
@@ -77,6 +79,7 @@ class Reconstruction(Solved):
     unit: str | None
     assumed: list[str]
     error: float | None = None
+    estimate: Estimate | None = None
 
     def __repr__(self) -> str:
         return brief(self, self.plan.method.label, *self._facts())
@@ -92,14 +95,19 @@ class Reconstruction(Solved):
     def report(self) -> dict[str, Any]:
         """The settings and the figures as plain values, as ``--json`` prints them."""
         figures = ("iterations", "stop", "residual", "noise", "error", "seconds", "assumed", "warnings")
-        return describe(self.plan, self.unit) | {name: getattr(self, name) for name in figures}
+        estimate = {"estimate": asdict(self.estimate)} if self.estimate else {}
+        return describe(self.plan, self.unit) | estimate | {name: getattr(self, name) for name in figures}
+
+
+def _rank(solved: Solved) -> tuple[int, bool]:
+    return solved.iterations, not math.isnan(solved.residual)
 
 
 class _MemoryStore:
     survives_failures: ClassVar[bool] = False
 
-    def __init__(self, count: int, grid: Grid) -> None:
-        self._volume = np.empty((count, *grid.image_shape), np.float32)
+    def __init__(self, count: int, region: Region) -> None:
+        self._volume = np.empty((count, *region.shape), np.float32)
         self._slowest: Solved | None = None
         self._figures: dict[int, dict[str, Any]] = {}
 
@@ -109,8 +117,11 @@ class _MemoryStore:
     def keep(self, index: int, solved: Solved, source: SliceSource) -> None:
         self._volume[index] = solved.image
         self._figures[index] = {"warnings": solved.warnings}
-        if self._slowest is None or solved.iterations > self._slowest.iterations:
+        if self._slowest is None or _rank(solved) > _rank(self._slowest):
             self._slowest = solved
+
+    def keeper(self, name: str) -> Keeper:
+        return Keeper()
 
     def outcome(self) -> Solved:
         assert self._slowest is not None
@@ -120,17 +131,17 @@ class _MemoryStore:
 
 
 def _solve_in_memory(draft: Draft, observer: Observer) -> Solved:
-    plan = draft.plan
     slices = draft.scan.slices
     readings = draft.readings_for(slices)
-    volume_bytes = 4 * len(slices) * plan.grid.size**2
-    needed = volume_bytes + 16 * math.prod(readings.frames.shape)
-    require_memory(needed, f"a volume of {len(slices)} slices", "write it to disk with reconstruct_volume")
-    readings = readings.loaded()
+    volume_bytes = 4 * len(slices) * math.prod(draft.plan.region.shape)
+    if is_read_at_once(readings, draft.plan):
+        readings = readings.loaded()
+    plan = with_smooth_part(draft.plan, draft.scan.detector, slices)
+    engine = InProcess(thread_count(), reserved=volume_bytes)
     if plan.is_coupled:
-        plan = with_slabs(plan, slices, memory_for_work() - volume_bytes)
-    store = _MemoryStore(len(slices), plan.grid)
-    solve_slabs(readings, slices, range(len(slices)), plan, store, InProcess(thread_count()), observer)
+        plan = with_slabs(plan, slices, engine.memory())
+    store = _MemoryStore(len(slices), plan.region)
+    solve_slabs(readings, slices, range(len(slices)), plan, store, engine, observer)
     return store.outcome()
 
 
@@ -143,9 +154,12 @@ def reconstruct_scan(
 ) -> Reconstruction:
     if truth is not None and len(scan.slices) > 1:
         raise refusal("a truth belongs to one slice; choose it with {slices}")
-    with use_threads(request.solver.threads):
-        draft = tune(draft_plan(scan.remembered(), request))
-        known = None if truth is None else truth_image(scan, draft.plan.grid, truth)
+    with within_limits(request):
+        draft = draft_plan(scan.remembered(), request)
+        known = None if truth is None else truth_of(scan, draft.plan, truth)
+        estimate = estimate_in_memory(draft, started)
+        announce(estimate, draft)
+        draft = tune(draft)
         solved = _solve_in_memory(draft, Observer(known, on_step))
     notes = draft.notes + scan.inputs.change_notes() + Notes(warnings=solved.warnings)
     return Reconstruction(
@@ -154,6 +168,7 @@ def reconstruct_scan(
         plan=draft.plan,
         unit=scan.unit,
         assumed=notes.assumed,
+        estimate=estimate,
         error=None if known is None else relative_error(solved.image, known),
     )
 
@@ -182,8 +197,8 @@ def reconstruct(
     p : float
         The exponent of the norm on the image, above 1.
     method : str
-        "sesop" (the default), "tv", "patches", "fbp", "landweber", or "auto": whichever of "tv" and "patches"
-        predicts held-out views best, at its best strength.
+        "sesop" (the default), "tv", "patches", "fbp" or "fdk", "onepass" for large scans, "landweber", or "auto":
+        whichever of "tv" and "patches" predicts held-out views best, at its best strength.
     noise : float or str, optional
         The norm of the noise relative to the data's, such as 0.01 or "1%". By default it is estimated.
     prior : callable, optional
@@ -226,7 +241,7 @@ def reconstruct(
     """
     started = time.perf_counter()
     request = parse_request({**options, "p": p, "method": method, "noise": noise}, prior, x0)
-    with use_threads(request.solver.threads):
+    with within_limits(request):
         scan, request = open_scan(sinogram, geometry, request)
     result = reconstruct_scan(scan, request, truth, on_step, started)
     warn(result.warnings)

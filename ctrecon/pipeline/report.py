@@ -13,8 +13,9 @@ from ctrecon.estimates.noise import reference_rms
 from ctrecon.model.geometry import Geometry, unbinned_index
 from ctrecon.model.options import OptionGroup
 from ctrecon.pipeline.draft import Draft
-from ctrecon.pipeline.memory_needs import least_bytes, shortage_of
+from ctrecon.pipeline.memory_needs import least_bytes
 from ctrecon.pipeline.plan import Plan
+from ctrecon.pipeline.remedies import shortage_of
 from ctrecon.reading.scan import Scan
 
 
@@ -93,6 +94,9 @@ def describe(plan: Plan, unit: str | None) -> dict[str, Any]:
         "tilt": tilt_of(plan),
         "corrections": describe_corrections(plan),
         "size": int(plan.grid.size),
+        "roi": None
+        if plan.solver.roi is None
+        else [[side.start, side.stop] for side in (plan.region.columns, plan.region.rows)],
         "pixel_size": float(plan.grid.pixel_size),
         "unit": unit,
         "views": plan.geometry.views,

@@ -1,19 +1,22 @@
 """A caller's keywords, checked before any file is read."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from ctrecon.methods.method import Method
-from ctrecon.methods.table import has_classic_form, method_for, method_named
+from ctrecon.methods.table import OTHER_NAMES, has_classic_form, method_for, method_named
 from ctrecon.model.errors import InputError, refusal, require_choice
 from ctrecon.model.messages import Setting
 from ctrecon.model.settings import PRESETS, PreparationOptions, ScanOptions, SolverOptions, given_options, pick_group
 from ctrecon.pipeline.calibrating import Calibrated
 from ctrecon.projectors.table import MODELS
 from ctrecon.projectors.windows import PLAIN, WINDOWS
+from ctrecon.runtime.memory import use_memory
+from ctrecon.runtime.threads import use_threads
 from ctrecon.solvers.primal_dual import Prior
 from ctrecon.solvers.search import SPACES
 
@@ -24,6 +27,7 @@ class Request:
     preparation: PreparationOptions
     solver: SolverOptions
     preprocessed: Calibrated | None = None  # what `preprocess` has found of this scan already
+    holds_its_rays: bool = False  # the caller needs each block's own rays, to score or to show them
 
     @property
     def method(self) -> Method:
@@ -43,6 +47,8 @@ def _with_preset(name: str, given: Mapping[str, Any]) -> dict[str, Any]:
 
 def parse_request(keywords: Mapping[str, Any], prior: Prior | None = None, x0: ArrayLike | None = None) -> Request:
     given = given_options(keywords)
+    if isinstance(given.get("method"), str):
+        given["method"] = OTHER_NAMES.get(given["method"], given["method"])
     preset = given.pop("preset", None)
     if preset:
         given = _with_preset(preset, given)
@@ -72,3 +78,10 @@ def options_for(shared: Mapping[str, Any], own: dict[str, Any]) -> dict[str, Any
         left_out.add("couple")
     left_out |= {name for name in ("two_level", "filter") if not method_named(own["method"]).reads(name)}
     return own | {name: value for name, value in shared.items() if name not in left_out}
+
+
+@contextmanager
+def within_limits(request: Request) -> Iterator[None]:
+    """Those on the threads and on the memory."""
+    with use_threads(request.solver.threads), use_memory(request.solver.memory_bytes):
+        yield

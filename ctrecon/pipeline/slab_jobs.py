@@ -4,17 +4,17 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import ClassVar, Protocol
 
-from ctrecon.formats.stored import InMemory
-from ctrecon.model.coupling import Coupling
 from ctrecon.model.errors import InputError, cause_of
 from ctrecon.pipeline.blocks import Block, read_blocks
-from ctrecon.pipeline.checksums import slice_checksums, view_checksums
+from ctrecon.pipeline.checksums import RunningChecksums, slice_checksums
 from ctrecon.pipeline.plan import Plan
 from ctrecon.pipeline.preprocessing import NO_USABLE_RAY
-from ctrecon.pipeline.solving import Solved, finished_slice, solve_block
+from ctrecon.pipeline.solving import Solved, finished_slice, solve_block, solve_streamed
+from ctrecon.pipeline.streaming import ConeSlab
 from ctrecon.reading.readings import Readings
+from ctrecon.runtime.memory import release_memory
 from ctrecon.runtime.threads import use_threads
-from ctrecon.solvers.driver import Observer
+from ctrecon.solvers.driver import Keeper, Observer
 
 Failures = dict[int, str]  # by index in the volume, with the cause
 
@@ -37,6 +37,9 @@ class SliceStore(Protocol):
 
     def keep(self, index: int, solved: Solved, source: SliceSource) -> None: ...
 
+    def keeper(self, name: str) -> Keeper:
+        """For the iterate of the block with this name."""
+
 
 @dataclass(frozen=True, eq=False)
 class SlabJob:
@@ -52,7 +55,10 @@ class SlabJob:
         """A failure to store a slice ends the whole run."""
         self.store.require_reachable()
         with use_threads(self.threads):
-            return self._solve_slab()
+            try:
+                return self._solve_streamed() if self.plan.streams and self.plan.is_direct else self._solve_slab()
+            finally:
+                release_memory()
 
     def _failures(self, slices: Iterable[int], error: Exception) -> Failures:
         if not self.store.survives_failures:
@@ -68,14 +74,6 @@ class SlabJob:
             failures |= replace(self, readings=readings, slices=alone, missing={index: place})()
         return failures
 
-    def _read(self) -> tuple[list[Block], dict[int, int]]:
-        """With each slice's checksum. In a coupled stack, a damaged row is left out of the blocks."""
-        frames = self.readings.frames
-        raw = frames.read_undamaged() if self.plan.coupling is Coupling.PRIOR else frames.read()
-        checksums = slice_checksums(self.readings, view_checksums(raw, frames.stored.dtype), self.slices, self.plan)
-        blocks = read_blocks(self.readings.copied_to(InMemory(raw)), self.slices, self.plan)
-        return blocks, dict(zip(self.slices, checksums, strict=True))
-
     def _why_unusable(self, index: int) -> Exception:
         try:
             self.readings.of_rows(range(index, index + 1)).frames.read()
@@ -83,30 +81,60 @@ class SlabJob:
             return error
         return InputError(NO_USABLE_RAY)
 
+    def _keep(self, solved: Solved, index: int, place: int, doubts: list[str], source: SliceSource) -> Failures:
+        try:
+            finished = finished_slice(solved, place, doubts, self.plan)
+        except ArithmeticError as error:
+            return self._failures([index], error)
+        self.store.keep(self.missing[index], finished, source)
+        return {}
+
+    def _checksums(self, running: RunningChecksums) -> dict[int, int]:
+        return dict(zip(self.slices, slice_checksums(self.readings, running.sums, self.slices, self.plan), strict=True))
+
     def _solve_block(self, block: Block, checksums: Mapping[int, int]) -> Failures:
         wanted = [index for index in block.slices if index in self.missing]
         if not wanted:
             return {}
+        keeper = self.store.keeper(
+            f"{block.slices[0]}-{block.slices[-1]}-{sum(checksums[index] for index in block.slices)}"
+        )
         try:
-            solved = solve_block(block, self.plan, self.observer)
+            solved = solve_block(block, self.plan, replace(self.observer, keeper=keeper))
+        except OSError:
+            raise
         except Exception as error:
             return self._failures(wanted, error)
         failures: Failures = {}
         for index in wanted:
-            try:
-                finished = finished_slice(solved, block, index, self.plan)
-            except ArithmeticError as error:
-                failures |= self._failures([index], error)
-                continue
-            self.store.keep(self.missing[index], finished, SliceSource(block.bad_rays[index], checksums[index]))
+            source = SliceSource(block.bad_rays[index], checksums[index])
+            failures |= self._keep(solved, index, block.place(index), block.doubts(index, self.plan), source)
+        keeper.forget()
+        return failures
+
+    def _solve_streamed(self) -> Failures:
+        running = RunningChecksums(self.readings.frames)
+        try:
+            slab = ConeSlab(self.readings, self.slices, self.plan)
+            solved = solve_streamed(slab, running)
+        except Exception as error:
+            return self._failures(self.missing, error)
+        checksums = self._checksums(running)
+        failures: Failures = {}
+        for index in self.missing:
+            source = SliceSource(slab.bad_rays(index), checksums[index])
+            failures |= self._keep(solved, index, slab.slices.index(index), slab.witness.warnings[:1], source)
         return failures
 
     def _solve_slab(self) -> Failures:
+        running = RunningChecksums(self.readings.frames)
         try:
-            blocks, checksums = self._read()
+            blocks = read_blocks(self.readings, self.slices, self.plan, running)
         except Exception as error:
             can_part = len(self.slices) > 1 and not self.plan.is_coupled
             return self._solve_apart() if can_part else self._failures(self.missing, error)
+        checksums = self._checksums(running)
+        release_memory()
         failures: Failures = {}
         for block in blocks:
             failures |= self._solve_block(block, checksums)

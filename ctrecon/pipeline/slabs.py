@@ -3,22 +3,23 @@
 A single slice, a stack in memory and a volume on disk differ only in the engine and the store.
 """
 
+import math
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
-from ctrecon.model.errors import refusal
-from ctrecon.pipeline.memory_needs import LONGEST_SLAB, block_bytes, least_bytes, less_memory, whole_name
+from ctrecon.pipeline.memory_needs import LONGEST_SLAB, slab_bytes
 from ctrecon.pipeline.plan import Plan
+from ctrecon.pipeline.remedies import require_room
 from ctrecon.pipeline.slab_jobs import Failures, SlabJob, SliceStore
 from ctrecon.projectors.reuse import forget_projector
 from ctrecon.reading.readings import Readings
 from ctrecon.runtime.engines import Engine
-from ctrecon.runtime.text import format_bytes
 from ctrecon.solvers.driver import Observer
 
 _RAYS_A_SLAB = 1 << 19
+_MOST_STREAMED_VOXELS = 1 << 29  # of a slab, which is all that an interrupt loses
 _SLABS_A_WORKER = 16  # so that none idles long at the end
 
 
@@ -32,30 +33,33 @@ def _runs_of_neighbours(indices: Sequence[int], longest: int) -> list[range]:
     return runs
 
 
-def _slab_length(plan: Plan, rows: range, count: int, workers: int) -> int:
+def slab_length(plan: Plan, rows: range, count: int, workers: int, memory: float) -> int:
+    """For ``count`` slices that are each solved alone. ``memory`` is that of one worker."""
     if plan.preprocessing.margin and abs(rows.step) > 1:  # the rows between would be read for nothing
         return 1
-    if plan.preprocessing.margin:  # which is read and corrected anew for each slab
-        return min(LONGEST_SLAB, -(-count // workers))
-    rays = plan.geometry.views * plan.geometry.bins
-    return min(LONGEST_SLAB, _RAYS_A_SLAB // rays, count // (_SLABS_A_WORKER * workers))
+    if plan.preprocessing.margin or plan.is_large:  # each slab reads the margin anew, and sets up its projector
+        longest = -(-count // workers)
+    else:
+        longest = min(_RAYS_A_SLAB // (plan.geometry.views * plan.geometry.bins), count // (_SLABS_A_WORKER * workers))
+    return max(_tallest_within(memory, plan, rows[: min(longest, LONGEST_SLAB)]), 1)
+
+
+def _tallest_within(memory: float, plan: Plan, slices: range) -> int:
+    return bisect_right(range(1, len(slices) + 1), memory, key=lambda count: slab_bytes(plan, slices[:count]))
 
 
 def with_slabs(plan: Plan, slices: range, memory: float, workers: int = 1) -> Plan:
     """For slices that are solved together. ``memory`` is that of one worker."""
     tallest = plan.reach.tallest(slices, workers)
+    if plan.streams:
+        most = max(_MOST_STREAMED_VOXELS // math.prod(plan.solved_region.shape) // abs(slices.step), 1)
+        tallest = -(-len(slices) // max(-(-len(slices) // most), workers))
     starts = [0]
     while starts[-1] < len(slices):
         rest = slices[starts[-1] :][:tallest]
-        height = bisect_right(range(1, len(rest) + 1), memory, key=lambda count: block_bytes(plan, rest[:count]))
+        height = _tallest_within(memory, plan, rest)
         if not height:
-            raise refusal(
-                "a slice of this {} needs about {} of memory and {} is free for it; {}",
-                whole_name(plan),
-                format_bytes(least_bytes(plan, slices)),
-                format_bytes(memory),
-                less_memory(plan),
-            )
+            require_room(plan, rest[:1], room=memory)
         starts.append(starts[-1] + height)
     return replace(plan, slab_starts=tuple(starts[:-1]))
 
@@ -82,7 +86,7 @@ def solve_slabs(
     if plan.is_coupled:
         slabs = coupled_slabs(plan, len(rows))
     else:
-        slabs = _runs_of_neighbours(indices, _slab_length(plan, rows, len(indices), engine.workers))
+        slabs = _runs_of_neighbours(indices, slab_length(plan, rows, len(indices), engine.workers, engine.memory()))
     wanted = set(indices)
     jobs = []
     for slab in slabs:
@@ -107,3 +111,12 @@ def solve_slabs(
     finally:
         forget_projector()  # in case this thread was the worker
     return dict(sorted(failures.items()))
+
+
+def with_slabs_of(missing: Sequence[int], plan: Plan, slices: range, memory: float, workers: int) -> Plan:
+    """Cut anew for the ``missing`` places alone."""
+    starts = {0}
+    for run in _runs_of_neighbours(missing, len(slices)):
+        own = with_slabs(plan, slices[run.start : run.stop], memory, workers).slab_starts
+        starts |= {run.stop, *(run.start + start for start in own)}
+    return replace(plan, slab_starts=tuple(sorted(starts - {len(slices)})))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ctrecon.corrections.table import glaring_faults
+from ctrecon.corrections.stream import RawWatcher
 from ctrecon.estimates.grey import thumbnail
 from ctrecon.methods.conditions import Conditions
 from ctrecon.methods.method import Method
@@ -16,6 +16,7 @@ from ctrecon.model.arrays import Array
 from ctrecon.model.projections import Projections
 from ctrecon.pipeline.blocks import Block
 from ctrecon.pipeline.plan import Plan
+from ctrecon.pipeline.streaming import ConeSlab
 from ctrecon.projectors.reuse import reused_projector
 from ctrecon.runtime.text import counted, dimensions
 from ctrecon.solvers.driver import History, Observer
@@ -57,42 +58,45 @@ def solve(method: Method, conditions: Conditions, projections: Projections, obse
         image=problem.in_units(result.x),
         iterations=result.iterations,
         stop=result.stop,
-        residual=problem.relative_residual(result.x) if projections.is_weighted else result.residual,
+        residual=problem.relative_residual(result.x)
+        if projections.is_weighted and result.stop != Stop.DIRECT
+        else result.residual,
         noise=problem.relative_noise,
         history=result.history,
         warnings=method.warnings(problem, result),
     )
 
 
-def _on_the_grid(images: Mapping[int, Array], block: Block, margin: int, dtype: DTypeLike) -> Array:
+def _on_the_grid(images: Mapping[int, Array], block: Block, plan: Plan, dtype: DTypeLike) -> Array:
     """Output slices, by their index, in the volume that is solved for. The rest is NaN."""
     volume = np.full(block.conditions.grid.shape, np.nan, dtype)
-    inside = slice(margin, volume.shape[1] - margin)
     for index, image in images.items():
         if index - block.projections.rows[0] in block.conditions.grid.slices:
-            volume[block.place(index), inside, inside] = image
+            plan.region.cut_from(volume[block.place(index)], plan.solved_region)[...] = image
     return volume
 
 
 def solve_block(block: Block, plan: Plan, observer: Observer = Observer()) -> Solved:
     """The observer watches the first wanted slice, and its truth is that slice's output."""
     conditions = block.conditions
-    margin = plan.choices.margin
     first = block.slices[0]
     if observer.truth is not None:
-        observer = replace(observer, truth=_on_the_grid({first: observer.truth}, block, margin, float))
+        observer = replace(observer, truth=_on_the_grid({first: observer.truth}, block, plan, float))
     if plan.start:
-        conditions = replace(conditions, start=_on_the_grid(plan.start, block, margin, conditions.precision))
+        conditions = replace(conditions, start=_on_the_grid(plan.start, block, plan, conditions.precision))
     return solve(plan.method, conditions, block.projections, observer.seeing(lambda volume: volume[block.place(first)]))
 
 
-def finished_slice(solved: Solved, block: Block, index: int, plan: Plan) -> Solved:
-    """One slice of a block's volume, as it is written."""
-    image = solved.image[block.place(index)]
+def finished_slice(solved: Solved, place: int, doubts: list[str], plan: Plan) -> Solved:
+    """One slice of a volume, as it is written."""
+    image = solved.image[place]
     if not np.isfinite(image).all():
         raise ArithmeticError("the image is not finite")
-    preprocessing = plan.preprocessing
-    faults = glaring_faults(
-        block.sinogram(index), plan.choices.deviation, preprocessing.corrections, preprocessing.options
-    )
-    return replace(solved, image=plan.finish(image), warnings=solved.warnings + faults)
+    return replace(solved, image=plan.finish(image), warnings=solved.warnings + doubts)
+
+
+def solve_streamed(slab: ConeSlab, on_raw: RawWatcher | None = None) -> Solved:
+    """By a direct method."""
+    volume = slab.refined(slab.image(on_raw))
+    residual = slab.witness.relative_residual(volume, slab.slices)
+    return Solved(volume, 0, Stop.DIRECT, residual, slab.witness.relative_noise, History(np.array([residual])), [])

@@ -2,18 +2,21 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache
 
 from ctrecon.corrections.hardening import Hardening
 from ctrecon.estimates.threshold import find_threshold
+from ctrecon.methods.direct import DirectMethod
 from ctrecon.methods.material import find_material
+from ctrecon.model.arrays import Array
 from ctrecon.model.findings import Notes
 from ctrecon.model.messages import Message
-from ctrecon.pipeline.blocks import Block, block_about
+from ctrecon.pipeline.blocks import Block
 from ctrecon.pipeline.draft import Draft
-from ctrecon.pipeline.solving import solve
-
-_TRIAL_REACH = 2  # slices on either side of that row, if they are coupled
+from ctrecon.pipeline.solving import solve, solve_streamed
+from ctrecon.pipeline.streaming import ConeSlab
+from ctrecon.pipeline.trials import trial_block, trial_halves, trial_region, with_local_trial
+from ctrecon.projectors.reuse import forget_projector
 
 
 def _with_hardening(draft: Draft, factor: float, evidence: str) -> Draft:
@@ -35,7 +38,7 @@ def with_material(draft: Draft) -> Draft:
     if not harden and solver.upper_bound != "auto":
         return draft
     best = range(draft.best_row, draft.best_row + 1)
-    row, _ = plan.preprocessing.apply(draft.readings_for(best), best, plan.conditions)
+    row, _ = plan.corrected(draft.readings_for(best).around(best, plan.preprocessing.margin), best)
     found = find_material(plan.conditions, row, harden, solver.directional)
     if found.value is None:
         return replace(draft, notes=draft.notes.with_findings(found))
@@ -48,9 +51,14 @@ def with_material(draft: Draft) -> Draft:
     return replace(draft, plan=draft.plan.with_choices(upper_bound=attenuation), notes=draft.notes + Notes([statement]))
 
 
-def _trial_block(draft: Draft) -> Block:
-    reach = _TRIAL_REACH if draft.plan.is_coupled else 0
-    return block_about(draft.best_row, range(max(draft.best_row - reach, 0), draft.best_row + reach + 1), draft)
+def _trial_image(draft: Draft, trial: Callable[[], Block]) -> Array:
+    plan = draft.plan
+    if plan.streams and plan.is_direct:
+        best = range(draft.best_row, draft.best_row + 1)
+        slab = ConeSlab(draft.readings_for(best), best, plan)
+        return solve_streamed(slab).image[slab.slices.index(draft.best_row)]
+    volume = solve(plan.method, trial().conditions, trial().projections).image
+    return volume[len(volume) // 2]
 
 
 def _shared_threshold(draft: Draft, trial: Callable[[], Block]) -> float | None:
@@ -62,17 +70,28 @@ def _shared_threshold(draft: Draft, trial: Callable[[], Block]) -> float | None:
         return plan.choices.upper_bound / 2
     if len(draft.rows) == 1 and not plan.is_coupled:
         return None
-    volume = solve(plan.method, trial().conditions, trial().projections).image
-    return find_threshold(plan.crop(volume[len(volume) // 2]))
+    return find_threshold(plan.crop(_trial_image(draft, trial)))
 
 
 def tune(draft: Draft) -> Draft:
     draft = with_material(draft)
-    trial = cache(partial(_trial_block, draft))
+    local_trial = None
+    if draft.plan.choices.local:
+        draft, local_trial = with_local_trial(draft)
+
+    @cache
+    def trial() -> Block:
+        return local_trial or trial_block(draft)
+
     method = draft.plan.method
     if method.needs_tuning(draft.plan.is_coupled):
-        tuning = method.tune(trial().conditions, trial().projections)
-        draft = replace(
-            draft, plan=draft.plan.with_choices(tuning=tuning.value), notes=draft.notes.with_findings(tuning)
-        )
-    return replace(draft, plan=draft.plan.with_choices(threshold=_shared_threshold(draft, trial)))
+        if isinstance(method, DirectMethod):
+            tuning = method.tune_on(*trial_halves(draft, trial_region(draft)))
+        else:
+            tuning = method.tune(trial().conditions, trial().projections)
+        plan = draft.plan.with_choices(tuning=tuning.value)
+        draft = replace(draft, plan=plan, notes=draft.notes.with_findings(tuning))
+    threshold = _shared_threshold(draft, trial)
+    if draft.plan.is_large:
+        forget_projector()
+    return replace(draft, plan=draft.plan.with_choices(threshold=threshold))

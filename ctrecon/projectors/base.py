@@ -8,7 +8,7 @@ import numpy as np
 
 from ctrecon.model.arrays import Array
 from ctrecon.model.geometry import Geometry
-from ctrecon.model.grid import Grid
+from ctrecon.model.grid import Grid, Region
 from ctrecon.projectors.basis import SmoothBasis
 
 _LEAST_COVERAGE = 0.2  # lower weights would slow the steps
@@ -34,8 +34,8 @@ class Projector(ABC):
     def back(self, projections: Array) -> Array: ...
 
     @abstractmethod
-    def fbp(self, projections: Array, truncated: bool, window: str) -> Array:
-        """The volume by filtered back-projection, zero outside the field of view."""
+    def fbp(self, projections: Array, truncated: bool, window: str, region: Region | None = None) -> Array:
+        """The volume by filtered back-projection, zero outside the field of view. Only a ``region`` need be right."""
 
     def coverage(self) -> "Coverage | None":
         """None if every view sees every slice."""

@@ -2,13 +2,18 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
+from functools import cached_property, partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ctrecon.model.arrays import Array
 from ctrecon.model.geometry import Geometry
-from ctrecon.model.grid import Grid
+from ctrecon.model.grid import Grid, Region
 from ctrecon.projectors.base import Projector
+
+if TYPE_CHECKING:
+    from ctrecon.projectors.fbp import SliceFbp
 
 
 class SliceBySlice(Projector):
@@ -41,12 +46,15 @@ class SliceBySlice(Projector):
     def back(self, projections: Array) -> Array:
         return self._each_slice(self.back_slice, projections)
 
-    def fbp(self, projections: Array, truncated: bool, window: str) -> Array:
-        from ctrecon.projectors.fbp import filtered_back_projection
+    @cached_property
+    def _fbps(self) -> dict[tuple[bool, str], "SliceFbp"]:
+        return {}
 
-        def make_image(sinogram: Array) -> Array:
-            return filtered_back_projection(
-                sinogram, self.geometry, self.grid, truncated, window, self.model == "fourier"
+    def fbp(self, projections: Array, truncated: bool, window: str, region: Region | None = None) -> Array:
+        from ctrecon.projectors.fbp import SliceFbp
+
+        if (truncated, window) not in self._fbps:
+            self._fbps[truncated, window] = SliceFbp(
+                self.geometry, self.grid, truncated, window, self.model == "fourier"
             )
-
-        return self._each_slice(make_image, projections)
+        return self._each_slice(partial(self._fbps[truncated, window], region=region), projections)

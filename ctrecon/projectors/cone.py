@@ -9,7 +9,7 @@ import numpy as np
 
 from ctrecon.model.arrays import Array
 from ctrecon.model.cone_beam import ConeBeam
-from ctrecon.model.grid import Grid
+from ctrecon.model.grid import Grid, Region
 from ctrecon.projectors.base import Coverage, Projector
 from ctrecon.projectors.cone_sweep import Sweep
 from ctrecon.projectors.coverage import coverage, edge_taper
@@ -46,7 +46,7 @@ class ConeProjector(Projector):
         split_range(self._weigh, len(padded), projections, padded[..., self._sweep.inside])
         return self._sweep.back_project(padded)
 
-    def fbp(self, projections: Array, truncated: bool, window: str) -> Array:
+    def fbp(self, projections: Array, truncated: bool, window: str, region: Region | None = None) -> Array:
         return feldkamp(projections, self._cone, self.grid, truncated, window)
 
     def coverage(self) -> Coverage:

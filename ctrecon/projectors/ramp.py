@@ -7,7 +7,9 @@ from ctrecon.model.geometry import Geometry
 from ctrecon.model.grid import Grid
 from ctrecon.projectors.basis import PIXELS, SmoothBasis
 from ctrecon.runtime.fft import fast_length, filter_rows
+from ctrecon.runtime.threads import for_each
 
+_RAYS_AT_ONCE = 1 << 19
 _LEAST_SHARE = 0.01
 _ALONG_THE_AXIS = 0.7  # of the roughness across it
 
@@ -27,11 +29,7 @@ def _neighbour_counts(angles_deg: Array, half_widths: Array) -> Array:
     return second_difference / half_widths
 
 
-def roughness(projections: Array, weight: float) -> Array:
-    """``weight * R``: a second difference along the detector, with gain 0 for a constant and 1 at the Nyquist limit.
-
-    Several rows, which sample the axis too, get a second one there.
-    """
+def _roughness(projections: Array, weight: float) -> Array:
     flat = projections.ravel()
     steps = np.empty(projections.size + 1, projections.dtype)  # flat arrays are much the quicker
     np.subtract(flat[1:], flat[:-1], out=steps[1:-1])
@@ -43,6 +41,23 @@ def roughness(projections: Array, weight: float) -> Array:
             rises = np.diff(frame, axis=0) * (_ALONG_THE_AXIS * weight / 4)
             result[:-1] -= rises
             result[1:] += rises
+    return excused
+
+
+def roughness(projections: Array, weight: float) -> Array:
+    """``weight * R``: a second difference along the detector, with gain 0 for a constant and 1 at the Nyquist limit.
+
+    Several rows, which sample the axis too, get a second one there.
+    """
+    step = max(1, _RAYS_AT_ONCE // projections[0].size)
+    if step >= len(projections):
+        return _roughness(projections, weight)
+    excused = np.empty_like(projections)
+
+    def fill(first: int) -> None:
+        excused[first : first + step] = _roughness(projections[first : first + step], weight)
+
+    for_each(fill, range(0, len(projections), step))
     return excused
 
 

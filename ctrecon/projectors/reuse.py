@@ -12,13 +12,14 @@ _kept = threading.local()
 
 
 def reused_projector(geometry: Geometry, grid: Grid, model: str) -> Projector:
+    """A slice of a region of interest takes two in turn: the scan's, and then the region's own."""
     key = (geometry, grid, model, thread_count())
-    if getattr(_kept, "key", None) != key:
-        _kept.projector = make_projector(geometry, grid, model)
-        _kept.key = key
-    return _kept.projector
+    kept = getattr(_kept, "projectors", {})
+    if key not in kept:
+        _kept.projectors = kept = dict(list(kept.items())[-1:] if len(grid.slices) == 1 else [])
+        kept[key] = make_projector(geometry, grid, model)
+    return kept[key]
 
 
 def forget_projector() -> None:
-    _kept.key = None
-    _kept.projector = None
+    _kept.projectors = {}

@@ -1,8 +1,10 @@
 """Rows of the detector as they were recorded, and their way to line integrals."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from ctrecon.estimates.bad_rays import bridged, dead_columns, failing_columns
 from ctrecon.formats.binned import binned_frames, block_average
@@ -12,26 +14,35 @@ from ctrecon.model.arrays import Array
 from ctrecon.model.field import Fields
 from ctrecon.model.projections import Projections
 
+MANY_RAYS = 1 << 22
+
 
 def minus_log(counts: Array, flat: Array | None = None, dark: Array | None = None) -> Array:
-    """``-log((counts - dark) / (flat - dark))``; NaN where that has no meaning."""
+    """``-log((counts - dark) / (flat - dark))`` in the precision of the counts; NaN where that has no meaning."""
     signal = counts
     beam = np.ones(1) if flat is None else flat
     if dark is not None:
-        signal = counts - dark
+        signal = counts - dark.astype(counts.dtype, copy=False)
     if dark is not None and flat is not None:
         beam = flat - dark
     with np.errstate(all="ignore"):
-        values = signal / np.where(beam > 0, beam, np.nan)
+        values = signal / np.where(beam > 0, beam, np.nan).astype(counts.dtype, copy=False)
         np.negative(np.log(values, out=values), out=values)
     values[signal <= 0] = np.nan
     return values
 
 
-def line_integrals(raw: Array, flat: Array | None, dark: Array | None, intensity: bool, screen: bool = True) -> Array:
-    """One slice in double precision, NaN at bad rays. ``screen`` also drops dead and failing detector elements."""
-    with np.errstate(invalid="ignore"):
-        values = raw.astype(np.float64, order="C")
+def line_integrals(
+    raw: Array,
+    flat: Array | None,
+    dark: Array | None,
+    intensity: bool,
+    screen: bool = True,
+    precision: DTypeLike = np.float64,
+) -> Array:
+    """Of one slice; NaN at bad rays. ``screen`` also drops dead and failing detector elements."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        values = raw.astype(precision, order="C")
     if intensity:
         values = minus_log(values, flat, dark)
     valid = np.isfinite(values)
@@ -61,6 +72,15 @@ class Readings:
     @property
     def dark(self) -> Array | None:
         return None if self.fields.dark is None else self.fields.dark.mean
+
+    @property
+    def are_many(self) -> bool:
+        """Then they are taken a few views at a time, and in single precision."""
+        return len(self.rows) > 1 and math.prod(self.frames.shape) > MANY_RAYS
+
+    @property
+    def precision(self) -> type[np.floating]:
+        return np.float32 if self.are_many else np.float64
 
     def select(self, places: slice) -> "Readings":
         fields = self.fields.mapped(lambda frame: frame[places])
@@ -106,20 +126,28 @@ class Readings:
         raw = self.frames.read_undamaged() if skip_damaged else self.frames.read()
         return self.copied_to(InMemory(raw))
 
-    def line_integrals(self, screen: bool = True) -> Array:
+    def line_integrals(self, screen: bool = True, precision: DTypeLike = np.float64) -> Array:
         """NaN at bad rays."""
         raw = self.frames.read()
         if screen:
-            values = np.empty(raw.shape)
+            values = np.empty(raw.shape, precision)
             for place in range(raw.shape[1]):
                 flat = None if self.flat is None else self.flat[place]
                 dark = None if self.dark is None else self.dark[place]
-                values[:, place] = line_integrals(raw[:, place], flat, dark, self.intensity)
+                values[:, place] = line_integrals(raw[:, place], flat, dark, self.intensity, precision=precision)
         else:
-            values = line_integrals(raw, self.flat, self.dark, self.intensity, screen=False)
+            values = line_integrals(raw, self.flat, self.dark, self.intensity, screen=False, precision=precision)
         return np.negative(values, out=values) if self.inverted else values
 
-    def projections(self, screen: bool = True) -> Projections:
-        values = self.line_integrals(screen)
+    def in_single_precision(self, raw: Array) -> Array:
+        """The line integrals of some frames of these rows; not finite at bad rays."""
+        with np.errstate(invalid="ignore", over="ignore"):
+            values = raw.astype(np.float32, order="C")
+        if self.intensity:
+            values = minus_log(values, self.flat, self.dark)
+        return np.negative(values, out=values) if self.inverted else values
+
+    def projections(self, screen: bool = True, precision: DTypeLike = np.float64) -> Projections:
+        values = self.line_integrals(screen, precision)
         valid = np.isfinite(values)
         return Projections(bridged(values, valid), valid, self.rows, self.fields)

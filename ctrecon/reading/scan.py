@@ -95,6 +95,10 @@ class Scan:
         return self.pixels.phase
 
     @property
+    def is_large(self) -> bool:
+        return self.detector.are_many
+
+    @property
     def intensity(self) -> bool:
         return self.detector.intensity
 

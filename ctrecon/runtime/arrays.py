@@ -68,3 +68,10 @@ def block_means(values: Array, count: int) -> Array:
 def robust_deviation(values: Array) -> float:
     """That of normal values about zero, from their median magnitude."""
     return median(np.abs(values)) / MEDIAN_MAGNITUDE
+
+
+def aligned_zeros(shape: tuple[int, ...]) -> Array:
+    """Single precision, and starting at a cache line."""
+    entries = math.prod(shape)
+    room = np.zeros(entries + 16, np.float32)
+    return room[-(room.ctypes.data // 4) % 16 :][:entries].reshape(shape)

@@ -14,6 +14,7 @@ from typing import Any, Protocol
 from ctrecon.model.errors import InputError, refusal
 from ctrecon.model.messages import Message
 from ctrecon.runtime.memory import memory_for_work
+from ctrecon.runtime.threads import for_each, thread_count
 
 logger = logging.getLogger("ctrecon")
 
@@ -49,13 +50,32 @@ class InProcess:
 
     threads: int = 1
     workers: int = 1
+    reserved: float = 0.0  # bytes that the jobs' results will fill
 
     def memory(self) -> float:
-        return memory_for_work()
+        return memory_for_work() - self.reserved
 
     def run(self, jobs: Sequence[Job], on_done: OnDone) -> None:
         for index, job in enumerate(jobs):
             on_done(index, job())
+
+
+@dataclass(frozen=True)
+class OnThreads(InProcess):
+    """For small jobs that release the GIL. Their results are told on the calling thread, a few at a time."""
+
+    def run(self, jobs: Sequence[Job], on_done: OnDone) -> None:
+        results: dict[int, Any] = {}
+
+        def run_job(index: int) -> None:
+            results[index] = jobs[index]()
+
+        at_once = 4 * thread_count()
+        for first in range(0, len(jobs), at_once):
+            some = range(len(jobs))[first : first + at_once]
+            for_each(run_job, some)
+            for index in some:
+                on_done(index, results.pop(index))
 
 
 @dataclass(frozen=True)

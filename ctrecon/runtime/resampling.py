@@ -13,14 +13,19 @@ from ctrecon.model.arrays import Array
 REACH = 3  # entries on either side
 
 
+def lanczos_weights(fractions: Array) -> list[Array]:
+    """Of the ``2 * REACH`` entries about a place that lies so far past the one before it."""
+    distances = [fractions - step for step in range(1 - REACH, REACH + 1)]
+    weights = [np.sinc(distance) * np.sinc(distance / REACH) for distance in distances]
+    total = sum(weights)
+    return [weight / total for weight in weights]
+
+
 def _taps(positions: Array, length: int) -> list[tuple[Array, Array]]:
     """Indices and weights, each in the shape of ``positions``."""
     left = np.floor(positions).astype(int)
-    steps = range(1 - REACH, REACH + 1)
-    distances = [positions - left - step for step in steps]
-    weights = [np.sinc(distance) * np.sinc(distance / REACH) for distance in distances]
-    total = sum(weights)
-    return [(np.clip(left + step, 0, length - 1), weight / total) for step, weight in zip(steps, weights, strict=True)]
+    weights = enumerate(lanczos_weights(positions - left), 1 - REACH)
+    return [(np.clip(left + step, 0, length - 1), weight) for step, weight in weights]
 
 
 def interpolated(read: Callable[[Array], Array], positions: Array, length: int) -> Array:

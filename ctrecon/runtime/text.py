@@ -56,3 +56,11 @@ def _finite(value: Any) -> Any:
 
 def json_text(value: Any) -> str:
     return json.dumps(_finite(value))
+
+
+def format_seconds(seconds: float) -> str:
+    """As roughly as an estimate deserves."""
+    for unit, length, longest in ("s", 1, 100), ("min", 60, 100), ("h", 3600, 48):
+        if seconds < (longest - 1) * length:
+            return f"{max(seconds / length, 0.1):.2g} {unit}"
+    return f"{seconds / 86400:.0f} days"

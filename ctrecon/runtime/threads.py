@@ -2,6 +2,7 @@
 
 import os
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -107,12 +108,21 @@ def split_range(kernel: Callable[..., object], count: int, *arguments: object) -
 
 
 def for_each(work: Callable[[Item], object], items: Sequence[Item]) -> None:
-    """Share the items among the threads. Within ``work`` there are no more, or they would wait for each other."""
+    """Each thread takes the next item. Within ``work`` there are no more, or they would wait for each other."""
+    waiting = deque(items)
 
     def share(start: int, stop: int) -> None:
         with use_threads(1):
-            for item in items[start:stop]:
-                work(item)
+            while True:
+                try:
+                    item = waiting.popleft()
+                except IndexError:
+                    return
+                try:
+                    work(item)
+                except BaseException:
+                    waiting.clear()
+                    raise
 
     if len(items) == 1:
         work(items[0])

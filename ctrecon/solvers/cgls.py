@@ -18,6 +18,7 @@ def cgls(problem: Problem) -> Iterator[tuple[Array, Array]]:
         gradient = problem.rmatvec(filtered)
         size = dot(gradient, gradient)
         direction = gradient + (size / last_size) * direction
+        del gradient
         projected = problem.matvec(direction)
         filtered_projected = problem.filter(projected)
         curvature = dot(projected, filtered_projected)
@@ -28,4 +29,5 @@ def cgls(problem: Problem) -> Iterator[tuple[Array, Array]]:
         x = x + step * direction
         residual = residual - step * projected
         filtered = filtered - step * filtered_projected
+        del projected, filtered_projected  # a volume's memory is short
         yield x, residual

@@ -1,7 +1,7 @@
 """Runs any iteration until a rule stops it, and records the way there."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -81,6 +81,29 @@ class Result:
         return float(self.history.residual[-1])
 
 
+class Keeper:
+    """Keeps an iterate now and then, so that an interrupted iteration can go on. This one keeps none."""
+
+    def last(self) -> State | None:
+        """Only its count, its x, its slack and its multiplier are known."""
+        return None
+
+    def keeping(self, states: Iterator[State]) -> Iterator[State]:
+        return states
+
+    def forget(self) -> None:
+        """The iteration has ended."""
+
+
+def counted_on(states: Iterator[State], steps: int) -> Iterator[State]:
+    """By `map`, since a generator would hold each state until the next is made."""
+
+    def later(state: State) -> State:
+        return replace(state, iteration=state.iteration + steps)
+
+    return map(later, states)
+
+
 @dataclass(frozen=True)
 class Observer:
     """Who watches a run."""
@@ -88,6 +111,7 @@ class Observer:
     truth: Array | None = None  # to measure against; NaN where unknown
     on_step: Callable[[Step], None] | None = None
     on_iterate: Callable[[Step, Callable[[], Array]], None] | None = None  # x is made only if it is asked for
+    keeper: Keeper = field(default_factory=Keeper)
 
     def seeing(self, convert: Callable[[Array], Array]) -> "Observer":
         """For a run whose iterates must be converted before this one can use them."""

@@ -85,13 +85,17 @@ class Slack:
     model_error: Callable[[Array], Array] | None = None
 
     def apply(self, weight: float, w: Array) -> Array:
-        return weight * w if self.model_error is None else weight * w + self.model_error(w)
+        if self.model_error is None:
+            return weight * w
+        term = self.model_error(w)
+        term += weight * w
+        return term
 
     def _within_bounds(self, weight: float) -> float:
         return min(max(weight, self.least), self.most)
 
     def balance(self, w: Array) -> tuple[float, Array]:
-        """``a``, and the term ``(a + C) w``."""
+        """``a``, and the term ``(a + C) w`` as a new array."""
         squared = dot(w, w)
         if self.model_error is None or not squared:
             weight = self._within_bounds(self.noise / squared**0.5 if squared else 0.0)
@@ -100,7 +104,8 @@ class Slack:
         cross = dot(w, fixed)
         discriminant = cross**2 - squared * (dot(fixed, fixed) - self.noise**2)
         weight = self._within_bounds((max(discriminant, 0) ** 0.5 - cross) / squared)
-        return weight, fixed + weight * w
+        fixed += weight * w
+        return weight, fixed
 
 
 @dataclass(frozen=True)

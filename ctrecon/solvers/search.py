@@ -27,9 +27,12 @@ class Direction:
     def __add__(self, other: "Direction") -> "Direction":
         return Direction(self.vector + other.vector, self.precursor + other.precursor)
 
-    def unit(self) -> "Direction | None":
+    def unit(self, in_place: bool = False) -> "Direction | None":
         length = norm(self.vector)
-        return Direction(self.vector * (1 / length), self.precursor * (1 / length)) if 0 < length < np.inf else None
+        if not 0 < length < np.inf:
+            return None
+        vector = np.multiply(self.vector, 1 / length, out=self.vector if in_place else None)
+        return Direction(vector, np.multiply(self.precursor, 1 / length, out=self.precursor if in_place else None))
 
 
 @dataclass(frozen=True)
@@ -73,11 +76,17 @@ class Span:
 
 def orthogonalize(
     direction: Direction, span: Span, space: LpSpace, metric: Metric | None, tolerance: float
-) -> Direction:
-    """Take from a direction its metric projection onto the span, in the dual space extended by the slack."""
+) -> Direction | None:
+    """Take from a direction its metric projection onto the span, in the dual space extended by the slack.
+
+    What is left comes at unit length; None if nothing is.
+    """
     term = span.slack_term(metric, direction.precursor)
     steps = minimize_over_span(Potential(LpSpace(space.p)), direction.vector, span.vectors, term, tolerance)
-    return direction + span.combine(steps)
+    rest = span.combine(steps)
+    rest.vector[...] += direction.vector
+    rest.precursor[...] += direction.precursor
+    return rest.unit(in_place=True)
 
 
 @dataclass(frozen=True)
@@ -91,9 +100,15 @@ class SearchSpace:
         require_choice("space", self.kind, SPACES)
         require_count("directions", self.directions)
 
-    def advance(self, span: Span, newest: Direction, total: Direction, last_move: Direction) -> Span:
-        """The next span. ``total`` is ``J(x) - J(x0)`` and ``last_move`` its latest change."""
+    def partner(self, earlier: Direction | None, move: Direction) -> Direction | None:
+        """What Nemirovsky's spaces search along beside the newest direction: ``J(x) - J(x0)``, or its last change."""
+        if self.kind == "nemirovsky1":
+            return move if earlier is None else earlier + move
+        return move if self.kind == "nemirovsky2" else None
+
+    def advance(self, span: Span, newest: Direction, partner: Direction | None) -> Span:
+        """The next span."""
         if self.kind.startswith("nemirovsky"):
-            partner = (total if self.kind == "nemirovsky1" else last_move).unit()
+            partner = partner and partner.unit()
             return Span.of(newest) if partner is None else Span.of(partner).then(newest, 2)
         return span.then(newest, None if self.kind == "expanding" else self.directions)

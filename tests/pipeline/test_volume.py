@@ -141,7 +141,7 @@ def test_a_slice_cut_short_by_a_power_cut_is_done_again():
 
 def test_a_full_disk_ends_the_run_and_loses_nothing(cli, monkeypatch):
     def fill_up(workspace, *arguments, **figures):
-        if len(workspace.done(72)) == 3:
+        if len(workspace.done((72, 72))) == 3:
             raise OSError(28, "No space left on device")
         keep(workspace, *arguments, **figures)
 

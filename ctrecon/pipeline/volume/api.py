@@ -14,44 +14,59 @@ from ctrecon.model.geometry import Geometry
 from ctrecon.model.keywords import VolumeKeywords
 from ctrecon.model.messages import Setting
 from ctrecon.output.files import VOLUME_SUFFIXES, check_outputs
+from ctrecon.pipeline.draft import Draft
 from ctrecon.pipeline.memory_needs import least_bytes
 from ctrecon.pipeline.opening import open_scan
 from ctrecon.pipeline.plan import Plan
 from ctrecon.pipeline.planning import draft_plan
-from ctrecon.pipeline.request import Request, parse_request
+from ctrecon.pipeline.request import Request, parse_request, within_limits
 from ctrecon.pipeline.volume import export
 from ctrecon.pipeline.volume.identity import request_as_begun
 from ctrecon.pipeline.volume.result import VolumeResult
 from ctrecon.pipeline.volume.run import VolumeRun
-from ctrecon.pipeline.volume.steps import Progress
 from ctrecon.pipeline.volume.workspace import Workspace
 from ctrecon.reading.sources import Source, named_files
 from ctrecon.runtime.engines import Engine, cluster, local
 from ctrecon.runtime.files import is_disk_full, suffix
 from ctrecon.runtime.locks import exclusive
-from ctrecon.runtime.memory import available_memory, memory_for_work
+from ctrecon.runtime.memory import memory_for_work
+from ctrecon.runtime.progress import Progress, reporting_to
 from ctrecon.runtime.text import format_bytes
-from ctrecon.runtime.threads import core_count, thread_count, use_threads
-
-_WORKER_BYTES = 2e8  # Python and the libraries
+from ctrecon.runtime.threads import core_count, thread_count
 
 
-def _local_engine(
-    plan: Plan, slices: range, workers: int | None, threads: int | None
-) -> AbstractContextManager[Engine]:
-    """A slice a core scales better than threads within a slice, as far as the memory goes."""
+def _local_share(plan: Plan, slices: range, workers: int | None, threads: int | None) -> tuple[int, int]:
+    """The workers, and each one's threads. A slice a core scales better than threads, as far as the memory goes."""
     cores = min(core_count(), threads or core_count())
-    room_for = max(1, int(available_memory() // (least_bytes(plan, slices) + _WORKER_BYTES)))
     workers = workers or min(cores, plan.reach.useful_workers(slices))
-    workers = min(workers, core_count(), len(slices), room_for)
-    while plan.is_coupled and workers > 1 and memory_for_work(workers) < least_bytes(plan, slices):
+    workers = min(workers, core_count(), len(slices))
+    while workers > 1 and memory_for_work(workers) < least_bytes(plan, slices):
         workers -= 1
     if multiprocessing.current_process().daemon:  # such as a Pool's, which may have no children
         workers = 1
-    return local(workers, max(1, min(thread_count(), cores // workers)))
+    return workers, max(1, min(thread_count(), cores // workers))
 
 
-def _check_outputs(outputs: list[Path], inputs: list[Path]) -> None:
+def _engine(draft: Draft, scheduler: Any, workers: int | None) -> AbstractContextManager[Engine]:
+    if scheduler:
+        return cluster(scheduler)
+    return local(*_local_share(draft.plan, draft.scan.slices, workers, draft.plan.solver.threads))
+
+
+@contextmanager
+def rehearsal(
+    draft: Draft, outputs: list[Path], scheduler: Any, workers: int | None, started: float
+) -> Iterator[VolumeRun]:
+    """A run to ask for its cost. It writes nothing."""
+    with _engine(draft, scheduler, workers) as engine:
+        yield VolumeRun(draft, outputs, Workspace.beside(_volumes_among(outputs)[0]), engine, _ignore_progress, started)
+
+
+def _volumes_among(outputs: list[Path]) -> list[Path]:
+    return [path for path in outputs if suffix(path) != ".png"] or outputs[:1]
+
+
+def check_volume_outputs(outputs: list[Path], inputs: list[Path]) -> None:
     """Under both names that each may get."""
     for path in [*outputs, *map(export.incomplete_name, outputs)]:
         check_outputs([path], VOLUME_SUFFIXES, inputs)
@@ -123,17 +138,16 @@ def write_volume(
     require_count("the number of outputs", len(outputs))
     if workers is not None:
         require_count(Setting("workers"), workers)
-    threads = request.solver.threads
-    with use_threads(threads), ExitStack() as held:
+    with within_limits(request), reporting_to(on_progress), ExitStack() as held:
         scan, request = open_scan(source, geometry, request)
-        _check_outputs(outputs, [*scan.inputs.files, *named_files(request.solver.support)])
-        volumes = [path for path in outputs if suffix(path) != ".png"] or outputs[:1]
+        check_volume_outputs(outputs, [*scan.inputs.files, *named_files(request.solver.support)])
+        volumes = _volumes_among(outputs)
         for path in {path.resolve(): path for path in volumes}.values():
             held.enter_context(exclusive(path))
         workspace = Workspace.beside(volumes[0])
         workspace.require_free()
         earlier = workspace.manifest()
-        if earlier and not resume and workspace.done(earlier["size"]):
+        if earlier and not resume and workspace.holds_work(earlier):
             raise refusal(
                 "{} holds an unfinished volume; add {resume}, or delete it", workspace.folder.name, resume=True
             )
@@ -143,10 +157,7 @@ def write_volume(
         if begun:
             as_begun = request_as_begun(request, begun["identity"], workspace.folder if earlier else volumes[0])
         draft = draft_plan(scan, as_begun)
-        if scheduler:
-            engine: Engine = held.enter_context(cluster(scheduler))
-        else:
-            engine = held.enter_context(_local_engine(draft.plan, scan.slices, workers, threads))
+        engine = held.enter_context(_engine(draft, scheduler, workers))
         run = VolumeRun(draft, outputs, workspace, engine, on_progress or _ignore_progress, started)
         with _naming_causes(run):
             result = _resumed(run, volumes[0], earlier, record) if begun else None

@@ -51,7 +51,8 @@ def _record_of_one_slice(path: Path) -> dict[str, Any] | None:
         return None
     try:
         record = tiff_record(path)
-        return record | {"shape": [1, record["size"], record["size"]], "voxel_size": [record["pixel_size"]] * 3}
+        shape = format_of(path).read_scan(path).stored.shape
+        return record | {"shape": [1, *shape], "voxel_size": [record["pixel_size"]] * 3}
     except (OSError, ValueError, KeyError, TypeError):
         return None
 

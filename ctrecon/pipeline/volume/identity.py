@@ -38,7 +38,7 @@ def _digest(*arrays: Any) -> str:
 
 def run_identity(scan: Scan, plan: Plan) -> dict[str, Any]:
     """All that shapes the volume but the measured values. Each key is how a message names it."""
-    settings = plain_settings(plan.solver, plan.preprocessing.options) | {"threads": None}
+    settings = plain_settings(plan.solver, plan.preprocessing.options) | {"threads": None, "memory": None}
     if plan.mask is not None:
         settings["support"] = _digest(plan.mask)
     return {

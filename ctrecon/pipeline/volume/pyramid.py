@@ -19,7 +19,7 @@ class Level:
 def coarser_levels(shape: Sequence[int], voxel_size: Sequence[float]) -> list[Level]:
     """Each halves the one before. Slices are merged only as far as that keeps the voxels nearly cubes."""
     levels = [Level(tuple(shape), (1, 1, 1))]
-    while levels[-1].shape[-1] >= _LEAST_SIDE:
+    while max(levels[-1].shape[1:]) >= _LEAST_SIDE:
         finer = levels[-1]
         pitch, pixel, _ = np.multiply(voxel_size, finer.factors)
         steps = (2 if finer.shape[0] > 1 and pitch < 2**0.5 * pixel else 1, 2, 2)

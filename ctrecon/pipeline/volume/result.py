@@ -1,12 +1,13 @@
 """What a volume run returns, and its summary of the slices."""
 
 from collections import Counter, defaultdict
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
 from ctrecon.estimates.grey import thumbnail
 from ctrecon.model.messages import Message, joined
+from ctrecon.pipeline.cost import Estimate
 from ctrecon.runtime.text import brief, counted, dimensions, listing, plural
 
 _FOR_RESUMING = ("format", "version", "identity", "tiling")
@@ -29,6 +30,8 @@ class VolumeResult:
         What the outputs store: the settings, the choices, and the figures of the slowest slice.
     written : bool
         False if a resumed run found the outputs complete, and left them alone.
+    estimate : Estimate or None
+        The ``seconds``, ``memory_bytes`` and ``disk_bytes`` that were foretold for the whole volume.
 
     Examples
     --------
@@ -46,6 +49,7 @@ class VolumeResult:
     seconds: float
     record: dict[str, Any]
     written: bool = True
+    estimate: Estimate | None = None
 
     def __repr__(self) -> str:
         failed = f"{len(self.failed)} failed" if self.failed else ""
@@ -77,6 +81,7 @@ class VolumeResult:
             "failed": failed,
             "seconds": self.seconds,
             "outputs": outputs,
+            **({"estimate": asdict(self.estimate)} if self.estimate else {}),
         }
 
 
@@ -103,7 +108,7 @@ def _slice_warnings(done: dict[int, dict[str, Any]]) -> list[str]:
 
 def summarise(done: dict[int, dict[str, Any]], warnings: list[str]) -> dict[str, Any]:
     in_order = [done[index] for index in sorted(done)]
-    slowest = max(in_order, key=lambda figures: figures["iterations"], default={})
+    slowest = max(in_order, key=lambda figures: (figures["iterations"], figures["residual"] is not None), default={})
     stops = Counter(figures["stop"] for figures in in_order)
     return {
         **{name: slowest.get(name) for name in ("iterations", "stop", "residual", "noise")},

@@ -3,7 +3,7 @@
 import shutil
 import time
 from dataclasses import asdict, dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from math import prod
 from pathlib import Path
 from typing import Any
@@ -12,30 +12,38 @@ from ctrecon.formats.stored import InMemory
 from ctrecon.model.errors import InputError, refusal
 from ctrecon.model.messages import Message, as_flags
 from ctrecon.output.images import Header
+from ctrecon.pipeline import rates
 from ctrecon.pipeline.checksums import slice_checksums
+from ctrecon.pipeline.cost import Estimate, announce, estimate_of, planned_slabs
 from ctrecon.pipeline.draft import Draft
-from ctrecon.pipeline.memory_needs import block_bytes
+from ctrecon.pipeline.durations import Durations
+from ctrecon.pipeline.memory_needs import block_bytes, slab_bytes
 from ctrecon.pipeline.plan import Plan
 from ctrecon.pipeline.report import describe
 from ctrecon.pipeline.slab_jobs import Failures
-from ctrecon.pipeline.slabs import coupled_slabs, solve_slabs, with_slabs
+from ctrecon.pipeline.slabs import coupled_slabs, solve_slabs, with_slabs, with_slabs_of
+from ctrecon.pipeline.streaming import with_smooth_part
 from ctrecon.pipeline.tuning import tune
 from ctrecon.pipeline.volume import export
 from ctrecon.pipeline.volume.identity import FIELDS, VALUES, read_input, require_same, run_identity
 from ctrecon.pipeline.volume.pyramid import coarser_levels
 from ctrecon.pipeline.volume.result import VolumeResult, summarise
-from ctrecon.pipeline.volume.steps import Progress, StepProgress
+from ctrecon.pipeline.volume.steps import StepProgress
 from ctrecon.pipeline.volume.stored_plan import record_plan, restore_plan
 from ctrecon.pipeline.volume.tiles import Staged, Tiling
 from ctrecon.pipeline.volume.workspace import VERSION, Workspace
 from ctrecon.reading.readings import Readings
 from ctrecon.reading.scan import Scan
-from ctrecon.runtime.engines import Engine, InProcess
+from ctrecon.runtime.engines import Engine, InProcess, OnThreads
 from ctrecon.runtime.files import remove, suffix
+from ctrecon.runtime.memory import release_memory
+from ctrecon.runtime.progress import Progress
 from ctrecon.runtime.text import format_bytes
+from ctrecon.runtime.threads import thread_count
 from ctrecon.solvers.driver import Observer
 
-_SLAB_LEEWAY = 1.2  # the memory that a job may plan for is less than what is free
+_FEW_SLABS = 3
+_SLAB_LEEWAY = 1.1  # the memory that a job may plan for is less than what is free
 
 
 def _begun_earlier(kept: int, count: int) -> Message:
@@ -63,8 +71,7 @@ class VolumeRun:
 
     @property
     def shape(self) -> tuple[int, int, int]:
-        size = self.draft.plan.grid.size
-        return len(self.scan.slices), size, size
+        return len(self.scan.slices), *self.draft.plan.region.shape
 
     @property
     def readings(self) -> Readings:
@@ -79,7 +86,9 @@ class VolumeRun:
     def _read_input(self, tiling: Tiling, stage: bool = False) -> tuple[str, list[int]]:
         """Its digest, and a checksum for each slice."""
         staging = self.workspace.staging if stage else None
-        engine = InProcess() if self.in_memory else self.engine
+        engine = self.engine
+        if self.in_memory or isinstance(engine, InProcess):
+            engine = OnThreads()
         readings = self.readings
         found = read_input(readings.frames, tiling, staging, engine, partial(self.on_progress, "reading"))
         return found.digest, slice_checksums(readings, found.rows, self.scan.slices, self.draft.plan)
@@ -98,12 +107,48 @@ class VolumeRun:
             return len(volumes) * volume_bytes + pyramids
         needed = (1 + len(copies)) * volume_bytes + pyramids
         frames = self.readings.frames
-        if Tiling.of(frames, self.in_memory).staged:
+        if self.tiling.staged:
             needed += prod(frames.shape) * frames.stored.dtype.itemsize
-        return needed
+        return needed + self._iterate_bytes()
 
-    def _require_disk(self) -> None:
-        for folder in dict.fromkeys(path.resolve().parent for path in self.outputs):
+    def _iterate_bytes(self) -> int:
+        """An iterate is about a sixth of its block's memory, and the next is written before it goes."""
+        plan = self.draft.plan
+        if plan.is_direct or not (plan.is_large and plan.is_coupled):
+            return 0
+        return int(self.engine.workers * max(slab_bytes(plan, slab) for slab in self._slabs) / 3)
+
+    @cached_property
+    def _slabs(self) -> list[range]:
+        return planned_slabs(self.draft.plan, self.scan.slices, self.engine)
+
+    @cached_property
+    def tiling(self) -> Tiling:
+        """A cone that is streamed in a few slabs is read from its own files, if those come by view."""
+        frames = self.readings.frames
+        tiling = Tiling.of(frames, self.in_memory)
+        if not self.draft.plan.streams or self.in_memory:
+            return tiling
+        reads_rows_alone = frames.chunk_length("slices") == 1 or frames.reads_rows_alone
+        is_quick = frames.come_by_view and (reads_rows_alone or len(self._slabs) <= _FEW_SLABS)
+        return replace(tiling, staged=not is_quick)
+
+    def _folders(self) -> list[Path]:
+        return list(dict.fromkeys(path.resolve().parent for path in self.outputs))
+
+    @cached_property
+    def estimate(self) -> Estimate:
+        """For a run from the start."""
+        plan = self.draft.plan
+        frames = self.readings.frames
+        solving = estimate_of(self.draft, self.engine, self.started)
+        durations = Durations(plan, thread_count(), rates.reading(frames))
+        seconds = durations.digesting(prod(frames.shape), self.tiling.staged) + durations.writing(self.shape[0])
+        disk_bytes = sum(map(self.disk_needed, self._folders()))
+        return Estimate(solving.seconds + seconds, solving.memory_bytes, disk_bytes)
+
+    def require_disk(self) -> None:
+        for folder in self._folders():
             needed = self.disk_needed(folder)
             free = shutil.disk_usage(folder).free
             if needed > free:
@@ -116,18 +161,23 @@ class VolumeRun:
                     resume=True,
                 )
 
+    def _with_slabs(self, plan: Plan) -> Plan:
+        return (
+            with_slabs(plan, self.scan.slices, self.engine.memory(), self.engine.workers) if plan.is_coupled else plan
+        )
+
     def start_afresh(self) -> dict[str, Any]:
         """Make the choices, read the input once, and write the manifest."""
-        tiling = Tiling.of(self.readings.frames, self.in_memory)
-        draft = self.draft
-        if draft.plan.is_coupled:
-            plan = with_slabs(draft.plan, self.scan.slices, self.engine.memory(), self.engine.workers)
-            draft = replace(draft, plan=plan)
+        tiling = self.tiling
+        self._with_slabs(self.draft.plan)
         self.workspace.clear()
-        self._require_disk()
+        self.require_disk()
+        announce(self.estimate, self.draft, self.engine)
         self.workspace.prepare(self.shape)
-        tuned = tune(draft)
+        tuned = tune(self.draft)
         digest, checksums = self._read_input(tiling, tiling.staged)
+        release_memory()
+        tuned = replace(tuned, plan=self._with_slabs(tuned.plan))  # anew, since libraries have loaded meanwhile
         notes = tuned.notes + self.scan.inputs.change_notes()
         manifest = {
             "identity": run_identity(self.scan, tuned.plan) | {VALUES: digest},
@@ -168,7 +218,11 @@ class VolumeRun:
             remove(self.workspace.staging)
         self.workspace.prepare(self.shape)
         manifest = earlier | {"identity": {name: now[name] for name in earlier["identity"]}, "checksums": checksums}
-        kept = len(self.workspace.done(self.shape[1]))
+        plan = self.draft.plan
+        if plan.is_coupled and not (plan.streams and plan.is_direct):
+            done = self.workspace.done(self.shape[1:])
+            self._require_room_for_slabs(plan, [index for index in range(self.shape[0]) if index not in done])
+        kept = len(self.workspace.done(self.shape[1:]))
         if earlier["version"] < VERSION and 0 < kept < self.shape[0]:
             manifest["warnings"] = [*earlier["warnings"], _begun_earlier(kept, self.shape[0])]
         self.workspace.commit(manifest)
@@ -176,7 +230,7 @@ class VolumeRun:
 
     def _from_other_input(self, checksums: list[int]) -> set[int]:
         """The finished slices that were made from other values. Marks of version 1 do not say."""
-        done = self.workspace.done(self.shape[1])
+        done = self.workspace.done(self.shape[1:])
         return {index for index, mark in done.items() if mark.get("checksum", checksums[index]) != checksums[index]}
 
     def _require_unchanged_input(self, manifest: dict[str, Any]) -> None:
@@ -205,15 +259,18 @@ class VolumeRun:
         needed = max((block_bytes(plan, self.scan.slices[run.start : run.stop]) for run in slabs), default=0.0)
         if needed > _SLAB_LEEWAY * self.engine.memory():
             raise refusal(
-                "the slabs of {} need about {} of memory each, which is not free now; free it or give fewer "
-                "{workers}, or delete that folder to start with lower slabs",
+                "the slabs of {} need about {} of memory each, which is not free now; free it, give more {memory} "
+                "or fewer {workers}, or delete that folder to start with lower slabs",
                 self.workspace.folder.name,
                 format_bytes(needed),
             )
 
     def _solve(self, plan: Plan, tiling: Tiling, missing: list[int]) -> Failures:
-        if plan.is_coupled:
-            self._require_room_for_slabs(plan, missing)
+        if missing:
+            plan = with_smooth_part(plan, self.scan.detector, self.scan.slices)
+            release_memory()
+        if plan.streams and plan.is_direct and missing:  # their slices do not depend on the cuts
+            plan = with_slabs_of(missing, plan, self.scan.slices, self.engine.memory(), self.engine.workers)
         readings = self.readings
         if tiling.staged:
             staged = Staged(self.workspace.staging, tiling, readings.frames.shape, readings.frames.stored.dtype)
@@ -228,7 +285,7 @@ class VolumeRun:
         report(0)
         observer = Observer()
         if plan.is_coupled and isinstance(self.engine, InProcess):
-            observer = Observer(on_step=StepProgress(self.on_progress, plan.solver.max_iterations))
+            observer = Observer(on_step=StepProgress(self.on_progress, plan.expected_steps))
         return solve_slabs(readings, self.scan.slices, missing, plan, self.workspace, self.engine, observer, report)
 
     def _header(self, plan: Plan, manifest: dict[str, Any], done: dict[int, dict[str, Any]]) -> Header:
@@ -252,12 +309,13 @@ class VolumeRun:
     def complete(self, manifest: dict[str, Any]) -> VolumeResult:
         """Solve the missing slices and write the outputs."""
         plan = restore_plan(self.draft.plan, manifest)
-        done = self.workspace.done(plan.grid.size)
+        done = self.workspace.done(self.shape[1:])
         missing = [index for index in range(self.shape[0]) if index not in done]
+        estimate = self.estimate
         causes = self._solve(plan, Tiling(**manifest["tiling"]), missing)
         self.workspace.require_owned()
         self._require_unchanged_input(manifest)
-        done = self.workspace.done(plan.grid.size)
+        done = self.workspace.done(self.shape[1:])
         failed = {index: causes.get(index, "it was not written") for index in missing if index not in done}
         if failed:
             self.workspace.commit(manifest | {"failed": list(failed)})
@@ -273,4 +331,4 @@ class VolumeRun:
             export.remove_incomplete(self.outputs)
             self.workspace.clear()
         seconds = time.perf_counter() - self.started
-        return VolumeResult(outputs, len(missing) - len(failed), failed, seconds, header.record)
+        return VolumeResult(outputs, len(missing) - len(failed), failed, seconds, header.record, estimate=estimate)

@@ -1,28 +1,22 @@
 """Progress within a slab that is solved at once, which may be the whole volume and take minutes."""
 
-from collections.abc import Callable
-
+from ctrecon.runtime.progress import Progress
 from ctrecon.solvers.stopping import Step
-
-Progress = Callable[[str, int, int], None]  # the stage, how much is done, and of how much
-
-_USUAL_STEPS = 25
 
 
 class StepProgress:
-    """Counts the steps against as many as the slab before took."""
+    """Counts the steps against as many as the slab before took. A slab that takes more rests just short of them."""
 
-    def __init__(self, on_progress: Progress, most: int) -> None:
+    def __init__(self, on_progress: Progress, expected: int, stage: str = "steps in slab {}") -> None:
         self._on_progress = on_progress
-        self._most = most
+        self._stage = stage
         self._slab = 0
-        self._expected = _USUAL_STEPS
-        self._latest = 0
+        self._expected = expected
+        self._latest: int | None = None
 
     def __call__(self, step: Step) -> None:
-        if step.iteration == 0:
+        if self._latest is None or step.iteration <= self._latest:
             self._slab += 1
             self._expected = self._latest or self._expected
         self._latest = step.iteration
-        total = min(max(self._expected, step.iteration * 9 // 8 + 1), self._most)
-        self._on_progress(f"steps in slab {self._slab}", step.iteration, total)
+        self._on_progress(self._stage.format(self._slab), min(step.iteration, self._expected - 1), self._expected)

@@ -17,6 +17,7 @@ def record_plan(plan: Plan) -> dict[str, Any]:
         "choices": choices_record(plan),
         "corrections": record_corrections(plan.preprocessing.corrections),
         "size": plan.grid.size,
+        "slice_shape": plan.region.shape,
         "pixel_size": plan.grid.pixel_size,
         "slab_starts": plan.slab_starts,
     }

@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from itertools import product
+from itertools import count, groupby, product
 from math import ceil, prod
 from pathlib import Path
 from typing import Any
@@ -64,7 +64,7 @@ def digest_tile(tile: Frames, first_view: int, copy: Path | None) -> tuple[str, 
     if copy is not None and not (copy.is_file() and copy.stat().st_size == values.nbytes):
         with whole_file(copy) as scratch:
             scratch.write_bytes(values.data)
-    return hashlib.sha256(values.data).hexdigest(), view_checksums(frames, tile.stored.dtype, first_view)
+    return hashlib.sha256(values.data).hexdigest(), view_checksums(frames, tile.stored.dtype, count(first_view))
 
 
 @dataclass(frozen=True)
@@ -84,16 +84,23 @@ class Staged:
     def _read(self, key: tuple[slice, ...]) -> Array:
         views, count, bins = self.shape
         tiling = self.tiling
+        start, stop, step = key[0].indices(views)
         wanted = range(count)[key[1]]
-        values = np.empty((len(wanted), views, bins), self.dtype)
-        for view, (place, index) in product(range(0, views, tiling.views), enumerate(wanted)):
-            part = values[place, view : view + tiling.views]
-            within = index % tiling.slices
-            with tile_path(self.folder, view, index - within).open("rb", buffering=0) as file:
-                file.seek(within * part.nbytes)
-                if file.readinto(part.data) != part.nbytes:
-                    raise EOFError("its working copy is cut short")
-        return values.transpose(1, 0, 2)[key[0], :, key[2]]
+        values = np.empty((len(wanted), stop - start, bins), self.dtype)
+        line = bins * self.dtype.itemsize
+        for view in range(start - start % tiling.views, stop, tiling.views):
+            held = min(tiling.views, views - view)
+            skipped = max(start - view, 0)
+            parts = values[:, view + skipped - start : view + held - start]
+            for first, places in groupby(
+                range(len(wanted)), lambda place: wanted[place] - wanted[place] % tiling.slices
+            ):
+                with tile_path(self.folder, view, first).open("rb", buffering=0) as file:
+                    for place in places:
+                        file.seek(((wanted[place] - first) * held + skipped) * line)
+                        if file.readinto(parts[place].data) != parts[place].nbytes:
+                            raise EOFError("its working copy is cut short")
+        return values.transpose(1, 0, 2)[::step, :, key[2]]
 
     @contextmanager
     def open(self) -> Iterator[Read]:

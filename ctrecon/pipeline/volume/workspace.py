@@ -1,16 +1,17 @@
 """The folder ``<output>.partial``, which holds a volume until it is whole.
 
 ``manifest.json`` says what is being made. ``slices`` is a Zarr array with one slice a chunk, ``done/<index>.json``
-marks each finished one, ``input`` holds the staged tiles, and ``owner`` names the run that may write. Every file
-appears whole or not at all.
+marks each finished one, ``input`` holds the staged tiles, ``iterates`` the state of blocks that take long, and
+``owner`` names the run that may write. Every file appears whole or not at all.
 
 Version 2 adds the owner, the corrections, the failed slices, a checksum of each slice's input, and a cone's slabs.
-Version 3 keeps the options in a message as data.
+Version 3 keeps the options in a message as data, and adds the iterates and the shape of a region of interest.
 """
 
 import json
+import math
 import secrets
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -21,12 +22,14 @@ from ctrecon.model.errors import InputError, refusal
 from ctrecon.model.messages import as_records, from_record
 from ctrecon.pipeline.slab_jobs import SliceSource
 from ctrecon.pipeline.solving import Solved
+from ctrecon.pipeline.volume.iterates import IterateFile
 from ctrecon.pipeline.volume.zarr_slices import chunk_path, create_array, read_slices, write_slice
 from ctrecon.runtime.files import SCRATCH_NAMES, remove, write_text
+from ctrecon.solvers.driver import Keeper
 
 FORMAT = "ctrecon-resume"
 VERSION = 3
-_OWN_NAMES = ("manifest.json", "owner", "slices", "done", "input", "export", "replaced")
+_OWN_NAMES = ("manifest.json", "owner", "slices", "done", "iterates", "input", "export", "replaced")
 
 
 @dataclass(frozen=True)
@@ -113,7 +116,7 @@ class Workspace:
 
     def keep(self, index: int, solved: Solved, source: SliceSource) -> None:
         figures = {name: getattr(solved, name) for name in ("iterations", "stop", "residual", "noise", "warnings")}
-        figures |= asdict(source)
+        figures |= asdict(source) | ({"residual": None} if math.isnan(solved.residual) else {})
         self.require_owned()
         write_slice(self.array_folder, index, solved.image)
         write_text(self.folder / "done" / f"{index}.json", json.dumps(as_records(figures)))
@@ -122,12 +125,20 @@ class Workspace:
         for index in indices:
             (self.folder / "done" / f"{index}.json").unlink(missing_ok=True)
 
-    def done(self, size: int) -> dict[int, dict[str, Any]]:
+    def keeper(self, name: str) -> Keeper:
+        return IterateFile(self.folder / "iterates" / f"{name}.npz")
+
+    def holds_work(self, manifest: dict[str, Any]) -> bool:
+        return bool(
+            self.done(manifest.get("slice_shape", [manifest["size"]] * 2)) or any(self.folder.glob("iterates/*.npz"))
+        )
+
+    def done(self, shape: Sequence[int]) -> dict[int, dict[str, Any]]:
         """The figures of the finished slices. After a power cut a mark may outlive its slice, so both are checked."""
         finished = {}
         for mark in (self.folder / "done").glob("*.json"):
             try:
-                if chunk_path(self.array_folder, int(mark.stem)).stat().st_size == 4 * size**2:
+                if chunk_path(self.array_folder, int(mark.stem)).stat().st_size == 4 * math.prod(shape):
                     finished[int(mark.stem)] = json.loads(mark.read_text(encoding="utf-8"), object_hook=from_record)
             except (FileNotFoundError, ValueError):
                 continue
