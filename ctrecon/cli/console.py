@@ -70,7 +70,9 @@ class _Log:
 
     def update(self, stage: str, done: int, total: int | None) -> None:
         now = time.monotonic()
-        since, before = self._firsts.setdefault(stage, (now, done))
+        if not done or stage not in self._firsts:
+            self._firsts[stage] = now, done
+        since, before = self._firsts[stage]
         line = f"{stage}: {done} of {total}"
         if total and before < done < total:
             line += f", about {format_seconds((now - since) * (total - done) / (done - before))} remaining"

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import Any, Self
 
 import numpy as np
@@ -39,9 +40,8 @@ _SLIGHT_LONE = 5e-3  # likewise
 _SHORT_ARC = 150.0  # degrees
 _AS_THE_WORST = 2.0  # what a row must show beyond those limits, if it was picked for being the worst
 _NEAR_THE_AXIS = 10  # bins
-_SUSPECT = 2.0, 6.0  # deviations of the noise: of a row's typical stripe, and of its strongest
-_SCREENED_RAYS = 1 << 23
-_FEWEST_SCREENED_VIEWS = 6
+_SCREENED_VIEWS = 12
+_SCREENED_ROWS = 16
 _PIXELS_AT_ONCE = 1 << 15
 
 
@@ -53,26 +53,22 @@ def _least_size(inspection: Inspection) -> float:
     return max(min(_HARMFUL, visible) * inspection.sample.noise, _SLIGHT * inspection.sample.height)
 
 
-def _suspect_rows(inspection: Inspection) -> list[tuple[int, Array]]:
-    """Of the whole detector, those that look worst in some whole frames; with their sinograms."""
-    scan = inspection.scan
-    _, rows, bins = scan.detector.frames.shape
-    if not inspection.has_pictures or len(scan.slices) < rows:
-        return []
+def _is_plain_fault(size: float, noise: float, lone_from_the_axis: Array, inspection: Inspection) -> bool:
+    """For a row that was picked as the worst of many. It may hold the tip of a small object near the axis."""
+    is_striped = size > _AS_THE_WORST * max(_SIGNIFICANT * noise, _least_size(inspection))
+    return is_striped or bool((np.abs(lone_from_the_axis) > _NEAR_THE_AXIS).any())
+
+
+def _sector_frames(inspection: Inspection) -> Array:
+    """For each third of the views, the mean of a few whole frames."""
     views = inspection.judge.views_by_angle
-    count = min(max(_SCREENED_RAYS // (rows * bins), _FEWEST_SCREENED_VIEWS), len(views))
-    sectors = np.array_split(views[np.arange(count) * len(views) // count], 3)
-    sums = [
-        sum(part.sum(axis=0) for part in pictures_in_parts(inspection.pictures, own, rows * bins)) for own in sectors
-    ]
-    scores = stripe_scores(np.stack([total / len(own) for total, own in zip(sums, sectors, strict=True)]))
-    worst = {
-        int(row)
-        for score, limit in zip(scores, _SUSPECT, strict=True)
-        for row in np.argsort(-score)[:2]
-        if score[row] > limit
-    }
-    return inspection.sample_of(sorted(worst)).rows_by_contrast if worst else []
+    _, rows, bins = inspection.scan.detector.frames.shape
+    count = min(_SCREENED_VIEWS, len(views))
+    means = []
+    for sector in np.array_split(views[np.arange(count) * len(views) // count], 3):
+        parts = pictures_in_parts(inspection.pictures, sector, rows * bins)
+        means.append(sum(part.sum(axis=0) for part in parts) / len(sector))
+    return np.stack(means)
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,14 +122,17 @@ class Rings(Correction):
     def _by_angle(self, sinogram: Array) -> Array:
         return sinogram[self.order] if self.order else sinogram
 
+    def _leeway_in(self, row: int) -> int:
+        return self.leeway + int(0.02 * abs(row - self.middle_row))  # the axis may lean
+
     def _lone(self, stretches: Array, profiles: Array, row: int, center: float) -> tuple[Array, Array]:
         """The offsets of lone columns, and the indices of erratic ones."""
-        leeway = self.leeway + int(0.02 * abs(row - self.middle_row))  # the axis may lean
+        leeway = self._leeway_in(row)
         offsets = lone_stripes(profiles, center, leeway, self.least_lone)
         return offsets, erratic_columns(stretches - offsets, center, leeway, self.least_lone)
 
     def _measured(self, rows: Sequence[tuple[int, Array]], center: float) -> tuple[float, float, Array, int]:
-        """The stripes' size and the noise of that estimate; the columns that stand out, and the count of erratic ones."""
+        """The stripes' size and that estimate's noise; the columns that stand out, and how many are erratic."""
         sizes = []
         lone: list[int] = []
         erratic_count = 0
@@ -146,6 +145,21 @@ class Rings(Correction):
             erratic_count += erratic.size
         size, noise = np.median(sizes, axis=0).tolist()
         return size, noise, np.array(lone), erratic_count
+
+    def _suspect_rows(self, inspection: Inspection) -> list[tuple[int, Array]]:
+        """Of the whole detector, those that look faulty in a few whole frames; with their sinograms."""
+        if not inspection.has_pictures or len(inspection.scan.slices) < len(inspection.scan.detector.rows):
+            return []
+        center = inspection.judge.lit_plane.center
+        sectors = _sector_frames(inspection)
+
+        def looks_faulty(row: int) -> bool:
+            lone = lone_stripes(sectors[:, row], center, self._leeway_in(row), self.least_lone)
+            return _is_plain_fault(*stripe_size(sectors[:, row], center), np.flatnonzero(lone) - center, inspection)
+
+        worst_first = (np.argsort(-score)[:_SCREENED_ROWS].tolist() for score in stripe_scores(sectors))
+        suspects = {row for rows in worst_first for row in islice(filter(looks_faulty, rows), 2)}
+        return inspection.sample_of(sorted(suspects)).rows_by_contrast if suspects else []
 
     @classmethod
     def find(cls, inspection: Inspection) -> Finding[Self] | None:
@@ -162,11 +176,9 @@ class Rings(Correction):
 
         size, noise, lone, erratic = blank._measured(inspection.sample.searched_rows, center)
         if not (option or lone.size or erratic or size > max(_SIGNIFICANT * noise, _least_size(inspection))):
-            # Of all rows, the worst may be the tip of a small object near the axis. So these must show more.
-            for row in _suspect_rows(inspection):
+            for row in blank._suspect_rows(inspection):
                 size, noise, lone, erratic = blank._measured([row], center)
-                is_off_the_axis = np.abs(lone - center) > _NEAR_THE_AXIS
-                if is_off_the_axis.any() or size > _AS_THE_WORST * max(_SIGNIFICANT * noise, _least_size(inspection)):
+                if _is_plain_fault(size, noise, lone - center, inspection):
                     break
             else:
                 return None

@@ -12,6 +12,7 @@ _WIDTHS = 1, 2, 4, 8  # of the bands, in bins. Broader stripes leave little in a
 _SECTORS = 3
 _BY_CHANCE = 5.0  # times the stripes' mean power: what exceeds that is the object's
 _BROADER_THAN_WHITE = 2.0  # the most power that a band's stripes may have, over that of white ones
+_SPIKE = 4.5  # deviations of the other columns
 _SECTORS_SHARE = 0.5  # of their disagreement is left in the trimmed mean
 
 
@@ -75,5 +76,5 @@ def stripe_scores(means: Array) -> tuple[Array, Array]:
 def rows_with_spikes(means: Array, least: float) -> Array:
     """The places of those in which, for some stretches, a column stands out by ``least`` and beyond the others."""
     bends = np.abs(np.diff(means, 2)) / 2
-    is_spike = bends > np.maximum(0.4 * least, 3 * _row_medians(bends[0]) / MEDIAN_MAGNITUDE)
+    is_spike = bends > np.maximum(0.4 * least, _SPIKE * _row_medians(bends[0]) / MEDIAN_MAGNITUDE)
     return np.flatnonzero((is_spike.sum(axis=0, dtype=np.uint8) >= 3).any(axis=-1))

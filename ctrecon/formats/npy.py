@@ -50,8 +50,12 @@ class NpyArray:
         for target, plane in zip(result, wanted[0], strict=True):
             for first in range(0, len(wanted[1]), run):
                 file.seek(self.offset + (plane * rows + wanted[1][first]) * columns * self.dtype.itemsize)
-                values = np.frombuffer(file.read(run * columns * self.dtype.itemsize), self.dtype)
-                target[first : first + run] = values.reshape(run, columns)[:, key[2]]
+                lines = target[first : first + run]
+                values = lines if len(wanted[2]) == columns else np.empty((run, columns), self.dtype)
+                if file.readinto(values.reshape(-1).view(np.uint8)) != values.nbytes:  # type: ignore[attr-defined]
+                    raise EOFError("the samples end early")
+                if values is not lines:
+                    lines[...] = values[:, key[2]]
         return result.reshape(result.shape[padding:])
 
 

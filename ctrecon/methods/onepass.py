@@ -9,17 +9,22 @@ import numpy as np
 from ctrecon.estimates.image_noise import noise_powers, noise_spectrum
 from ctrecon.methods.conditions import Conditions
 from ctrecon.methods.direct import DirectMethod, Halves, fbp_blur
-from ctrecon.methods.log_search import search_log_scale
+from ctrecon.methods.log_search import Best, search_log_scale
 from ctrecon.methods.method import Tuning
 from ctrecon.model.arrays import Array
+from ctrecon.model.coupling import Coupling
 from ctrecon.model.findings import Finding
 from ctrecon.model.messages import Setting
 from ctrecon.runtime.arrays import norm, peak
+from ctrecon.runtime.progress import counter
+from ctrecon.runtime.threads import for_each
 from ctrecon.solvers.image_tv import HALO, ImageTv, cosine_transform
 
 _USUAL_WEIGHT = 0.35  # times the image's noise
 _EXPONENTS = -3, 3
-_BLUR = 3.5  # the power of a sinc. Interpolation and a ray's width make most of it
+_BLURS = 2, 3, 4  # powers of a sinc: from interpolation alone, to that with a wide ray and a soft detector
+_LEAST_BLUR = 2.5
+_MORE_BLUR = 1.0  # the score sees the image only through the blur, and underrates it by so much
 _FAINTEST_NOISE = 1e-5  # of the image's peak
 
 
@@ -35,15 +40,35 @@ class OnePass(DirectMethod):
     image_noise: float = 0.0  # the deviation in FBP's image
     noise_powers: Sequence[float] = ()
     noise_correlation: float = 0.0  # of neighbouring slices
+    image_blur: float = _BLURS[1]
     image_weight: float = _USUAL_WEIGHT
 
     @property
     def label(self) -> str:
         return "onepass" if self.strength == 1 else f"onepass x{self.strength:g}"
 
-    def _denoiser(self, conditions: Conditions, weight: float) -> ImageTv:
+    def _denoiser(self, conditions: Conditions) -> ImageTv:
         spectrum = noise_spectrum(self.noise_powers, self.noise_correlation)
-        return ImageTv(fbp_blur(conditions, _BLUR), spectrum, self.image_noise, weight, 1 / conditions.slice_spacing)
+        weight = self.strength * self.image_weight
+        return ImageTv(
+            fbp_blur(conditions, self.image_blur), spectrum, self.image_noise, weight, 1 / conditions.slice_spacing
+        )
+
+    def _best_weights(self, halves: Halves, conditions: Conditions) -> list[Best]:
+        """For each blur: the factor on the usual weight with which one image predicts the other best."""
+        given, unseen = halves.split()
+        unseen = cosine_transform(unseen)
+        bests: dict[float, Best] = {}
+
+        def search(blur: float) -> None:
+            def score(exponent: int, beside: int | None) -> float:
+                trial = replace(self, strength=2.0**exponent, image_blur=blur, image_weight=_USUAL_WEIGHT)
+                return norm((trial._denoiser(conditions).predicted(given) - unseen) / self.image_noise)
+
+            bests[blur] = search_log_scale(score, *_EXPONENTS)
+
+        for_each(search, _BLURS)
+        return [bests[blur] for blur in _BLURS]
 
     def tune_on(self, halves: Halves, conditions: Conditions) -> Finding[Tuning]:
         largest = peak(halves.mean)
@@ -52,21 +77,17 @@ class OnePass(DirectMethod):
             return Finding({}, "The even and the odd views give one image, so there is no noise to remove")
         powers, correlation = noise_powers(halves.noise)
         measured: dict[str, Any] = {"image_noise": deviation, "noise_powers": powers, "noise_correlation": correlation}
-        trial = replace(self, **measured)
-        given, unseen = halves.split()
-        unseen = cosine_transform(unseen)
+        factors, scores = zip(*replace(self, **measured)._best_weights(halves, conditions), strict=True)
 
-        def score(exponent: int, beside: int | None) -> float:
-            predicted = trial._denoiser(conditions, _USUAL_WEIGHT * 2.0**exponent).predicted(given)
-            return norm((predicted - unseen) / deviation)
-
-        weight = float(f"{_FACTOR * _USUAL_WEIGHT * search_log_scale(score, *_EXPONENTS).factor:.3g}")
-        evidence = f"TV's weight in the image is {weight:g}: with it, a part of the views predicts the rest best"
-        return Finding(measured | {"image_weight": weight}, evidence, Setting("strength"))
+        blurs = np.linspace(_LEAST_BLUR, _BLURS[-1], 16)
+        blur = round(float(blurs[np.polyval(np.polyfit(_BLURS, scores, 2), blurs - _MORE_BLUR).argmin()]), 1)
+        weight = float(f"{_USUAL_WEIGHT * np.interp(blur, _BLURS, factors):.3g}")
+        evidence = f"TV's weight in the image is {weight:g}, by cross-validation between the even and the odd views"
+        return Finding(measured | {"image_blur": blur, "image_weight": weight}, evidence, Setting("strength"))
 
     def refine(self, volume: Array, conditions: Conditions) -> None:
-        if self.image_noise:
-            self._denoiser(conditions, self.strength * self.image_weight).denoise(volume)
-
-
-_FACTOR = 1
+        if not self.image_noise:
+            return
+        is_a_slab = conditions.coupling is Coupling.RAYS
+        advance = counter("denoising rows", volume.shape[1]) if is_a_slab else None
+        self._denoiser(conditions).denoise(volume, advance)

@@ -13,7 +13,7 @@ from ctrecon.pipeline.solving import Solved, finished_slice, solve_block, solve_
 from ctrecon.pipeline.streaming import ConeSlab
 from ctrecon.reading.readings import Readings
 from ctrecon.runtime.memory import release_memory
-from ctrecon.runtime.threads import use_threads
+from ctrecon.runtime.threads import for_each, use_threads
 from ctrecon.solvers.driver import Keeper, Observer
 
 Failures = dict[int, str]  # by index in the volume, with the cause
@@ -121,9 +121,12 @@ class SlabJob:
             return self._failures(self.missing, error)
         checksums = self._checksums(running)
         failures: Failures = {}
-        for index in self.missing:
+
+        def keep(index: int) -> None:
             source = SliceSource(slab.bad_rays(index), checksums[index])
-            failures |= self._keep(solved, index, slab.slices.index(index), slab.witness.warnings[:1], source)
+            failures.update(self._keep(solved, index, slab.slices.index(index), slab.witness.warnings[:1], source))
+
+        for_each(keep, list(self.missing))
         return failures
 
     def _solve_slab(self) -> Failures:

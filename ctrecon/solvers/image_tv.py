@@ -20,7 +20,7 @@ HALO = 8  # voxels about a block, beyond which its edges are not felt
 STEPS = 10
 _SIDE = 96  # of a block, with its halo
 _SIDE_OF_A_PICTURE = 256
-_PENALTY = 0.6  # times the weight
+_PENALTY = 0.4  # times the weight
 
 # From frequencies along the axis and across it, in cycles a voxel, to a gain or a power.
 Spectrum = Callable[[Array, Array], Array]
@@ -97,8 +97,8 @@ class ImageTv:
         blur, _, _ = self._gains(block.shape)
         return self._solved(block) * blur * np.float32(self.deviation)
 
-    def denoise(self, volume: Array) -> None:
-        """In place, by overlapping blocks. Two strips of them are held at a time."""
+    def denoise(self, volume: Array, advance: Callable[[int], None] | None = None) -> None:
+        """In place, by overlapping blocks. Two strips of them are held at a time; ``advance`` is told their rows."""
         side = _SIDE if len(volume) > 1 else _SIDE_OF_A_PICTURE
         along, down, across = (_cuts(length, side) for length in volume.shape)
         finished: tuple[slice, Array] | None = None
@@ -115,6 +115,8 @@ class ImageTv:
             if finished:  # its last rows were this strip's halo
                 volume[:, finished[0]] = finished[1]
             finished = rows.own, strip
+            if advance:
+                advance(strip.shape[1])
         if finished:
             volume[:, finished[0]] = finished[1]
 

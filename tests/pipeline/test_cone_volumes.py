@@ -1,4 +1,5 @@
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -53,9 +54,11 @@ def test_a_resumed_run_keeps_its_slabs_whatever_memory_is_free(monkeypatch):
     np.testing.assert_array_equal(np.load("v.npy"), np.load("at-once.npy"))
 
 
-def test_a_job_that_cannot_fit_is_refused_and_names_binning(cli, monkeypatch):
-    allow_memory(monkeypatch, "tv", 0.05)
-    assert "--binning 2" in cli.refuses(f"reconstruct scan.npy --cone {TYPED} --method tv -o v.npy")
+def test_a_job_that_cannot_fit_is_refused_and_names_a_binning_that_does(cli, monkeypatch):
+    allow_memory(monkeypatch, "tv", 0.3)
+    command = f"reconstruct scan.npy --cone {TYPED} --method tv -o v.npy"
+    binning = re.search(r"--binning \d+", cli.refuses(command))[0]
+    cli(f"{command} {binning}")
 
 
 def test_two_workers_share_a_cone():
