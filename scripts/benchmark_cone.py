@@ -140,7 +140,7 @@ def growth() -> None:
 
 def cylinder() -> None:
     scan = read_cylinder(data_folder(), binning=2)
-    errors = errors_on_unused_frames(scan, ["fbp", "sesop", "tv"])
+    errors = errors_on_unused_frames(scan, [{"method": name} for name in ["fbp", "sesop", "tv"]])
     table(["the cylinder from every second frame", "FDK", "p = 1.2", "TV"], [["error on the others", *errors]])
     print("Target: TV below FDK")
 

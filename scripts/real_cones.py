@@ -15,18 +15,18 @@ def read_cylinder(data: Path, **options: Any) -> ctrecon.Scan:
     return ctrecon.read(data / "cone-cylinder", **CYLINDER, **options)
 
 
-def errors_on_unused_frames(scan: ctrecon.Scan, methods: Sequence[str]) -> list[float]:
+def errors_on_unused_frames(scan: ctrecon.Scan, settings: Sequence[dict[str, Any]]) -> list[float]:
     """Of the volumes from every second frame, against the other frames as corrected.
 
-    The outer rows are left out, since their rays leave the volume.
+    A cone's outer rows are left out, since their rays leave the volume.
     """
     clean = ctrecon.preprocess(scan)
-    unused = clean.sinogram[1::2]
+    unused = clean.sinogram[1::2].reshape(-1, *clean.shape[1:])
     projector = ctrecon.projector(clean.geometry.with_views(slice(1, None, 2)), clean.geometry.bins)
-    outer = unused.shape[1] // 6
+    inner = slice(unused.shape[1] // 6, unused.shape[1] - unused.shape[1] // 6)
     errors = []
-    for method in methods:
-        volume = ctrecon.reconstruct(scan, method=method, views="::2").image
+    for options in settings:
+        volume = ctrecon.reconstruct(scan, views="::2", **options).image
         predicted = (projector @ volume.ravel()).reshape(unused.shape)
-        errors.append(error(predicted[:, outer:-outer], unused[:, outer:-outer]))
+        errors.append(error(predicted[:, inner], unused[:, inner]))
     return errors

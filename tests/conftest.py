@@ -95,3 +95,10 @@ class Cli:
 @pytest.fixture
 def cli(capsys):
     return Cli(capsys)
+
+
+@pytest.fixture
+def as_if_large(monkeypatch):
+    """A small scan then takes the way of a large one, a few views at a time."""
+    monkeypatch.setattr("ctrecon.reading.readings.MANY_RAYS", 1000)
+    monkeypatch.setattr("ctrecon.corrections.stream._RAYS_A_PART", 20_000)

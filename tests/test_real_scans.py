@@ -118,7 +118,9 @@ def test_the_cylinder_needs_only_its_distances(data):
 
 
 def test_tv_predicts_the_cylinders_unused_frames_better_than_fdk(data):
-    of_fdk, of_tv = errors_on_unused_frames(read_cylinder(data, binning=7), ["fbp", "tv"])
+    of_fdk, of_tv = errors_on_unused_frames(
+        read_cylinder(data, binning=7), [{"method": name} for name in ["fbp", "tv"]]
+    )
     assert of_tv < 0.9 * of_fdk
 
 
@@ -161,3 +163,10 @@ def test_real_settings_give_their_scanners_voxels(data, name, pattern, numbers, 
     assert recording.stored.shape == (len(numbers), *shape)
     assert recording.bin_width * recording.source_distance / recording.detector_distance == pytest.approx(voxel)
     assert recording.angles[-1] == pytest.approx(last_angle, abs=0.001)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("binning", [3, 4])
+def test_the_cylinders_rings_are_found_at_any_binning(data, binning):
+    result = ctrecon.reconstruct(read_cylinder(data, binning=binning), method="fbp", slices=40)
+    assert "rings" in result.report()["corrections"]

@@ -13,6 +13,8 @@ from ctrecon.runtime.text import format_seconds, json_text, printable
 
 Update = Callable[[str, int, int | None], None]  # the stage, how much is done, and of how much
 
+PREPARING = "preparing"
+_POLLING_SECONDS = 0.25
 _FIRST_LOG_SECONDS = 3.0
 _LOG_SECONDS = 10.0
 
@@ -73,18 +75,21 @@ class _Log:
         if not done or stage not in self._firsts:
             self._firsts[stage] = now, done
         since, before = self._firsts[stage]
-        line = f"{stage}: {done} of {total}"
+        line = f"{stage}: {done} of {total}" if total else stage
         if total and before < done < total:
             line += f", about {format_seconds((now - since) * (total - done) / (done - before))} remaining"
         kept = {name: own for name, own in self._lines.items() if name == "solving" and stage != "writing"}
         self._lines = kept | {stage: line}
 
     def _write_lines(self) -> None:
-        pause = _FIRST_LOG_SECONDS
-        while not self._ended.wait(pause):
-            lines = "; ".join(self._lines.values()) or "preparing"
-            tell(f"[{time.monotonic() - self._started:.0f} s] {lines}")
-            pause = _LOG_SECONDS
+        """Until some stage is named the job may be a small one, so the first line waits longer."""
+        last = 0.0
+        while not self._ended.wait(_POLLING_SECONDS):
+            passed = time.monotonic() - self._started
+            is_first = self._lines and not last
+            if passed - last >= (_FIRST_LOG_SECONDS if is_first else _LOG_SECONDS):
+                last = passed
+                tell(f"[{passed:.0f} s] {'; '.join(self._lines.values()) or PREPARING}")
 
 
 @contextmanager
@@ -100,7 +105,7 @@ def progress() -> Iterator[Update]:
     columns = bars.TextColumn("{task.description}"), bars.BarColumn(), bars.MofNCompleteColumn()
     clocks = bars.TimeElapsedColumn(), bars.TimeRemainingColumn()
     with bars.Progress(*columns, *clocks, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-        tasks = {"preparing": bar.add_task("preparing", total=None)}
+        tasks = {PREPARING: bar.add_task(PREPARING, total=None)}
 
         def update(stage: str, done: int, total: int | None) -> None:
             if stage not in tasks:

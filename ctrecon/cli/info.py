@@ -4,7 +4,7 @@ import time
 from pathlib import Path
 from typing import Annotated, Any
 
-from ctrecon.cli.console import present, progress
+from ctrecon.cli.console import PREPARING, present, progress
 from ctrecon.cli.options import AsJson, ScanPath, output_option, with_shared
 from ctrecon.model.messages import as_flags
 from ctrecon.output.files import FIGURE_SUFFIXES, check_outputs
@@ -65,7 +65,9 @@ def command(
     with within_limits(request):
         opened = scan_from_path(scan, request.scan, correct=request.preparation.corrections)
     check_outputs(outputs, FIGURE_SUFFIXES, [*opened.inputs.files, *named_files(request.solver.support)])
-    with progress():
+    with progress() as update:
+        if opened.is_large:
+            update(PREPARING, 0, None)
         draft, report = forecast(opened, request, [Path("volume.tif")] if len(opened.slices) > 1 else None)
     if output:
         from ctrecon.output.plots import plot_sinogram

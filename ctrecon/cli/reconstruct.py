@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ctrecon.cli.console import Update, present, progress, tell
+from ctrecon.cli.console import PREPARING, Update, present, progress, tell
 from ctrecon.cli.info import plan_summary
 from ctrecon.cli.options import EVERYDAY, VOLUMES, AsJson, ScanPath, Truth, output_option, with_shared
 from ctrecon.model.errors import InputError
@@ -192,6 +192,8 @@ def command(
     with progress() as update:
         with within_limits(request):
             opened = scan_from_path(scan, request.scan, correct=request.preparation.corrections)
+        if opened.is_large:
+            update(PREPARING, 0, None)
         stem = _default_stem(opened, request)
         outputs = output or [Path(f"{stem}.png"), Path(f"{stem}.tif")]
         is_a_volume = opened.shape[1] > 1 or any(suffix(path) == ".zarr" for path in outputs)

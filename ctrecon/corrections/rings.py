@@ -11,7 +11,9 @@ from ctrecon.calibration.coarse_frames import pictures_in_parts
 from ctrecon.corrections.correction import Correction
 from ctrecon.corrections.inspection import Inspection
 from ctrecon.corrections.remedy import Remedy, TrialImage
+from ctrecon.corrections.shadows import Shadows
 from ctrecon.estimates.fixed_pattern import fine_stripes, rows_with_spikes, stripe_scores
+from ctrecon.estimates.sample import Sample
 from ctrecon.estimates.stripes import (
     STRETCHES,
     between_neighbours,
@@ -24,7 +26,9 @@ from ctrecon.estimates.stripes import (
 )
 from ctrecon.model.angles import covered_arc, order_by_angle
 from ctrecon.model.arrays import Array
+from ctrecon.model.field import Fields
 from ctrecon.model.findings import Finding
+from ctrecon.model.geometry import unbinned_index
 from ctrecon.model.messages import Setting
 from ctrecon.model.projections import Projections
 from ctrecon.runtime.arrays import block_means
@@ -40,22 +44,26 @@ _SLIGHT_LONE = 5e-3  # likewise
 _SHORT_ARC = 150.0  # degrees
 _AS_THE_WORST = 2.0  # what a row must show beyond those limits, if it was picked for being the worst
 _NEAR_THE_AXIS = 10  # bins
+_UNBINNED_ROWS = 2
 _SCREENED_VIEWS = 12
 _SCREENED_ROWS = 16
 _PIXELS_AT_ONCE = 1 << 15
 
 
-def _least_size(inspection: Inspection) -> float:
+def _least_size(sample: Sample, fields: Fields) -> float:
     """Many views average the noise away, and then even faint stripes show."""
-    flat = inspection.scan.detector.fields.flat
-    from_the_flats = flat.count**-0.5 if flat and flat.count else 0.0
-    visible = max(_VISIBLE / len(inspection.sample.mean_sinogram) ** 0.5, _BEYOND_THE_FLATS * from_the_flats)
-    return max(min(_HARMFUL, visible) * inspection.sample.noise, _SLIGHT * inspection.sample.height)
+    from_the_flats = fields.flat.count**-0.5 if fields.flat and fields.flat.count else 0.0
+    visible = max(_VISIBLE / len(sample.mean_sinogram) ** 0.5, _BEYOND_THE_FLATS * from_the_flats)
+    return max(min(_HARMFUL, visible) * sample.noise, _SLIGHT * sample.height)
+
+
+def _is_striped(size: float, noise: float, inspection: Inspection, sample: Sample | None = None) -> bool:
+    return size > max(_SIGNIFICANT * noise, _least_size(sample or inspection.sample, inspection.scan.detector.fields))
 
 
 def _is_plain_fault(size: float, noise: float, lone_from_the_axis: Array, inspection: Inspection) -> bool:
     """For a row that was picked as the worst of many. It may hold the tip of a small object near the axis."""
-    is_striped = size > _AS_THE_WORST * max(_SIGNIFICANT * noise, _least_size(inspection))
+    is_striped = _is_striped(size / _AS_THE_WORST, noise, inspection)
     return is_striped or bool((np.abs(lone_from_the_axis) > _NEAR_THE_AXIS).any())
 
 
@@ -146,6 +154,24 @@ class Rings(Correction):
         size, noise = np.median(sizes, axis=0).tolist()
         return size, noise, np.array(lone), erratic_count
 
+    def _shows_unbinned(self, inspection: Inspection) -> bool:
+        """Binning weakens the stripes, but not the object's own fine detail, which then hides them."""
+        scan = inspection.scan
+        rows = [row for row, _ in inspection.sample.rows_by_contrast[:_UNBINNED_ROWS]]
+        center = unbinned_index(self.center, scan.binning)
+        for readings in scan.unbinned_rows(rows):
+            sample = Sample(readings.loaded(skip_damaged=True).projections(inspection.options.bad_rays))
+            if not sample.can_show_faults:
+                continue
+            fine = replace(self, center=center, least_lone=max(self.least_lone, sample.noise))
+            size, noise, lone, _ = fine._measured(
+                [(round(self.middle_row), sample.values[:, 0])], center - sample.lit.start
+            )
+            is_lone = np.abs(lone + sample.lit.start - center) > _NEAR_THE_AXIS
+            if _is_striped(size, noise, inspection, sample) or (is_lone.any() and not inspection.has_found(Shadows)):
+                return True
+        return False
+
     def _suspect_rows(self, inspection: Inspection) -> list[tuple[int, Array]]:
         """Of the whole detector, those that look faulty in a few whole frames; with their sinograms."""
         if not inspection.has_pictures or len(inspection.scan.slices) < len(inspection.scan.detector.rows):
@@ -175,7 +201,10 @@ class Rings(Correction):
         center = inspection.judge.lit_plane.center
 
         size, noise, lone, erratic = blank._measured(inspection.sample.searched_rows, center)
-        if not (option or lone.size or erratic or size > max(_SIGNIFICANT * noise, _least_size(inspection))):
+        is_found = option or lone.size or erratic or _is_striped(size, noise, inspection)
+        if not is_found and blank._shows_unbinned(inspection):
+            size = max(blank._measured([row], center)[0] for row in inspection.sample.searched_rows)
+        elif not is_found:
             for row in blank._suspect_rows(inspection):
                 size, noise, lone, erratic = blank._measured([row], center)
                 if _is_plain_fault(size, noise, lone - center, inspection):
@@ -204,7 +233,7 @@ class Rings(Correction):
                 offsets[rows][place] = lone
                 is_erratic[rows][place, erratic] = True
             if self.by_means:
-                offsets[rows] += fine_stripes(stretches)
+                offsets[rows] += fine_stripes(stretches, self.center)
 
         step = max(1, _PIXELS_AT_ONCE // offsets.shape[1])
         for_each(fit, [slice(first, first + step) for first in range(0, len(offsets), step)])

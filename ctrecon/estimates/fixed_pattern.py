@@ -12,6 +12,7 @@ _WIDTHS = 1, 2, 4, 8  # of the bands, in bins. Broader stripes leave little in a
 _SECTORS = 3
 _BY_CHANCE = 5.0  # times the stripes' mean power: what exceeds that is the object's
 _BROADER_THAN_WHITE = 2.0  # the most power that a band's stripes may have, over that of white ones
+_FEWEST_MIRRORED = 16  # bins
 _SPIKE = 4.5  # deviations of the other columns
 _SECTORS_SHARE = 0.5  # of their disagreement is left in the trimmed mean
 
@@ -37,7 +38,22 @@ def _sector_means(means: Array) -> Array:
     return np.stack([sector.mean(axis=0) for sector in np.array_split(means, _SECTORS)])
 
 
-def fine_stripes(means: Array) -> Array:
+def _robust_power(values: Array) -> Array:
+    return (_row_medians(np.abs(values)) / MEDIAN_MAGNITUDE) ** 2
+
+
+def _unmirrored_power(band: Array, center: float) -> Array | float:
+    """That of the stripes, by what differs across the axis. Nothing round about the axis does."""
+    reach = int(min(center, band.shape[-1] - 1 - center))
+    if reach < _FEWEST_MIRRORED:
+        return 0.0
+    twice = round(2 * center)
+    first = max(twice - band.shape[-1] + 1, 0)
+    both_sides = band[..., first : twice - first + 1]
+    return _robust_power(both_sides - both_sides[..., ::-1]) / 2
+
+
+def fine_stripes(means: Array, center: float) -> Array:
     """``(rows, bins)``: Wiener's estimate in each band, from what most stretches show.
 
     The object shows where the sectors disagree, or where a band is far stronger than elsewhere in its row.
@@ -54,10 +70,12 @@ def fine_stripes(means: Array) -> Array:
         rest, sectors, impulse = rest - band, sectors - of_sectors, impulse - of_impulse
         gain = float(np.square(of_impulse).sum())
         disagreement = _blurred(of_sectors.var(axis=0, ddof=1) / _SECTORS, 2 * width + 1)
-        power = (_row_medians(np.abs(band)) / MEDIAN_MAGNITUDE) ** 2
-        power = np.maximum(power - 1.2 * _row_medians(disagreement), 0)
+        by_the_views = 1.2 * _row_medians(disagreement)
+        power = np.maximum(_robust_power(band) - by_the_views, 0)
         white = power / gain if white is None else white
-        power = np.minimum(power, _BROADER_THAN_WHITE * white * gain)
+        power = np.minimum(
+            power, np.maximum(_BROADER_THAN_WHITE * white * gain, _unmirrored_power(band, center) - by_the_views)
+        )
         excess = _blurred(band**2, 1.5 * width + 1) - _BY_CHANCE * power
         stripes += band * power / (power + np.maximum(_SECTORS_SHARE * disagreement, excess) + 1e-30)
     return stripes

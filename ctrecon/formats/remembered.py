@@ -25,6 +25,7 @@ class _Remembered:
         self.shape = stored.shape
         self.dtype = stored.dtype
         self.chunks = stored.chunks
+        self.reads_rows_alone = getattr(stored, "reads_rows_alone", False)
         self._stored = stored
         self._lock = threading.Lock()
         self._is_tried = False

@@ -13,6 +13,7 @@ import numpy as np
 from ctrecon.estimates.noise import aliasing_deviation, ray_deviation
 from ctrecon.formats.binned import block_average
 from ctrecon.methods.conditions import Conditions, Knowledge
+from ctrecon.methods.fbp_blur import variance_along
 from ctrecon.methods.prior_iteration import PriorIteration
 from ctrecon.methods.problem import BlockProblem
 from ctrecon.model.angles import covered_arc
@@ -120,13 +121,12 @@ def _coarse_conditions(conditions: Conditions, coarsening: Coarsening, projectio
 
 
 def _blurred_along(image: Array, problem: BlockProblem) -> Array:
-    """As projecting and FDK together blur it. Each interpolates between rows, except near the central plane."""
+    """As projecting and FDK together blur it."""
     center_row = problem.geometry.center_row
     if center_row is None:
         return image
-    heights = np.abs(np.array(problem.grid.slices) - center_row)[:, None, None]
-    swing = heights * np.hypot(*problem.grid.coordinates()) / problem.geometry.source_radius
-    variance = np.minimum(2 / np.pi * swing * (1 - np.pi / 4 * np.minimum(swing, 0.5)), 1 / 6).astype(np.float32)
+    radii = np.hypot(*problem.grid.coordinates())
+    variance = np.stack([variance_along(problem.geometry, index - center_row, radii) for index in problem.grid.slices])
     return image + variance * np.diff(image, 2, axis=0, prepend=image[:1], append=image[-1:])
 
 

@@ -7,11 +7,11 @@ import numpy as np
 
 from ctrecon.methods.coarse import smooth_part_of
 from ctrecon.methods.conditions import Conditions
+from ctrecon.methods.fbp_blur import blur_evenly
 from ctrecon.methods.method import Method, Tuning
 from ctrecon.methods.problem import BlockProblem
 from ctrecon.model.angles import covered_arc
 from ctrecon.model.arrays import Array
-from ctrecon.model.coupling import Coupling
 from ctrecon.model.errors import refusal
 from ctrecon.model.findings import Finding
 from ctrecon.model.geometry import Geometry
@@ -20,7 +20,6 @@ from ctrecon.model.messages import Message
 from ctrecon.projectors.table import rays_cross_slices
 from ctrecon.projectors.windows import PLAIN
 from ctrecon.solvers.driver import History, Observer, Result
-from ctrecon.solvers.image_tv import Spectrum
 from ctrecon.solvers.stopping import Stop
 
 _ADDED_NOISE = 0.5
@@ -43,15 +42,6 @@ class Halves:
         After Pang, Zheng, Quan and Ji, Recorrupted-to-Recorrupted, CVPR 2021.
         """
         return self.mean + _ADDED_NOISE * self.noise, self.mean - self.noise / _ADDED_NOISE
-
-
-def fbp_blur(conditions: Conditions, power: float) -> Spectrum:
-    """A sinc to that power, of the rays' spacing. Beyond the Nyquist limit it is levelled off."""
-    ray_spacing = conditions.geometry.ray_spacing / conditions.grid.pixel_size
-    power_along = power if conditions.coupling is Coupling.RAYS else 0
-    return lambda along, radial: (
-        np.sinc(along) ** power_along * np.sinc(np.minimum(radial * ray_spacing, 0.55)) ** power
-    )
 
 
 def alternate_views(geometry: Geometry) -> tuple[Array, Array]:
@@ -106,7 +96,7 @@ class DirectMethod(Method):
         conditions = problem.conditions
         needed = problem.grid.whole if conditions.region is None else conditions.region.widened(self.halo)
         needed = needed.within(problem.grid.whole)
-        volume = first_image(problem, needed, self.window, self.adds_the_smooth_part)
+        volume = first_image(problem, needed, self)
         if self.halo:
             self.refine(needed.cut_from(volume, problem.grid.whole), conditions)
             volume *= problem.grid.disc(problem.geometry.field_radius)
@@ -117,15 +107,17 @@ class DirectMethod(Method):
         return Result(x, 0, Stop.DIRECT, history)
 
 
-def first_image(problem: BlockProblem, region: Region, window: str, with_the_smooth_part: bool) -> Array:
+def first_image(problem: BlockProblem, region: Region, method: DirectMethod, is_a_trial: bool = False) -> Array:
     """The block's volume in attenuation units. It is right within the ``region``."""
     conditions = problem.conditions
     rays = problem.target.reshape(problem.projector.data_shape)
-    volume = problem.projector.fbp(rays, conditions.truncated, window, region)
+    volume = problem.projector.fbp(rays, conditions.truncated, method.window, region)
     volume *= problem.image_unit
-    if with_the_smooth_part:
+    within = region.cut_from(volume, problem.grid.whole)
+    if method.halo:
+        blur_evenly(within, conditions.grid.slices, conditions, region)
+    if method.adds_the_smooth_part and not is_a_trial:
         part = smooth_part_of(conditions, problem.projections)
-        within = region.cut_from(volume, problem.grid.whole)
         part.add_to(within, conditions.grid.slices, conditions.grid, region, conditions.geometry.field_radius)
     return volume
 

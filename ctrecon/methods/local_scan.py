@@ -10,7 +10,8 @@ from dataclasses import replace
 import numpy as np
 
 from ctrecon.methods.conditions import Conditions
-from ctrecon.methods.direct import Halves, fbp_blur
+from ctrecon.methods.direct import Halves
+from ctrecon.methods.fbp_blur import fbp_blur
 from ctrecon.methods.holdout import held_out_views
 from ctrecon.methods.support import support_of
 from ctrecon.model.angles import even_angles
@@ -23,7 +24,7 @@ from ctrecon.solvers.image_tv import cosine_transform, frequencies
 
 _MARGIN = 10  # pixels about the region, over which its border is felt
 _VIEWS_A_PIXEL = 1.4  # of the side, in half a turn
-_BLUR = 3.0  # the power of a sinc
+_BLUR = 2.5  # the power of a sinc
 
 
 def local_region(region: Region) -> Region:

@@ -28,7 +28,6 @@ from ctrecon.pipeline.preprocessing import NO_USABLE_RAY
 from ctrecon.pipeline.streaming import ConeSlab
 from ctrecon.projectors.reuse import reused_projector
 from ctrecon.projectors.table import make_projector
-from ctrecon.projectors.windows import PLAIN
 from ctrecon.reading.readings import Readings
 
 _MADE_UP = 0.03  # the weight of a gap's filling among coupled rows, since it took its row for a fan
@@ -85,16 +84,16 @@ def local_block(
     return _block(conditions, Projections.unweighted(rays, rows), slices, bad_rays)
 
 
-def first_image_of(block: Block, region: Region, plan: Plan, with_the_smooth_part: bool) -> Array:
+def first_image_of(block: Block, region: Region, plan: Plan, is_a_trial: bool = False) -> Array:
     """Of a region of the plan's grid."""
     problem = BlockProblem(block.conditions, block.projections, reused_projector)
     region = region.shifted(plan.choices.margin)
-    volume = first_image(problem, region.within(problem.grid.whole), PLAIN, with_the_smooth_part)
+    volume = first_image(problem, region.within(problem.grid.whole), plan.direct_method, is_a_trial)
     return region.cut_or_blank(volume, problem.grid.whole)
 
 
 def _made_local(block: Block, plan: Plan) -> Block:
-    rays = local_rays(first_image_of(block, plan.solved_region, plan, True), block.conditions)
+    rays = local_rays(first_image_of(block, plan.solved_region, plan), block.conditions)
     rows = range(block.projections.rows[0], block.projections.rows[-1] + 1)
     local = local_block(plan, block.conditions, rays, rows, block.slices, block.bad_rays)
     return replace(local, warnings={index: block.doubts(index, plan) for index in block.slices})

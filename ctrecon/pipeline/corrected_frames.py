@@ -67,4 +67,5 @@ def corrected_scan(draft: Draft) -> Scan:
         geometry=draft.plan.geometry,
         claims=replace(scan.claims.with_geometry(draft.plan.geometry), hints=Hints()),
         notes=draft.notes,
+        unbinned=None,
     )

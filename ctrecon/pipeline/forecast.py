@@ -31,7 +31,7 @@ def forecast(
     with within_limits(request):
         if strict and outputs:
             check_volume_outputs(outputs, [*scan.inputs.files, *named_files(request.solver.support)])
-        draft = draft_plan(scan, request) if strict else outline_plan(scan, request)
+        draft = (draft_plan if strict else outline_plan)(scan.remembered(), request)
         if outputs is None:
             estimate = estimate_in_memory(draft, started)
             quicker = quicker_ways(estimate, draft)

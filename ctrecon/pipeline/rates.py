@@ -14,13 +14,13 @@ from ctrecon.model.cone_beam import ConeBeam
 from ctrecon.model.errors import InputError
 from ctrecon.projectors.table import make_projector
 from ctrecon.projectors.windows import PLAIN
-from ctrecon.reading.readings import MANY_RAYS
 from ctrecon.runtime.fft import irfft, rfft
 from ctrecon.runtime.threads import for_each, use_threads
 
 _REPEATS = 3
 _FFT_SHAPE = 48, 1024
 _FRAMES_TO_READ = 3
+_WORTH_TIMING = 1 << 22  # rays
 
 
 def _best_seconds(work: Callable[[], object]) -> float:
@@ -73,7 +73,7 @@ def cone_pair(threads: int) -> float:
 
 def reading(frames: Frames) -> float:
     """For one ray, on one thread. A small scan's does not matter."""
-    if math.prod(frames.shape) <= MANY_RAYS:
+    if math.prod(frames.shape) <= _WORTH_TIMING:
         return 0.0
     views, rows, _ = frames.shape
     if frames.come_by_view:

@@ -19,6 +19,8 @@ from ctrecon.simulate.truth import truth_image
 
 _RAYS_OF_A_QUICK_SLICE = 1 << 19
 _MOST_OF_THE_SIDE = 0.7
+_FEWEST_VIEWS_A_BIN = 1.0  # in a full turn: with fewer, what lies outside leaves streaks in the region
+_AFFORDABLE = 1 << 33  # voxels times views: a minute or two
 _HARMLESS_GAP = 5.0  # degrees
 
 
@@ -30,7 +32,10 @@ def solves_locally(plan: Plan) -> Finding[bool]:
         return Finding(False)
     is_cheap = not plan.is_large and geometry.views * geometry.bins < _RAYS_OF_A_QUICK_SLICE
     _, missing = missing_arc(geometry)
+    has_few_views = geometry.views * 360 / geometry.period < _FEWEST_VIEWS_A_BIN * geometry.bins
+    is_affordable = geometry.views * geometry.rows * plan.solve_grid.size**2 < _AFFORDABLE
     reasons = {
+        "the views are few": has_few_views and is_affordable,
         "the scan is small": is_cheap or (plan.coupling is Coupling.RAYS and not plan.is_large),
         "it is most of the image": len(local_region(plan.region).rows) > _MOST_OF_THE_SIDE * plan.solve_grid.size,
         "the views leave a gap": missing > _HARMLESS_GAP,

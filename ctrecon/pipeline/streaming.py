@@ -13,6 +13,7 @@ from ctrecon.estimates.bad_rays import bridge_lines
 from ctrecon.estimates.noise import signal_rms
 from ctrecon.methods.coarse import Coarsening, smooth_part
 from ctrecon.methods.direct import Halves, alternate_views
+from ctrecon.methods.fbp_blur import blur_evenly
 from ctrecon.methods.support import outline_support, support_of
 from ctrecon.model.arrays import Array
 from ctrecon.model.errors import InputError
@@ -134,7 +135,10 @@ class ConeSlab:
             advance(len(batch))
         if not self.witness.has_usable_rays:
             raise InputError(NO_USABLE_RAY)
-        return total.volume()
+        volume = total.volume()
+        if plan.direct_method.halo:
+            blur_evenly(volume, grid.slices, self.conditions, region.shifted(plan.choices.margin))
+        return volume
 
     def _with_smooth_part(self, volume: Array, region: Region) -> Array:
         plan = self._plan

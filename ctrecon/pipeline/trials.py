@@ -75,7 +75,7 @@ def trial_halves(draft: Draft, region: Region) -> tuple[Halves, Conditions]:
         half = replace(
             block, conditions=block.conditions.with_views(views), projections=block.projections.with_views(views)
         )
-        volume = first_image_of(half, region, plan, with_the_smooth_part=False)
+        volume = first_image_of(half, region, plan, is_a_trial=True)
         is_all_seen = plan.coupling is not Coupling.RAYS
         return volume if is_all_seen else volume[block.place(block.slices[0]) : block.place(block.slices[-1]) + 1]
 

@@ -31,6 +31,7 @@ def binned_scan(scan: Scan, factor: int) -> Scan:
         scan,
         detector=detector,
         slices=detector.rows,
+        unbinned=scan.detector,
         geometry=scan.geometry.binned(factor),
         pixels=replace(scan.pixels, height=scan.pixels.height * down, binning=factor),
         object_rows=block_average(scan.object_rows[:, None], down, 1)[:, 0],

@@ -1,5 +1,6 @@
 """A scan whose layout, values and geometry are known, with its measurements still on disk."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from ctrecon.estimates.grey import thumbnail
@@ -58,6 +59,7 @@ class Scan:
     claims: Claims = field(default_factory=Claims)
     inputs: Inputs = field(default_factory=Inputs)
     notes: Notes = field(default_factory=Notes)
+    unbinned: Readings | None = None  # the detector before any binning, with all the file's views
 
     def __repr__(self) -> str:
         views, slices, bins = self.shape
@@ -141,6 +143,14 @@ class Scan:
     def whole(self) -> "Scan":
         """With every row of the detector chosen."""
         return replace(self, slices=self.detector.rows)
+
+    def unbinned_rows(self, rows: Sequence[int]) -> list[Readings]:
+        """One of the file's own rows within each of these; none if the scan is not binned."""
+        if self.unbinned is None:
+            return []
+        fine = replace(self.unbinned, frames=replace(self.unbinned.frames, views=self.detector.frames.views))
+        down = len(fine.rows) // len(self.detector.rows)
+        return [fine.select(slice(row * down, row * down + 1)) for row in rows]
 
     def sample(self) -> Readings:
         """A few slices that hold the object, in memory. In a stack, a damaged one does not stop the others."""

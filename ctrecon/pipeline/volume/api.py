@@ -59,7 +59,9 @@ def rehearsal(
 ) -> Iterator[VolumeRun]:
     """A run to ask for its cost. It writes nothing."""
     with _engine(draft, scheduler, workers) as engine:
-        yield VolumeRun(draft, outputs, Workspace.beside(_volumes_among(outputs)[0]), engine, _ignore_progress, started)
+        yield VolumeRun(
+            draft.scan, draft, outputs, Workspace.beside(_volumes_among(outputs)[0]), engine, _ignore_progress, started
+        )
 
 
 def _volumes_among(outputs: list[Path]) -> list[Path]:
@@ -156,14 +158,14 @@ def write_volume(
         as_begun = request
         if begun:
             as_begun = request_as_begun(request, begun["identity"], workspace.folder if earlier else volumes[0])
-        draft = draft_plan(scan, as_begun)
+        draft = draft_plan(scan.remembered(), as_begun)
         engine = held.enter_context(_engine(draft, scheduler, workers))
-        run = VolumeRun(draft, outputs, workspace, engine, on_progress or _ignore_progress, started)
+        run = VolumeRun(scan, draft, outputs, workspace, engine, on_progress or _ignore_progress, started)
         with _naming_causes(run):
             result = _resumed(run, volumes[0], earlier, record) if begun else None
             if result is None:
                 if as_begun is not request:
-                    run = replace(run, draft=draft_plan(scan, request))
+                    run = replace(run, draft=draft_plan(draft.scan, request))
                 result = run.complete(run.start_afresh())
     return result
 

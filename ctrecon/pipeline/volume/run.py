@@ -58,16 +58,13 @@ def _begun_earlier(kept: int, count: int) -> Message:
 
 @dataclass(frozen=True, eq=False)
 class VolumeRun:
+    scan: Scan  # read from its files each time, where the draft's may be remembered
     draft: Draft
     outputs: list[Path]
     workspace: Workspace
     engine: Engine
     on_progress: Progress
     started: float
-
-    @property
-    def scan(self) -> Scan:
-        return self.draft.scan
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -267,7 +264,7 @@ class VolumeRun:
 
     def _solve(self, plan: Plan, tiling: Tiling, missing: list[int]) -> Failures:
         if missing:
-            plan = with_smooth_part(plan, self.scan.detector, self.scan.slices)
+            plan = with_smooth_part(plan, self.draft.scan.detector, self.scan.slices)
             release_memory()
         if plan.streams and plan.is_direct and missing:  # their slices do not depend on the cuts
             plan = with_slabs_of(missing, plan, self.scan.slices, self.engine.memory(), self.engine.workers)
