@@ -50,7 +50,8 @@ class Run:
 def run(scan: Path, options: str, release: bool = False) -> Run:
     """A whole command, which writes `OUTPUT`."""
     remove(OUTPUT)
-    command = [sys.executable, "-m", "ctrecon", "reconstruct", scan, *options.split(), "-o", OUTPUT, "--json"]
+    command = [sys.executable, "-m", "ctrecon", "reconstruct", scan, *options.split(), "--json"]
+    command += [] if " -o " in options else ["-o", OUTPUT]
     folder = os.environ["CTRECON_RELEASE"] if release else SCRATCH
     started = time.perf_counter()
     peak = 0
@@ -129,9 +130,9 @@ def full_size() -> None:
 
     slabs = [f"--method fdk --memory 8GB --slices {rows}" for rows in ("1864:1992", "936:1064")]
     slabs += [f"--method onepass --memory 8GB --slices {rows}" for rows in ("1800:1880", "960:1040")]
-    table(["2000^3, 3142 views", *COSTS], map(row, [*slabs, "--method fdk --memory 2GB --slices 1999"]))
+    table(["2000^3, 3142 views", *COSTS], map(row, ["--method fdk --memory 2GB --slices 1999", *slabs]))
     for method in "fdk", "onepass":
-        estimate = run_cone(scan, f"--method {method} --memory 8GB --dry-run").report["estimate"]
+        estimate = run_cone(scan, f"--method {method} --memory 8GB --dry-run -o v.zarr").report["estimate"]
         print(f"The whole volume by {method} is accepted: {estimate}")
 
 

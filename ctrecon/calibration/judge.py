@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -76,7 +76,8 @@ class Judge:
         smears = geometry.elevations(rows) * geometry.field_radius / geometry.source_radius
         unit = peak(self.sample.values) or 1.0
         contrasts = np.array([np.var(sinogram / unit) for sinogram in sinograms]) + 1e-300
-        return np.average(sinograms, axis=0, weights=contrasts / contrasts.max() / (1 + (2 * smears) ** 2))
+        weights = contrasts / contrasts.max() / (1 + (2 * smears) ** 2)
+        return reduce(np.add, map(np.multiply, sinograms, weights)) / weights.sum()
 
     @cached_property
     def coarse_row(self) -> CoarseFit:

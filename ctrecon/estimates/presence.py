@@ -10,6 +10,8 @@ from ctrecon.model.arrays import Array
 from ctrecon.runtime.arrays import MEDIAN_MAGNITUDE, block_means, peak, robust_deviation
 
 SAMPLE_ROWS = 8
+_FEWEST_SAMPLE_ROWS = 4
+_SAMPLE_RAYS = 1 << 25
 
 _BLOCKS = 24  # across the detector
 _SECTORS = 12  # of the views
@@ -78,7 +80,12 @@ def evenly_spread(count: int, most: int = SAMPLE_ROWS) -> slice:
     return slice((count - 1) % step // 2, None, step)
 
 
-def sampled_rows(weights: Array, through: int | None = None) -> slice:
+def sample_size(rays_a_row: int) -> int:
+    """How many rows a sample has at most. Long sinograms show as much in fewer."""
+    return min(max(_SAMPLE_RAYS // rays_a_row, _FEWEST_SAMPLE_ROWS), SAMPLE_ROWS)
+
+
+def sampled_rows(weights: Array, through: int | None = None, most: int = SAMPLE_ROWS) -> slice:
     """Rows from all over the detector if half of those hold the object; else from where most of it lies.
 
     If they pass the row ``through``, it is one of them.
@@ -87,6 +94,6 @@ def sampled_rows(weights: Array, through: int | None = None) -> slice:
     stop = len(weights)
     if stop > SAMPLE_ROWS and weights.any() and np.mean(weights[evenly_spread(stop)] > 0) < 0.5:
         start, stop = max(runs(weights > 0).tolist(), key=lambda run: weights[run[0] : run[1]].sum())
-    spread = evenly_spread(stop - start)
+    spread = evenly_spread(stop - start, most)
     first = (through - start) % spread.step if through is not None and start <= through < stop else spread.start
     return slice(start + first, stop, spread.step)

@@ -54,13 +54,13 @@ class DirectMethod(Method):
     takes_a_start = False
     usual_steps = 0
     tuning_steps = 0
-    tuning_factor = 1.6
+    tuning_factor = 1.3
     halo: ClassVar[int] = 0  # the voxels on either side that `refine` reads
     adds_the_smooth_part: ClassVar[bool] = False
 
     @property
     def working_arrays(self) -> tuple[float, float]:
-        return 4, 4
+        return 4, 5
 
     @property
     def slice_arrays(self) -> float:

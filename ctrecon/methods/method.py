@@ -64,12 +64,12 @@ class Method(ABC):
     @property
     def slice_arrays(self) -> float:
         """How many images and as many sinograms it holds at once, for a slice alone."""
-        return 16 + 3 * self.kept_directions
+        return 12 + 3 * self.kept_directions
 
     @property
     def working_arrays(self) -> tuple[float, float]:
         """How many volumes, and how many sets of frames, it holds at once in a cone: as measured with weighted rays."""
-        return 10.5 + 2 * self.kept_directions, 24 + 3 * self.kept_directions
+        return 4.5 + 3 * self.kept_directions, 12 + 4 * self.kept_directions
 
     def geometry_doubts(self, geometry: Geometry) -> list[str]:
         """Raises `InputError` if it cannot solve such a scan at all."""

@@ -24,7 +24,7 @@ from ctrecon.solvers.image_tv import HALO, ImageTv, cosine_transform
 _USUAL_WEIGHT = 0.35  # times the image's noise
 _EXPONENTS = -3, 3
 _BLURS = 2, 3, 4  # powers of a sinc: from interpolation alone, to that with a wide ray and a soft detector
-_LEAST_BLUR = 2.5
+_LEAST_BLUR_IN_A_CONE = 2.5
 _MORE_BLUR = 1.0  # the score sees the image only through the blur, and underrates it by so much
 _FAINTEST_NOISE = 1e-5  # of the image's peak
 
@@ -80,7 +80,8 @@ class OnePass(DirectMethod):
         measured: dict[str, Any] = {"image_noise": deviation, "noise_powers": powers, "noise_correlation": correlation}
         factors, scores = zip(*replace(self, **measured)._best_weights(halves, conditions), strict=True)
 
-        blurs = np.linspace(_LEAST_BLUR, _BLURS[-1], 16)
+        least = _LEAST_BLUR_IN_A_CONE if conditions.coupling is Coupling.RAYS else _BLURS[0]
+        blurs = np.arange(least, _BLURS[-1] + 0.05, 0.1)
         blur = round(float(blurs[np.polyval(np.polyfit(_BLURS, scores, 2), blurs - _MORE_BLUR).argmin()]), 1)
         weight = float(f"{_USUAL_WEIGHT * np.interp(blur, _BLURS, factors):.3g}")
         evidence = f"TV's weight in the image is {weight:g}, by cross-validation between the even and the odd views"

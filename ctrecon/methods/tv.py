@@ -41,7 +41,7 @@ class Tv(PriorMethod):
 
     @property
     def working_arrays(self) -> tuple[float, float]:
-        return 4.5, 12.5
+        return 4.7, 13
 
     def solve(self, problem: BlockProblem, observer: Observer) -> Result:
         if not (self.two_level and problem.system.constraints.bound and problem.data_norm):

@@ -32,12 +32,12 @@ _FAN_FACTOR = 2.5
 _SMEARING = 0.35  # for a pixel and a view
 _CONE_STEP_OF_A_RAY = 7.0  # beside its projections
 _CONE_STEP_OF_A_VOXEL = 14.0
-_DENOISING = 130.0  # for a voxel
+_DENOISING = 65.0  # for a voxel
 _DIGESTING = 1.0
 _STAGING = 0.5
 _WRITING = 3.0
-_MERGED_VIEWS = 150  # what they cost, in views that are not merged
-_MERGING = 0.11  # of a view
+_MERGED_VIEWS = 130  # what they cost, in views that are not merged
+_MERGING = 0.075  # of a view
 _LEVELS_A_DOUBLING = 0.035  # of the source's distance: at this height a cone's projection takes twice as long
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ctrecon.corrections.stream import stream_bytes
-from ctrecon.estimates.presence import SAMPLE_ROWS
+from ctrecon.estimates.presence import sample_size
 from ctrecon.methods.coarse import Coarsening
 from ctrecon.methods.local_scan import local_geometry
 from ctrecon.methods.method import Method
@@ -26,18 +26,19 @@ LONGEST_SLAB = 8  # slices, if each is solved alone
 _PROBED_SLICES = 64
 _HELD_BYTES_A_RAY = 14  # a slab's corrected rays and weights, and its recorded ones
 _PREPARING_BYTES_A_RAY = 48  # of a small scan, in double precision
-_DENOISING_BYTES = 6e7  # a thread's block, and the gains
-_STRIP_ROWS = 2 * 96
+_DENOISING_BYTES_A_VOXEL = 36  # of a thread's block, or of half the gains
+_BLOCK_SIDE = 96
+_TRIAL_BYTES = 1.2e8  # of onepass's search for its weight
 _COARSE_ARRAYS = 9, 13
-_SAMPLE_BYTES_A_RAY = 14
-_ROW_BYTES_A_RAY = 60
-_FRAME_BYTES_A_PIXEL = 90
+_SAMPLE_BYTES_A_RAY = 24
+_ROW_BYTES_A_RAY = 50
+_FRAME_BYTES_A_PIXEL = 60
 
 
 def calibration_bytes(scan: Scan) -> float:
     views, rows, bins = scan.detector.frames.shape
-    of_the_sample = (_SAMPLE_BYTES_A_RAY * min(rows, SAMPLE_ROWS) + _ROW_BYTES_A_RAY) * views * bins
-    return of_the_sample + _FRAME_BYTES_A_PIXEL * rows * bins
+    of_the_sample = (_SAMPLE_BYTES_A_RAY * min(rows, sample_size(views * bins)) + _ROW_BYTES_A_RAY) * views * bins
+    return of_the_sample * (1 if scan.is_large else 2) + _FRAME_BYTES_A_PIXEL * rows * bins
 
 
 def _slice_bytes(geometry: Geometry, grid: Grid, model: str, method: Method) -> float:
@@ -60,7 +61,9 @@ def _stream_bytes(plan: Plan, rows: int) -> float:
 def _refining_bytes(plan: Plan, slices: int) -> float:
     if not plan.direct_method.halo:
         return 0.0
-    return thread_count() * _DENOISING_BYTES + 4 * slices * _STRIP_ROWS * len(plan.solved_region.columns)
+    width = len(plan.solved_region.columns)
+    block = min(slices, _BLOCK_SIDE) * min(width, _BLOCK_SIDE if slices > 1 else 3 * _BLOCK_SIDE) ** 2
+    return (thread_count() + 2) * _DENOISING_BYTES_A_VOXEL * block + 4 * slices * 2 * _BLOCK_SIDE * width
 
 
 def _local_bytes(plan: Plan, slices: int) -> float:
@@ -100,7 +103,7 @@ def block_bytes(plan: Plan, slices: range) -> float:
         needed += _local_bytes(plan, count)
     if plan.is_direct:
         needed += _refining_bytes(plan, count)
-    return needed + _preparing_bytes(plan, rows)
+    return max(needed, _HELD_BYTES_A_RAY * rows * geometry.views * geometry.bins + _preparing_bytes(plan, rows))
 
 
 def _of_a_row(plan: Plan) -> Method:
@@ -146,8 +149,8 @@ def tuning_bytes(plan: Plan) -> float:
         return 0.0
     slices = trial_slices(plan)
     if plan.streams and plan.is_direct:
-        return 2 * _streamed_bytes(plan, slices, plan.grid.whole.square(TRIAL_SIDE)) + _DENOISING_BYTES
-    return plan.method.tuning_factor * slab_bytes(plan, slices)
+        return 2 * _streamed_bytes(plan, slices, plan.grid.whole.square(TRIAL_SIDE)) + _TRIAL_BYTES
+    return plan.method.tuning_factor * slab_bytes(plan, slices) + _TRIAL_BYTES * plan.is_direct
 
 
 def least_bytes(plan: Plan, slices: range) -> float:

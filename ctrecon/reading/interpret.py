@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ctrecon.estimates.bad_rays import normalised
-from ctrecon.estimates.presence import SAMPLE_ROWS, sampled_rows
+from ctrecon.estimates.presence import sample_size, sampled_rows
 from ctrecon.formats.conventions import convention_named
 from ctrecon.formats.fields import open_fields
 from ctrecon.formats.frames import Frames
@@ -52,9 +52,13 @@ def _require_workable(name: str, shape: tuple[int, int, int]) -> None:
     views, slices, bins = shape
     if bins > MAX_BINS or bins < 4:
         raise refusal("{} has {} bins; give a scan with 4 to {}, or name its axes with {layout}", name, bins, MAX_BINS)
-    for_the_sample = views * bins * (_WORKING_BYTES_PER_RAY + 24 * min(slices, SAMPLE_ROWS))
+    for_the_sample = views * bins * (_WORKING_BYTES_PER_RAY // 2 + 12 * min(slices, sample_size(views * bins)))
     for_the_fields = 32 * slices * bins
-    require_memory(for_the_sample + for_the_fields, f"a scan of {views} views and {bins} bins", "bin the scan")
+    require_memory(
+        for_the_sample + for_the_fields,
+        f"a scan of {views} views and {bins} bins",
+        Message("use fewer {views}, or more memory"),
+    )
 
 
 def chosen_range(axis: str, option: slice | str | int | None, count: int) -> slice:

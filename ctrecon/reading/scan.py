@@ -1,10 +1,11 @@
 """A scan whose layout, values and geometry are known, with its measurements still on disk."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from ctrecon.estimates.grey import thumbnail
-from ctrecon.estimates.presence import sampled_rows
+from ctrecon.estimates.presence import sample_size, sampled_rows
 from ctrecon.formats.frames import Frames
 from ctrecon.formats.remembered import remembered
 from ctrecon.model.arrays import Array
@@ -156,5 +157,5 @@ class Scan:
         """A few slices that hold the object, in memory. In a stack, a damaged one does not stop the others."""
         central = self.geometry.center_row  # the one row of a cone that is a fan
         through = self.slices.index(round(central)) if central is not None and round(central) in self.slices else None
-        chosen = sampled_rows(self.object_rows[self.slices], through)
+        chosen = sampled_rows(self.object_rows[self.slices], through, sample_size(math.prod(self.geometry.shape)))
         return self.readings.select(chosen).loaded(skip_damaged=len(self.slices) > 1)

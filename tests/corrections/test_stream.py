@@ -78,7 +78,7 @@ def test_a_large_cones_rings_go_without_a_trial_image(as_if_large, monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("rows", [slice(1, 2), slice(44, 46)])
+@pytest.mark.parametrize("rows", [slice(1, 2), slice(45, 47)])
 def test_stripes_are_found_in_rows_that_the_sample_lacks(rows):
     scan = raw_scan(scanner=Scanner(np.vstack([[0.6, 0.7, 0.5, 9, 0.04, 0.05, 0, -25], BODY[1:]])))
     assert not set(range(48)[rows]) & set(ctrecon.preprocess(scan.frames, **scan.options).sample().rows)

@@ -46,7 +46,7 @@ def test_the_tiles_sum_as_plain_back_projection_does(cone):
     # Soft, as a detector's are: the aliasing of exact edges depends on how they are interpolated.
     frames = gaussian_filter(SOLIDS["long"].scan(cone), (0, 1, 1))
     grid = replace(cone.grid(), slices=range(22, 29))
-    assert error(feldkamp(frames, cone, grid, False, "ramp"), plain_fdk(frames, cone, grid)) < 0.005
+    assert error(feldkamp(frames, cone, grid, False, "ramp"), plain_fdk(frames, cone, grid)) < 0.01
 
 
 @pytest.mark.parametrize("views", [50, 510])

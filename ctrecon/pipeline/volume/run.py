@@ -151,7 +151,7 @@ class VolumeRun:
             if needed > free:
                 raise refusal(
                     "this volume needs {} of disk in {} and {} is free; make room and run again, with or without "
-                    "{resume}, or give {output} another disk",
+                    "{resume}, or give {output} another disk. A .zarr takes least",
                     format_bytes(needed),
                     folder,
                     format_bytes(free),
