@@ -19,6 +19,8 @@ from ctrecon.runtime.threads import thread_count
 UPSAMPLING = 1.25
 TOLERANCE = 1e-3  # well below the difference between any pixel model and a real object
 MARGIN = 4  # columns beyond the half plane that the interpolation kernel may reach
+_WORTH_SORTING = 1 << 20  # points: unsorted, so many are spread on a copy of the whole spectrum
+_POINTS_AT_ONCE = 10_000
 _POINTS_PER_THREAD = 20_000
 _GUARD_BINS = 4  # between the image's shadow and its periodic copy
 _FIRST_PROCESS = os.getpid()
@@ -39,10 +41,12 @@ def _finufft() -> Any:
 
 
 def _interpolator(shape: tuple[int, int], rows: Array, columns: Array) -> Any:
-    """A plan that interpolates a periodic array at fractional indices. They come in lines, so need no sorting."""
+    """A plan that interpolates a periodic array at fractional indices. They come in lines, so few need no sorting."""
     threads = max(1, min(thread_count(), rows.size // _POINTS_PER_THREAD))
     if os.getpid() != _FIRST_PROCESS:  # after a fork, OpenMP would wait for ever for threads that were not copied
         threads = 1
+    is_long = rows.size > _WORTH_SORTING
+    order = {"spread_sort": 1, "spread_max_sp_size": _POINTS_AT_ONCE} if is_long else {"spread_sort": 0}
     plan = _finufft().Plan(
         2,
         shape,
@@ -50,7 +54,7 @@ def _interpolator(shape: tuple[int, int], rows: Array, columns: Array) -> Any:
         dtype="complex64",
         upsampfac=UPSAMPLING,
         spreadinterponly=1,
-        spread_sort=0,
+        **order,
         nthreads=threads,
     )
     pairs = zip((rows, columns), shape, strict=True)
