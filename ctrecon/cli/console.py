@@ -14,6 +14,7 @@ from ctrecon.runtime.text import format_seconds, json_text, printable
 Update = Callable[[str, int, int | None], None]  # the stage, how much is done, and of how much
 
 PREPARING = "preparing"
+_ENOUGH_TO_FORETELL = 0.01  # of a stage
 _POLLING_SECONDS = 0.25
 _FIRST_LOG_SECONDS = 3.0
 _LOG_SECONDS = 10.0
@@ -76,7 +77,7 @@ class _Log:
             self._firsts[stage] = now, done
         since, before = self._firsts[stage]
         line = f"{stage}: {done} of {total}" if total else stage
-        if total and before < done < total:
+        if total and before + _ENOUGH_TO_FORETELL * total < done < total:
             line += f", about {format_seconds((now - since) * (total - done) / (done - before))} remaining"
         kept = {name: own for name, own in self._lines.items() if name == "solving" and stage != "writing"}
         self._lines = kept | {stage: line}

@@ -36,7 +36,7 @@ _DENOISING = 65.0  # for a voxel
 _DIGESTING = 1.0
 _STAGING = 0.5
 _WRITING = 3.0
-_MERGED_VIEWS = 130  # what they cost, in views that are not merged
+_MERGED_VIEWS = 120  # what they cost, in views that are not merged
 _MERGING = 0.075  # of a view
 _LEVELS_A_DOUBLING = 0.035  # of the source's distance: at this height a cone's projection takes twice as long
 

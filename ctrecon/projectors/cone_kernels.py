@@ -2,7 +2,7 @@
 
 The volume is taken a tile at a time, with z contiguous, so that a column of voxels is one vector. In one view, the
 columns of nearly one magnification make a level, and share one resampling of the frame along z: a plane.
-Lengths are in pixels, and the frames are padded so that no tap needs a check.
+Lengths are in pixels. The frames are padded, so that no tap needs a check.
 """
 
 import numpy as np

@@ -17,11 +17,11 @@ from ctrecon.runtime.threads import run_together, split_range, thread_count
 class Sweep:
     """A cone and a volume as the kernels take them. Their frames are padded, and the detector is ``inside``."""
 
-    def __init__(self, cone: ConeBeam, grid: Grid, feldkamp: bool = False) -> None:
+    def __init__(self, cone: ConeBeam, grid: Grid) -> None:
         self.volume_shape = grid.shape
         bins_a_pixel = grid.pixel_size / cone.ray_spacing
         nearest = 1 - grid.corner_radius / cone.source_distance
-        taps = 2 if feldkamp else 2 * math.ceil(bins_a_pixel / nearest**2)
+        taps = 2 * math.ceil(bins_a_pixel / nearest**2)
         self.inside = slice(taps, taps + cone.bins)
         self._padded_shape = (cone.views, cone.rows, cone.bins + 2 * taps + NARROW)
         self._orbit = Orbit(
@@ -34,7 +34,6 @@ class Sweep:
             row_taps=math.ceil(2 / nearest),
             first_slice=grid.slices[0],
             radius=min(grid.radius, grid.corner_radius) / grid.pixel_size,
-            feldkamp=feldkamp,
         )
         angles = np.deg2rad(cone.angles_deg)
         self._trig = np.stack([np.cos(angles), np.sin(angles)])

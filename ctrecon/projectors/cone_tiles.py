@@ -24,7 +24,6 @@ class Orbit(NamedTuple):
     row_taps: int  # the most along the rows
     first_slice: int
     radius: float  # tiles that lie wholly farther from the axis are left out
-    feldkamp: bool  # interpolate linearly, weigh by the squared magnification, and repeat the outermost rows
 
 
 class Footprint(NamedTuple):
@@ -79,7 +78,7 @@ def footprint(orbit: Orbit, cos: float, sin: float, tile: int, size: int, rows: 
             least_bin = min(least_bin, place)
             most_bin = max(most_bin, place)
             widest = max(widest, 2 * orbit.bins_a_pixel / orbit.source * major * scale * scale)
-    taps = 2 if orbit.feldkamp else max(math.ceil(widest), 2)
+    taps = max(math.ceil(widest), 2)
     taps = min(taps + taps % 2 if taps > 3 else taps, orbit.taps)
     first = max(math.floor(least_bin - taps / 2), 0)
     wanted = math.ceil(most_bin + taps / 2) + 1 - first
@@ -89,7 +88,7 @@ def footprint(orbit: Orbit, cos: float, sin: float, tile: int, size: int, rows: 
     high = low + WIDE - 1
     least_row = orbit.center_row + min((low - 1) * least_scale, (low - 1) * most_scale)
     most_row = orbit.center_row + max((high + 1) * least_scale, (high + 1) * most_scale)
-    misses_the_rows = not orbit.feldkamp and (most_row <= 0 or least_row >= rows - 1)
+    misses_the_rows = most_row <= 0 or least_row >= rows - 1
     is_outside = _gap(top, orbit.axis_index) ** 2 + _gap(left, orbit.axis_index) ** 2 > orbit.radius**2
     if misses_the_rows or is_outside or bins < taps:
         bins = 0
@@ -128,8 +127,7 @@ def locate_columns(
         scale = single(1) / depth
         place = center + scale * (first_offset + across * offset_across - down * offset_down)
         major = max(abs(to_source_x + across), abs(to_source_y - down))
-        slope = scale * scale if orbit.feldkamp else single(orbit.source / orbit.bins_a_pixel) * depth * depth / major
-        height = scale * scale if orbit.feldkamp else single(1)
+        slope = single(orbit.source / orbit.bins_a_pixel) * depth * depth / major
         first = np.floor(place - single(seen.taps / 2 - 1))
         is_seen = (first >= 0) & (first <= last_first)
         level = (scale - single(seen.least_scale)) * single(1 / seen.scale_step)
@@ -138,7 +136,7 @@ def locate_columns(
         starts[column] = np.int32(in_planes) * np.int32(WIDE)
         sides[column] = (first - place) * slope
         slopes[column] = slope
-        heights[column] = height if is_seen else single(0)
+        heights[column] = single(1) if is_seen else single(0)
     for tap in range(seen.taps):
         of_tap = weights[tap]
         for column in range(COLUMNS):
@@ -152,17 +150,16 @@ def locate_rows(
     """For each tap and each slice of the tile: where its row starts in the frame, and its weight. Returns the taps."""
     single = np.float32
     scale = seen.least_scale + (level + 0.5) * seen.scale_step
-    half_width = 1.0 if orbit.feldkamp else scale
-    taps = min(max(math.ceil(2 * half_width), 2), orbit.row_taps)
+    taps = min(max(math.ceil(2 * scale), 2), orbit.row_taps)
     lowest = single(orbit.center_row + scale * (orbit.first_slice + bottom - orbit.center_row))
     last = single(rows - 1)
-    slope = single(1 / half_width)
+    slope = single(1 / scale)
     for tap in range(taps):
         for height in range(WIDE):
             place = lowest + single(scale) * single(np.int32(height))
-            row = np.floor(place - single(half_width)) + single(tap + 1)
+            row = np.floor(place - single(scale)) + single(tap + 1)
             nearest = min(max(row, single(0)), last)
             weight = max(single(1) - abs(row - place) * slope, single(0))
-            weights[tap, height] = weight if orbit.feldkamp | (row == nearest) else single(0)
+            weights[tap, height] = weight if row == nearest else single(0)
             starts[tap, height] = np.int32(nearest) * np.int32(width) + np.int32(seen.first_bin)
     return taps

@@ -13,11 +13,13 @@ from typing import Any, Protocol
 
 from ctrecon.model.errors import InputError, refusal
 from ctrecon.model.messages import Message
-from ctrecon.runtime.memory import memory_for_work
-from ctrecon.runtime.threads import for_each, thread_count
+from ctrecon.runtime.memory import memory_for_work, memory_in_use, memory_limit, overhead
+from ctrecon.runtime.threads import for_each, thread_count, use_threads
 
 logger = logging.getLogger("ctrecon")
 
+_JOBS_AT_ONCE = 8
+_MOST_READERS = 2  # more would only fill the memory
 _CONNECT_SECONDS = 10
 _SHARE_OF_A_WORKER = 0.6  # of its memory limit; Dask pauses it at 0.8
 
@@ -70,10 +72,10 @@ class OnThreads(InProcess):
         def run_job(index: int) -> None:
             results[index] = jobs[index]()
 
-        at_once = 4 * thread_count()
-        for first in range(0, len(jobs), at_once):
-            some = range(len(jobs))[first : first + at_once]
-            for_each(run_job, some)
+        for first in range(0, len(jobs), _JOBS_AT_ONCE):
+            some = range(len(jobs))[first : first + _JOBS_AT_ONCE]
+            with use_threads(min(thread_count(), _MOST_READERS)):
+                for_each(run_job, some)
             for index in some:
                 on_done(index, results.pop(index))
 
@@ -162,7 +164,11 @@ class ClusterEngine:
         """By the limits that the workers state. Without any, they are taken to be like this machine."""
         workers = self.client.scheduler_info()["workers"].values()
         shares = [worker["memory_limit"] / worker["nthreads"] for worker in workers if worker["memory_limit"]]
-        return _SHARE_OF_A_WORKER * min(shares) if shares else memory_for_work(self.workers)
+        if not shares:
+            return memory_for_work(self.workers)
+        own = _SHARE_OF_A_WORKER * min(shares)
+        limit = memory_limit()
+        return own if limit is None else min(own, (limit - memory_in_use() - overhead(self.workers)) / self.workers)
 
     def run(self, jobs: Sequence[Job], on_done: OnDone) -> None:
         from distributed import KilledWorker, as_completed
