@@ -28,7 +28,7 @@ _OPTIONS = Message("{method}, {strength}")
 @dataclass(frozen=True)
 class Auto(PriorMethod):
     name = "auto"
-    tuning_steps = 100
+    tuning_steps = 70
     tuning_factor = 2.5
 
     @property

@@ -40,6 +40,7 @@ _MODEL_ERROR = 0.8
 class Lp(IterativeMethod):
     name = "sesop"
     needs_continued_rows = True
+    usual_steps = 18
 
     p: float
     space: str

@@ -33,8 +33,8 @@ class Method(ABC):
     needs_continued_rows: ClassVar[bool] = False  # in a cone, it darkens what only some views see
     takes_a_start: ClassVar[bool] = True
     serves_a_region: ClassVar[bool] = True  # it can solve one alone, once FBP has taken away what lies outside
-    usual_steps: ClassVar[int] = 25
-    tuning_steps: ClassVar[int] = 25
+    usual_steps: ClassVar[int] = 16
+    tuning_steps: ClassVar[int] = 12
     tuning_factor: ClassVar[float] = 1.0  # the memory of its trial, over that of solving the same block
     widens_by_default: ClassVar[bool] = True  # it solves on a wider grid if the object needs one
     usual_projector: ClassVar[str] = "auto"
@@ -55,6 +55,11 @@ class Method(ABC):
     @abstractmethod
     def label(self) -> str:
         """The setting in a few words, as in figures and file names."""
+
+    @property
+    def is_nonnegative(self) -> bool:
+        """Unless an option says otherwise."""
+        return self.nonnegative_by_default
 
     @property
     def kept_directions(self) -> int:

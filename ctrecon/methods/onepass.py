@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ctrecon.estimates.image_noise import noise_powers, noise_spectrum
+from ctrecon.formats.binned import block_average
 from ctrecon.methods.conditions import Conditions
 from ctrecon.methods.direct import DirectMethod, Halves
 from ctrecon.methods.fbp_blur import fbp_blur
@@ -26,13 +27,21 @@ _EXPONENTS = -3, 3
 _BLURS = 2, 3, 4  # powers of a sinc: from interpolation alone, to that with a wide ray and a soft detector
 _LEAST_BLUR_IN_A_CONE = 2.5
 _MORE_BLUR = 1.0  # the score sees the image only through the blur, and underrates it by so much
+_BROAD = 12  # pixels
+_HARMLESS_NEGATIVE = 0.015  # of the matter
 _FAINTEST_NOISE = 1e-5  # of the image's peak
+
+
+def _has_negative_parts(image: Array) -> bool:
+    """Beyond what noise and the ringing of edges leave in means over squares."""
+    side = min(_BROAD, *image.shape[1:])
+    means = block_average(image, side, side).mean(axis=0)
+    return bool(-np.minimum(means, 0).sum() > _HARMLESS_NEGATIVE * np.abs(means).sum())
 
 
 @dataclass(frozen=True)
 class OnePass(DirectMethod):
     name = "onepass"
-    nonnegative_by_default = True
     couples_slices = True
     halo = HALO
     adds_the_smooth_part = True
@@ -43,6 +52,11 @@ class OnePass(DirectMethod):
     noise_correlation: float = 0.0  # of neighbouring slices
     image_blur: float = _BLURS[1]
     image_weight: float = _USUAL_WEIGHT
+    has_negative_parts: bool = False  # cutting them off would add matter that the rays do not show
+
+    @property
+    def is_nonnegative(self) -> bool:
+        return not self.has_negative_parts
 
     @property
     def label(self) -> str:
@@ -85,7 +99,8 @@ class OnePass(DirectMethod):
         blur = round(float(blurs[np.polyval(np.polyfit(_BLURS, scores, 2), blurs - _MORE_BLUR).argmin()]), 1)
         weight = float(f"{_USUAL_WEIGHT * np.interp(blur, _BLURS, factors):.3g}")
         evidence = f"TV's weight in the image is {weight:g}, by cross-validation between the even and the odd views"
-        return Finding(measured | {"image_blur": blur, "image_weight": weight}, evidence, Setting("strength"))
+        found = {"image_blur": blur, "image_weight": weight, "has_negative_parts": _has_negative_parts(halves.mean)}
+        return Finding(measured | found, evidence, Setting("strength"))
 
     def refine(self, volume: Array, conditions: Conditions) -> None:
         if not self.image_noise:

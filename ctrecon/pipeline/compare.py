@@ -139,7 +139,7 @@ def settings_to_compare(
 ) -> list[dict[str, Any]]:
     """Each method with every value of the options that it reads."""
     settings = []
-    for name in dict.fromkeys([BASELINE.name, *methods]):
+    for name in dict.fromkeys([BASELINE.name, *(method_named(name).name for name in methods)]):
         kind = method_named(name)
         own_exponents = list(dict.fromkeys(exponents)) if kind.reads("p") else [None]
         own_strengths = strengths if kind.reads("strength") else [1]

@@ -20,25 +20,25 @@ from ctrecon.pipeline.streaming import coarse_rows
 from ctrecon.pipeline.trials import TRIAL_SIDE, trial_slices
 from ctrecon.projectors.fdk_tiles import LAYER, merges_views
 
-_CORRECTING = 1.5  # for a ray
+_CORRECTING = 1.8  # for a ray
 _EACH_FAULT = 1.0
 _RAMP = 2.6
-_TRIAL_STEPS = 20
-_STEPS_TO_START = 4
-_TILE_HEIGHT = 24  # slices that whole tiles add
-_STEP_OF_A_RAY = 16.0  # on a slice, with its projections
-_STEP_OF_A_PIXEL = 22.0
-_FAN_FACTOR = 2.5
-_SMEARING = 0.35  # for a pixel and a view
-_CONE_STEP_OF_A_RAY = 7.0  # beside its projections
-_CONE_STEP_OF_A_VOXEL = 14.0
-_DENOISING = 65.0  # for a voxel
+_TRIAL_STEPS = 14
+_STEPS_TO_START = 3
+_TILE_HEIGHT = 12  # slices that whole tiles add
+_STEP_OF_A_RAY = 26.0  # on a slice, with its projections
+_STEP_OF_A_PIXEL = 12.0
+_FAN_FACTOR = 2.3
+_SMEARING = 0.7  # for a pixel and a view
+_CONE_STEP_OF_A_RAY = 19.0  # beside its projections
+_CONE_STEP_OF_A_VOXEL = 9.0
+_DENOISING = 110.0  # for a voxel
 _DIGESTING = 1.0
 _STAGING = 0.5
 _WRITING = 3.0
-_MERGED_VIEWS = 120  # what they cost, in views that are not merged
-_MERGING = 0.075  # of a view
-_LEVELS_A_DOUBLING = 0.035  # of the source's distance: at this height a cone's projection takes twice as long
+_MERGED_VIEWS = 165  # what they cost, in views that are not merged
+_MERGING = 0.07  # of a view
+_LEVELS_A_DOUBLING = 0.1  # of the source's distance: at this height a cone's projection takes twice as long
 
 
 def _slice_step(geometry: Geometry, size: int) -> float:
@@ -62,7 +62,7 @@ class Durations:
 
     @property
     def _a_pass(self) -> float:
-        return rates.filtering(self.threads)
+        return rates.filtering() / rates.speed_of(self.threads)
 
     def _preparing(self, rows: int) -> float:
         plan = self.plan
@@ -80,13 +80,21 @@ class Durations:
         views = (
             min(geometry.views, _MERGED_VIEWS + _MERGING * geometry.views) if merges_views(geometry) else geometry.views
         )
-        summing = max(slices, LAYER) * math.prod(region.shape) * views * rates.feldkamp_step(self.threads)
+        summing = (
+            max(slices, LAYER) * math.prod(region.shape) * views * rates.feldkamp_step() / rates.speed_of(self.threads)
+        )
         return summing + _RAMP * rows * geometry.views * geometry.bins * self._a_pass
 
     def _cone_step(self, geometry: Geometry, grid: Grid) -> float:
         height = float(np.mean(geometry.elevations(grid.slices))) * grid.pixel_size / geometry.source_radius
         padded = (len(grid.slices) + _TILE_HEIGHT) * grid.size**2
-        projecting = padded * geometry.views * (1 + height / _LEVELS_A_DOUBLING) * rates.cone_pair(self.threads)
+        projecting = (
+            padded
+            * geometry.views
+            * (1 + height / _LEVELS_A_DOUBLING)
+            * rates.cone_pair()
+            / rates.speed_of(self.threads)
+        )
         passes = _CONE_STEP_OF_A_RAY * math.prod(geometry.data_shape) + _CONE_STEP_OF_A_VOXEL * math.prod(grid.shape)
         return projecting + passes * self._a_pass
 
@@ -112,7 +120,7 @@ class Durations:
     def slab(self, slices: range, steps: int | None = None) -> float:
         plan = self.plan
         rows = plan.reach.rows(slices)
-        steps = (steps or plan.expected_steps) + _STEPS_TO_START
+        steps = min(steps or plan.expected_steps, plan.solver.max_iterations) + _STEPS_TO_START
         seconds = self._preparing(len(rows))
         if plan.is_direct:
             return seconds + self._first_image(slices, plan.region, plan.direct_method.halo > 0)
@@ -145,4 +153,4 @@ class Durations:
         return rays * (self.reading / self.threads + (_DIGESTING + _STAGING * staging) * self._a_pass)
 
     def writing(self, slices: int) -> float:
-        return _WRITING * slices * math.prod(self.plan.region.shape) * rates.filtering(1)
+        return _WRITING * slices * math.prod(self.plan.region.shape) * rates.filtering()

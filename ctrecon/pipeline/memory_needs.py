@@ -149,7 +149,7 @@ def tuning_bytes(plan: Plan) -> float:
         return 0.0
     slices = trial_slices(plan)
     if plan.streams and plan.is_direct:
-        return 2 * _streamed_bytes(plan, slices, plan.grid.whole.square(TRIAL_SIDE)) + _TRIAL_BYTES
+        return _streamed_bytes(plan, slices, plan.grid.whole.square(TRIAL_SIDE)) + _TRIAL_BYTES
     return plan.method.tuning_factor * slab_bytes(plan, slices) + _TRIAL_BYTES * plan.is_direct
 
 

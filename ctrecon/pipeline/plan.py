@@ -176,7 +176,7 @@ class Plan:
         """For one row alone. In a cone that is the central one."""
         solver = self.solver
         knowledge = Knowledge(
-            nonnegative=self.method.nonnegative_by_default if solver.nonnegative is None else solver.nonnegative,
+            nonnegative=self.method.is_nonnegative if solver.nonnegative is None else solver.nonnegative,
             upper_bound=self.choices.upper_bound,
             support=solver.support_word,
             mask=None if self.mask is None else np.pad(self.mask, self.choices.margin),
@@ -193,7 +193,7 @@ class Plan:
             precision=self.method.precision,
             misfit_is_expected=self.diagnosed,
             slice_spacing=self.slice_spacing / self.grid.pixel_size,
-            region=None if self.solver.roi is None else self.region.shifted(self.choices.margin),
+            region=self.region.shifted(self.choices.margin) if self.solver.roi and not self.holds_its_rays else None,
             view_by_view=self.method.classic,
         )
 

@@ -1,4 +1,7 @@
-"""How fast this machine is just now, measured on small pieces of the real work. Each is in seconds, on all threads."""
+"""How fast this machine is just now, measured on small pieces of the real work. Each is in seconds.
+
+They are measured on one thread, since waking others takes as long as such a piece.
+"""
 
 import math
 import time
@@ -15,9 +18,10 @@ from ctrecon.model.errors import InputError
 from ctrecon.projectors.table import make_projector
 from ctrecon.projectors.windows import PLAIN
 from ctrecon.runtime.fft import irfft, rfft
-from ctrecon.runtime.threads import for_each, use_threads
+from ctrecon.runtime.threads import use_threads
 
-_REPEATS = 3
+_REPEATS = 4
+_THREADS_EXPONENT = 0.65  # two threads are 1.3 to 1.9 times as fast as one
 _FFT_SHAPE = 48, 1024
 _FRAMES_TO_READ = 3
 _WORTH_TIMING = 1 << 22  # rays
@@ -27,22 +31,21 @@ def _best_seconds(work: Callable[[], object]) -> float:
     seconds = []
     for _ in range(_REPEATS):
         started = time.perf_counter()
-        work()
+        with use_threads(1):
+            work()
         seconds.append(time.perf_counter() - started)
     return min(seconds)
 
 
+def speed_of(threads: int) -> float:
+    return threads**_THREADS_EXPONENT
+
+
 @cache
-def filtering(threads: int) -> float:
+def filtering() -> float:
     """For one entry of a row, through an FFT and back."""
     rows = np.ones(_FFT_SHAPE, np.float32)
-
-    def transform(_: int) -> None:
-        for _ in range(2):
-            irfft(rfft(rows, rows.shape[1]), rows.shape[1])
-
-    with use_threads(threads):
-        return _best_seconds(lambda: for_each(transform, range(threads))) / (2 * threads * rows.size)
+    return _best_seconds(lambda: irfft(rfft(rows, rows.shape[1]), rows.shape[1])) / rows.size
 
 
 def _small_cone(views: int, rows: int, bins: int, center_row: float) -> ConeBeam:
@@ -50,25 +53,22 @@ def _small_cone(views: int, rows: int, bins: int, center_row: float) -> ConeBeam
 
 
 @cache
-def feldkamp_step(threads: int) -> float:
+def feldkamp_step() -> float:
     """For one voxel and one view that is not merged."""
     from ctrecon.projectors.fdk import feldkamp
 
-    cone = _small_cone(24, 48, 256, 23.5)
+    cone = _small_cone(48, 32, 192, 15.5)
     frames = np.ones(cone.data_shape, np.float32)
-    with use_threads(threads):
-        seconds = _best_seconds(lambda: feldkamp(frames, cone, cone.grid(), False, PLAIN))
-    return seconds / (frames.size * cone.bins)
+    return _best_seconds(lambda: feldkamp(frames, cone, cone.grid(), False, PLAIN)) / (frames.size * cone.bins)
 
 
 @cache
-def cone_pair(threads: int) -> float:
+def cone_pair() -> float:
     """For one voxel and one view, projected and back-projected near the central plane."""
-    cone = _small_cone(16, 32, 128, -0.5)
+    cone = _small_cone(64, 32, 96, -0.5)
     projector = make_projector(cone, cone.grid())
     volume = np.ones(cone.grid().shape, np.float32)
-    with use_threads(threads):
-        return _best_seconds(lambda: projector.back(projector.forward(volume))) / (volume.size * cone.views)
+    return _best_seconds(lambda: projector.back(projector.forward(volume))) / (volume.size * cone.views)
 
 
 def reading(frames: Frames) -> float:
