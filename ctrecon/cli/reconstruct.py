@@ -87,11 +87,11 @@ def _one_slice(
     from ctrecon.output.images import Header, write_image
     from ctrecon.pipeline.reconstruct import reconstruct_scan
     from ctrecon.pipeline.report import describe
-    from ctrecon.pipeline.volume.steps import StepProgress
+    from ctrecon.pipeline.steps import StepProgress
     from ctrecon.simulate.truth import SIMULATED
 
     truth = truth or (SIMULATED if history else None)
-    on_step = StepProgress(update, max(min(request.method.usual_steps, request.solver.max_iterations), 1), "steps")
+    on_step = StepProgress(update, request.method.expected_steps, "steps")
     with reporting_to(update):
         result = reconstruct_scan(scan, request, truth, on_step, time.perf_counter())
     header = Header(result.pixel_size, result.unit, record=describe(result.plan, result.unit))

@@ -98,7 +98,15 @@ def with_trial_images(corrections: Sequence[Remedy]) -> tuple[Remedy, ...]:
     """For a method that takes longer than those do. Stripes that are shifted with their frames are beyond them."""
     if any(isinstance(each, Align) for each in corrections):
         return tuple(corrections)
-    return tuple(replace(each, by_means=False) if isinstance(each, Rings) else each for each in corrections)
+    return _with_rings(corrections, by_means=False)
+
+
+def without_trial_images(corrections: Sequence[Remedy]) -> tuple[Remedy, ...]:
+    return _with_rings(corrections, by_means=True)
+
+
+def _with_rings(corrections: Sequence[Remedy], by_means: bool) -> tuple[Remedy, ...]:
+    return tuple(replace(each, by_means=by_means) if isinstance(each, Rings) else each for each in corrections)
 
 
 def unfilled_gaps(corrections: Sequence[Remedy]) -> list[str]:

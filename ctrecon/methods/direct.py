@@ -52,7 +52,6 @@ def alternate_views(geometry: Geometry) -> tuple[Array, Array]:
 @dataclass(frozen=True)
 class DirectMethod(Method):
     takes_a_start = False
-    usual_steps = 0
     tuning_steps = 0
     tuning_factor = 1.3
     halo: ClassVar[int] = 0  # the voxels on either side that `refine` reads

@@ -33,7 +33,6 @@ class Method(ABC):
     needs_continued_rows: ClassVar[bool] = False  # in a cone, it darkens what only some views see
     takes_a_start: ClassVar[bool] = True
     serves_a_region: ClassVar[bool] = True  # it can solve one alone, once FBP has taken away what lies outside
-    usual_steps: ClassVar[int] = 16
     tuning_steps: ClassVar[int] = 12
     tuning_factor: ClassVar[float] = 1.0  # the memory of its trial, over that of solving the same block
     widens_by_default: ClassVar[bool] = True  # it solves on a wider grid if the object needs one
@@ -55,6 +54,11 @@ class Method(ABC):
     @abstractmethod
     def label(self) -> str:
         """The setting in a few words, as in figures and file names."""
+
+    @property
+    def expected_steps(self) -> int:
+        """For the estimate and the progress."""
+        return 1
 
     @property
     def is_nonnegative(self) -> bool:
@@ -101,6 +105,7 @@ class IterativeMethod(Method):
     """A method that fits the data step by step, down to their noise."""
 
     usual_tau: ClassVar[float] = 1.1
+    usual_steps: ClassVar[int] = 16
 
     strength: float
     tau: float | None
@@ -116,6 +121,10 @@ class IterativeMethod(Method):
         if self.strength == 1:
             return self.title
         return f"{self.title} x{self.strength:g}"
+
+    @property
+    def expected_steps(self) -> int:
+        return min(self.usual_steps, self.max_iterations)
 
     @property
     def is_smoothed_on_request(self) -> bool:

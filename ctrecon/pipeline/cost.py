@@ -16,7 +16,7 @@ from ctrecon.pipeline.remedies import alternatives, shortage_of
 from ctrecon.pipeline.slabs import coupled_slabs, slab_length, with_slabs
 from ctrecon.reading.readings import Readings
 from ctrecon.runtime.engines import Engine, InProcess
-from ctrecon.runtime.memory import memory_for_work, memory_limit, memory_with, require_memory
+from ctrecon.runtime.memory import memory_for_work, memory_limit, memory_with, overhead, require_memory
 from ctrecon.runtime.text import format_bytes, format_seconds
 from ctrecon.runtime.threads import core_count, thread_count
 
@@ -93,7 +93,7 @@ def estimate_in_memory(draft: Draft, started: float) -> Estimate:
     if is_read_at_once(readings, plan):
         kept += 2 * math.prod(readings.frames.shape) * readings.frames.stored.dtype.itemsize
     if len(slices) > 1:
-        needed = kept + least_bytes(plan, slices)
+        needed = kept + least_bytes(plan, slices) + overhead() * bool(memory_limit())
         require_memory(needed, f"a volume of {len(slices)} slices", "write it to disk with reconstruct_volume")
     return estimate_of(draft, InProcess(thread_count(), reserved=kept), started, kept)
 

@@ -120,7 +120,7 @@ class Durations:
     def slab(self, slices: range, steps: int | None = None) -> float:
         plan = self.plan
         rows = plan.reach.rows(slices)
-        steps = min(steps or plan.expected_steps, plan.solver.max_iterations) + _STEPS_TO_START
+        steps = min(steps or plan.method.expected_steps, plan.solver.max_iterations) + _STEPS_TO_START
         seconds = self._preparing(len(rows))
         if plan.is_direct:
             return seconds + self._first_image(slices, plan.region, plan.direct_method.halo > 0)

@@ -36,9 +36,9 @@ def forecast(
             estimate = estimate_in_memory(draft, started)
             quicker = quicker_ways(estimate, draft)
         else:
-            with rehearsal(draft, outputs, scheduler, workers, started) as run:
+            with rehearsal(draft, outputs, scheduler, workers, started) as job:
                 if strict:
-                    run.require_disk()
-                estimate = run.estimate
-                quicker = quicker_ways(estimate, draft, run.engine)
+                    job.require_disk()
+                estimate = job.estimate
+                quicker = quicker_ways(estimate, draft, job.engine)
         return draft, describe_draft(draft) | {"estimate": asdict(estimate), "quicker": quicker}

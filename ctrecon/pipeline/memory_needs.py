@@ -21,13 +21,13 @@ from ctrecon.projectors.fdk_tiles import feldkamp_bytes
 from ctrecon.projectors.table import projector_bytes
 from ctrecon.reading.scan import Scan
 from ctrecon.runtime.threads import thread_count
+from ctrecon.solvers.image_tv import BLOCK_SIDE
 
 LONGEST_SLAB = 8  # slices, if each is solved alone
 _PROBED_SLICES = 64
 _HELD_BYTES_A_RAY = 14  # a slab's corrected rays and weights, and its recorded ones
 _PREPARING_BYTES_A_RAY = 48  # of a small scan, in double precision
 _DENOISING_BYTES_A_VOXEL = 36  # of a thread's block, or of half the gains
-_BLOCK_SIDE = 96
 _TRIAL_BYTES = 1.2e8  # of onepass's search for its weight
 _COARSE_ARRAYS = 9, 13
 _SAMPLE_BYTES_A_RAY = 24
@@ -62,8 +62,8 @@ def _refining_bytes(plan: Plan, slices: int) -> float:
     if not plan.direct_method.halo:
         return 0.0
     width = len(plan.solved_region.columns)
-    block = min(slices, _BLOCK_SIDE) * min(width, _BLOCK_SIDE if slices > 1 else 3 * _BLOCK_SIDE) ** 2
-    return (thread_count() + 2) * _DENOISING_BYTES_A_VOXEL * block + 4 * slices * 2 * _BLOCK_SIDE * width
+    block = min(slices, BLOCK_SIDE) * min(width, BLOCK_SIDE if slices > 1 else 3 * BLOCK_SIDE) ** 2
+    return (thread_count() + 2) * _DENOISING_BYTES_A_VOXEL * block + 4 * slices * 2 * BLOCK_SIDE * width
 
 
 def _local_bytes(plan: Plan, slices: int) -> float:
@@ -81,7 +81,7 @@ def _streamed_bytes(plan: Plan, slices: range, region: Region) -> float:
     return sums + _stream_bytes(plan, len(rows)) + max(beside, _refining_bytes(plan, len(made)))
 
 
-def block_size(plan: Plan, slices: range) -> tuple[int, int]:
+def _block_size(plan: Plan, slices: range) -> tuple[int, int]:
     """The slices and the rows that are in memory when these slices are solved together on their own rays."""
     reach = plan.reach
     rows = reach.continued_rows(slices) if plan.method.needs_continued_rows else reach.rows(slices)
@@ -95,7 +95,7 @@ def block_bytes(plan: Plan, slices: range) -> float:
         return max(_streamed_bytes(plan, slices, plan.solved_region), local)
     geometry = plan.geometry
     method = plan.direct_method if plan.choices.local else plan.method
-    count, rows = block_size(plan, slices)
+    count, rows = _block_size(plan, slices)
     needed = _together_bytes(method, count * plan.solve_grid.size**2, rows * geometry.views * geometry.bins)
     if plan.coupling is not Coupling.RAYS or plan.preprocessing.needs_trials:
         needed += _slice_bytes(geometry.plane, plan.solve_grid, "fourier", _of_a_row(plan))

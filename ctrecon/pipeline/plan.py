@@ -10,7 +10,7 @@ import numpy as np
 
 from ctrecon.corrections.remedy import Remedy
 from ctrecon.corrections.stream import RawWatcher
-from ctrecon.corrections.table import with_trial_images
+from ctrecon.corrections.table import with_trial_images, without_trial_images
 from ctrecon.estimates.threshold import find_threshold
 from ctrecon.formats.stored import InMemory
 from ctrecon.methods.coarse import SmoothPart
@@ -61,7 +61,9 @@ class Plan:
     def with_corrections(self, corrections: Iterable[Remedy]) -> "Plan":
         """Those that suit the method."""
         kept = tuple(each for each in corrections if not (each.stands_in_for_a_prior and self.method.prior_fills_gaps))
-        if not (self.is_direct or self.choices.local):
+        if self.streams:  # which a volume that an earlier release began does not know
+            kept = without_trial_images(kept)
+        elif not (self.is_direct or self.choices.local):
             kept = with_trial_images(kept)
         return replace(self, preprocessing=replace(self.preprocessing, corrections=kept))
 
@@ -77,10 +79,6 @@ class Plan:
     def direct_method(self) -> DirectMethod:
         """The one that the rays go through first."""
         return self.method if isinstance(self.method, DirectMethod) else ForARegion()
-
-    @property
-    def expected_steps(self) -> int:
-        return max(min(self.method.usual_steps, self.solver.max_iterations), 1)
 
     @property
     def streams(self) -> bool:

@@ -18,7 +18,7 @@ from ctrecon.runtime.threads import for_each
 
 HALO = 8  # voxels about a block, beyond which its edges are not felt
 STEPS = 10
-_SIDE = 96  # of a block, with its halo
+BLOCK_SIDE = 96  # of a block, with its halo
 _SIDE_OF_A_PICTURE = 256
 _PENALTY = 0.4  # times the weight
 
@@ -99,7 +99,7 @@ class ImageTv:
 
     def denoise(self, volume: Array, advance: Callable[[int], None] | None = None) -> None:
         """In place, by overlapping blocks. Two strips of them are held at a time; ``advance`` is told their rows."""
-        side = _SIDE if len(volume) > 1 else _SIDE_OF_A_PICTURE
+        side = BLOCK_SIDE if len(volume) > 1 else _SIDE_OF_A_PICTURE
         along, down, across = (_cuts(length, side) for length in volume.shape)
         finished: tuple[slice, Array] | None = None
         for rows in down:

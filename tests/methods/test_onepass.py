@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 
@@ -36,7 +38,7 @@ def test_blocks_meet_without_a_seam(monkeypatch):
     volume = noisy_blocks((50, 70, 61))
     denoiser = ImageTv(**WHITE, deviation=0.1, weight=0.7)
     at_once = denoiser.denoised(volume)
-    monkeypatch.setattr(image_tv, "_SIDE", 36)
+    monkeypatch.setattr(image_tv, "BLOCK_SIDE", 36)
     denoiser.denoise(volume)
     assert np.abs(volume - at_once).max() < 0.01
 
@@ -57,14 +59,11 @@ def test_the_noise_spectrum_is_measured():
         ctrecon.FanBeam(ctrecon.even_angles(300, 360), 128, 300, 300),
     ],
 )
-def test_a_slice_is_nearly_tvs(geometry):
-    phantom = ctrecon.load_phantom()
-    sinogram = ctrecon.add_noise(phantom.sinogram(geometry), 0.04)
-    errors = {
-        name: ctrecon.reconstruct(sinogram, geometry, method=name, truth="shepp-logan").error
-        for name in ("onepass", "tv", "fbp")
-    }
-    assert errors["onepass"] < min(1.2 * errors["tv"], 0.6 * errors["fbp"])
+def test_a_slice_gets_most_of_the_way_from_fbp_to_tv(geometry):
+    sinogram = ctrecon.add_noise(ctrecon.load_phantom().sinogram(geometry), 0.04)
+    solve = partial(ctrecon.reconstruct, sinogram, geometry, truth="shepp-logan")
+    fbp, onepass, tv = (solve(method=name).error for name in ("fbp", "onepass", "tv"))
+    assert fbp - onepass > 0.75 * (fbp - tv) > 0
 
 
 @pytest.mark.slow

@@ -13,9 +13,11 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pytest
+from distributed import Client, LocalCluster
 
 import ctrecon
 from common import error
+from cones import cone, frames
 from samples import parallel, stack, write_exchange
 
 pytestmark = pytest.mark.slow
@@ -163,3 +165,14 @@ with multiprocessing.get_context("fork").Pool(2) as pool:
 def test_a_process_may_fork_after_a_reconstruction():
     np.save("scan.npy", stack(2))
     subprocess.run([sys.executable, "-c", FORKING], check=True)
+
+
+@pytest.mark.slow
+def test_a_cluster_streams_a_cone_by_onepass(as_if_large):
+    np.save("cone.npy", frames(cone(90)))
+    options = {"method": "onepass", "memory": "6GB"}
+    ctrecon.reconstruct_volume("cone.npy", "here.npy", cone(90), workers=1, **options)
+    settings = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with LocalCluster(processes=False, **settings) as cluster, Client(cluster) as client:
+        ctrecon.reconstruct_volume("cone.npy", "there.npy", cone(90), scheduler=client, **options)
+    assert error(np.load("there.npy"), np.load("here.npy")) < 0.005

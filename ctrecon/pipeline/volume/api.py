@@ -22,6 +22,7 @@ from ctrecon.pipeline.planning import draft_plan
 from ctrecon.pipeline.request import Request, parse_request, within_limits
 from ctrecon.pipeline.volume import export
 from ctrecon.pipeline.volume.identity import request_as_begun
+from ctrecon.pipeline.volume.job import VolumeJob
 from ctrecon.pipeline.volume.result import VolumeResult
 from ctrecon.pipeline.volume.run import VolumeRun
 from ctrecon.pipeline.volume.workspace import Workspace
@@ -56,12 +57,10 @@ def _engine(draft: Draft, scheduler: Any, workers: int | None) -> AbstractContex
 @contextmanager
 def rehearsal(
     draft: Draft, outputs: list[Path], scheduler: Any, workers: int | None, started: float
-) -> Iterator[VolumeRun]:
-    """A run to ask for its cost. It writes nothing."""
+) -> Iterator[VolumeJob]:
+    """To ask for its cost. It writes nothing."""
     with _engine(draft, scheduler, workers) as engine:
-        yield VolumeRun(
-            draft.scan, draft, outputs, Workspace.beside(_volumes_among(outputs)[0]), engine, _ignore_progress, started
-        )
+        yield VolumeJob(draft.scan, draft, outputs, Workspace.beside(_volumes_among(outputs)[0]), engine, started)
 
 
 def _volumes_among(outputs: list[Path]) -> list[Path]:
@@ -160,7 +159,7 @@ def write_volume(
             as_begun = request_as_begun(request, begun["identity"], workspace.folder if earlier else volumes[0])
         draft = draft_plan(scan.remembered(), as_begun)
         engine = held.enter_context(_engine(draft, scheduler, workers))
-        run = VolumeRun(scan, draft, outputs, workspace, engine, on_progress or _ignore_progress, started)
+        run = VolumeRun(scan, draft, outputs, workspace, engine, started, on_progress or _ignore_progress)
         with _naming_causes(run):
             result = _resumed(run, volumes[0], earlier, record) if begun else None
             if result is None:

@@ -1,48 +1,38 @@
 """One run of a volume: start it or take up an earlier one, solve what is missing, and write the outputs."""
 
-import shutil
 import time
 from dataclasses import asdict, dataclass, replace
-from functools import cached_property, partial
-from math import prod
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ctrecon.formats.stored import InMemory
 from ctrecon.model.errors import InputError, refusal
 from ctrecon.model.messages import Message, as_flags
 from ctrecon.output.images import Header
-from ctrecon.pipeline import rates
 from ctrecon.pipeline.checksums import slice_checksums
-from ctrecon.pipeline.cost import Estimate, announce, estimate_of, planned_slabs
-from ctrecon.pipeline.draft import Draft
-from ctrecon.pipeline.durations import Durations
-from ctrecon.pipeline.memory_needs import block_bytes, slab_bytes
+from ctrecon.pipeline.cost import announce
+from ctrecon.pipeline.memory_needs import block_bytes
 from ctrecon.pipeline.plan import Plan
 from ctrecon.pipeline.report import describe
 from ctrecon.pipeline.slab_jobs import Failures
 from ctrecon.pipeline.slabs import coupled_slabs, solve_slabs, with_slabs, with_slabs_of
+from ctrecon.pipeline.steps import StepProgress
 from ctrecon.pipeline.streaming import with_smooth_part
 from ctrecon.pipeline.tuning import tune
 from ctrecon.pipeline.volume import export
 from ctrecon.pipeline.volume.identity import FIELDS, VALUES, read_input, require_same, run_identity
-from ctrecon.pipeline.volume.pyramid import coarser_levels
+from ctrecon.pipeline.volume.job import VolumeJob
 from ctrecon.pipeline.volume.result import VolumeResult, summarise
-from ctrecon.pipeline.volume.steps import StepProgress
 from ctrecon.pipeline.volume.stored_plan import record_plan, restore_plan
 from ctrecon.pipeline.volume.tiles import Staged, Tiling
-from ctrecon.pipeline.volume.workspace import VERSION, Workspace
-from ctrecon.reading.readings import Readings
-from ctrecon.reading.scan import Scan
-from ctrecon.runtime.engines import Engine, InProcess, OnThreads
-from ctrecon.runtime.files import remove, suffix
+from ctrecon.pipeline.volume.workspace import VERSION
+from ctrecon.runtime.engines import InProcess, OnThreads
+from ctrecon.runtime.files import remove
 from ctrecon.runtime.memory import release_memory
 from ctrecon.runtime.progress import Progress
 from ctrecon.runtime.text import format_bytes
-from ctrecon.runtime.threads import thread_count
 from ctrecon.solvers.driver import Observer
 
-_FEW_SLABS = 3
 _SLAB_LEEWAY = 1.1  # the memory that a job may plan for is less than what is free
 
 
@@ -57,28 +47,8 @@ def _begun_earlier(kept: int, count: int) -> Message:
 
 
 @dataclass(frozen=True, eq=False)
-class VolumeRun:
-    scan: Scan  # read from its files each time, where the draft's may be remembered
-    draft: Draft
-    outputs: list[Path]
-    workspace: Workspace
-    engine: Engine
+class VolumeRun(VolumeJob):
     on_progress: Progress
-    started: float
-
-    @property
-    def shape(self) -> tuple[int, int, int]:
-        return len(self.scan.slices), *self.draft.plan.region.shape
-
-    @property
-    def readings(self) -> Readings:
-        """All that the slabs read."""
-        return self.draft.plan.readings_for(self.scan.slices, self.scan.detector)
-
-    @property
-    def in_memory(self) -> bool:
-        """Then this process stages the array, which would otherwise be sent along with every job."""
-        return isinstance(self.readings.frames.stored, InMemory)
 
     def _read_input(self, tiling: Tiling, stage: bool = False) -> tuple[str, list[int]]:
         """Its digest, and a checksum for each slice."""
@@ -89,74 +59,6 @@ class VolumeRun:
         readings = self.readings
         found = read_input(readings.frames, tiling, staging, engine, partial(self.on_progress, "reading"))
         return found.digest, slice_checksums(readings, found.rows, self.scan.slices, self.draft.plan)
-
-    def _voxel_size(self, plan: Plan) -> list[float]:
-        return [self.scan.slice_spacing * abs(self.scan.slices.step), plan.grid.pixel_size, plan.grid.pixel_size]
-
-    def disk_needed(self, folder: Path) -> int:
-        """Bytes in one folder, while the volume is made."""
-        volumes = [path for path in self.outputs if path.resolve().parent == folder and suffix(path) != ".png"]
-        volume_bytes = 4 * prod(self.shape)
-        copies = [path for path in volumes if suffix(path) != ".zarr"]
-        levels = coarser_levels(self.shape, self._voxel_size(self.draft.plan))
-        pyramids = (len(volumes) - len(copies)) * sum(4 * prod(level.shape) for level in levels)
-        if folder != self.workspace.folder.parent:
-            return len(volumes) * volume_bytes + pyramids
-        needed = (1 + len(copies)) * volume_bytes + pyramids
-        frames = self.readings.frames
-        if self.tiling.staged:
-            needed += prod(frames.shape) * frames.stored.dtype.itemsize
-        return needed + self._iterate_bytes()
-
-    def _iterate_bytes(self) -> int:
-        """An iterate is about a sixth of its block's memory, and the next is written before it goes."""
-        plan = self.draft.plan
-        if plan.is_direct or not (plan.is_large and plan.is_coupled):
-            return 0
-        return int(self.engine.workers * max(slab_bytes(plan, slab) for slab in self._slabs) / 3)
-
-    @cached_property
-    def _slabs(self) -> list[range]:
-        return planned_slabs(self.draft.plan, self.scan.slices, self.engine)
-
-    @cached_property
-    def tiling(self) -> Tiling:
-        """A cone that is streamed in a few slabs is read from its own files, if those come by view."""
-        frames = self.readings.frames
-        tiling = Tiling.of(frames, self.in_memory)
-        if not self.draft.plan.streams or self.in_memory:
-            return tiling
-        reads_rows_alone = frames.chunk_length("slices") == 1 or frames.reads_rows_alone
-        is_quick = frames.come_by_view and (reads_rows_alone or len(self._slabs) <= _FEW_SLABS)
-        return replace(tiling, staged=not is_quick)
-
-    def _folders(self) -> list[Path]:
-        return list(dict.fromkeys(path.resolve().parent for path in self.outputs))
-
-    @cached_property
-    def estimate(self) -> Estimate:
-        """For a run from the start."""
-        plan = self.draft.plan
-        frames = self.readings.frames
-        solving = estimate_of(self.draft, self.engine, self.started)
-        durations = Durations(plan, thread_count(), rates.reading(frames))
-        seconds = durations.digesting(prod(frames.shape), self.tiling.staged) + durations.writing(self.shape[0])
-        disk_bytes = sum(map(self.disk_needed, self._folders()))
-        return Estimate(solving.seconds + seconds, solving.memory_bytes, disk_bytes)
-
-    def require_disk(self) -> None:
-        for folder in self._folders():
-            needed = self.disk_needed(folder)
-            free = shutil.disk_usage(folder).free
-            if needed > free:
-                raise refusal(
-                    "this volume needs {} of disk in {} and {} is free; make room and run again, with or without "
-                    "{resume}, or give {output} another disk. A .zarr takes least",
-                    format_bytes(needed),
-                    folder,
-                    format_bytes(free),
-                    resume=True,
-                )
 
     def _with_slabs(self, plan: Plan) -> Plan:
         return (
@@ -220,6 +122,8 @@ class VolumeRun:
             done = self.workspace.done(self.shape[1:])
             self._require_room_for_slabs(plan, [index for index in range(self.shape[0]) if index not in done])
         kept = len(self.workspace.done(self.shape[1:]))
+        left = replace(self.estimate, seconds=self.estimate.seconds * (1 - kept / self.shape[0]))
+        announce(left, self.draft, self.engine)
         if earlier["version"] < VERSION and 0 < kept < self.shape[0]:
             manifest["warnings"] = [*earlier["warnings"], _begun_earlier(kept, self.shape[0])]
         self.workspace.commit(manifest)
@@ -282,12 +186,12 @@ class VolumeRun:
         report(0)
         observer = Observer()
         if plan.is_coupled and isinstance(self.engine, InProcess):
-            observer = Observer(on_step=StepProgress(self.on_progress, plan.expected_steps))
+            observer = Observer(on_step=StepProgress(self.on_progress, plan.method.expected_steps))
         return solve_slabs(readings, self.scan.slices, missing, plan, self.workspace, self.engine, observer, report)
 
     def _header(self, plan: Plan, manifest: dict[str, Any], done: dict[int, dict[str, Any]]) -> Header:
         scan = self.scan
-        voxel_size = self._voxel_size(plan)
+        voxel_size = self.voxel_size(plan)
         record = {
             "format": export.FORMAT,
             "version": export.VERSION,

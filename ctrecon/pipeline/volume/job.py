@@ -1,0 +1,119 @@
+"""A volume that is to be made: its shape, how its input is read, and what it will cost."""
+
+import shutil
+from dataclasses import dataclass, replace
+from functools import cached_property
+from math import prod
+from pathlib import Path
+
+from ctrecon.formats.stored import InMemory
+from ctrecon.model.errors import refusal
+from ctrecon.pipeline import rates
+from ctrecon.pipeline.cost import Estimate, estimate_of, planned_slabs
+from ctrecon.pipeline.draft import Draft
+from ctrecon.pipeline.durations import Durations
+from ctrecon.pipeline.memory_needs import slab_bytes
+from ctrecon.pipeline.plan import Plan
+from ctrecon.pipeline.volume.pyramid import coarser_levels
+from ctrecon.pipeline.volume.tiles import Tiling
+from ctrecon.pipeline.volume.workspace import Workspace
+from ctrecon.reading.readings import Readings
+from ctrecon.reading.scan import Scan
+from ctrecon.runtime.engines import Engine
+from ctrecon.runtime.files import suffix
+from ctrecon.runtime.text import format_bytes
+from ctrecon.runtime.threads import thread_count
+
+_FEW_SLABS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class VolumeJob:
+    scan: Scan  # read from its files each time, where the draft's may be remembered
+    draft: Draft
+    outputs: list[Path]
+    workspace: Workspace
+    engine: Engine
+    started: float
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        return len(self.scan.slices), *self.draft.plan.region.shape
+
+    @property
+    def readings(self) -> Readings:
+        """All that the slabs read."""
+        return self.draft.plan.readings_for(self.scan.slices, self.scan.detector)
+
+    @property
+    def in_memory(self) -> bool:
+        """Then this process stages the array, which would otherwise be sent along with every job."""
+        return isinstance(self.readings.frames.stored, InMemory)
+
+    def voxel_size(self, plan: Plan) -> list[float]:
+        return [self.scan.slice_spacing * abs(self.scan.slices.step), plan.grid.pixel_size, plan.grid.pixel_size]
+
+    def disk_needed(self, folder: Path) -> int:
+        """Bytes in one folder, while the volume is made."""
+        volumes = [path for path in self.outputs if path.resolve().parent == folder and suffix(path) != ".png"]
+        volume_bytes = 4 * prod(self.shape)
+        copies = [path for path in volumes if suffix(path) != ".zarr"]
+        levels = coarser_levels(self.shape, self.voxel_size(self.draft.plan))
+        pyramids = (len(volumes) - len(copies)) * sum(4 * prod(level.shape) for level in levels)
+        if folder != self.workspace.folder.parent:
+            return len(volumes) * volume_bytes + pyramids
+        needed = (1 + len(copies)) * volume_bytes + pyramids
+        frames = self.readings.frames
+        if self.tiling.staged:
+            needed += prod(frames.shape) * frames.stored.dtype.itemsize
+        return needed + self._iterate_bytes()
+
+    def _iterate_bytes(self) -> int:
+        """An iterate is about a sixth of its block's memory, and the next is written before it goes."""
+        plan = self.draft.plan
+        if plan.is_direct or not (plan.is_large and plan.is_coupled):
+            return 0
+        return int(self.engine.workers * max(slab_bytes(plan, slab) for slab in self._slabs) / 3)
+
+    @cached_property
+    def _slabs(self) -> list[range]:
+        return planned_slabs(self.draft.plan, self.scan.slices, self.engine)
+
+    @cached_property
+    def tiling(self) -> Tiling:
+        """A cone that is streamed in a few slabs is read from its own files, if those come by view."""
+        frames = self.readings.frames
+        tiling = Tiling.of(frames, self.in_memory)
+        if not self.draft.plan.streams or self.in_memory:
+            return tiling
+        reads_rows_alone = frames.chunk_length("slices") == 1 or frames.reads_rows_alone
+        is_quick = frames.come_by_view and (reads_rows_alone or len(self._slabs) <= _FEW_SLABS)
+        return replace(tiling, staged=not is_quick)
+
+    def _folders(self) -> list[Path]:
+        return list(dict.fromkeys(path.resolve().parent for path in self.outputs))
+
+    @cached_property
+    def estimate(self) -> Estimate:
+        """For a run from the start."""
+        plan = self.draft.plan
+        frames = self.readings.frames
+        solving = estimate_of(self.draft, self.engine, self.started)
+        durations = Durations(plan, thread_count(), rates.reading(frames))
+        seconds = durations.digesting(prod(frames.shape), self.tiling.staged) + durations.writing(self.shape[0])
+        disk_bytes = sum(map(self.disk_needed, self._folders()))
+        return Estimate(solving.seconds + seconds, solving.memory_bytes, disk_bytes)
+
+    def require_disk(self) -> None:
+        for folder in self._folders():
+            needed = self.disk_needed(folder)
+            free = shutil.disk_usage(folder).free
+            if needed > free:
+                raise refusal(
+                    "this volume needs {} of disk in {} and {} is free; make room and run again, with or without "
+                    "{resume}, or give {output} another disk. A .zarr takes least",
+                    format_bytes(needed),
+                    folder,
+                    format_bytes(free),
+                    resume=True,
+                )
