@@ -172,7 +172,13 @@ def test_a_cluster_streams_a_cone_by_onepass(as_if_large):
     np.save("cone.npy", frames(cone(90)))
     options = {"method": "onepass", "memory": "6GB"}
     ctrecon.reconstruct_volume("cone.npy", "here.npy", cone(90), workers=1, **options)
-    settings = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    settings = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "protocol": "tcp",
+        "dashboard_address": "127.0.0.1:0",
+    }
     with LocalCluster(processes=False, **settings) as cluster, Client(cluster) as client:
         ctrecon.reconstruct_volume("cone.npy", "there.npy", cone(90), scheduler=client, **options)
     assert error(np.load("there.npy"), np.load("here.npy")) < 0.005

@@ -34,7 +34,7 @@ def test_compare_names_a_near_best_setting_without_the_truth(name):
 
 def test_an_image_too_large_for_memory_is_refused_with_the_figures(monkeypatch):
     monkeypatch.setattr("ctrecon.runtime.memory.system_memory", lambda: 8e9)
-    with pytest.raises(InputError, match=r"needs about \d+ GB of memory and 8(\.\d+)? GB is free; use .* size=80"):
+    with pytest.raises(InputError, match=r"needs about [\d.]+ GB of memory and 8(\.\d+)? GB is free; use .* size=80"):
         reconstruct(sinogram(), size=32000)
 
 

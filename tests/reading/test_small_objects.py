@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import ctrecon
@@ -22,6 +22,7 @@ ANGLES = even_angles(60)
 @pytest.mark.slow
 @settings(max_examples=20)
 @given(bodies(), centers, st.booleans())
+@example(Body((4.0, 3.2, 2.5), (0.3, -3.6, -3.6), 1e4, 246, False), 27.5, True)  # an edge lingers beside the axis
 def test_layout_values_and_geometry_are_right_and_nothing_is_doubted(body, center, as_counts):
     values = (body.counts if as_counts else body.measured)(ANGLES, 64, center)
     clean = ctrecon.preprocess(values)
