@@ -36,18 +36,16 @@ class Alternative(NamedTuple):
 
 
 def _by_method(plan: Plan, name: str) -> Plan:
-    solver = replace(plan.solver, method=name, classic=False, two_level=False, filter=None, prior=None, x0=None)
-    other = replace(plan, solver=solver).with_choices(tuning={}, local=False)
-    return (
-        other
-        if other.method.couples_slices
-        else replace(other, solver=replace(solver, couple=None)).with_choices(coupled=False)
+    solver = replace(
+        plan.solver, method=name, classic=False, two_level=False, filter=None, prior=None, x0=None, couple=None
     )
+    other = replace(plan, solver=solver).with_choices(tuning={}, local=False)
+    return other if other.method.couples_slices else other.with_choices(coupled=False)
 
 
 def _other_methods(plan: Plan, slices: range) -> Iterator[Alternative]:
     for kind in reversed(QUICK_METHODS[: QUICK_METHODS.index(type(plan.method))] if plan.is_direct else QUICK_METHODS):
-        other = _by_method(replace(plan, solver=replace(plan.solver, couple=None)), kind.name)
+        other = _by_method(plan, kind.name)
         with suppress(InputError):
             other.method.geometry_doubts(other.geometry)
             yield Alternative(Message("{method}", method=kind.name), other, slices)

@@ -118,10 +118,10 @@ class VolumeRun(VolumeJob):
         self.workspace.prepare(self.shape)
         manifest = earlier | {"identity": {name: now[name] for name in earlier["identity"]}, "checksums": checksums}
         plan = self.draft.plan
+        done = self.workspace.done(self.shape[1:])
         if plan.is_coupled and not (plan.streams and plan.is_direct):
-            done = self.workspace.done(self.shape[1:])
             self._require_room_for_slabs(plan, [index for index in range(self.shape[0]) if index not in done])
-        kept = len(self.workspace.done(self.shape[1:]))
+        kept = len(done)
         left = replace(self.estimate, seconds=self.estimate.seconds * (1 - kept / self.shape[0]))
         announce(left, self.draft, self.engine)
         if earlier["version"] < VERSION and 0 < kept < self.shape[0]:
