@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from ctrecon.model.errors import InputError, ReconstructionWarning
     from ctrecon.model.fan_beam import FanBeam
     from ctrecon.model.parallel_beam import ParallelBeam
+    from ctrecon.pipeline.batch import BatchResult, batch
     from ctrecon.pipeline.compare import Comparison, compare
     from ctrecon.pipeline.reconstruct import Reconstruction, reconstruct
     from ctrecon.pipeline.stages import calibrate, preprocess
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "BatchResult",
     "Comparison",
     "ConeBeam",
     "FanBeam",
@@ -45,6 +47,7 @@ __all__ = [
     "VolumeResult",
     "add_noise",
     "add_photon_noise",
+    "batch",
     "bregman_projection",
     "calibrate",
     "compare",
@@ -69,6 +72,7 @@ _HOMES = {
     "model.errors": ("InputError", "ReconstructionWarning"),
     "model.fan_beam": ("FanBeam",),
     "model.parallel_beam": ("ParallelBeam",),
+    "pipeline.batch": ("BatchResult", "batch"),
     "pipeline.compare": ("Comparison", "compare"),
     "pipeline.reconstruct": ("Reconstruction", "reconstruct"),
     "pipeline.stages": ("calibrate", "preprocess"),

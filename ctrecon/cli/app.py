@@ -10,13 +10,13 @@ from typing import Annotated, NoReturn
 import typer
 
 from ctrecon import __version__
-from ctrecon.cli import compare, demo, info, phantom, reconstruct, sinogram, view
+from ctrecon.cli import batch, compare, demo, info, phantom, preprocess, reconstruct, sinogram, view
 from ctrecon.cli.console import NoticeHandler, tell
 from ctrecon.cli.help import PlainHelp, PlainOverview
 from ctrecon.cli.interrupts import quiet_interrupts
 from ctrecon.model.errors import InputError, cause_of
 from ctrecon.model.messages import as_flags
-from ctrecon.runtime.files import is_disk_full
+from ctrecon.runtime.files import is_disk_full, os_cause
 
 app = typer.Typer(
     cls=PlainOverview,
@@ -24,7 +24,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["--help", "-h"]},
 )
-for _module in reconstruct, view, compare, info, sinogram, phantom, demo:
+for _module in reconstruct, batch, view, compare, info, preprocess, sinogram, phantom, demo:
     _name = _module.__name__.rpartition(".")[2]
     app.command(_name, cls=PlainHelp, epilog="\n".join(_module.EXAMPLES))(_module.command)
 
@@ -52,8 +52,7 @@ def _explain(error: Exception) -> tuple[str, int] | None:
         return "the memory ran out; choose a smaller --size, or fewer --views", 1
     if isinstance(error, OSError):
         remedy = "make room" if is_disk_full(error) else "correct that"
-        cause = f"{error.filename}: {error.strerror}" if error.filename else error.strerror or str(error)
-        return f"{cause}; {remedy} and run again (for a volume, with --resume)", 1
+        return f"{os_cause(error)}; {remedy} and run again (for a volume, with --resume)", 1
     return None
 
 

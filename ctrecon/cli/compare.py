@@ -10,7 +10,7 @@ import typer
 from ctrecon.cli.console import present, progress
 from ctrecon.cli.options import EVERYDAY, AsJson, ScanPath, Truth, output_option, with_shared
 from ctrecon.model.errors import InputError
-from ctrecon.model.settings import ScanOptions, pick_group, without_scan_options
+from ctrecon.model.settings import TRIAL_OPTIONS, ScanOptions, pick_group, without_scan_options
 from ctrecon.output.files import FIGURE_SUFFIXES, check_outputs
 
 if TYPE_CHECKING:
@@ -72,7 +72,7 @@ def _report(comparison: "Comparison", scan: Path, options: dict[str, Any]) -> di
     }
 
 
-@with_shared()
+@with_shared(among=TRIAL_OPTIONS)
 def command(
     scan: ScanPath,
     output: Annotated[list[Path] | None, output_option("The figure: .png, .pdf or .svg. Default compare.png.")] = None,

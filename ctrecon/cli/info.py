@@ -7,6 +7,7 @@ from typing import Annotated, Any
 from ctrecon.cli.console import PREPARING, present, progress
 from ctrecon.cli.options import AsJson, ScanPath, output_option, with_shared
 from ctrecon.model.messages import as_flags
+from ctrecon.model.settings import OPTIONS
 from ctrecon.output.files import FIGURE_SUFFIXES, check_outputs
 from ctrecon.runtime.text import format_bytes, format_seconds
 
@@ -47,7 +48,7 @@ def plan_summary(report: dict[str, Any]) -> list[str]:
     ]
 
 
-@with_shared()
+@with_shared(among={name: declared for name, declared in OPTIONS.items() if name != "save_settings"})
 def command(
     scan: ScanPath,
     output: Annotated[Path | None, output_option("Draw the sinogram with its axis: .png, .pdf or .svg.")] = None,
@@ -55,20 +56,23 @@ def command(
     **options: Any,
 ) -> None:
     """Show what was read, what would be assumed and what it would cost, without reconstructing."""
+    from ctrecon.pipeline.destination import Destination
     from ctrecon.pipeline.forecast import forecast
+    from ctrecon.pipeline.opening import open_scan
     from ctrecon.pipeline.request import parse_request, within_limits
-    from ctrecon.reading.sources import named_files, scan_from_path
+    from ctrecon.reading.sources import named_files
 
     started = time.perf_counter()
     outputs = [output] if output else []
     request = parse_request(options)
     with within_limits(request):
-        opened = scan_from_path(scan, request.scan, correct=request.preparation.corrections)
+        opened, request = open_scan(scan, None, request)
     check_outputs(outputs, FIGURE_SUFFIXES, [*opened.inputs.files, *named_files(request.solver.support)])
     with progress() as update:
         if opened.is_large:
             update(PREPARING, 0, None)
-        draft, report = forecast(opened, request, [Path("volume.tif")] if len(opened.slices) > 1 else None)
+        is_a_volume = len(opened.slices) > 1 or opened.time_steps
+        draft, report = forecast(opened, request, Destination.of(["volume.tif"]) if is_a_volume else None)
     if output:
         from ctrecon.output.plots import plot_sinogram
 

@@ -1,7 +1,7 @@
 """The options that several commands share, built from their declarations. Each is None unless it is given."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -20,6 +20,17 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print the report as one JS
 Truth = Annotated[
     str | None,
     typer.Option(metavar="FILE|NAME", help="The true image or phantom, to measure against.", rich_help_panel=EVERYDAY),
+]
+DryRun = Annotated[
+    bool, typer.Option("--dry-run", help="Only plan, and say the time, memory and disk.", rich_help_panel=EVERYDAY)
+]
+Resume = Annotated[bool, typer.Option("--resume", help="Do only what an earlier run left.", rich_help_panel=VOLUMES)]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler, tcp://host:port.", rich_help_panel=VOLUMES)
+]
+Workers = Annotated[
+    int | None,
+    typer.Option(metavar="COUNT", help="Slices at once on this machine. Default: one a core.", rich_help_panel=VOLUMES),
 ]
 
 
@@ -43,9 +54,9 @@ def _concerns_volumes(parameter: inspect.Parameter) -> bool:
     return any(getattr(entry, "rich_help_panel", None) == VOLUMES for entry in parameter.annotation.__metadata__)
 
 
-def with_shared(*names: str) -> Callable[[Command], Command]:
+def with_shared(*names: str, among: Mapping[str, Option] = OPTIONS) -> Callable[[Command], Command]:
     """Show a command's ``**options`` to typer as these shared options; by default all that it does not declare."""
-    in_order = names or [name for panel in Panel for name, declared in OPTIONS.items() if declared.panel is panel]
+    in_order = names or [name for panel in Panel for name, declared in among.items() if declared.panel is panel]
 
     def extend(command: Command) -> Command:
         declared = inspect.signature(command).parameters

@@ -1,5 +1,6 @@
 """``ctrecon phantom``."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -31,7 +32,8 @@ def command(
 ) -> None:
     """Draw a test object."""
     from ctrecon.model.grid import Grid
-    from ctrecon.output.images import Header, write_image, write_stack
+    from ctrecon.output.images import write_image, write_stack
+    from ctrecon.output.volume import Volume
     from ctrecon.simulate.phantoms import load_phantom
     from ctrecon.simulate.solids import is_solid, load_solid
 
@@ -42,7 +44,7 @@ def command(
     image = solid.slice(Grid(size, 1.0), size / 2, 0.0, 1.0) if solid else load_phantom(source).image(size)
     for path in outputs:
         if solid and suffix(path) != ".png":
-            write_stack(path, solid.slices(size), (size, size, size), Header())
+            write_stack(path, Volume((size, size, size), partial(solid.slice_of_the_cube, size)))
         else:
             write_image(path, image, clipped=0.0)
     present({"outputs": outputs}, [], as_json=False)

@@ -11,6 +11,7 @@ import typer
 
 from ctrecon.cli.console import say, tell
 from ctrecon.cli.options import EVERYDAY, with_shared
+from ctrecon.model.settings import TRIAL_OPTIONS
 
 EXAMPLES = ("ctrecon view sinogram.npy", "ctrecon view volume.zarr --port 8765 --no-browser")
 
@@ -20,7 +21,7 @@ def _has_a_desktop() -> bool:
     return sys.platform != "linux" or any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "BROWSER")))
 
 
-@with_shared()
+@with_shared(among=TRIAL_OPTIONS)
 def command(
     scan: Annotated[Path, typer.Argument(metavar="SCAN", help="A scan as for reconstruct, or a finished volume.")],
     port: Annotated[

@@ -1,5 +1,8 @@
 """Which values should be black and white, when an image is looked at?"""
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
 from ctrecon.formats.binned import block_average
@@ -13,6 +16,11 @@ _MOST_CLIPPED = 0.2  # of the body, which may hold a denser material as well
 _WORTH_CLIPPING = 2.0  # times as much contrast in the body
 _FAINTEST_BODY = 1e-3  # of the highest value
 _SMALLEST_BODY = 0.04  # of the image
+_BURNT_OUT = 0.003  # of the brighter pixels
+_HEADROOM = 0.08
+_GREY_OF_THE_BODY = 0.35
+_BELOW_AIR = 0.03  # of the body
+_LEAST_GAMMA = 0.35
 _LARGEST_THUMBNAIL = 640  # pixels a side
 
 
@@ -51,6 +59,30 @@ def grey_range(image: Array, clipped: float = 0.001) -> tuple[float, float]:
     return float(low), float(high)
 
 
+class Window(NamedTuple):
+    black: float
+    white: float
+    gamma: float  # the grey is the value's place between those, to this power
+
+
+def preview_window(image: Array, given: tuple[float, ...] | None = None) -> Window:
+    """For a figure with a colour bar. Dense parts keep their detail, and the gamma lifts a faint body beside them."""
+    values = image[np.isfinite(image)]
+    if not values.size:
+        return Window(0.0, 1.0, 1.0)
+    black, white = grey_range(image)
+    matter = values[values > (black + white) / 2]
+    if matter.size:
+        white = max(white, float(np.quantile(matter, 1 - _BURNT_OUT)))
+    black, white = given or (black, black + (1 + _HEADROOM) * (white - black))
+    body = _body_level(image)
+    if body is None or not 0 < body - black < _GREY_OF_THE_BODY * (white - black):
+        return Window(black, white, 1.0)
+    black = max(black, -_BELOW_AIR * body)  # or the gamma would turn air grey
+    gamma = math.log(_GREY_OF_THE_BODY) / math.log((body - black) / (white - black))
+    return Window(black, white, max(gamma, _LEAST_GAMMA))
+
+
 def as_png(image: Array, clipped: float = 0.001, software: str = MARK) -> bytes:
     low, high = grey_range(image, clipped)
     shades = np.clip(np.nan_to_num((image - low) / (high - low)), 0, 1)
@@ -59,7 +91,7 @@ def as_png(image: Array, clipped: float = 0.001, software: str = MARK) -> bytes:
 
 def thumbnail(image: Array) -> bytes:
     """As PNG, for a notebook. Of a volume, the middle slice."""
-    if image.ndim == 3:
+    while image.ndim > 2:
         image = image[len(image) // 2]
     factor = -(-max(image.shape) // _LARGEST_THUMBNAIL)
     return as_png(block_average(image, min(factor, len(image)), min(factor, image.shape[1])))

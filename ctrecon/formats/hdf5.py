@@ -8,6 +8,8 @@ from ctrecon.formats.exchange import read_exchange
 from ctrecon.formats.hdf5_datasets import Catalogue, Dataset, Surroundings, read_catalogue
 from ctrecon.formats.named import from_named_arrays, without_fields
 from ctrecon.formats.nexus import read_nexus, with_detector
+from ctrecon.formats.own_pictures import RECORD_KEY
+from ctrecon.formats.preprocessed import with_record_text
 from ctrecon.formats.recording import Recording, arrays_named, check_array, choose_array
 from ctrecon.formats.stored import Stored
 from ctrecon.formats.words import leaf
@@ -68,5 +70,5 @@ def read_scan(path: Path, key: str | None) -> Recording:
         others = _distinct(item for item in catalogue.datasets.values() if item.identity != scan.identity)
         recording = from_named_arrays(path.name, "HDF5", others | {scan.name: scan}, scan.name)
         recording = with_detector(recording, around, catalogue)
-    recording = _with_beam(recording, around)
+    recording = with_record_text(_with_beam(recording, around), catalogue.groups[""].get(RECORD_KEY, ""), path.name)
     return replace(recording, files=tuple(sorted(scan.contents.files)) if scan.contents else ())

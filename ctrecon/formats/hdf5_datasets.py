@@ -16,6 +16,7 @@ import numpy as np
 
 from ctrecon.formats.hdf5_files import Contents, open_hdf5, require_contents
 from ctrecon.formats.named import is_list
+from ctrecon.formats.own_pictures import RECORD_KEY
 from ctrecon.formats.recording import Recording
 from ctrecon.formats.stored import Read, read_whole
 from ctrecon.formats.words import angle_unit_in, leaf, millimetres_in
@@ -26,7 +27,7 @@ from ctrecon.runtime.memory import require_memory
 
 _MOST_OBJECTS = 20_000
 _ATTRIBUTES = ("units", "unit", "axes", "MATLAB_class", "transformation_type", "vector")
-_GROUP_ATTRIBUTES = ("version", "NeXus_Coordinate_System")
+_GROUP_ATTRIBUTES = ("version", "NeXus_Coordinate_System", RECORD_KEY)
 
 
 @dataclass(frozen=True, eq=False)

@@ -89,6 +89,8 @@ class Recording:
     detector_distance: float | None = None
     cone: bool | None = None
     center_row: float | None = None
+    curved: bool = False
+    is_corrected: bool = False  # `preprocess` wrote it
     hints: Hints = Hints()
     energy: float | None = None  # keV
     propagation: float | None = None  # mm, from the object to the detector
@@ -96,6 +98,11 @@ class Recording:
     files: tuple[Path, ...] = ()  # others that the values lie in
     remarks: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+
+    @property
+    def is_exact(self) -> bool:
+        """ctrecon wrote it, so its layout and its angles are not in doubt."""
+        return self.simulation is not None or self.is_corrected
 
     def with_remark(self, remark: str) -> "Recording":
         return replace(self, remarks=(*self.remarks, remark))

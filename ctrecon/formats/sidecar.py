@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ctrecon.formats.frames import PROJECTIONS, SINOGRAM
+from ctrecon.formats.preprocessed import with_record
 from ctrecon.formats.recording import Recording
 from ctrecon.formats.stored import Stored
 from ctrecon.formats.text_lines import open_text
@@ -95,6 +96,10 @@ def _matches(content: dict[str, Any], stored: Stored) -> bool:
         return bool(content["sha256"] == _digest(parts))
 
 
+def _damaged(sidecar: Path, error: Exception) -> InputError:
+    return InputError(f"the sidecar {sidecar.name} is damaged ({error}); delete it or make it again")
+
+
 def with_sidecar(recording: Recording, path: Path) -> Recording:
     sidecar = sidecar_path(path)
     if not sidecar.is_file():
@@ -102,14 +107,17 @@ def with_sidecar(recording: Recording, path: Path) -> Recording:
     try:
         with open_text(sidecar) as file:
             content = json.load(file)
-        if not isinstance(content, dict) or content.get("format") != FORMAT:
-            return recording
+    except (ValueError, RecursionError) as error:
+        raise _damaged(sidecar, error) from error
+    if not isinstance(content, dict) or content.get("format") != FORMAT:
+        return with_record(recording, content, sidecar.name)
+    try:
         version = content["version"]
         is_later = version > VERSION
         if not is_later and _matches(content, recording.stored):
             return _apply(recording, content, path.parent)
-    except (KeyError, TypeError, ValueError, RecursionError) as error:
-        raise InputError(f"the sidecar {sidecar.name} is damaged ({error}); delete it or make it again") from error
+    except (KeyError, TypeError, ValueError) as error:
+        raise _damaged(sidecar, error) from error
     if is_later:
         raise InputError(f"the sidecar {sidecar.name} has version {version}, from a later ctrecon; upgrade ctrecon")
     stale = f"The sidecar {sidecar.name} no longer matches {path.name} and is ignored; delete it or make both again"

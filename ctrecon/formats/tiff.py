@@ -12,9 +12,18 @@ import tifffile
 
 from ctrecon.formats.npy import NpyArray
 from ctrecon.formats.pages import grey_channel
+from ctrecon.formats.preprocessed import with_record_text
 from ctrecon.formats.recording import Recording, check_array
 from ctrecon.formats.stored import InMemory, Stored
-from ctrecon.formats.tiff_pages import Planes, TiffPages, cut_short, decode_page, require_readable, require_whole_chain
+from ctrecon.formats.tiff_pages import (
+    Planes,
+    TiffPages,
+    cut_short,
+    decode_page,
+    described_in,
+    require_readable,
+    require_whole_chain,
+)
 from ctrecon.formats.words import millimetres_in
 from ctrecon.model.errors import MissingFile, refusal
 from ctrecon.model.messages import Message
@@ -151,9 +160,11 @@ def read_scan(path: Path, key: str | None) -> Recording:
         stored, warnings = _open_scan(path, tiff, key)
         width = _pixel_size(tiff, "X")
         height = _pixel_size(tiff, "Y")
+        record_text = described_in(tiff)
     check_array(path.name, stored.shape, stored.dtype)
     kind = "TIFF stack" if len(stored.shape) == 3 else "TIFF"
-    return Recording(kind, stored, files=_files_of(stored), warnings=warnings).with_pixels(width, height)
+    recording = Recording(kind, stored, files=_files_of(stored), warnings=warnings).with_pixels(width, height)
+    return with_record_text(recording, record_text, path.name)
 
 
 def read_arrays(path: Path) -> dict[str, Stored]:

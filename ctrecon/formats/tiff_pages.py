@@ -1,6 +1,8 @@
 """The pages of TIFF files: whether they are all there, and their values."""
 
+import html
 import math
+import re
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -126,3 +128,11 @@ class Planes:
     def open(self) -> Iterator[Read]:
         with self.whole.open() as read:
             yield partial(self._read, read)
+
+
+def described_in(tiff: tifffile.TiffFile) -> str:
+    """The text in which ctrecon keeps its record; empty if there is none."""
+    if tiff.is_ome:
+        found = re.search(r"<Description>(.*?)</Description>", tiff.ome_metadata or "", re.DOTALL)
+        return html.unescape(found[1]) if found else ""
+    return str((tiff.imagej_metadata or {}).get("Info", ""))

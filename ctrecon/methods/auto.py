@@ -31,6 +31,8 @@ class Auto(PriorMethod):
     tuning_steps = 70
     tuning_factor = 2.5
 
+    chosen: str | None = None  # by an earlier run, together with the `strength_factor`
+
     @property
     def title(self) -> str:
         return "auto"
@@ -69,6 +71,11 @@ class Auto(PriorMethod):
 
     def tune(self, conditions: Conditions, projections: Projections) -> Finding[Tuning]:
         of_tv = super().tune(conditions, projections).value
+        if self.chosen:
+            evidence = f"The method is {self.chosen} at strength {self.strength_factor:g}, from the settings"
+            return Finding(
+                {**of_tv, "method": self.chosen, "strength_factor": self.strength_factor}, evidence, _OPTIONS
+            )
         plain_tv = {**of_tv, "method": Tv.name, "strength_factor": 1.0}
         if not can_hold_out(conditions.geometry):
             evidence = f"The method is tv: with fewer than {FEWEST_VIEWS} directions none can be held out to choose by"

@@ -32,6 +32,7 @@ class Method(ABC):
     couples_slices: ClassVar[bool] = False  # its prior can act across the slices of a stack
     needs_continued_rows: ClassVar[bool] = False  # in a cone, it darkens what only some views see
     takes_a_start: ClassVar[bool] = True
+    gains_from_a_start: ClassVar[bool] = False  # it needs fewer steps from a like image
     serves_a_region: ClassVar[bool] = True  # it can solve one alone, once FBP has taken away what lies outside
     tuning_steps: ClassVar[int] = 12
     tuning_factor: ClassVar[float] = 1.0  # the memory of its trial, over that of solving the same block

@@ -50,6 +50,7 @@ class PriorMethod(IterativeMethod):
     nonnegative_by_default = True
     prior_fills_gaps = True
     couples_slices = True
+    gains_from_a_start = True
     tuning_factor = 1.5
     weight_name: ClassVar[str] = "TV weight"
 

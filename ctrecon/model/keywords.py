@@ -16,6 +16,7 @@ class ScanKeywords(TypedDict, total=False):
     slices: slice | str | int | None
     views: slice | str | None
     binning: int | None
+    time_steps: int | None
     center: float | str | None
     arc: float | None
     start: float | None
@@ -44,9 +45,7 @@ class ScanKeywords(TypedDict, total=False):
     propagation: float | None
 
 
-class PreprocessKeywords(ScanKeywords, total=False):
-    """Those of `ctrecon.calibrate` and `ctrecon.preprocess`."""
-
+class _PreparationKeywords(ScanKeywords, total=False):
     size: int | None
     pixel_size: float | None
     corrections: bool | None
@@ -60,15 +59,20 @@ class PreprocessKeywords(ScanKeywords, total=False):
     wide: bool | None
     beam_hardening: float | str | None
     weights: str | None
+    memory: float | str | None
+    threads: int | None
 
 
-class ReconstructKeywords(PreprocessKeywords, total=False):
-    """Those of `ctrecon.reconstruct`, which takes ``p``, ``method`` and ``noise`` as parameters of its own."""
+class PreprocessKeywords(_PreparationKeywords, total=False):
+    """Those of `ctrecon.calibrate` and `ctrecon.preprocess`."""
 
+    settings: str | Path | None
+
+
+class _SolverKeywords(_PreparationKeywords, total=False):
     preset: str | None
     strength: float | None
     roi: str | Sequence[slice | Sequence[int]] | None
-    memory: float | str | None
     nonnegative: bool | None
     upper_bound: float | str | None
     support: str | Path | ArrayLike | None
@@ -84,17 +88,28 @@ class ReconstructKeywords(PreprocessKeywords, total=False):
     tv_weight: float | None
     filter: str | None
     projector: str | None
-    threads: int | None
 
 
-class CompareKeywords(ReconstructKeywords, total=False):
+class ReconstructKeywords(_SolverKeywords, total=False):
+    """Those of `ctrecon.reconstruct`, which takes ``p``, ``method`` and ``noise`` as parameters of its own."""
+
+    bits: int | None
+    range: str | Sequence[float] | None
+    water: float | None
+    flip: str | None
+    settings: str | Path | None
+    save_settings: str | Path | None
+
+
+class CompareKeywords(_SolverKeywords, total=False):
     """Those of `ctrecon.compare`."""
 
     noise: float | str | None
 
 
-class VolumeKeywords(CompareKeywords, total=False):
-    """Those of `ctrecon.reconstruct_volume`: every option."""
+class VolumeKeywords(ReconstructKeywords, total=False):
+    """Those of `ctrecon.reconstruct_volume` and `ctrecon.batch`: every option."""
 
     p: float | None
     method: str | None
+    noise: float | str | None

@@ -15,11 +15,14 @@ from ctrecon.model.messages import Setting
 
 Check = Callable[[Label, Any], Any]  # from the option and a value to the value as it is kept; raises InputError
 
+_LEAST_SPAN = 1e-36  # about what single precision holds
+
 
 class Panel(StrEnum):
     """The headings of ``--help`` and of the reference, in their order."""
 
     EVERYDAY = "Everyday"
+    OUTPUT = "Output"
     GEOMETRY = "Geometry"
     FILE = "What the file holds"
     PREPARATION = "Preparation"
@@ -39,15 +42,16 @@ class Kind:
     metavar: str | None = None
     check: Check = _unchanged
     negatable: bool = False  # it has a --no- form
+    also: tuple[type, ...] = ()  # what else a settings file may give for it
 
 
 SWITCH = Kind(bool, negatable=True)
 FLAG = Kind(bool)
 
 
-def text(metavar: str) -> Kind:
+def text(metavar: str, also: tuple[type, ...] = ()) -> Kind:
     """Checked where it is used: a file when it is opened, a name against its table."""
-    return Kind(str, metavar)
+    return Kind(str, metavar, also=also)
 
 
 def word(metavar: str, choices: Collection[str]) -> Kind:
@@ -63,7 +67,7 @@ def number(metavar: str, **bounds: float) -> Kind:
         require_number(label, value, **bounds)
         return value
 
-    return Kind(float, metavar, check)
+    return Kind(float, metavar, check, also=(int,))
 
 
 def count(metavar: str, **bounds: int) -> Kind:
@@ -87,7 +91,7 @@ def number_or_word(metavar: str, words: tuple[str, ...] = ("auto",), **bounds: f
         require_number(label, value, **bounds)
         return value
 
-    return Kind(str, metavar, check)
+    return Kind(str, metavar, check, also=(int, float))
 
 
 def _from_percent(label: Label, value: Any) -> Any:
@@ -102,7 +106,7 @@ def _from_percent(label: Label, value: Any) -> Any:
 
 def fraction_or_word(metavar: str, words: tuple[str, ...] = ("auto",)) -> Kind:
     plain = number_or_word(metavar, words, at_least=0)
-    return Kind(str, metavar, lambda label, value: plain.check(label, _from_percent(label, value)))
+    return Kind(str, metavar, lambda label, value: plain.check(label, _from_percent(label, value)), also=plain.also)
 
 
 def parse_range(label: Label, value: slice | str | int | None) -> slice:
@@ -120,12 +124,18 @@ def parse_range(label: Label, value: slice | str | int | None) -> slice:
     return slice(*(int(part) if part else None for part in typed.split(":")))
 
 
+def range_text(chosen: slice) -> str:
+    """As it would be typed."""
+    ends = (chosen.start, chosen.stop) if chosen.step in (None, 1) else (chosen.start, chosen.stop, chosen.step)
+    return ":".join("" if end is None else str(end) for end in ends)
+
+
 def index_range(metavar: str) -> Kind:
     def check(label: Label, value: Any) -> Any:
         parse_range(label, value)
         return value
 
-    return Kind(str, metavar, check)
+    return Kind(str, metavar, check, also=(int,))
 
 
 def parse_region(label: Label, value: Any) -> tuple[slice, slice]:
@@ -147,8 +157,7 @@ def region(metavar: str) -> Kind:
     """It is kept as it would be typed."""
 
     def check(label: Label, value: Any) -> str:
-        ends = ((part.start, part.stop) for part in parse_region(label, value))
-        return ",".join(":".join("" if end is None else str(end) for end in pair) for pair in ends)
+        return ",".join(map(range_text, parse_region(label, value)))
 
     return Kind(str, metavar, check)
 
@@ -165,7 +174,43 @@ def byte_size(metavar: str) -> Kind:
         require_number(label, value, at_least=1)
         return int(value)
 
+    return Kind(str, metavar, check, also=(int, float))
+
+
+def interval(metavar: str) -> Kind:
+    """From ``LOW:HIGH`` or a pair. It is kept as two floats."""
+
+    def check(label: Label, value: Any) -> tuple[float, float]:
+        try:
+            low, high = map(float, value.split(":") if isinstance(value, str) else value)
+        except (TypeError, ValueError):
+            raise bad_value(label, value, "give two numbers, such as 0:0.05") from None
+        if not _LEAST_SPAN < high - low < 1 / _LEAST_SPAN:
+            raise bad_value(label, value, "give two finite numbers, the lower one first")
+        return low, high
+
+    return Kind(str, metavar, check, also=(list,))
+
+
+def letters(metavar: str, choices: str) -> Kind:
+    """Some of the ``choices``, each once. They are kept in that order."""
+
+    def check(label: Label, value: Any) -> str | None:
+        given = "" if value == "none" else str(value).lower().replace(",", "")
+        if not set(given) <= set(choices) or len(set(given)) < len(given):
+            raise bad_value(label, value, f"give any of {', '.join(choices)}, each once, or none")
+        return "".join(letter for letter in choices if letter in given) or None
+
     return Kind(str, metavar, check)
+
+
+def one_of(metavar: str, *choices: int) -> Kind:
+    def check(label: Label, value: Any) -> int:
+        if value not in choices:
+            raise bad_value(label, value, f"give {' or '.join(map(str, choices))}")
+        return int(value)
+
+    return Kind(int, metavar, check)
 
 
 @dataclass(frozen=True)
@@ -187,6 +232,15 @@ class OptionGroup:
     @classmethod
     def declared(cls) -> dict[str, Option]:
         return {entry.name: entry.metadata["option"] for entry in fields(cls) if entry.metadata}
+
+    def given(self) -> dict[str, Any]:
+        """Those that are not at their defaults."""
+        values = {name: getattr(self, name) for name in self.declared()}
+        return {name: value for name, value in values.items() if not self.is_default(name, value)}
+
+    @classmethod
+    def is_default(cls, name: str, value: Any) -> bool:
+        return value is None or (isinstance(value, str | int | float) and value == getattr(cls, name))
 
     def __post_init__(self) -> None:
         for name, declaration in self.declared().items():

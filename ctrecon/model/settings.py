@@ -1,4 +1,4 @@
-"""Every option of a reconstruction, in three groups: what the file is, how to prepare it, how to solve."""
+"""Every option of a reconstruction, in groups: what the file is, how to prepare it, how to solve, what to write."""
 
 from __future__ import annotations
 
@@ -20,8 +20,11 @@ from ctrecon.model.options import (
     count,
     fraction_or_word,
     index_range,
+    interval,
+    letters,
     number,
     number_or_word,
+    one_of,
     option,
     region,
     text,
@@ -34,6 +37,7 @@ if TYPE_CHECKING:  # --help reads this module, and loads no numpy
 
 Group = TypeVar("Group", bound=OptionGroup)
 
+SUPPORT_WORDS = ("disc", "auto", "none")
 _LENGTH = number("LENGTH", above=0)
 
 
@@ -48,6 +52,9 @@ class ScanOptions(OptionGroup):
     binning: int | None = option(
         Panel.EVERYDAY, count("N"), "Average N x N detector pixels first. --slices then counts the binned rows."
     )
+    time_steps: int | None = option(
+        Panel.GEOMETRY, count("N"), "A time series: N volumes from N equal runs of views, with time as the first axis."
+    )
     center: float | str | None = option(
         Panel.GEOMETRY,
         number_or_word("auto|BIN"),
@@ -60,7 +67,9 @@ class ScanOptions(OptionGroup):
     )
     start: float | None = option(Panel.GEOMETRY, number("DEGREES"), "Angle of the first view.")
     endpoint: bool | None = option(Panel.GEOMETRY, SWITCH, "The last view lies at the end of the arc.")
-    angles: str | Path | ArrayLike | None = option(Panel.GEOMETRY, text("FILE"), "A list with one angle for each view.")
+    angles: str | Path | ArrayLike | None = option(
+        Panel.GEOMETRY, text("FILE", also=(list,)), "A list with one angle for each view."
+    )
     angle_unit: str | None = option(
         Panel.GEOMETRY, word("UNIT", ("degrees", "radians")), "degrees or radians, where the list leaves doubt."
     )
@@ -267,7 +276,7 @@ class SolverOptions(OptionGroup):
     @property
     def support_word(self) -> str | None:
         """None if the support is a mask, or is not given."""
-        if isinstance(self.support, str) and self.support in ("disc", "auto", "none"):
+        if isinstance(self.support, str) and self.support in SUPPORT_WORDS:
             return self.support
         return None
 
@@ -279,6 +288,30 @@ class SolverOptions(OptionGroup):
     def bounded(self) -> bool:
         return self.upper_bound not in (None, "none")
 
+
+@dataclass(frozen=True)
+class OutputOptions(OptionGroup):
+    """What becomes of the volume once it is solved."""
+
+    bits: int | None = option(
+        Panel.OUTPUT, one_of("8|16", 8, 16), "Write unsigned integers. Default: floats, where the format has them."
+    )
+    range: str | Sequence[float] | None = option(
+        Panel.OUTPUT,
+        interval("LOW:HIGH"),
+        "The values that become 0 and the largest integer. Default: one that holds the whole volume.",
+    )
+    water: float | None = option(
+        Panel.OUTPUT, number("VALUE", above=0), "Give Hounsfield units, in --range too, for water of this attenuation."
+    )
+    flip: str | None = option(Panel.OUTPUT, letters("AXES", "xyz"), "Reverse any of x, y and z, such as xz.")
+
+    @property
+    def limits(self) -> tuple[float, float] | None:
+        return None if self.range is None else (float(self.range[0]), float(self.range[1]))
+
+
+GROUPS = SolverOptions, ScanOptions, PreparationOptions, OutputOptions
 
 PRESETS: dict[str, dict[str, Any]] = {
     "single-material": {
@@ -295,7 +328,28 @@ PRESETS: dict[str, dict[str, Any]] = {
 
 _PRESET = Option(Panel.EVERYDAY, text("NAME"), "single-material: for one material and air, from a limited arc.")
 
-OPTIONS = SolverOptions.declared() | {"preset": _PRESET} | ScanOptions.declared() | PreparationOptions.declared()
+SETTINGS_FILES = {
+    "settings": Option(
+        Panel.EVERYDAY, text("FILE"), "Use the settings of a TOML file or of any output. Options beside it win."
+    ),
+    "save_settings": Option(Panel.EVERYDAY, text("FILE.toml"), "Keep this run's settings, for other scans."),
+}
+
+OPTIONS = (
+    SolverOptions.declared()
+    | {"preset": _PRESET}
+    | ScanOptions.declared()
+    | PreparationOptions.declared()
+    | OutputOptions.declared()
+    | SETTINGS_FILES
+)
+
+# Those of the commands that try settings on one slice, and write no volume.
+TRIAL_OPTIONS = {
+    name: declared
+    for name, declared in OPTIONS.items()
+    if name not in {"time_steps", *OutputOptions.declared(), *SETTINGS_FILES}
+}
 
 
 def given_options(keywords: Mapping[str, Any], known: Mapping[str, Option] = OPTIONS) -> dict[str, Any]:
@@ -317,3 +371,9 @@ def without_scan_options(keywords: Mapping[str, Any]) -> dict[str, Any]:
     """What is left to pass on once the scan has been read."""
     spent = ScanOptions.declared()
     return {name: value for name, value in keywords.items() if name not in spent}
+
+
+PREPROCESSING_OPTIONS = {
+    name: OPTIONS[name]
+    for name in (*ScanOptions.declared(), *PreparationOptions.declared(), "memory", "threads", "settings")
+}

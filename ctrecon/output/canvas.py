@@ -12,7 +12,7 @@ from matplotlib import style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ctrecon.formats.own_pictures import MARK
+from ctrecon.formats.own_pictures import MARK, RECORD_KEY
 from ctrecon.model.arrays import Array
 from ctrecon.runtime.files import suffix, whole_file
 
@@ -20,7 +20,7 @@ _STYLE = {"text.parse_math": False, "font.size": 9, "axes.titlesize": 10, "savef
 
 
 @contextmanager
-def figure_file(path: Path | BytesIO, width: float, height: float) -> Iterator[Figure]:
+def figure_file(path: Path | BytesIO, width: float, height: float, record_text: str = "") -> Iterator[Figure]:
     """A figure of so many inches, saved when the block ends. In memory it is a PNG."""
     with style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a file name in a script that the font lacks
@@ -30,7 +30,7 @@ def figure_file(path: Path | BytesIO, width: float, height: float) -> Iterator[F
             figure.savefig(path, format="png")
             return
         with whole_file(path) as scratch:
-            metadata = {"Software": MARK} if suffix(path) == ".png" else None
+            metadata = {"Software": MARK, RECORD_KEY: record_text or None} if suffix(path) == ".png" else None
             figure.savefig(scratch, format=suffix(path)[1:], metadata=metadata)
 
 

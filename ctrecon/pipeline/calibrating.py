@@ -1,6 +1,6 @@
 """The second stage: the geometry and the faults of a scan, from a sample of its rows. Each needs the other."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 from ctrecon.corrections.diagnosis import Diagnosis, diagnose
@@ -64,6 +64,8 @@ def _inspect_part(scan: Scan, options: PreparationOptions, whole: Inspected) -> 
 
 def calibrate_scan(scan: Scan, options: PreparationOptions, of_all_rows: bool = False) -> Calibrated:
     """Faults are sought in the whole detector, so that a slice is corrected alike whichever others are asked for."""
+    if scan.claims.is_corrected:
+        options = replace(options, corrections=False)
     is_part = len(scan.slices) < len(scan.detector.rows) and not of_all_rows
     seeks_faults = options.corrections or options.tilt or any(getattr(options, switch) for switch in _SWITCHES)
     whole = _inspect(scan.whole(), options) if seeks_faults or not is_part else None

@@ -3,12 +3,16 @@
 import os
 import shlex
 import subprocess
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from ctrecon.model.messages import flag
 from ctrecon.model.settings import OPTIONS
+
+
+def _typed(value: Any) -> str:
+    return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
 
 
 def _words(name: str, value: Any) -> list[str]:
@@ -18,15 +22,21 @@ def _words(name: str, value: Any) -> list[str]:
         return [flag(name)]
     if value is False:
         return [flag(f"no_{name}")] if OPTIONS[name].kind.negatable else []
-    if isinstance(value, float):
-        return [flag(name), str(value).removesuffix(".0")]
-    return [flag(name), str(value)]
+    if isinstance(value, list):
+        return [flag(name), ":".join(map(_typed, value))]
+    if name == "memory" and isinstance(value, int):
+        return [flag(name), f"{_typed(value / 1e6)}MB"]
+    return [flag(name), _typed(value)]
 
 
-def reconstruct_command(scan: Path, options: Mapping[str, Any]) -> str:
+def reconstruct_command(
+    scan: Path, options: Mapping[str, Any], outputs: Sequence[Path] = (), verb: str = "reconstruct"
+) -> str:
     """Quoted for this system's shell."""
     name = f"./{scan}" if str(scan).startswith("-") else str(scan)
-    words = ["ctrecon", "reconstruct", name]
+    words = ["ctrecon", verb, name]
     for option, value in options.items():
         words += _words(option, value)
+    for path in outputs:
+        words += ["-o", str(path)]
     return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)

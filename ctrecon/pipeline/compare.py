@@ -19,7 +19,7 @@ from ctrecon.model.findings import Notes
 from ctrecon.model.geometry import Geometry
 from ctrecon.model.keywords import CompareKeywords
 from ctrecon.model.messages import Message
-from ctrecon.model.settings import ScanOptions
+from ctrecon.model.settings import TRIAL_OPTIONS, ScanOptions, given_options
 from ctrecon.pipeline.blocks import Block, block_about
 from ctrecon.pipeline.draft import Draft
 from ctrecon.pipeline.opening import open_scan
@@ -212,6 +212,7 @@ def compare_settings(
     truth: str | Path | ArrayLike | None,
     on_progress: Callable[[int, int], None] | None,
 ) -> Comparison:
+    options = given_options(options, TRIAL_OPTIONS)
     requests = [parse_request(options_for(options, own) | {"segment": None}) for own in settings]
     trials: list[Trial] = []
     known = None

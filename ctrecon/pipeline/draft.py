@@ -16,6 +16,7 @@ class Draft:
     calibrated: Calibrated
     notes: Notes
     rows: list[Projections]  # each of the sample's alone, the best for a trial first
+    is_tuned: bool = False
 
     @property
     def scan(self) -> Scan:

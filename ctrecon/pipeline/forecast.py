@@ -2,43 +2,43 @@
 
 import time
 from dataclasses import asdict
-from pathlib import Path
 from typing import Any
 
 from ctrecon.pipeline.cost import estimate_in_memory, quicker_ways
+from ctrecon.pipeline.destination import Destination
 from ctrecon.pipeline.draft import Draft
 from ctrecon.pipeline.planning import draft_plan, outline_plan
 from ctrecon.pipeline.report import describe_draft
 from ctrecon.pipeline.request import Request, within_limits
-from ctrecon.pipeline.volume.api import check_volume_outputs, rehearsal
+from ctrecon.pipeline.settings.provenance import settings_of
+from ctrecon.pipeline.volume.api import rehearsal
+from ctrecon.pipeline.volume.execution import Execution
 from ctrecon.reading.scan import Scan
-from ctrecon.reading.sources import named_files
+from ctrecon.reading.time_steps import views_of_steps
 
 
 def forecast(
     scan: Scan,
     request: Request,
-    outputs: list[Path] | None,
-    scheduler: Any = None,
-    workers: int | None = None,
+    destination: Destination | None,
+    execution: Execution = Execution(),
     strict: bool = False,
 ) -> tuple[Draft, dict[str, Any]]:
-    """With the report. ``outputs`` are those of a volume, and None for one slice.
+    """With the report. The ``destination`` is that of a volume, and None for one slice.
 
     If it is ``strict``, what the run would refuse is refused; else that is a warning.
     """
     started = time.perf_counter()
     with within_limits(request):
-        if strict and outputs:
-            check_volume_outputs(outputs, [*scan.inputs.files, *named_files(request.solver.support)])
-        draft = (draft_plan if strict else outline_plan)(scan.remembered(), request)
-        if outputs is None:
+        draft = (draft_plan if strict else outline_plan)(views_of_steps(scan, 0).remembered(), request)
+        if destination is None:
             estimate = estimate_in_memory(draft, started)
             quicker = quicker_ways(estimate, draft)
         else:
-            with rehearsal(draft, outputs, scheduler, workers, started) as job:
+            with rehearsal(draft, request, destination, execution, started) as job:
                 if strict:
                     job.require_disk()
                 estimate = job.estimate
                 quicker = quicker_ways(estimate, draft, job.engine)
-        return draft, describe_draft(draft) | {"estimate": asdict(estimate), "quicker": quicker}
+        figures = {"settings": settings_of(scan, request), "estimate": asdict(estimate), "quicker": quicker}
+        return draft, describe_draft(draft) | figures

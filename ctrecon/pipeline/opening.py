@@ -2,12 +2,13 @@
 
 from dataclasses import replace
 
-from ctrecon.model.errors import InputError
+from ctrecon.model.errors import InputError, refusal
 from ctrecon.model.geometry import Geometry
-from ctrecon.model.settings import PreparationOptions
+from ctrecon.model.settings import PreparationOptions, ScanOptions
 from ctrecon.pipeline.corrected_frames import draft_behind
 from ctrecon.pipeline.draft import Draft
 from ctrecon.pipeline.request import Request
+from ctrecon.pipeline.settings.applying import on_this_scan, reading_options
 from ctrecon.reading.scan import Scan
 from ctrecon.reading.sources import Source, as_scan
 
@@ -36,12 +37,20 @@ def _as_preprocessed(scan: Scan, request: Request, earlier: Draft) -> tuple[Scan
     if not is_as_it_was or asked != PreparationOptions(corrections=False, **on_the_grid):
         return scan, replace(request, preparation=asked)
     options = replace(earlier.plan.preprocessing.options, **on_the_grid)
-    recorded = replace(earlier.scan, slices=scan.slices)
+    recorded = replace(earlier.scan, slices=scan.slices, time_steps=scan.time_steps, inputs=scan.inputs)
     return recorded, replace(request, preparation=options, preprocessed=earlier.calibrated)
 
 
 def open_scan(source: Source, geometry: Geometry | None, request: Request) -> tuple[Scan, Request]:
-    scan = as_scan(source, geometry, request.scan, request.preparation.corrections)
+    """The request comes back without what the scan has taken of it."""
+    saved = request.saved
+    options = reading_options(saved, request.scan, source, geometry) if saved else request.scan
+    scan = as_scan(source, geometry, options, request.preparation.corrections)
+    request = replace(request, scan=ScanOptions(), saved=None)
+    if saved:
+        scan, request = on_this_scan(saved, scan, request)
+    if scan.time_steps and request.solver.x0 is not None:
+        raise refusal("x0 is the start of one volume; leave out that or {time_steps}")
     earlier = draft_behind(source)
     if earlier:
         scan, request = _as_preprocessed(scan, request, earlier)

@@ -23,6 +23,7 @@ from ctrecon.model.arrays import Array
 from ctrecon.model.coupling import Coupling
 from ctrecon.model.geometry import Geometry, unbinned_index
 from ctrecon.model.grid import Grid, Region, region_of
+from ctrecon.model.kept import Kept
 from ctrecon.model.pixels import Pixels
 from ctrecon.model.projections import Projections
 from ctrecon.model.settings import SolverOptions
@@ -45,6 +46,7 @@ class Plan:
     preprocessing: Preprocessing
     solver: SolverOptions
     choices: Choices = field(default_factory=Choices)
+    kept: Kept = field(default_factory=Kept)
     mask: Array | None = None  # the user's support, on `grid`
     start: Mapping[int, Array] | None = None  # the user's first iterate of each slice, on `grid`
     doubled: bool = False  # the grid spans the field of a full turn about an axis near the detector's end

@@ -1,5 +1,6 @@
 """From a calibrated scan to a plan: the choices that take no reconstruction."""
 
+import math
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -68,7 +69,7 @@ def _blank_plan(scan: Scan, request: Request) -> Plan:
     mask = None if solver.support is None or solver.support_word else _read_mask(solver.support, grid)
     plan = Plan(scan.geometry, scan.pixels, len(scan.detector.rows), grid, Preprocessing(options), solver, mask=mask)
     is_large = scan.is_large and plan.method.precision is np.float32
-    return replace(plan, is_large=is_large, holds_its_rays=request.holds_its_rays)
+    return replace(plan, kept=request.kept, is_large=is_large, holds_its_rays=request.holds_its_rays)
 
 
 def _coupling(scan: Scan, plan: Plan) -> Finding[bool]:
@@ -101,6 +102,22 @@ def _calibrated(scan: Scan, request: Request, is_coupled: bool) -> Calibrated:
     return calibrate_scan(scan, request.preparation, of_all_rows=is_coupled)
 
 
+def _voxel_shape(plan: Plan, scan: Scan) -> Finding[None]:
+    options = plan.preprocessing.options
+    pixel = plan.grid.pixel_size
+    spacing = plan.slice_spacing * abs(scan.slices.step)
+    if len(scan.slices) == 1 or not (options.size or options.pixel_size) or math.isclose(pixel, spacing, rel_tol=1e-3):
+        return Finding(None)
+    statement = Message(
+        "The voxels are not cubes: {:.4g} wide and {:.4g} high, since {} leaves a slice for each row of the detector; "
+        "{binning} makes coarser cubes",
+        pixel,
+        spacing,
+        Setting("pixel_size" if options.pixel_size else "size"),
+    )
+    return Finding(None, statement)
+
+
 def _drafted(scan: Scan, request: Request, blank: Plan) -> Draft:
     coupling = _coupling(scan, blank)
     plan = blank.with_choices(coupled=coupling.value)
@@ -129,7 +146,7 @@ def _drafted(scan: Scan, request: Request, blank: Plan) -> Draft:
     doubts = plan.method.geometry_doubts(plan.geometry) + (
         unfilled_gaps(plan.preprocessing.corrections) if plan.streams else []
     )
-    return Draft(plan, calibrated, notes.with_findings(local) + Notes(warnings=doubts), rows)
+    return Draft(plan, calibrated, notes.with_findings(local, _voxel_shape(plan, scan)) + Notes(warnings=doubts), rows)
 
 
 def outline_plan(scan: Scan, request: Request) -> Draft:

@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any, ClassVar, Unpack
 
@@ -15,29 +15,41 @@ from ctrecon.model.findings import Notes
 from ctrecon.model.geometry import Geometry
 from ctrecon.model.grid import Region
 from ctrecon.model.keywords import ReconstructKeywords
+from ctrecon.model.settings import SolverOptions
 from ctrecon.pipeline.cost import Estimate, announce, estimate_in_memory, is_read_at_once
+from ctrecon.pipeline.delivery import Delivery, SolvedSlices, save_settings
 from ctrecon.pipeline.draft import Draft
 from ctrecon.pipeline.opening import open_scan
 from ctrecon.pipeline.plan import Plan
 from ctrecon.pipeline.planning import draft_plan
 from ctrecon.pipeline.regions import truth_of
-from ctrecon.pipeline.report import describe
 from ctrecon.pipeline.request import Request, parse_request, within_limits
 from ctrecon.pipeline.slab_jobs import SliceSource
 from ctrecon.pipeline.slabs import solve_slabs, with_slabs
 from ctrecon.pipeline.solving import Solved
 from ctrecon.pipeline.streaming import with_smooth_part
+from ctrecon.pipeline.time_series import TimeSeries, warnings_of_steps
 from ctrecon.pipeline.tuning import tune
 from ctrecon.pipeline.volume.result import doubtful_slices
 from ctrecon.reading.scan import Scan
 from ctrecon.reading.sources import Source
 from ctrecon.runtime.engines import InProcess
+from ctrecon.runtime.memory import require_memory
 from ctrecon.runtime.text import brief
 from ctrecon.runtime.threads import thread_count
 from ctrecon.simulate.truth import relative_error
 from ctrecon.solvers.driver import Keeper, Observer
 from ctrecon.solvers.primal_dual import Prior
 from ctrecon.solvers.stopping import Step
+
+_OF_A_FILE = ("format", "version", "complete", "shape")
+
+
+class _LeftOut(float):
+    """A default that can be told from the same number given, which would overrule the settings."""
+
+
+_USUAL_P = _LeftOut(SolverOptions.p)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,7 +59,8 @@ class Reconstruction(Solved):
     Attributes
     ----------
     image : ndarray, shape (size, size) or (slices, size, size)
-        Attenuation per ``unit``, with row 0 at the top.
+        Attenuation per ``unit``, with row 0 at the top; or what ``water``, ``bits`` and ``flip`` make of that. With
+        ``time_steps``, time is a further axis before these.
     iterations : int
     stop : Stop
     residual, noise : float
@@ -80,6 +93,7 @@ class Reconstruction(Solved):
     assumed: list[str]
     error: float | None = None
     estimate: Estimate | None = None
+    record: dict[str, Any] = field(default_factory=dict)  # what an output would store
 
     def __repr__(self) -> str:
         return brief(self, self.plan.method.label, *self._facts())
@@ -94,9 +108,17 @@ class Reconstruction(Solved):
 
     def report(self) -> dict[str, Any]:
         """The settings and the figures as plain values, as ``--json`` prints them."""
-        figures = ("iterations", "stop", "residual", "noise", "error", "seconds", "assumed", "warnings")
         estimate = {"estimate": asdict(self.estimate)} if self.estimate else {}
-        return describe(self.plan, self.unit) | estimate | {name: getattr(self, name) for name in figures}
+        return slice_report(self.record) | estimate | {"seconds": self.seconds, "warnings": self.warnings}
+
+    def recorded_by(self, delivery: Delivery) -> "Reconstruction":
+        figures = {name: getattr(self, name) for name in ("iterations", "stop", "residual", "noise", "error")}
+        record = delivery.record(figures, Notes(self.assumed, self.warnings))
+        return replace(self, record=record, assumed=record["assumed"], warnings=record["warnings"])
+
+
+def slice_report(record: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in record.items() if name not in _OF_A_FILE}
 
 
 def _rank(solved: Solved) -> tuple[int, bool]:
@@ -130,7 +152,7 @@ class _MemoryStore:
         return replace(self._slowest, image=self._volume, warnings=doubtful_slices(self._figures))
 
 
-def _solve_in_memory(draft: Draft, observer: Observer) -> Solved:
+def _solve_in_memory(draft: Draft, observer: Observer) -> tuple[Solved, Plan]:
     slices = draft.scan.slices
     readings = draft.readings_for(slices)
     volume_bytes = 4 * len(slices) * math.prod(draft.plan.region.shape)
@@ -142,7 +164,34 @@ def _solve_in_memory(draft: Draft, observer: Observer) -> Solved:
         plan = with_slabs(plan, slices, engine.memory())
     store = _MemoryStore(len(slices), plan.region)
     solve_slabs(readings, slices, range(len(slices)), plan, store, engine, observer)
-    return store.outcome()
+    return store.outcome(), plan
+
+
+def _reconstruction(solved: Solved, plan: Plan, scan: Scan, notes: Notes, started: float) -> Reconstruction:
+    notes = notes + scan.inputs.change_notes() + Notes(warnings=solved.warnings)
+    return Reconstruction(
+        **replace(solved, warnings=notes.warnings).as_keywords(),
+        seconds=time.perf_counter() - started,
+        plan=plan,
+        unit=scan.unit,
+        assumed=notes.assumed,
+    )
+
+
+def _reconstruct_series(scan: Scan, request: Request, observer: Observer, started: float) -> Reconstruction:
+    series = TimeSeries.of(scan, request)
+    shape = series.count, len(scan.slices), *series.model.plan.region.shape
+    require_memory(4 * math.prod(shape), f"a series of {series.count} volumes", "write it with reconstruct_volume")
+    volumes = np.empty(shape, np.float32)
+    image = volumes if len(scan.slices) > 1 else volumes[:, 0]
+    outcomes = []
+    for step in range(series.count):
+        draft = series.draft_of(step, dict(zip(scan.slices, volumes[step - 1], strict=True)) if step else None)
+        solved, plan = _solve_in_memory(draft, observer)
+        volumes[step] = solved.image
+        outcomes.append(replace(solved, image=image, warnings=draft.notes.warnings + solved.warnings))
+    slowest = replace(max(outcomes, key=_rank), warnings=warnings_of_steps([each.warnings for each in outcomes]))
+    return _reconstruction(slowest, replace(plan, start=None), scan, Notes(series.model.notes.assumed), started)
 
 
 def reconstruct_scan(
@@ -152,31 +201,25 @@ def reconstruct_scan(
     on_step: Callable[[Step], None] | None,
     started: float,
 ) -> Reconstruction:
-    if truth is not None and len(scan.slices) > 1:
-        raise refusal("a truth belongs to one slice; choose it with {slices}")
-    with within_limits(request):
-        draft = draft_plan(scan.remembered(), request)
-        known = None if truth is None else truth_of(scan, draft.plan, truth)
-        estimate = estimate_in_memory(draft, started)
-        announce(estimate, draft)
-        draft = tune(draft)
-        solved = _solve_in_memory(draft, Observer(known, on_step))
-    notes = draft.notes + scan.inputs.change_notes() + Notes(warnings=solved.warnings)
-    return Reconstruction(
-        **replace(solved, warnings=notes.warnings).as_keywords(),
-        seconds=time.perf_counter() - started,
-        plan=draft.plan,
-        unit=scan.unit,
-        assumed=notes.assumed,
-        estimate=estimate,
-        error=None if known is None else relative_error(solved.image, known),
-    )
+    """In attenuation, and without a record."""
+    if truth is not None and (len(scan.slices) > 1 or scan.time_steps):
+        raise refusal("a truth belongs to one slice at one time; choose it with {slices} and {views}")
+    if scan.time_steps:
+        return _reconstruct_series(scan, request, Observer(on_step=on_step), started)
+    draft = draft_plan(scan.remembered(), request)
+    known = None if truth is None else truth_of(scan, draft.plan, truth)
+    estimate = estimate_in_memory(draft, started)
+    announce(estimate, draft)
+    draft = tune(draft)
+    solved, plan = _solve_in_memory(draft, Observer(known, on_step))
+    error = None if known is None else relative_error(solved.image, known)
+    return replace(_reconstruction(solved, plan, scan, draft.notes, started), estimate=estimate, error=error)
 
 
 def reconstruct(
     sinogram: Source,
     geometry: Geometry | None = None,
-    p: float | None = 1.2,
+    p: float | None = _USUAL_P,
     method: str | None = None,
     noise: float | str | None = None,
     *,
@@ -213,7 +256,7 @@ def reconstruct(
         Called with the figures of each iterate.
     **options
         Those of the command line, with underscores for hyphens: ``size=256`` in pixels, ``center=127.5`` in bins,
-        ``arc=360`` in degrees, ``nonnegative=True``, ``preset="single-material"``.
+        ``arc=360`` in degrees, ``nonnegative=True``, ``preset="single-material"``, ``settings="tuned.toml"``.
 
     Returns
     -------
@@ -240,9 +283,12 @@ def reconstruct(
     ((128, 128), True)
     """
     started = time.perf_counter()
-    request = parse_request({**options, "p": p, "method": method, "noise": noise}, prior, x0)
+    request = parse_request({**options, "p": None if p is _USUAL_P else p, "method": method, "noise": noise}, prior, x0)
     with within_limits(request):
         scan, request = open_scan(sinogram, geometry, request)
-    result = reconstruct_scan(scan, request, truth, on_step, started)
+        result = reconstruct_scan(scan, request, truth, on_step, started)
+    delivery = Delivery(scan, result.plan, request, SolvedSlices.of_array(result.image))
+    result = replace(result.recorded_by(delivery), image=delivery.in_memory(result.image))
+    save_settings(result.record, request)
     warn(result.warnings)
     return result

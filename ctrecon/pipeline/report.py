@@ -16,6 +16,7 @@ from ctrecon.pipeline.draft import Draft
 from ctrecon.pipeline.memory_needs import least_bytes
 from ctrecon.pipeline.plan import Plan
 from ctrecon.pipeline.remedies import shortage_of
+from ctrecon.pipeline.settings.saved import NOT_STORED
 from ctrecon.reading.scan import Scan
 
 
@@ -24,7 +25,7 @@ def _plain(value: object) -> object:
         return value.item()
     if isinstance(value, str | int | float | None):
         return value
-    return str(value) if isinstance(value, Path) else "array"
+    return str(value) if isinstance(value, Path) else NOT_STORED
 
 
 def plain_settings(*groups: OptionGroup) -> dict[str, Any]:
@@ -80,11 +81,10 @@ def choices_record(plan: Plan) -> dict[str, Any]:
 
 
 def describe(plan: Plan, unit: str | None) -> dict[str, Any]:
-    settings = plain_settings(plan.solver, plan.preprocessing.options)
     return {
         "method": plan.method.name,
-        "p": settings["p"],
-        "strength": getattr(plan.method, "strength", settings["strength"]),
+        "p": _plain(plan.solver.p),
+        "strength": _plain(getattr(plan.method, "strength", plan.solver.strength)),
         "projector": plan.projector_model,
         "beam": plan.geometry.beam,
         "coupled": plan.is_coupled,
@@ -102,7 +102,6 @@ def describe(plan: Plan, unit: str | None) -> dict[str, Any]:
         "views": plan.geometry.views,
         "bins": plan.geometry.bins,
         "choices": choices_record(plan),
-        "settings": settings,
     }
 
 

@@ -48,8 +48,18 @@ def _tallest_within(memory: float, plan: Plan, slices: range) -> int:
     return bisect_right(range(1, len(slices) + 1), memory, key=lambda count: slab_bytes(plan, slices[:count]))
 
 
+def _can_cut_as_before(plan: Plan, slices: range, memory: float) -> bool:
+    """Other cuts would change an iterative method's slices a little."""
+    cuts = plan.kept.cuts
+    if plan.is_direct or cuts[:1] + cuts[-1:] != (0, len(slices)):
+        return False
+    return all(start < stop and slab_bytes(plan, slices[start:stop]) <= memory for start, stop in pairwise(cuts))
+
+
 def with_slabs(plan: Plan, slices: range, memory: float, workers: int = 1) -> Plan:
     """For slices that are solved together. ``memory`` is that of one worker."""
+    if _can_cut_as_before(plan, slices, memory):
+        return replace(plan, slab_starts=plan.kept.cuts[:-1])
     tallest = plan.reach.tallest(slices, workers)
     if plan.streams:
         most = max(_MOST_STREAMED_VOXELS // math.prod(plan.solved_region.shape) // abs(slices.step), 1)

@@ -70,9 +70,9 @@ def solve(method: Method, conditions: Conditions, projections: Projections, obse
 def _on_the_grid(images: Mapping[int, Array], block: Block, plan: Plan, dtype: DTypeLike) -> Array:
     """Output slices, by their index, in the volume that is solved for. The rest is NaN."""
     volume = np.full(block.conditions.grid.shape, np.nan, dtype)
-    for index, image in images.items():
+    for index in images:
         if index - block.projections.rows[0] in block.conditions.grid.slices:
-            plan.region.cut_from(volume[block.place(index)], plan.solved_region)[...] = image
+            plan.region.cut_from(volume[block.place(index)], plan.solved_region)[...] = images[index]
     return volume
 
 

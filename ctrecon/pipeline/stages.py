@@ -1,27 +1,61 @@
 """`calibrate` and `preprocess`: the stages before solving, for a caller who wants them alone."""
 
+import math
 from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
 from typing import Any, Unpack
 
+from ctrecon.corrections.table import without_trial_images
 from ctrecon.model.errors import warn
 from ctrecon.model.geometry import Geometry
 from ctrecon.model.keywords import PreprocessKeywords
-from ctrecon.model.settings import PreparationOptions, ScanOptions, given_options
+from ctrecon.model.settings import (
+    PREPROCESSING_OPTIONS,
+    OutputOptions,
+    SolverOptions,
+    given_options,
+)
 from ctrecon.pipeline.corrected_frames import corrected_scan, draft_behind
+from ctrecon.pipeline.destination import Destination
 from ctrecon.pipeline.draft import Draft
 from ctrecon.pipeline.opening import open_scan
 from ctrecon.pipeline.planning import outline_plan
+from ctrecon.pipeline.preprocessed_files import projection_destination, write_projections
 from ctrecon.pipeline.report import tilt_of
-from ctrecon.pipeline.request import parse_request
+from ctrecon.pipeline.request import Request, parse_request, within_limits
 from ctrecon.pipeline.tuning import with_material
 from ctrecon.reading.scan import Scan
 from ctrecon.reading.sources import Source
 
+_MOST_RAYS_FOR_TRIALS = 1 << 26  # a trial image of every row takes about as long as a reconstruction
 
-def _preprocessed(source: Source, geometry: Geometry | None, keywords: Mapping[str, Any]) -> Draft:
-    request = parse_request(given_options(keywords, ScanOptions.declared() | PreparationOptions.declared()))
-    scan, request = open_scan(source, geometry, request)
-    return outline_plan(scan, request)
+
+def open_for_preprocessing(
+    source: Source, geometry: Geometry | None, keywords: Mapping[str, Any]
+) -> tuple[Scan, Request]:
+    """Of saved settings, those that concern the solving are left out."""
+    request = parse_request(given_options(keywords, PREPROCESSING_OPTIONS))
+    with within_limits(request):
+        scan, request = open_scan(source, geometry, request)
+    solver = SolverOptions(memory=request.solver.memory, threads=request.solver.threads)
+    return scan, replace(request, solver=solver, output=OutputOptions())
+
+
+def _preprocessed(scan: Scan, request: Request) -> Draft:
+    draft = with_material(outline_plan(scan.remembered(), request))
+    plan = draft.plan
+    if math.prod(scan.shape) > _MOST_RAYS_FOR_TRIALS:
+        corrections = without_trial_images(plan.preprocessing.corrections)
+        plan = replace(plan, preprocessing=replace(plan.preprocessing, corrections=corrections))
+    return replace(draft, plan=plan, calibrated=replace(draft.calibrated, scan=scan))
+
+
+def preprocess_into(destination: Destination, scan: Scan, request: Request) -> tuple[Draft, dict[str, Any]]:
+    """With the report."""
+    with within_limits(request):
+        draft = _preprocessed(scan, request)
+        return draft, write_projections(draft, request, destination)
 
 
 def calibrate(scan: Source, geometry: Geometry | None = None, **options: Unpack[PreprocessKeywords]) -> Geometry:
@@ -54,13 +88,21 @@ def calibrate(scan: Source, geometry: Geometry | None = None, **options: Unpack[
     >>> round(geometry.center, 1), geometry.vectors().shape
     (60.5, (90, 12))
     """
-    draft = _preprocessed(scan, geometry, options)
+    opened, request = open_for_preprocessing(scan, geometry, options)
+    with within_limits(request):
+        draft = outline_plan(opened.remembered(), request)
     warn(draft.notes.warnings)
     is_upright = draft_behind(scan) is not None
     return draft.plan.geometry.changed(tilt=0.0 if is_upright else tilt_of(draft.plan))
 
 
-def preprocess(scan: Source, geometry: Geometry | None = None, **options: Unpack[PreprocessKeywords]) -> Scan:
+def preprocess(
+    scan: Source,
+    geometry: Geometry | None = None,
+    *,
+    output: str | Path | None = None,
+    **options: Unpack[PreprocessKeywords],
+) -> Scan:
     """Calibrate a scan and correct its faults, without reconstructing.
 
     Parameters
@@ -68,6 +110,8 @@ def preprocess(scan: Source, geometry: Geometry | None = None, **options: Unpack
     scan : array_like, Scan, str or Path
         As for `reconstruct`.
     geometry : ParallelBeam, FanBeam or ConeBeam, optional
+    output : str or Path, optional
+        A file to write them to, with their geometry: .h5, .tif or .npy. `reconstruct` needs no options for it.
     **options
         Those of `read`, and those that prepare the data, such as ``rings=False`` or ``beam_hardening=0.1``.
 
@@ -87,6 +131,11 @@ def preprocess(scan: Source, geometry: Geometry | None = None, **options: Unpack
     >>> clean.sinogram.shape, round(abs(float(clean.sinogram[:, 0].mean())), 3)
     ((90, 128), 0.0)
     """
-    draft = with_material(_preprocessed(scan, geometry, options))
+    opened, request = open_for_preprocessing(scan, geometry, options)
+    if output is None:
+        with within_limits(request):
+            draft = _preprocessed(opened, request)
+    else:
+        draft, _ = preprocess_into(projection_destination([Path(output)], opened), opened, request)
     warn(draft.notes.warnings)
     return corrected_scan(draft)

@@ -18,6 +18,8 @@ from ctrecon.pipeline.streaming import ConeSlab
 from ctrecon.pipeline.trials import trial_block, trial_halves, trial_region, with_local_trial
 from ctrecon.projectors.reuse import forget_projector
 
+_KEPT = "the settings"
+
 
 def _with_hardening(draft: Draft, factor: float, evidence: str) -> Draft:
     """It comes last among the corrections."""
@@ -28,15 +30,28 @@ def _with_hardening(draft: Draft, factor: float, evidence: str) -> Draft:
     return replace(draft, plan=plan, notes=draft.notes + Notes([statement]))
 
 
+def _with_upper_bound(draft: Draft, attenuation: float, evidence: str) -> Draft:
+    statement = Message("The material's attenuation is {:g}, from {} ({upper_bound})", attenuation, evidence)
+    return replace(draft, plan=draft.plan.with_choices(upper_bound=attenuation), notes=draft.notes + Notes([statement]))
+
+
 def with_material(draft: Draft) -> Draft:
     """Fill in the upper bound, and the beam hardening if that is ``auto``."""
     solver = draft.plan.solver
     if isinstance(solver.upper_bound, float):
         draft = replace(draft, plan=draft.plan.with_choices(upper_bound=solver.upper_bound))
-    plan = draft.plan
-    harden = plan.preprocessing.options.beam_hardening == "auto"
-    if not harden and solver.upper_bound != "auto":
+    kept = draft.plan.kept
+    harden = draft.plan.preprocessing.options.beam_hardening == "auto"
+    bound = solver.upper_bound == "auto"
+    if harden and kept.beam_hardening is not None:
+        draft = _with_hardening(draft, kept.beam_hardening, _KEPT)
+        harden = False
+    if bound and kept.upper_bound is not None:
+        draft = _with_upper_bound(draft, kept.upper_bound, _KEPT)
+        bound = False
+    if not (harden or bound):
         return draft
+    plan = draft.plan
     best = range(draft.best_row, draft.best_row + 1)
     row, _ = plan.corrected(draft.readings_for(best).around(best, plan.preprocessing.margin), best)
     found = find_material(plan.conditions, row, harden, solver.directional)
@@ -44,11 +59,7 @@ def with_material(draft: Draft) -> Draft:
         return replace(draft, notes=draft.notes.with_findings(found))
     if harden:
         draft = _with_hardening(draft, found.value.hardening, found.evidence)
-    if solver.upper_bound != "auto":
-        return draft
-    attenuation = found.value.attenuation
-    statement = Message("The material's attenuation is {:g}, from {} ({upper_bound})", attenuation, found.evidence)
-    return replace(draft, plan=draft.plan.with_choices(upper_bound=attenuation), notes=draft.notes + Notes([statement]))
+    return _with_upper_bound(draft, found.value.attenuation, found.evidence) if bound else draft
 
 
 def _trial_image(draft: Draft, trial: Callable[[], Block]) -> Array:
@@ -66,6 +77,8 @@ def _shared_threshold(draft: Draft, trial: Callable[[], Block]) -> float | None:
     plan = draft.plan
     if not plan.solver.segment:
         return None
+    if plan.kept.threshold is not None:
+        return plan.kept.threshold
     if plan.solver.two_level and plan.choices.upper_bound:
         return plan.choices.upper_bound / 2
     if len(draft.rows) == 1 and not plan.is_coupled:
@@ -74,6 +87,8 @@ def _shared_threshold(draft: Draft, trial: Callable[[], Block]) -> float | None:
 
 
 def tune(draft: Draft) -> Draft:
+    if draft.is_tuned:
+        return draft
     draft = with_material(draft)
     local_trial = None
     if draft.plan.choices.local:
@@ -83,7 +98,10 @@ def tune(draft: Draft) -> Draft:
     def trial() -> Block:
         return local_trial or trial_block(draft)
 
+    kept = draft.plan.kept
     method = draft.plan.method
+    if kept.method:
+        method = method.tuned({"chosen": kept.method, "strength_factor": kept.strength_factor or 1.0})
     if method.needs_tuning(draft.plan.is_coupled):
         if isinstance(method, DirectMethod):
             tuning = method.tune_on(*trial_halves(draft, trial_region(draft)))
@@ -94,4 +112,4 @@ def tune(draft: Draft) -> Draft:
     threshold = _shared_threshold(draft, trial)
     if draft.plan.is_large:
         forget_projector()
-    return replace(draft, plan=draft.plan.with_choices(threshold=threshold))
+    return replace(draft, plan=draft.plan.with_choices(threshold=threshold), is_tuned=True)

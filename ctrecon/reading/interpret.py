@@ -36,7 +36,8 @@ from ctrecon.reading.phase import with_phase_retrieved
 from ctrecon.reading.readings import Readings, line_integrals
 from ctrecon.reading.scan import Scan
 from ctrecon.reading.stated_center import StatedCenter, stated_center
-from ctrecon.reading.view_angles import AngleQuestion
+from ctrecon.reading.time_steps import require_enough_views, with_time_steps
+from ctrecon.reading.view_angles import AngleQuestion, angles_of_a_series
 from ctrecon.runtime.memory import require_memory
 
 _WORKING_BYTES_PER_RAY = 100
@@ -110,7 +111,7 @@ def _read_values(
 
 def _listed_degrees(listed: AngleList, views: int, recording: Recording, options: ScanOptions) -> Finding[Array]:
     check_angle_list(listed.values, views)
-    if recording.simulation is not None and options.angles is None:
+    if recording.is_exact and options.angles is None:
         return Finding(listed.values)
     recorded_unit = listed.unit or convention_named(options.convention).angle_unit
     return in_degrees(listed.values, options.angle_unit, recorded_unit)
@@ -157,6 +158,8 @@ def interpret(
     Without ``correct`` the frames are turned only if an option says so.
     """
     shape = recording.stored.shape
+    if recording.curved:
+        options = replace(options, curved=True)
     if len(shape) == 2:
         require_memory(_WORKING_BYTES_PER_RAY * shape[0] * shape[1], f"a sinogram of {shape}", "bin the scan")
     listed = listed_angles(recording, options)
@@ -174,7 +177,7 @@ def interpret(
     dark = _field("dark", recording, options, frames)
     fields = Fields(flat.value, dark.value)
 
-    layout_is_stated = geometry or options.layout or options.convention or recording.simulation
+    layout_is_stated = geometry or options.layout or options.convention or recording.is_exact
     axis = find_axis(frames, options.axis, correct and not layout_is_stated, fields.exist)
     if axis.value:
         layout = replace(layout, doubts=())
@@ -208,8 +211,13 @@ def interpret(
     if geometry is None:
         beam = make_geometry([0.0], bins, find_lengths(recording, options))
         beam = curved(beam) if options.curved else beam
-        if degrees and recording.simulation:
+        if degrees and recording.is_exact:
             angles = convention_named(options.convention).angles(degrees.value)
+        elif options.time_steps:
+            chosen = range(view_count)[views]
+            require_enough_views(len(chosen), options.time_steps)
+            length = min(len(chosen) * abs(chosen.step), view_count) // options.time_steps
+            angles, angle_notes = angles_of_a_series(AngleQuestion(options, degrees, hints), beam, sinogram, length)
         else:
             question = AngleQuestion(options, degrees, hints)
             angles, angle_notes = question.answer(beam, sinogram)
@@ -227,13 +235,16 @@ def interpret(
         name,
         readings,
         readings.rows,
+        range(view_count),
         beam_found.value,
         Pixels(beam_found.value.lengths().get("row_height", slice_pitch), transposed=axis.value),
         object_rows,
         unit.value,
         recording.simulation,
-        replace(claims, energy=recording.energy, propagation=recording.propagation),
+        replace(
+            claims, energy=recording.energy, propagation=recording.propagation, is_corrected=recording.is_corrected
+        ),
         notes=(notes + angle_notes).with_findings(beam_found, unit),
     )
     scan = with_phase_retrieved(binned_scan(scan, options.binning or 1), options)
-    return _chosen_part(scan, options).with_views(views)
+    return with_time_steps(_chosen_part(scan, options).with_views(views), options.time_steps)

@@ -24,7 +24,7 @@ def find_unit(recording: Recording, options: ScanOptions) -> Finding[str | None]
     """None if lengths are counted in bin widths."""
 
     def guess() -> Finding[str | None]:
-        if recording.simulation is None and (options.bin_width or recording.bin_width):
+        if recording.simulation is None and (options.bin_width or (recording.bin_width and not recording.is_corrected)):
             return Finding("mm", "Lengths are taken as millimetres", Setting("unit"))
         return Finding(None)
 

@@ -52,6 +52,7 @@ class Scan:
     name: str
     detector: Readings  # every row, since a slice may need its neighbours
     slices: range  # the rows that are to be reconstructed
+    views: range  # those of the file that are used
     geometry: Geometry
     pixels: Pixels
     object_rows: Array  # for each row of the detector, how much of the object it holds
@@ -61,6 +62,7 @@ class Scan:
     inputs: Inputs = field(default_factory=Inputs)
     notes: Notes = field(default_factory=Notes)
     unbinned: Readings | None = None  # the detector before any binning, with all the file's views
+    time_steps: int | None = None  # if it is a time series, or one step of one
 
     def __repr__(self) -> str:
         views, slices, bins = self.shape
@@ -135,7 +137,8 @@ class Scan:
             return self
         geometry = self.geometry.with_views(views)
         detector = self.detector.with_views(views)
-        return replace(self, detector=detector, geometry=geometry, claims=self.claims.with_views(views))
+        claims = self.claims.with_views(views)
+        return replace(self, detector=detector, views=self.views[views], geometry=geometry, claims=claims)
 
     def remembered(self, most_bytes: int = _KEPT_BYTES) -> "Scan":
         """For this process only. Calibration reads a few rows at a time, and would decode every frame each time."""

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ctrecon.formats.fields import field_files
+from ctrecon.formats.fingerprint import fingerprint
 from ctrecon.formats.frames import PROJECTIONS, SINOGRAM
 from ctrecon.formats.opening import open_recording
 from ctrecon.formats.raw import read_raw
@@ -24,23 +25,28 @@ from ctrecon.model.keywords import ScanKeywords
 from ctrecon.model.settings import ScanOptions, given_options
 from ctrecon.reading.angles import check_angle_list
 from ctrecon.reading.cone import require_rows
-from ctrecon.reading.inputs import Inputs
+from ctrecon.reading.inputs import Inputs, with_geometry
 from ctrecon.reading.interpret import chosen_range, interpret
 from ctrecon.reading.phase import with_phase_retrieved
 from ctrecon.reading.scan import Scan
 from ctrecon.reading.stated_center import stated_center
+from ctrecon.reading.time_steps import with_time_steps
 from ctrecon.runtime.files import stamp_files
 
 Source = Scan | str | Path | ArrayLike
 
-_PART_OF_A_GEOMETRY = ("arc", "start", "endpoint", "angles", *LENGTHS, "convention")
-_FREE_AFTER_READING = ("center", "views", "slices", "phase", "energy", "propagation")
+PART_OF_A_GEOMETRY = ("arc", "start", "endpoint", "angles", *LENGTHS, "convention")
+_FREE_AFTER_READING = ("center", "views", "slices", "time_steps", "phase", "energy", "propagation")
 
 
 def named_files(*values: object) -> list[Path]:
     """The values that name a file or a folder; the others are arrays or words."""
     names = [value for value in values if isinstance(value, str | Path)]
     return [Path(name).absolute() for name in names if os.path.exists(name)]  # noqa: PTH110
+
+
+def _as_options(options: ScanOptions, geometry: Geometry | None) -> ScanOptions:
+    return replace(with_geometry(options, geometry), **options.given())
 
 
 def scan_from_path(
@@ -54,6 +60,7 @@ def scan_from_path(
         recording = open_recording(path.absolute(), options.key, excluded)
     else:
         recording = read_raw(path.absolute(), options.raw_shape, options.raw_type, options.raw_offset)
+    named_path = path.resolve()
     if not path.exists():  # a pattern
         path = path.parent
     simulated_image = recording.simulation.image if recording.simulation else None
@@ -61,14 +68,16 @@ def scan_from_path(
     files = tuple(dict.fromkeys([*named, *recording.files, *excluded]))
     stamps = stamp_files(files)
     scan = interpret(path.resolve().name if path.is_dir() else path.name, recording, options, geometry, correct)
-    return replace(scan, inputs=Inputs(files, stamps))
+    return replace(
+        scan, inputs=Inputs(files, stamps, named_path, fingerprint(recording.stored), _as_options(options, geometry))
+    )
 
 
 def _fitted_to_geometry(recording: Recording, geometry: Geometry, options: ScanOptions) -> Recording:
     if not isinstance(geometry, Geometry):
         kinds = " or a ".join(beam.__name__ for beam in (*BEAMS, ConeBeam))
         raise InputError(f"geometry is a {type(geometry).__name__}; give a {kinds}")
-    for name in _PART_OF_A_GEOMETRY:
+    for name in PART_OF_A_GEOMETRY:
         if getattr(options, name) is not None:
             raise InputError(f"{name} is part of the geometry; give one or the other")
     shape = recording.stored.shape
@@ -90,7 +99,21 @@ def _scan_from_array(values: ArrayLike, geometry: Geometry | None, options: Scan
     recording = Recording("in memory", InMemory(array))
     if geometry is not None:
         recording = _fitted_to_geometry(recording, geometry, options)
-    return interpret("the array", recording, options, geometry, correct)
+    scan = interpret("the array", recording, options, geometry, correct)
+    return replace(
+        scan, inputs=Inputs(fingerprint=fingerprint(recording.stored), options=_as_options(options, geometry))
+    )
+
+
+def _in_all(scan: Scan, adjusted: Scan, geometry: Geometry | None, options: ScanOptions) -> ScanOptions:
+    """The options that would give the adjusted scan at once."""
+    earlier = scan.inputs.options
+    given = options.given()
+    for name in "views", "slices":
+        if name in given and getattr(earlier, name) is not None:
+            chosen = getattr(adjusted, name)
+            given[name] = slice(chosen.start, chosen.stop if chosen.stop >= 0 else None, chosen.step)
+    return replace(with_geometry(earlier, geometry, scan.binning), **given)
 
 
 def _adjusted(scan: Scan, geometry: Geometry | None, options: ScanOptions) -> Scan:
@@ -114,7 +137,9 @@ def _adjusted(scan: Scan, geometry: Geometry | None, options: ScanOptions) -> Sc
         )
     views = chosen_range("views", options.views, view_count)
     slices = chosen_range("slices", options.slices, slice_count)
-    return with_phase_retrieved(scan, options).with_views(views).select(slices)
+    adjusted = with_phase_retrieved(scan, options).with_views(views).select(slices)
+    inputs = replace(scan.inputs, options=_in_all(scan, adjusted, geometry, options))
+    return with_time_steps(replace(adjusted, inputs=inputs), options.time_steps)
 
 
 def as_scan(source: Source, geometry: Geometry | None, options: ScanOptions, correct: bool) -> Scan:

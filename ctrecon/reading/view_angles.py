@@ -1,6 +1,8 @@
 """The angles of a scan's views. The question is kept, so that it can be put again once the data are corrected."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+
+import numpy as np
 
 from ctrecon.calibration.arc_evidence import arc_evidence
 from ctrecon.calibration.first_angles import checked_arc, spaced_angles
@@ -11,6 +13,7 @@ from ctrecon.model.angles import is_full_turn
 from ctrecon.model.arrays import Array
 from ctrecon.model.findings import Finding, Notes
 from ctrecon.model.geometry import Geometry
+from ctrecon.model.messages import Message
 from ctrecon.model.settings import ScanOptions
 from ctrecon.reading.angles import find_order
 
@@ -42,3 +45,32 @@ class AngleQuestion:
             proposals = proposals[:1]
         sense = find_sense(proposals, by_opposite_rays(sinogram), self.standing, "opposite rays agree better")
         return sense.value.angles_deg, Notes().with_findings(angles, sense)
+
+
+def _starts_anew(sinogram: Array, length: int) -> bool:
+    """Whether each run's first view is more like that of the run before than like that run's last."""
+    firsts = sinogram[::length]
+    lasts = sinogram[length - 1 :: length][: len(firsts) - 1]
+    return bool(np.nansum((firsts[1:] - firsts[:-1]) ** 2) < np.nansum((firsts[1:] - lasts) ** 2))
+
+
+def angles_of_a_series(question: AngleQuestion, beam: Geometry, sinogram: Array, length: int) -> tuple[Array, Notes]:
+    """The object changes, so the question is put to the first run alone, which has ``length`` views."""
+    options = question.options
+    convention = convention_named(options.convention)
+    if question.listed or options.arc is not None:
+        stated = question.listed or spaced_angles(len(sinogram), options, beam, convention.endpoint, None)
+        of_one = replace(
+            question, listed=replace(stated, value=stated.value[:length]), hints=Hints(question.hints.sense)
+        )
+        first, notes = of_one.answer(beam, sinogram[:length])
+        angles = convention.angles(stated.value)
+        return (angles if first @ angles[:length] >= 0 else -angles), notes
+
+    first, notes = question.answer(beam, sinogram[:length])
+    turn = 180.0 * round((first[-1] - first[0]) * length / (length - 1) / 180)
+    is_reset = turn % 360 and _starts_anew(sinogram, length)
+    way = "the stage goes back to its start before each" if is_reset else "the stage turns on from each to the next"
+    statement = Message("That arc is one time step's, and {}; {arc} would be that of all together", way)
+    runs, places = np.divmod(np.arange(len(sinogram)), length)
+    return first[places] + runs * (0.0 if is_reset else turn), notes + Notes([statement])

@@ -4,14 +4,22 @@ import errno
 import secrets
 import shutil
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 SCRATCH_NAMES = ".ctrecon-*.tmp"
 
 
 def suffix(path: Path) -> str:
-    return path.suffix.lower()
+    """In lower case. That of a compressed file has two parts."""
+    last = path.suffix.lower()
+    return path.with_suffix("").suffix.lower() + last if last == ".gz" else last
+
+
+def with_tail(path: Path, tail: str, new_suffix: str | None = None) -> Path:
+    """With ``tail`` added to the name, before its suffix."""
+    end = len(path.name) - len(suffix(path))
+    return path.with_name(path.name[:end] + tail + (new_suffix or path.name[end:]))
 
 
 def scratch_beside(path: Path) -> Path:
@@ -45,6 +53,23 @@ def write_text(path: Path, text: str) -> None:
         scratch.write_text(text, encoding="utf-8")
 
 
+@contextmanager
+def folders_made(folders: Iterable[Path]) -> Iterator[None]:
+    """Those that are missing, as far as they can be made. What is still empty at the end is removed again."""
+    made = []
+    for folder in folders:
+        for level in reversed([folder, *folder.parents]):
+            with suppress(OSError):
+                level.mkdir()
+                made.append(level)
+    try:
+        yield
+    finally:
+        for folder in reversed(made):
+            with suppress(OSError):
+                folder.rmdir()
+
+
 Stamps = dict[Path, tuple[int, int] | None]
 
 
@@ -67,3 +92,7 @@ def touched_files(stamps: Stamps) -> list[Path]:
 
 def is_disk_full(error: OSError) -> bool:
     return error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+
+def os_cause(error: OSError) -> str:
+    return f"{error.filename}: {error.strerror}" if error.filename else error.strerror or str(error)

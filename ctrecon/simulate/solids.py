@@ -34,10 +34,12 @@ class Solid:
         cuts = (self.cut((height + share * thickness) / radius) for share in _CUTS)
         return np.mean([cut.on_grid(grid, radius, len(_CUTS)) for cut in cuts], axis=0)
 
+    def slice_of_the_cube(self, size: int, index: int) -> Array:
+        """On ``size`` voxels a side."""
+        return self.slice(Grid(size, 1.0), size / 2, index - (size - 1) / 2, 1.0)
+
     def slices(self, size: int) -> Iterator[Array]:
-        """The cube, on ``size`` voxels a side."""
-        for index in range(size):
-            yield self.slice(Grid(size, 1.0), size / 2, index - (size - 1) / 2, 1.0)
+        return (self.slice_of_the_cube(size, index) for index in range(size))
 
     def _frame(self, cone: ConeBeam, angle: float) -> Array:
         radius = cone.grid().half_width

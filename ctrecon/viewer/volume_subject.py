@@ -30,6 +30,8 @@ class VolumeSubject:
         warnings = list(record.get("warnings", []))
         if not record.get("complete", True):
             warnings.insert(0, "This volume is incomplete: the slices that failed hold no values")
+        if len(record["shape"]) > 3:
+            warnings.insert(0, f"This is the first of {record['shape'][0]} time steps")
         thinned = f"The two cuts along the axis show one voxel in {self._step} each way; the slice shows all."
         return {
             "kind": "volume",

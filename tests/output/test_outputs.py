@@ -7,7 +7,7 @@ from PIL import Image
 
 import ctrecon
 from common import error
-from ctrecon.output import images
+from ctrecon.output.writers import npy
 from samples import LOPSIDED, parallel, sinogram
 
 
@@ -34,12 +34,12 @@ def test_no_input_is_overwritten_under_another_name(cli):
 
 
 def test_a_failed_write_leaves_the_old_output(cli, monkeypatch):
-    def fill_the_disk(path, *_):
-        path.write_bytes(b"half")
+    def fill_the_disk(file, *_):
+        file.write(b"half")
         raise OSError(28, "No space left on device")
 
     Path("image.npy").write_bytes(b"old")
-    monkeypatch.setattr(images, "_write_npy", fill_the_disk)
+    monkeypatch.setattr(npy, "write_slices", fill_the_disk)
     outcome = cli.run("reconstruct scan.npy -o image.npy")
     assert outcome.status == 1 and "No space" in outcome.err
     assert Path("image.npy").read_bytes() == b"old" and len(list(Path().iterdir())) == 2

@@ -125,7 +125,7 @@ def test_a_dry_run_says_the_cost_and_writes_nothing(cli):
     command = f"reconstruct scan.npy --cone {TYPED} --method tv -o v.zarr -o v.tif --dry-run"
     assert re.search(r"time +about .*\nmemory +at most .*\ndisk ", cli(command).out)
     estimate = cli.json(command)["estimate"]
-    assert estimate["seconds"] > 0 and estimate["disk_bytes"] > 2 * 4 * 48**3
+    assert estimate["seconds"] > 0 and estimate["disk_bytes"] >= 2 * 4 * 48**3
     assert [path.name for path in Path().iterdir()] == ["scan.npy"]
 
 

@@ -63,7 +63,7 @@ def test_every_output_holds_the_volume_its_voxel_size_and_its_settings(cli):
 
 
 def test_a_large_stack_becomes_a_bigtiff(monkeypatch):
-    monkeypatch.setattr("ctrecon.output.images.CLASSIC_TIFF_BYTES", 1000)
+    monkeypatch.setattr("ctrecon.output.writers.tiff.CLASSIC_TIFF_BYTES", 1000)
     reconstruct_volume("scan.npy", ["v.tif", "v.npy"], bin_width=0.5)
     with tifffile.TiffFile("v.tif") as file:
         assert file.is_bigtiff and 'PhysicalSizeZ="0.05"' in file.ome_metadata

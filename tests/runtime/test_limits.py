@@ -12,7 +12,7 @@ import threadpoolctl
 import ctrecon
 from common import error
 from cones import cone, frames
-from ctrecon.pipeline.volume import api
+from ctrecon.pipeline.volume import execution
 from ctrecon.runtime import cgroups
 from ctrecon.runtime.engines import local
 from ctrecon.runtime.threads import use_threads
@@ -67,8 +67,8 @@ def test_the_tightest_of_nested_groups_counts(membership, files, memory, cores, 
 def test_omp_num_threads_limits_threads_and_not_workers(options, expected, monkeypatch):
     asked = []
     monkeypatch.setenv("OMP_NUM_THREADS", "1")
-    monkeypatch.setattr(api, "core_count", lambda: 8)
-    monkeypatch.setattr(api, "local", lambda *counts: asked.append(counts) or local(1, 1))
+    monkeypatch.setattr(execution, "core_count", lambda: 8)
+    monkeypatch.setattr(execution, "local", lambda *counts: asked.append(counts) or local(1, 1))
     ctrecon.reconstruct_volume(stack(9), "v.npy", method="fbp", **options)
     assert asked == [expected]
 

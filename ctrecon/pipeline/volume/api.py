@@ -1,103 +1,71 @@
 """`reconstruct_volume`: every slice of a scan, from file to file."""
 
-import multiprocessing
 import os
 import time
-from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Unpack
 
-from ctrecon.model.errors import InputError, MissingFile, refusal, require_count, warn
+from ctrecon.model.errors import InputError, MissingFile, warn
 from ctrecon.model.geometry import Geometry
 from ctrecon.model.keywords import VolumeKeywords
-from ctrecon.model.messages import Setting
-from ctrecon.output.files import VOLUME_SUFFIXES, check_outputs
+from ctrecon.pipeline.delivery import is_written_as_asked, save_settings
+from ctrecon.pipeline.destination import Destination, slice_numbers
 from ctrecon.pipeline.draft import Draft
-from ctrecon.pipeline.memory_needs import least_bytes
 from ctrecon.pipeline.opening import open_scan
-from ctrecon.pipeline.plan import Plan
 from ctrecon.pipeline.planning import draft_plan
 from ctrecon.pipeline.request import Request, parse_request, within_limits
-from ctrecon.pipeline.volume import export
+from ctrecon.pipeline.settings.provenance import source_of
+from ctrecon.pipeline.time_series import TimeSeries
+from ctrecon.pipeline.volume.execution import Execution, engine_for
+from ctrecon.pipeline.volume.export import export
 from ctrecon.pipeline.volume.identity import request_as_begun
 from ctrecon.pipeline.volume.job import VolumeJob
 from ctrecon.pipeline.volume.result import VolumeResult
 from ctrecon.pipeline.volume.run import VolumeRun
-from ctrecon.pipeline.volume.workspace import Workspace
-from ctrecon.reading.sources import Source, named_files
-from ctrecon.runtime.engines import Engine, cluster, local
-from ctrecon.runtime.files import is_disk_full, suffix
+from ctrecon.pipeline.volume.workspace import FinishedSlices, Workspace
+from ctrecon.reading.scan import Scan
+from ctrecon.reading.sources import Source
+from ctrecon.runtime.files import folders_made, is_disk_full
 from ctrecon.runtime.locks import exclusive
-from ctrecon.runtime.memory import memory_for_work
 from ctrecon.runtime.progress import Progress, reporting_to
 from ctrecon.runtime.text import format_bytes
-from ctrecon.runtime.threads import core_count, thread_count
-
-
-def _local_share(plan: Plan, slices: range, workers: int | None, threads: int | None) -> tuple[int, int]:
-    """The workers, and each one's threads. A slice a core scales better than threads, as far as the memory goes."""
-    cores = min(core_count(), threads or core_count())
-    workers = workers or min(cores, plan.reach.useful_workers(slices))
-    workers = min(workers, core_count(), len(slices))
-    while workers > 1 and memory_for_work(workers) < least_bytes(plan, slices):
-        workers -= 1
-    if multiprocessing.current_process().daemon:  # such as a Pool's, which may have no children
-        workers = 1
-    return workers, max(1, min(thread_count(), cores // workers))
-
-
-def _engine(draft: Draft, scheduler: Any, workers: int | None) -> AbstractContextManager[Engine]:
-    if scheduler:
-        return cluster(scheduler)
-    return local(*_local_share(draft.plan, draft.scan.slices, workers, draft.plan.solver.threads))
 
 
 @contextmanager
 def rehearsal(
-    draft: Draft, outputs: list[Path], scheduler: Any, workers: int | None, started: float
+    draft: Draft, request: Request, destination: Destination, execution: Execution, started: float
 ) -> Iterator[VolumeJob]:
     """To ask for its cost. It writes nothing."""
-    with _engine(draft, scheduler, workers) as engine:
-        yield VolumeJob(draft.scan, draft, outputs, Workspace.beside(_volumes_among(outputs)[0]), engine, started)
+    with engine_for(draft, execution) as engine:
+        yield VolumeJob(
+            draft.scan, draft, request, destination, Workspace.beside(destination.volumes[0].path), engine, started
+        )
 
 
-def _volumes_among(outputs: list[Path]) -> list[Path]:
-    return [path for path in outputs if suffix(path) != ".png"] or outputs[:1]
-
-
-def check_volume_outputs(outputs: list[Path], inputs: list[Path]) -> None:
+def check_volume_outputs(destination: Destination, scan: Scan, request: Request) -> None:
     """Under both names that each may get."""
-    for path in [*outputs, *map(export.incomplete_name, outputs)]:
-        check_outputs([path], VOLUME_SUFFIXES, inputs)
-        export.require_replaceable(path)
+    for named in destination, destination.incomplete():
+        named.check(scan, request)
+        named.require_replaceable(slice_numbers(scan, request))
 
 
-def _is_finished(run: VolumeRun, record: dict[str, Any], main: Path) -> bool:
+def _finished_record(destination: Destination, scan: Scan) -> dict[str, Any] | None:
+    """Under a name that ctrecon chose, another input's result is none to go on from."""
+    record = destination.volumes[0].stored_record()
+    if not (record and record["complete"] and "identity" in record):
+        return None
+    is_of_another = record.get("source", source_of(scan)) != source_of(scan)
+    return None if destination.is_chosen and is_of_another else record
+
+
+def _is_finished(runs: Iterable[VolumeRun], record: dict[str, Any], request: Request, destination: Destination) -> bool:
     """Whether an earlier run, which left this record in the main output, has left nothing to do."""
-    run.require_same_as(record, main)
-    return all(
-        path.exists() if suffix(path) == ".png" else export.stored_record(path) == record for path in run.outputs
-    )
-
-
-def _resumed(
-    run: VolumeRun, main: Path, manifest: dict[str, Any] | None, record: dict[str, Any] | None
-) -> VolumeResult | None:
-    """None if the volume must be begun afresh."""
-    if manifest:
-        run = run.as_chosen_in(manifest)
-        current = run.take_up(manifest)
-        return None if current is None else run.complete(current)
-    if record and _is_finished(run, record, main):
-        return VolumeResult(run.outputs, 0, {}, time.perf_counter() - run.started, record, written=False)
-    return None
-
-
-def _finished_record(main: Path) -> dict[str, Any] | None:
-    record = export.stored_record(main)
-    return record if record and record["complete"] else None
+    for run, earlier in zip(runs, [record, *record.get("later_steps", [])], strict=False):
+        run.require_same_as(earlier, destination.volumes[0].path)
+    return is_written_as_asked(record, request, destination)
 
 
 @contextmanager
@@ -115,8 +83,9 @@ def _naming_causes(run: VolumeRun) -> Iterator[None]:
         if not is_disk_full(error):
             raise
         folder = run.workspace.folder.parent
-        if error.filename and Path(error.filename) in run.outputs:
-            folder = Path(error.filename).resolve().parent
+        for path in run.destination.paths:
+            if error.filename and Path(error.filename).parent == path.parent:
+                folder = path.resolve().parent
         cause = f"{os.strerror(error.errno or 0)}, and this volume needs {format_bytes(run.disk_needed(folder))} there"
         raise OSError(error.errno, cause, str(folder)) from error
 
@@ -125,48 +94,59 @@ def _ignore_progress(stage: str, done: int, total: int) -> None:
     pass
 
 
-def write_volume(
-    source: Source,
-    geometry: Geometry | None,
-    request: Request,
-    outputs: list[Path],
-    scheduler: Any,
-    workers: int | None,
-    resume: bool,
-    on_progress: Progress | None,
-) -> VolumeResult:
+def _with_later_steps(first: VolumeRun, series: TimeSeries | None) -> Iterator[VolumeRun]:
+    """Each is planned only when its turn has come."""
+    yield first
+    if series is None:
+        return
+    for step in range(1, series.count):
+        before = FinishedSlices(first.workspace.of_step(step - 1), first.scan.slices, first.shape[1:])
+        draft = series.draft_of(step, before)
+        yield replace(first, scan=series.scan_of(step), draft=draft, workspace=first.workspace.of_step(step), step=step)
+
+
+def _claimed_workspace(destination: Destination, resume: bool, held: ExitStack) -> Workspace:
+    for path in {target.path.resolve(): target.path for target in destination.volumes}.values():
+        held.enter_context(exclusive(path))
+    workspace = Workspace.beside(destination.volumes[0].path)
+    workspace.require_usable(resume)
+    return workspace
+
+
+def write_volume(scan: Scan, request: Request, destination: Destination, execution: Execution) -> VolumeResult:
     started = time.perf_counter()
-    require_count("the number of outputs", len(outputs))
-    if workers is not None:
-        require_count(Setting("workers"), workers)
-    with within_limits(request), reporting_to(on_progress), ExitStack() as held:
-        scan, request = open_scan(source, geometry, request)
-        check_volume_outputs(outputs, [*scan.inputs.files, *named_files(request.solver.support)])
-        volumes = _volumes_among(outputs)
-        for path in {path.resolve(): path for path in volumes}.values():
-            held.enter_context(exclusive(path))
-        workspace = Workspace.beside(volumes[0])
-        workspace.require_free()
-        earlier = workspace.manifest()
-        if earlier and not resume and workspace.holds_work(earlier):
-            raise refusal(
-                "{} holds an unfinished volume; add {resume}, or delete it", workspace.folder.name, resume=True
-            )
-        record = _finished_record(volumes[0]) if resume and not earlier else None
-        begun = (earlier or record) if resume else None
+    resume = execution.resume
+    with within_limits(request), reporting_to(execution.on_progress), ExitStack() as held:
+        held.enter_context(folders_made(destination.folders))
+        check_volume_outputs(destination, scan, request)
+        workspace = _claimed_workspace(destination, resume, held)
+        earlier = workspace.manifest() if resume else None
+        record = _finished_record(destination, scan) if resume and not earlier else None
         as_begun = request
-        if begun:
-            as_begun = request_as_begun(request, begun["identity"], workspace.folder if earlier else volumes[0])
-        draft = draft_plan(scan.remembered(), as_begun)
-        engine = held.enter_context(_engine(draft, scheduler, workers))
-        run = VolumeRun(scan, draft, outputs, workspace, engine, started, on_progress or _ignore_progress)
-        with _naming_causes(run):
-            result = _resumed(run, volumes[0], earlier, record) if begun else None
-            if result is None:
-                if as_begun is not request:
-                    run = replace(run, draft=draft_plan(draft.scan, request))
-                result = run.complete(run.start_afresh())
-    return result
+        if begun := earlier or record:
+            place = workspace.folder if earlier else destination.volumes[0].path
+            as_begun = request_as_begun(request, begun["identity"], place)
+
+        series = TimeSeries.of(scan, request) if scan.time_steps else None
+        draft = series.draft_of(0) if series else draft_plan(scan.remembered(), as_begun)
+        engine = held.enter_context(engine_for(draft, execution))
+        on_progress = execution.on_progress or _ignore_progress
+        first = VolumeRun(
+            series.scan_of(0) if series else scan, draft, request, destination, workspace, engine, started, on_progress
+        )
+        held.enter_context(_naming_causes(first))
+        if record and _is_finished(_with_later_steps(first, series), record, request, destination):
+            outputs = [*destination.paths, *save_settings(record, request)]
+            return VolumeResult(outputs, 0, {}, time.perf_counter() - started, record, written=False)
+
+        solved = []
+        for run in _with_later_steps(first, series):
+            outcome = run.resumed() if resume else None
+            if outcome is None and as_begun is not request:
+                as_begun = request
+                run = replace(run, draft=draft_plan(draft.scan, request))
+            solved.append(outcome or run.complete(run.start_afresh()))
+        return export(scan, as_begun, destination, solved, started)
 
 
 def reconstruct_volume(
@@ -187,7 +167,8 @@ def reconstruct_volume(
     source : array_like, Scan, str or Path
         ``(views, slices, bins)``, or a file or a folder of projections.
     output : str, Path, or a sequence of them
-        Each ends in .zarr, .tif or .npy; or in .png, for a preview.
+        Each ends in .zarr, .tif, .npy, .mrc, .h5, .nii, .nii.gz or .mhd; or in .png, for a preview. A name such as
+        ``slices/s_%04d.tif`` gives a file for each slice, also as .png, .bmp or .dcm.
     geometry : ParallelBeam, FanBeam or ConeBeam, optional
     scheduler : str or distributed.Client, optional
         A Dask cluster, whose workers see the input and the output. Without one, this machine does the work.
@@ -214,7 +195,11 @@ def reconstruct_volume(
     >>> numpy.load("volume.npy").shape, result.failed
     ((3, 80, 80), {})
     """
-    outputs = [Path(name) for name in ([output] if isinstance(output, str | Path) else output)]
-    result = write_volume(source, geometry, parse_request(options), outputs, scheduler, workers, resume, on_progress)
+    destination = Destination.of([output] if isinstance(output, str | Path) else output)
+    execution = Execution(scheduler, workers, resume, on_progress)
+    request = parse_request(options)
+    with within_limits(request):
+        scan, request = open_scan(source, geometry, request)
+    result = write_volume(scan, request, destination, execution)
     warn([*result.record["warnings"], *result.failures()])
     return result

@@ -1,84 +1,91 @@
-"""From the workspace to the outputs, each with the voxel size and the record of how it was made."""
+"""From the workspace to the outputs."""
 
-import json
+import time
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
+from ctrecon.estimates.value_range import Extremes, extremes_of
 from ctrecon.formats.own_pictures import is_own_picture
-from ctrecon.formats.sidecar import sidecar_path
-from ctrecon.formats.table import format_of
-from ctrecon.model.errors import refusal
-from ctrecon.output.files import require_own_json
-from ctrecon.output.images import Header, tiff_record, write_stack
-from ctrecon.pipeline.volume.workspace import Workspace
-from ctrecon.pipeline.volume.zarr_output import additions_to_arrays, group_attributes, has_additions, write_zarr
-from ctrecon.runtime.files import remove, suffix, write_text
-
-FORMAT = "ctrecon-volume"
-VERSION = 1
-_WITH_SIDECAR = (".npy", ".mrc")  # they have no room for the record
-
-
-def stored_record(path: Path) -> dict[str, Any] | None:
-    """The record in a volume that ctrecon wrote; None for anything else."""
-    try:
-        if suffix(path) == ".zarr":
-            record = group_attributes(path)["ctrecon"]
-        elif suffix(path) in _WITH_SIDECAR:
-            record = json.loads(sidecar_path(path).read_text(encoding="utf-8"))
-            stored = format_of(path).read_arrays(path)["array"]
-            if [1, *stored.shape][-3:] != record["shape"]:  # the array was replaced, and its record left
-                return None
-        else:
-            record = tiff_record(path)
-        return record if record["format"] == FORMAT else None
-    except (OSError, ValueError, KeyError, TypeError):
-        return None
+from ctrecon.model.arrays import Array
+from ctrecon.model.findings import Notes
+from ctrecon.output.targets import Target
+from ctrecon.output.zarr_slices import read_chunk
+from ctrecon.pipeline.delivery import Delivery, SolvedSlices, save_settings
+from ctrecon.pipeline.destination import Destination, slice_numbers
+from ctrecon.pipeline.report import describe_corrections
+from ctrecon.pipeline.request import Request
+from ctrecon.pipeline.time_series import warnings_of_steps
+from ctrecon.pipeline.volume.result import VolumeResult, slice_warnings, summarise
+from ctrecon.pipeline.volume.run import SolvedRun
+from ctrecon.reading.scan import Scan
+from ctrecon.runtime.files import remove
 
 
-def require_replaceable(path: Path) -> None:
-    """Refuse to destroy what the user did not name and ctrecon did not write."""
-    if suffix(path) in _WITH_SIDECAR:
-        require_own_json(sidecar_path(path))
-    if suffix(path) != ".zarr" or not path.is_dir() or not any(path.iterdir()):
-        return
-    if stored_record(path) is None:
-        raise refusal("{} is a folder that ctrecon did not write; move it, or change {output}", path)
-    additions = additions_to_arrays(path)
-    if additions:
-        raise refusal("{} lies inside an array that would be replaced; move it, or change {output}", additions[0])
+def _in_a_row(of_each_step: Sequence[dict[int, Any]], count: int) -> dict[int, Any]:
+    """By the places of the slices, where those of a later time step follow the earlier ones."""
+    return {step * count + index: entry for step, own in enumerate(of_each_step) for index, entry in own.items()}
 
 
-def incomplete_name(path: Path) -> Path:
-    return path.with_name(f"{path.stem}.incomplete{path.suffix}")
+def _solved_slices(scan: Scan, runs: Sequence[SolvedRun]) -> SolvedSlices:
+    count = len(scan.slices)
+    sides = runs[0].plan.region.shape
+    chunks = [run.workspace.chunk(index) for run in runs for index in range(count)]
+
+    def read(place: int) -> Array:
+        return read_chunk(chunks[place], sides)
+
+    # The marks of earlier releases have none.
+    extremes = {
+        place: Extremes(*mark["extremes"]) if "extremes" in mark else extremes_of(read(place))
+        for place, mark in _in_a_row([run.done for run in runs], count).items()
+    }
+    shape = (len(runs), count, *sides) if scan.time_steps else (count, *sides)
+    return SolvedSlices(shape, read, extremes, chunks, runs[0].workspace.scratch)
 
 
-def remove_incomplete(paths: Sequence[Path]) -> None:
-    """The stand-ins for these outputs that an earlier run left, unless the user has added to them."""
-    for path in map(incomplete_name, paths):
-        if suffix(path) == ".png":
-            is_ours = is_own_picture(path)
-        else:
-            record = stored_record(path)
-            is_ours = record is not None and not record["complete"]
-        if not is_ours or (path.is_dir() and has_additions(path)):
-            continue
-        remove(path)
-        if suffix(path) in _WITH_SIDECAR:
-            remove(sidecar_path(path))
+def _for_resuming(run: SolvedRun) -> dict[str, Any]:
+    return {name: run.manifest[name] for name in ("identity", "tiling")}
 
 
-def export(paths: Sequence[Path], workspace: Workspace, header: Header) -> None:
-    shape = tuple(header.record["shape"])
-    for path in paths:
-        if suffix(path) == ".zarr":
-            write_zarr(path, workspace, header)
-        elif suffix(path) == ".png":
-            from ctrecon.output.plots import plot_cuts
+def _figures(scan: Scan, runs: Sequence[SolvedRun]) -> dict[str, Any]:
+    figures = summarise(_in_a_row([run.done for run in runs], len(scan.slices))) | _for_resuming(runs[0])
+    if not scan.time_steps:
+        return figures
+    steps = [summarise(run.done) | {"corrections": describe_corrections(run.plan)} for run in runs]
+    return figures | {"time_steps": steps, "later_steps": [_for_resuming(run) for run in runs[1:]]}
 
-            plot_cuts(path, workspace.slices(shape), shape, header)
-        else:
-            write_stack(path, workspace.slices(shape), shape, header)
-        if suffix(path) in _WITH_SIDECAR:
-            write_text(sidecar_path(path), json.dumps(header.record, indent=1))
+
+def _is_a_stand_in(target: Target) -> bool:
+    """One that an earlier run left for an incomplete volume, and to which the user has added nothing."""
+    if target.is_a_picture:
+        return is_own_picture(target.path)
+    record = target.stored_record()
+    if record is None or record["complete"]:
+        return False
+    return not (target.path.is_dir() and target.format.writer.has_additions(target.path))
+
+
+def export(
+    scan: Scan, request: Request, destination: Destination, runs: Sequence[SolvedRun], started: float
+) -> VolumeResult:
+    """``runs`` has one for each time step."""
+    first = runs[0]
+    failed = _in_a_row([run.failed for run in runs], len(scan.slices))
+    warnings = warnings_of_steps([run.manifest["warnings"] + slice_warnings(run.done) for run in runs])
+    delivery = Delivery(scan, first.plan, request, _solved_slices(scan, runs), destination.targets)
+    record = delivery.record(_figures(scan, runs), Notes(first.manifest["assumed"], warnings))
+
+    numbers = slice_numbers(scan, request)
+    written = destination.incomplete() if failed else destination
+    written.require_replaceable(numbers)  # the user may have put something there since the start
+    kept = written.keep_others(scan, numbers)
+    delivery.write(record, written.targets)
+    outputs = [*written.paths, *save_settings(record, request)]
+    if not failed:
+        for target in filter(_is_a_stand_in, destination.incomplete().targets):
+            for path in target.present():
+                remove(path)
+        first.workspace.clear()
+    solved = sum(run.solved for run in runs)
+    record |= {"warnings": record["warnings"] + kept}
+    return VolumeResult(outputs, solved, failed, time.perf_counter() - started, record, estimate=first.estimate)

@@ -43,6 +43,8 @@ def run_identity(scan: Scan, plan: Plan) -> dict[str, Any]:
         settings["support"] = _digest(plan.mask)
     return {
         **{flag(name): value for name, value in settings.items()},
+        "--settings": plan.kept.for_solving() or None,
+        "--time-steps": scan.time_steps,
         "--binning": scan.binning,
         "--cone": scan.geometry.rows > 1,
         "--curved": Symmetry.FLAT not in scan.geometry.symmetry(),

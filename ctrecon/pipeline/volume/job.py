@@ -1,6 +1,7 @@
 """A volume that is to be made: its shape, how its input is read, and what it will cost."""
 
 import shutil
+import time
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import prod
@@ -8,19 +9,22 @@ from pathlib import Path
 
 from ctrecon.formats.stored import InMemory
 from ctrecon.model.errors import refusal
+from ctrecon.output.pyramid import coarser_levels
+from ctrecon.output.table import ZARR
+from ctrecon.output.targets import Target
 from ctrecon.pipeline import rates
 from ctrecon.pipeline.cost import Estimate, estimate_of, planned_slabs
+from ctrecon.pipeline.delivery import voxel_size
+from ctrecon.pipeline.destination import Destination
 from ctrecon.pipeline.draft import Draft
 from ctrecon.pipeline.durations import Durations
 from ctrecon.pipeline.memory_needs import slab_bytes
-from ctrecon.pipeline.plan import Plan
-from ctrecon.pipeline.volume.pyramid import coarser_levels
+from ctrecon.pipeline.request import Request
 from ctrecon.pipeline.volume.tiles import Tiling
 from ctrecon.pipeline.volume.workspace import Workspace
 from ctrecon.reading.readings import Readings
 from ctrecon.reading.scan import Scan
 from ctrecon.runtime.engines import Engine
-from ctrecon.runtime.files import suffix
 from ctrecon.runtime.text import format_bytes
 from ctrecon.runtime.threads import thread_count
 
@@ -31,7 +35,8 @@ _FEW_SLABS = 3
 class VolumeJob:
     scan: Scan  # read from its files each time, where the draft's may be remembered
     draft: Draft
-    outputs: list[Path]
+    request: Request
+    destination: Destination
     workspace: Workspace
     engine: Engine
     started: float
@@ -50,19 +55,31 @@ class VolumeJob:
         """Then this process stages the array, which would otherwise be sent along with every job."""
         return isinstance(self.readings.frames.stored, InMemory)
 
-    def voxel_size(self, plan: Plan) -> list[float]:
-        return [self.scan.slice_spacing * abs(self.scan.slices.step), plan.grid.pixel_size, plan.grid.pixel_size]
+    @property
+    def time_steps(self) -> int:
+        return self.scan.time_steps or 1
+
+    def _is_linked(self, target: Target) -> bool:
+        """Then it takes over the workspace's chunks."""
+        options = self.request.output
+        is_plain = not (options.bits or options.water or options.flip)
+        return is_plain and target.format is ZARR and target.path.resolve().parent == self.workspace.folder.parent
+
+    def _output_bytes(self, target: Target) -> int:
+        voxels = 0 if self._is_linked(target) else prod(self.shape)
+        if target.format is ZARR:
+            levels = coarser_levels(self.shape, voxel_size(self.scan, self.draft.plan))
+            voxels += sum(prod(level.shape) for level in levels)
+        bits = target.bits(self.request.output.bits) or 32
+        return voxels * max(bits, target.format.least_bits) // 8
 
     def disk_needed(self, folder: Path) -> int:
         """Bytes in one folder, while the volume is made."""
-        volumes = [path for path in self.outputs if path.resolve().parent == folder and suffix(path) != ".png"]
-        volume_bytes = 4 * prod(self.shape)
-        copies = [path for path in volumes if suffix(path) != ".zarr"]
-        levels = coarser_levels(self.shape, self.voxel_size(self.draft.plan))
-        pyramids = (len(volumes) - len(copies)) * sum(4 * prod(level.shape) for level in levels)
+        here = [each for each in self.destination.targets if each.path.resolve().parent == folder]
+        outputs = self.time_steps * sum(self._output_bytes(target) for target in here if not target.is_a_picture)
         if folder != self.workspace.folder.parent:
-            return len(volumes) * volume_bytes + pyramids
-        needed = (1 + len(copies)) * volume_bytes + pyramids
+            return outputs
+        needed = outputs + self.time_steps * 4 * prod(self.shape)
         frames = self.readings.frames
         if self.tiling.staged:
             needed += prod(frames.shape) * frames.stored.dtype.itemsize
@@ -91,7 +108,7 @@ class VolumeJob:
         return replace(tiling, staged=not is_quick)
 
     def _folders(self) -> list[Path]:
-        return list(dict.fromkeys(path.resolve().parent for path in self.outputs))
+        return list(dict.fromkeys(path.resolve().parent for path in self.destination.paths))
 
     @cached_property
     def estimate(self) -> Estimate:
@@ -102,7 +119,10 @@ class VolumeJob:
         durations = Durations(plan, thread_count(), rates.reading(frames))
         seconds = durations.digesting(prod(frames.shape), self.tiling.staged) + durations.writing(self.shape[0])
         disk_bytes = sum(map(self.disk_needed, self._folders()))
-        return Estimate(solving.seconds + seconds, solving.memory_bytes, disk_bytes)
+        passed = time.perf_counter() - self.started
+        return Estimate(
+            passed + self.time_steps * (solving.seconds - passed + seconds), solving.memory_bytes, disk_bytes
+        )
 
     def require_disk(self) -> None:
         for folder in self._folders():

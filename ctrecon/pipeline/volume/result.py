@@ -10,7 +10,7 @@ from ctrecon.model.messages import Message, joined
 from ctrecon.pipeline.cost import Estimate
 from ctrecon.runtime.text import brief, counted, dimensions, listing, plural
 
-_FOR_RESUMING = ("format", "version", "identity", "tiling")
+_FOR_RESUMING = ("format", "version", "identity", "tiling", "later_steps")
 
 
 @dataclass(frozen=True, repr=False)
@@ -24,7 +24,7 @@ class VolumeResult:
     solved : int
         The slices that this run solved.
     failed : dict
-        The cause for each slice that failed, by its index in the volume.
+        The cause for each slice that failed, by its index in the volume. Those of a later time step follow on.
     seconds : float
     record : dict
         What the outputs store: the settings, the choices, and the figures of the slowest slice.
@@ -98,7 +98,7 @@ def doubtful_slices(done: dict[int, dict[str, Any]]) -> list[str]:
     return [Message("In {}, as in the first of them: {}", name_slices(doubtful), first)]
 
 
-def _slice_warnings(done: dict[int, dict[str, Any]]) -> list[str]:
+def slice_warnings(done: dict[int, dict[str, Any]]) -> list[str]:
     warnings = doubtful_slices(done)
     bad_rays = {index: figures["bad_rays"] for index, figures in done.items() if figures["bad_rays"]}
     if bad_rays:
@@ -106,12 +106,11 @@ def _slice_warnings(done: dict[int, dict[str, Any]]) -> list[str]:
     return warnings
 
 
-def summarise(done: dict[int, dict[str, Any]], warnings: list[str]) -> dict[str, Any]:
+def summarise(done: dict[int, dict[str, Any]]) -> dict[str, Any]:
     in_order = [done[index] for index in sorted(done)]
     slowest = max(in_order, key=lambda figures: (figures["iterations"], figures["residual"] is not None), default={})
     stops = Counter(figures["stop"] for figures in in_order)
     return {
         **{name: slowest.get(name) for name in ("iterations", "stop", "residual", "noise")},
         "stops": dict(stops.most_common()),
-        "warnings": warnings + _slice_warnings(done),
     }

@@ -1,31 +1,26 @@
-"""One run of a volume: start it or take up an earlier one, solve what is missing, and write the outputs."""
+"""One run of a volume: start it or take up an earlier one, and solve what is missing."""
 
-import time
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from ctrecon.model.errors import InputError, refusal
-from ctrecon.model.messages import Message, as_flags
-from ctrecon.output.images import Header
+from ctrecon.model.messages import Message
 from ctrecon.pipeline.checksums import slice_checksums
-from ctrecon.pipeline.cost import announce
+from ctrecon.pipeline.cost import Estimate, announce
 from ctrecon.pipeline.memory_needs import block_bytes
 from ctrecon.pipeline.plan import Plan
-from ctrecon.pipeline.report import describe
 from ctrecon.pipeline.slab_jobs import Failures
 from ctrecon.pipeline.slabs import coupled_slabs, solve_slabs, with_slabs, with_slabs_of
 from ctrecon.pipeline.steps import StepProgress
 from ctrecon.pipeline.streaming import with_smooth_part
 from ctrecon.pipeline.tuning import tune
-from ctrecon.pipeline.volume import export
 from ctrecon.pipeline.volume.identity import FIELDS, VALUES, read_input, require_same, run_identity
 from ctrecon.pipeline.volume.job import VolumeJob
-from ctrecon.pipeline.volume.result import VolumeResult, summarise
 from ctrecon.pipeline.volume.stored_plan import record_plan, restore_plan
 from ctrecon.pipeline.volume.tiles import Staged, Tiling
-from ctrecon.pipeline.volume.workspace import VERSION
+from ctrecon.pipeline.volume.workspace import VERSION, Workspace
 from ctrecon.runtime.engines import InProcess, OnThreads
 from ctrecon.runtime.files import remove
 from ctrecon.runtime.memory import release_memory
@@ -47,8 +42,20 @@ def _begun_earlier(kept: int, count: int) -> Message:
 
 
 @dataclass(frozen=True, eq=False)
+class SolvedRun:
+    workspace: Workspace
+    plan: Plan
+    manifest: dict[str, Any]
+    done: dict[int, dict[str, Any]]  # the figures of each finished slice
+    failed: Failures
+    solved: int  # slices, in this run
+    estimate: Estimate | None
+
+
+@dataclass(frozen=True, eq=False)
 class VolumeRun(VolumeJob):
     on_progress: Progress
+    step: int = 0  # of a time series
 
     def _read_input(self, tiling: Tiling, stage: bool = False) -> tuple[str, list[int]]:
         """Its digest, and a checksum for each slice."""
@@ -70,8 +77,9 @@ class VolumeRun(VolumeJob):
         tiling = self.tiling
         self._with_slabs(self.draft.plan)
         self.workspace.clear()
-        self.require_disk()
-        announce(self.estimate, self.draft, self.engine)
+        if not self.step:
+            self.require_disk()
+            announce(self.estimate, self.draft, self.engine)
         self.workspace.prepare(self.shape)
         tuned = tune(self.draft)
         digest, checksums = self._read_input(tiling, tiling.staged)
@@ -122,8 +130,9 @@ class VolumeRun(VolumeJob):
         if plan.is_coupled and not (plan.streams and plan.is_direct):
             self._require_room_for_slabs(plan, [index for index in range(self.shape[0]) if index not in done])
         kept = len(done)
-        left = replace(self.estimate, seconds=self.estimate.seconds * (1 - kept / self.shape[0]))
-        announce(left, self.draft, self.engine)
+        if not self.scan.time_steps:
+            left = replace(self.estimate, seconds=self.estimate.seconds * (1 - kept / self.shape[0]))
+            announce(left, self.draft, self.engine)
         if earlier["version"] < VERSION and 0 < kept < self.shape[0]:
             manifest["warnings"] = [*earlier["warnings"], _begun_earlier(kept, self.shape[0])]
         self.workspace.commit(manifest)
@@ -181,7 +190,7 @@ class VolumeRun(VolumeJob):
         count = self.shape[0]
 
         def report(ended: int) -> None:
-            self.on_progress("solving", count - len(missing) + ended, count)
+            self.on_progress("solving", (self.step + 1) * count - len(missing) + ended, self.time_steps * count)
 
         report(0)
         observer = Observer()
@@ -189,30 +198,12 @@ class VolumeRun(VolumeJob):
             observer = Observer(on_step=StepProgress(self.on_progress, plan.method.expected_steps))
         return solve_slabs(readings, self.scan.slices, missing, plan, self.workspace, self.engine, observer, report)
 
-    def _header(self, plan: Plan, manifest: dict[str, Any], done: dict[int, dict[str, Any]]) -> Header:
-        scan = self.scan
-        voxel_size = self.voxel_size(plan)
-        record = {
-            "format": export.FORMAT,
-            "version": export.VERSION,
-            "complete": len(done) == self.shape[0],
-            "input": scan.name,
-            "shape": list(self.shape),
-            "voxel_size": voxel_size,
-            **describe(plan, scan.unit),
-            **summarise(done, manifest["warnings"]),
-            "assumed": manifest["assumed"],
-            "identity": manifest["identity"],
-            "tiling": manifest["tiling"],
-        }
-        return Header(plan.grid.pixel_size, scan.unit, voxel_size[0], record)
-
-    def complete(self, manifest: dict[str, Any]) -> VolumeResult:
-        """Solve the missing slices and write the outputs."""
+    def complete(self, manifest: dict[str, Any]) -> SolvedRun:
+        """Solve the missing slices."""
         plan = restore_plan(self.draft.plan, manifest)
         done = self.workspace.done(self.shape[1:])
         missing = [index for index in range(self.shape[0]) if index not in done]
-        estimate = self.estimate
+        estimate = None if self.step else self.estimate
         causes = self._solve(plan, Tiling(**manifest["tiling"]), missing)
         self.workspace.require_owned()
         self._require_unchanged_input(manifest)
@@ -220,16 +211,16 @@ class VolumeRun(VolumeJob):
         failed = {index: causes.get(index, "it was not written") for index in missing if index not in done}
         if failed:
             self.workspace.commit(manifest | {"failed": list(failed)})
+            self.workspace.sweep(failed)
+        else:
+            remove(self.workspace.staging)
+        return SolvedRun(self.workspace, plan, manifest, done, failed, len(missing) - len(failed), estimate)
 
-        header = self._header(plan, manifest, done)
-        outputs = [export.incomplete_name(path) for path in self.outputs] if failed else self.outputs
-        self.on_progress("writing", 0, 1)
-        self.workspace.sweep(done)
-        for path in outputs:  # the user may have put something there since the start
-            export.require_replaceable(path)
-        export.export(outputs, self.workspace, replace(header, record=as_flags(header.record)))
-        if not failed:
-            export.remove_incomplete(self.outputs)
-            self.workspace.clear()
-        seconds = time.perf_counter() - self.started
-        return VolumeResult(outputs, len(missing) - len(failed), failed, seconds, header.record, estimate=estimate)
+    def resumed(self) -> SolvedRun | None:
+        """None if the volume must be begun afresh."""
+        earlier = self.workspace.manifest()
+        if earlier is None:
+            return None
+        run = self.as_chosen_in(earlier)
+        current = run.take_up(earlier)
+        return None if current is None else run.complete(current)

@@ -2,34 +2,37 @@
 
 ``manifest.json`` says what is being made. ``slices`` is a Zarr array with one slice a chunk, ``done/<index>.json``
 marks each finished one, ``input`` holds the staged tiles, ``iterates`` the state of blocks that take long, and
-``owner`` names the run that may write. Every file appears whole or not at all.
+``owner`` names the run that may write. In a time series that is the first step, and ``steps/<n>`` is such a folder for
+each later one. Every file appears whole or not at all.
 
 Version 2 adds the owner, the corrections, the failed slices, a checksum of each slice's input, and a cone's slabs.
-Version 3 keeps the options in a message as data, and adds the iterates and the shape of a region of interest.
+Version 3 keeps the options in a message as data, and adds the iterates, the shape of a region of interest, each
+slice's extremes and the time steps.
 """
 
 import json
 import math
 import secrets
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any, ClassVar
 
+from ctrecon.estimates.value_range import extremes_of
 from ctrecon.model.arrays import Array
 from ctrecon.model.errors import InputError, refusal
 from ctrecon.model.messages import as_records, from_record
+from ctrecon.output.zarr_slices import FLOATS, chunk_path, create_array, read_chunk, write_chunk
 from ctrecon.pipeline.slab_jobs import SliceSource
 from ctrecon.pipeline.solving import Solved
 from ctrecon.pipeline.volume.iterates import IterateFile
-from ctrecon.pipeline.volume.zarr_slices import chunk_path, create_array, read_slices, write_slice
 from ctrecon.runtime.files import SCRATCH_NAMES, remove, write_text
 from ctrecon.solvers.driver import Keeper
 
 FORMAT = "ctrecon-resume"
 VERSION = 3
-_OWN_NAMES = ("manifest.json", "owner", "slices", "done", "iterates", "input", "export", "replaced")
+_OWN_NAMES = ("manifest.json", "owner", "slices", "done", "iterates", "input", "steps", "export", "replaced")
 
 
 @dataclass(frozen=True)
@@ -54,6 +57,14 @@ class Workspace:
     def staging(self) -> Path:
         return self.folder / "input"
 
+    @property
+    def scratch(self) -> Path:
+        """Where an output is built."""
+        return self.folder / "export"
+
+    def of_step(self, step: int) -> "Workspace":
+        return replace(self, folder=self.folder / "steps" / str(step)) if step else self
+
     def manifest(self) -> dict[str, Any] | None:
         """That of an earlier run, if it got as far as writing one."""
         path = self.folder / "manifest.json"
@@ -71,7 +82,7 @@ class Workspace:
             raise InputError(f"{self.folder.name} was made by a later ctrecon; upgrade ctrecon")
         return content
 
-    def require_free(self) -> None:
+    def _require_free(self) -> None:
         """A folder of this name without a manifest may be the user's."""
         if not self.folder.exists() or (self.folder / "manifest.json").is_file():
             return
@@ -80,6 +91,12 @@ class Workspace:
             if all(name in _OWN_NAMES or name.startswith(".") for name in names):
                 return
         raise refusal("{} is in the way and holds other files; move it, or change {output}", self.folder)
+
+    def require_usable(self, resume: bool) -> None:
+        self._require_free()
+        earlier = self.manifest()
+        if earlier and not resume and self._holds_work(earlier):
+            raise refusal("{} holds an unfinished volume; add {resume}, or delete it", self.folder.name, resume=True)
 
     def clear(self) -> None:
         """Delete what ctrecon put there: the manifest first, so that what a kill leaves is not resumed."""
@@ -117,8 +134,9 @@ class Workspace:
     def keep(self, index: int, solved: Solved, source: SliceSource) -> None:
         figures = {name: getattr(solved, name) for name in ("iterations", "stop", "residual", "noise", "warnings")}
         figures |= asdict(source) | ({"residual": None} if math.isnan(solved.residual) else {})
+        figures["extremes"] = extremes_of(solved.image.astype(FLOATS, copy=False))
         self.require_owned()
-        write_slice(self.array_folder, index, solved.image)
+        write_chunk(self.chunk(index), solved.image)
         write_text(self.folder / "done" / f"{index}.json", json.dumps(as_records(figures)))
 
     def forget(self, indices: Iterable[int]) -> None:
@@ -128,7 +146,7 @@ class Workspace:
     def keeper(self, name: str) -> Keeper:
         return IterateFile(self.folder / "iterates" / f"{name}.npz")
 
-    def holds_work(self, manifest: dict[str, Any]) -> bool:
+    def _holds_work(self, manifest: dict[str, Any]) -> bool:
         return bool(
             self.done(manifest.get("slice_shape", [manifest["size"]] * 2)) or any(self.folder.glob("iterates/*.npz"))
         )
@@ -138,17 +156,34 @@ class Workspace:
         finished = {}
         for mark in (self.folder / "done").glob("*.json"):
             try:
-                if chunk_path(self.array_folder, int(mark.stem)).stat().st_size == 4 * math.prod(shape):
+                if self.chunk(int(mark.stem)).stat().st_size == 4 * math.prod(shape):
                     finished[int(mark.stem)] = json.loads(mark.read_text(encoding="utf-8"), object_hook=from_record)
             except (FileNotFoundError, ValueError):
                 continue
         return finished
 
-    def slices(self, shape: tuple[int, ...]) -> Iterator[Array]:
-        return read_slices(self.array_folder, shape)
+    def chunk(self, index: int) -> Path:
+        return chunk_path(self.array_folder, index)
 
-    def sweep(self, done: Collection[int]) -> None:
-        """Remove what killed writers left."""
-        for path in self.array_folder.glob("*/0/*"):
-            if path.name != "0" or int(path.parents[1].name) not in done:
-                path.unlink(missing_ok=True)
+    def sweep(self, failed: Iterable[int]) -> None:
+        """Remove what killed writers left of these slices."""
+        for index in failed:
+            self.chunk(index).unlink(missing_ok=True)
+
+
+@dataclass(frozen=True)
+class FinishedSlices(Mapping[int, Array]):
+    """By their rows on the detector. They are read when they are needed, on any worker."""
+
+    workspace: Workspace
+    rows: range
+    shape: tuple[int, ...]
+
+    def __getitem__(self, row: int) -> Array:
+        return read_chunk(self.workspace.chunk(self.rows.index(row)), self.shape)
+
+    def __iter__(self) -> Iterator[int]:
+        return iter(self.rows)
+
+    def __len__(self) -> int:
+        return len(self.rows)

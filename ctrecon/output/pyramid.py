@@ -7,7 +7,7 @@ import numpy as np
 
 from ctrecon.model.arrays import Array
 
-_LEAST_SIDE = 32  # pixels; a smaller image is not halved
+LARGEST_TOP = 512  # voxels a side of the coarsest level, which is the one that napari shows in three dimensions
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,7 @@ class Level:
 def coarser_levels(shape: Sequence[int], voxel_size: Sequence[float]) -> list[Level]:
     """Each halves the one before. Slices are merged only as far as that keeps the voxels nearly cubes."""
     levels = [Level(tuple(shape), (1, 1, 1))]
-    while max(levels[-1].shape[1:]) >= _LEAST_SIDE:
+    while max(levels[-1].shape) > LARGEST_TOP:
         finer = levels[-1]
         pitch, pixel, _ = np.multiply(voxel_size, finer.factors)
         steps = (2 if finer.shape[0] > 1 and pitch < 2**0.5 * pixel else 1, 2, 2)
@@ -29,7 +29,7 @@ def coarser_levels(shape: Sequence[int], voxel_size: Sequence[float]) -> list[Le
 
 
 def _halved(image: Array) -> Array:
-    even = np.pad(image, [(0, length % 2) for length in image.shape], mode="edge")
+    even = np.pad(image.astype(np.float32, copy=False), [(0, length % 2) for length in image.shape], mode="edge")
     return (even[::2, ::2] + even[::2, 1::2] + even[1::2, ::2] + even[1::2, 1::2]) / np.float32(4)
 
 

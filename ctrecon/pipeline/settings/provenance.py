@@ -1,0 +1,105 @@
+"""All that made a result, as its outputs and its report record it."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ctrecon import __version__
+from ctrecon.model.angles import even_angles
+from ctrecon.model.geometry import Geometry
+from ctrecon.model.options import range_text
+from ctrecon.model.settings import OutputOptions
+from ctrecon.pipeline.command import reconstruct_command
+from ctrecon.pipeline.plan import Plan
+from ctrecon.pipeline.report import choices_record, plain_settings
+from ctrecon.pipeline.request import Request
+from ctrecon.pipeline.settings.from_records import options_among
+from ctrecon.pipeline.settings.saved import NAME_FILES, NO_UNIT, NOT_STORED, names_a_file
+from ctrecon.reading.scan import Scan
+
+
+def _scan_settings(scan: Scan) -> dict[str, Any]:
+    options = scan.inputs.options
+    settings = plain_settings(options)
+    for name in "slices", "views":
+        if isinstance(getattr(options, name), slice):
+            settings[name] = range_text(getattr(options, name))
+    if settings["angles"] == NOT_STORED:
+        settings["angles"] = np.asarray(options.angles, float).ravel().tolist()
+    if isinstance(options.raw_shape, tuple | list):
+        settings["raw_shape"] = ",".join(map(str, options.raw_shape))
+    return settings
+
+
+def output_settings(options: OutputOptions) -> dict[str, Any]:
+    return plain_settings(options) | {"range": options.limits and list(options.limits)}
+
+
+def settings_of(scan: Scan, request: Request) -> dict[str, Any]:
+    """Every option, as a keyword that would repeat it from any folder."""
+    settings = (
+        plain_settings(request.solver, request.preparation) | _scan_settings(scan) | output_settings(request.output)
+    )
+    for name in NAME_FILES:
+        if names_a_file(name, settings[name]):
+            settings[name] = str(Path(settings[name]).absolute())
+    return settings
+
+
+def source_of(scan: Scan) -> dict[str, str | None]:
+    inputs = scan.inputs
+    return {"path": str(inputs.path) if inputs.path else None, "fingerprint": inputs.fingerprint}
+
+
+def geometry_record(scan: Scan, geometry: Geometry) -> dict[str, Any]:
+    """In the pixels that are used, which may be binned. The angles are listed if they are uneven."""
+    angles = geometry.angles_deg
+    ends = {"first_angle": float(angles[0]), "last_angle": float(angles[-1])}
+    even = even_angles(len(angles), angles[-1] - angles[0], angles[0], endpoint=True)
+    return {
+        "beam": geometry.beam,
+        "views": geometry.views,
+        "rows": len(scan.detector.rows),
+        "bins": geometry.bins,
+        "center": geometry.center,
+        **geometry.record(),
+        "row_height": scan.pixels.height,
+        "unit": scan.unit,
+        **ends,
+        **({} if np.allclose(angles, even, rtol=0, atol=1e-9) else {"angles_deg": angles.tolist()}),
+    }
+
+
+def tuned_record(plan: Plan, unit: str | None, chosen_range: tuple[float, float] | None) -> dict[str, Any]:
+    choices = choices_record(plan)
+    tuned = {
+        "method": choices.get("method"),
+        "strength_factor": choices.get("strength_factor"),
+        "beam_hardening": choices["hardening"] if plan.preprocessing.options.beam_hardening == "auto" else None,
+        "upper_bound": choices["upper_bound"] if plan.solver.upper_bound == "auto" else None,
+        "threshold": choices["threshold"],
+        "range": chosen_range and list(chosen_range),
+        "unit": unit or NO_UNIT,
+    }
+    return {name: value for name, value in tuned.items() if value is not None}
+
+
+def provenance(
+    scan: Scan, geometry: Geometry, request: Request, outputs: Sequence[Path], verb: str = "reconstruct"
+) -> dict[str, Any]:
+    """The command is one that does the same, whether this run began there or in Python."""
+    settings = settings_of(scan, request)
+    options = options_among(settings)
+    if isinstance(options.get("angles"), list):
+        options["angles"] = NOT_STORED
+    options["settings"] = request.settings_file and request.settings_file.absolute()
+    return {
+        "ctrecon_version": __version__,
+        "command": reconstruct_command(scan.inputs.path or Path(NOT_STORED), options, outputs, verb),
+        "input": scan.name,
+        "source": source_of(scan),
+        "geometry": geometry_record(scan, geometry),
+        "settings": settings,
+    }

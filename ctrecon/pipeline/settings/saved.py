@@ -1,0 +1,98 @@
+"""Saved settings as plain values, whichever file they came from, and their checks."""
+
+import difflib
+import reprlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from ctrecon.model.errors import InputError, cause_of
+from ctrecon.model.options import Kind, interval, number, text, word
+from ctrecon.model.settings import OPTIONS, SETTINGS_FILES, SUPPORT_WORDS
+from ctrecon.model.units import UNITS_IN_MM
+
+NO_UNIT = "bin width"
+NOT_STORED = "array"  # in place of a value that was given in Python, and that no file holds
+OF_ONE_SCAN = ("center", "noise")  # if they are numbers
+NAME_FILES = ("flat", "dark", "angles", "support")
+
+OPTION_KINDS = {name: declared.kind for name, declared in OPTIONS.items() if name not in SETTINGS_FILES}
+TUNED_KINDS = {
+    "method": word("NAME", ("tv", "patches")),
+    "strength_factor": number("FACTOR", above=0),
+    "beam_hardening": number("C", at_least=0),
+    "upper_bound": number("VALUE", above=0),
+    "threshold": number("VALUE"),
+    "range": interval("LOW:HIGH"),
+    "unit": word("UNIT", (*UNITS_IN_MM, NO_UNIT)),
+}
+SCAN_KINDS = {
+    "path": text("FILE"),
+    "fingerprint": text("DIGEST"),
+    "slabs": Kind(list),
+    **{name: OPTION_KINDS[name] for name in OF_ONE_SCAN},
+}
+_TYPE_NAMES = {
+    bool: "true or false",
+    int: "a whole number",
+    float: "a number",
+    str: "text in quotes",
+    list: "a list of numbers",
+}
+
+
+@dataclass(frozen=True)
+class SavedSettings:
+    path: Path
+    options: dict[str, Any]
+    tuned: dict[str, Any] = field(default_factory=dict)  # what the automatic choices came to
+    scan: dict[str, Any] = field(default_factory=dict)  # the one that they were made on, and what holds for it alone
+    doubts: tuple[str, ...] = ()
+
+
+def _is_of_kind(value: Any, kind: Kind) -> bool:
+    if isinstance(value, list) and not all(type(entry) in (int, float) for entry in value):
+        return False
+    return type(value) in (kind.typed_as, *kind.also)
+
+
+def _checked_value(name: str, value: Any, kind: Kind) -> Any:
+    if not _is_of_kind(value, kind):
+        types = [
+            own for own in (kind.typed_as, *kind.also) if not (own is int and float in (kind.typed_as, *kind.also))
+        ]
+        raise InputError(f"{name} is {_shown(value)}; give {' or '.join(_TYPE_NAMES[own] for own in types)}")
+    return kind.check(name, value)
+
+
+def _shown(value: Any) -> str:
+    return reprlib.repr(value).lower() if isinstance(value, bool) else reprlib.repr(value)
+
+
+def checked_table(path: Path, table: Mapping[str, Any], kinds: Mapping[str, Kind], heading: str = "") -> dict[str, Any]:
+    """A key may be spelt with hyphens, as its option is."""
+    place = f"{path.name}, under [{heading}]" if heading else path.name
+    checked = {}
+    for key, value in table.items():
+        name = key.replace("-", "_")
+        if name not in kinds:
+            similar = difflib.get_close_matches(name, kinds, 1)
+            remedy = f"write {similar[0]}, or remove it" if similar else "remove it"
+            if heading and name in OPTION_KINDS:
+                remedy = "move that option above the first [table]"
+            raise InputError(f"{place}: the key {_shown(key)} is unknown; {remedy}")
+        if name in checked:
+            raise InputError(f"{place}: {name} is there twice; remove one")
+        try:
+            checked[name] = _checked_value(name, value, kinds[name])
+        except OverflowError:
+            raise InputError(f"{place}: {name} is too large; give a smaller number") from None
+        except InputError as error:
+            raise InputError(f"{place}: {cause_of(error)}") from None
+    return checked
+
+
+def names_a_file(name: str, value: Any) -> bool:
+    words = (NOT_STORED, *SUPPORT_WORDS) if name == "support" else (NOT_STORED,)
+    return name in NAME_FILES and isinstance(value, str) and value not in words

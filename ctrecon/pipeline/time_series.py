@@ -1,0 +1,101 @@
+"""The steps of a time series. They share one calibration and one tuning, and each has its own faults corrected."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from ctrecon.corrections.hardening import Hardening
+from ctrecon.model.arrays import Array
+from ctrecon.model.findings import Notes
+from ctrecon.model.messages import Message, joined
+from ctrecon.pipeline.draft import Draft
+from ctrecon.pipeline.planning import draft_plan, outline_plan
+from ctrecon.pipeline.report import tilt_of
+from ctrecon.pipeline.request import Request
+from ctrecon.pipeline.tuning import tune
+from ctrecon.reading.scan import Scan
+from ctrecon.reading.time_steps import arc_of, views_of_steps
+from ctrecon.runtime.text import listing, plural
+
+_ENOUGH_TO_CALIBRATE = 175.0  # degrees
+
+
+def _fullest_step(scan: Scan, steps: int) -> int:
+    """The object may be absent at first, or gone at last."""
+    values = scan.sample().projections(screen=False, precision=np.float32).values
+    length = len(values) // steps
+    return int(np.argmax(values[: steps * length].var(axis=2).reshape(steps, -1).mean(axis=1)))
+
+
+def _with_geometry_of(calibrated: Draft, scan: Scan) -> Scan:
+    found = calibrated.plan.geometry
+    sense = 1 if found.angles_deg @ calibrated.scan.geometry.angles_deg >= 0 else -1
+    geometry = found.changed(angles_deg=sense * scan.geometry.angles_deg)
+    source = scan.claims.center_source or "the calibration of the series"
+    claims = replace(scan.claims.with_geometry(geometry), center_source=source)
+    return replace(scan, geometry=geometry, claims=claims)
+
+
+@dataclass(frozen=True, eq=False)
+class TimeSeries:
+    scan: Scan  # with every view, and the geometry that was found
+    request: Request  # with the tilt that was found
+    fullest: int
+    model: Draft  # of the fullest step, and tuned
+
+    @classmethod
+    def of(cls, scan: Scan, request: Request) -> Self:
+        """Several steps are calibrated together only if one has too short an arc, since the object changes."""
+        steps = scan.time_steps or 1
+        request = replace(request, preprocessed=None)
+        fullest = _fullest_step(scan, steps)
+        arc = arc_of(views_of_steps(scan, fullest).geometry)
+        together = min(math.ceil(_ENOUGH_TO_CALIBRATE / max(arc, 1)), steps)
+        calibrated = outline_plan(views_of_steps(scan, min(fullest, steps - together), together).remembered(), request)
+        scan = _with_geometry_of(calibrated, scan)
+        request = replace(request, preparation=replace(request.preparation, tilt=float(tilt_of(calibrated.plan))))
+        draft = draft_plan(views_of_steps(scan, fullest).remembered(), request)
+        tuned = tune(draft)
+        statement = f"All time steps have the calibration and the tuning of step {fullest}, which shows most"
+        return cls(
+            scan,
+            request,
+            fullest,
+            replace(tuned, notes=calibrated.notes + tuned.notes.without(draft.notes) + Notes([statement])),
+        )
+
+    @property
+    def count(self) -> int:
+        return self.scan.time_steps or 1
+
+    def scan_of(self, step: int) -> Scan:
+        return views_of_steps(self.scan, step)
+
+    def draft_of(self, step: int, before: Mapping[int, Array] | None = None) -> Draft:
+        """``before`` has the slices of the step before, to start from."""
+        model = self.model.plan
+        draft = self.model if step == self.fullest else draft_plan(self.scan_of(step).remembered(), self.request)
+        own = draft.plan.choices
+        choices = replace(model.choices, margin=max(model.choices.margin, own.margin), truncated=own.truncated)
+        corrections = [each for each in draft.plan.preprocessing.corrections if not isinstance(each, Hardening)]
+        corrections += [each for each in model.preprocessing.corrections if isinstance(each, Hardening)]
+        plan = replace(draft.plan, grid=model.grid, doubled=model.doubled, choices=choices).with_corrections(
+            corrections
+        )
+        if plan.method.gains_from_a_start and not (plan.solver.segment or plan.solver.roi or plan.solver.two_level):
+            plan = replace(plan, start=before)
+        return replace(draft, plan=plan, notes=Notes(self.model.notes.assumed, draft.notes.warnings), is_tuned=True)
+
+
+def warnings_of_steps(warnings: Sequence[list[str]]) -> list[str]:
+    """Those of every step, and one line for the others."""
+    shared = [line for line in warnings[0] if all(line in own for own in warnings)]
+    doubtful = [step for step, own in enumerate(warnings) if set(own) - set(shared)]
+    if not doubtful:
+        return shared
+    first = joined([line for line in warnings[doubtful[0]] if line not in shared], "; ")
+    steps = f"{plural('time step', len(doubtful))} {listing(doubtful, 20)}"
+    return [*shared, Message("In {}, as in the first of them: {}", steps, first)]
