@@ -16,16 +16,20 @@ _MOST_CLIPPED = 0.2  # of the body, which may hold a denser material as well
 _WORTH_CLIPPING = 2.0  # times as much contrast in the body
 _FAINTEST_BODY = 1e-3  # of the highest value
 _SMALLEST_BODY = 0.04  # of the image
-_BURNT_OUT = 0.003  # of the brighter pixels
 _HEADROOM = 0.08
 _GREY_OF_THE_BODY = 0.35
 _BELOW_AIR = 0.03  # of the body
-_LEAST_GAMMA = 0.35
+_LEAST_GAMMA = 0.5  # the broad parts may be no more than haze
+_BURNT_OUT = 0.003  # of the brighter pixels
 _LARGEST_THUMBNAIL = 640  # pixels a side
 
 
-def _body_level(image: Array) -> float | None:
-    """The value of the broad parts of an image; None if there are none, or if much of it is far brighter."""
+class _Body(NamedTuple):
+    level: float
+    share: float  # of the image
+
+
+def _broad_parts(image: Array) -> _Body | None:
     side = max(3, min(image.shape) // 24)
     rows, columns = (length // side for length in image.shape)
     if min(rows, columns) < 6:
@@ -35,8 +39,13 @@ def _body_level(image: Array) -> float | None:
     solid = middle[(low > 0.5 * middle) & (middle > _FAINTEST_BODY * np.nanmax(image))]
     if solid.size <= _SMALLEST_BODY * middle.size:
         return None
-    level = float(np.median(solid))
-    return level if np.mean(image > _METAL * level) < _MOST_METAL * solid.size / middle.size else None
+    return _Body(float(np.median(solid)), solid.size / middle.size)
+
+
+def _body_level(image: Array) -> float | None:
+    """The value of the broad parts of an image; None if there are none, or if much of it is far brighter."""
+    body = _broad_parts(image)
+    return body.level if body and np.mean(image > _METAL * body.level) < _MOST_METAL * body.share else None
 
 
 def grey_range(image: Array, clipped: float = 0.001) -> tuple[float, float]:
@@ -67,19 +76,15 @@ class Window(NamedTuple):
 
 def preview_window(image: Array, given: tuple[float, ...] | None = None) -> Window:
     """For a figure with a colour bar. Dense parts keep their detail, and the gamma lifts a faint body beside them."""
-    values = image[np.isfinite(image)]
-    if not values.size:
-        return Window(0.0, 1.0, 1.0)
     black, white = grey_range(image)
-    matter = values[values > (black + white) / 2]
-    if matter.size:
-        white = max(white, float(np.quantile(matter, 1 - _BURNT_OUT)))
-    black, white = given or (black, black + (1 + _HEADROOM) * (white - black))
-    body = _body_level(image)
-    if body is None or not 0 < body - black < _GREY_OF_THE_BODY * (white - black):
+    body = _broad_parts(image) if np.isfinite(image).any() else None
+    brighter = image[image > (black + white) / 2]
+    densest = float(np.quantile(brighter, 1 - _BURNT_OUT)) if brighter.size else white
+    black, white = given or (black, black + (1 + _HEADROOM) * (max(white, densest) - black))
+    if body is None or not 0 < body.level - black < _GREY_OF_THE_BODY * (white - black):
         return Window(black, white, 1.0)
-    black = max(black, -_BELOW_AIR * body)  # or the gamma would turn air grey
-    gamma = math.log(_GREY_OF_THE_BODY) / math.log((body - black) / (white - black))
+    black = max(black, -_BELOW_AIR * body.level)  # or the gamma would turn air grey
+    gamma = math.log(_GREY_OF_THE_BODY) / math.log((body.level - black) / (white - black))
     return Window(black, white, max(gamma, _LEAST_GAMMA))
 
 

@@ -9,9 +9,11 @@ import numpy as np
 
 from ctrecon.corrections.hardening import Hardening
 from ctrecon.model.arrays import Array
+from ctrecon.model.coupling import Coupling
 from ctrecon.model.findings import Notes
 from ctrecon.model.messages import Message, joined
 from ctrecon.pipeline.draft import Draft
+from ctrecon.pipeline.plan import Plan
 from ctrecon.pipeline.planning import draft_plan, outline_plan
 from ctrecon.pipeline.report import tilt_of
 from ctrecon.pipeline.request import Request
@@ -20,6 +22,7 @@ from ctrecon.reading.scan import Scan
 from ctrecon.reading.time_steps import arc_of, views_of_steps
 from ctrecon.runtime.text import listing, plural
 
+_FEW_VIEWS_A_BIN = 0.5
 _ENOUGH_TO_CALIBRATE = 175.0  # degrees
 
 
@@ -37,6 +40,15 @@ def _with_geometry_of(calibrated: Draft, scan: Scan) -> Scan:
     source = scan.claims.center_source or "the calibration of the series"
     claims = replace(scan.claims.with_geometry(geometry), center_source=source)
     return replace(scan, geometry=geometry, claims=claims)
+
+
+def _gains_from_a_start(plan: Plan) -> bool:
+    """From many views, and in a cone, FBP's image is as good a start as the step before."""
+    solver = plan.solver
+    if solver.segment or solver.two_level or solver.roi:  # the step before is not stored as it was solved
+        return False
+    has_few_views = plan.geometry.views < _FEW_VIEWS_A_BIN * plan.geometry.bins
+    return plan.method.gains_from_a_start and has_few_views and plan.coupling is not Coupling.RAYS
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +97,7 @@ class TimeSeries:
         plan = replace(draft.plan, grid=model.grid, doubled=model.doubled, choices=choices).with_corrections(
             corrections
         )
-        if plan.method.gains_from_a_start and not (plan.solver.segment or plan.solver.roi or plan.solver.two_level):
+        if _gains_from_a_start(plan):
             plan = replace(plan, start=before)
         return replace(draft, plan=plan, notes=Notes(self.model.notes.assumed, draft.notes.warnings), is_tuned=True)
 

@@ -8,7 +8,6 @@ from ctrecon.model.findings import Notes
 from ctrecon.model.geometry import Geometry
 from ctrecon.model.messages import Message
 from ctrecon.reading.scan import Scan
-from ctrecon.runtime.text import counted
 
 _FEWEST_VIEWS = 2
 _NEARLY_HALF_A_TURN = 170.0
@@ -40,10 +39,8 @@ def with_time_steps(scan: Scan, steps: int | None) -> Scan:
     statement = Message("Each time step has {} views over {:.4g} degrees ({time_steps})", length, arc)
     warnings: list[str] = []
     if left_over:
-        template = (
-            "The {} views do not make {} equal runs, which leaves the last {} unused; check {time_steps} and {views}"
-        )
-        warnings.append(Message(template, scan.geometry.views, steps, counted(left_over, "view")))
+        template = "The {} views do not make {} equal runs, and the last {} left out; check {time_steps} and {views}"
+        warnings.append(Message(template, scan.geometry.views, steps, "is" if left_over == 1 else f"{left_over} are"))
     if arc < _NEARLY_HALF_A_TURN:
         template = "A time step covers {:.3g} degrees, less than half a turn; {arc} is that of all steps together"
         warnings.append(Message(template, arc))

@@ -12,7 +12,7 @@ from ctrecon.model.messages import Setting
 from ctrecon.output.grey_scale import GreyScale
 from ctrecon.output.targets import known_target
 from ctrecon.pipeline.settings.from_records import settings_of_record
-from ctrecon.pipeline.settings.saved import NOT_STORED, SavedSettings, names_a_file
+from ctrecon.pipeline.settings.saved import NOT_STORED, TUNED_BY, SavedSettings, names_a_file
 from ctrecon.pipeline.settings.toml_file import read_toml
 from ctrecon.runtime.files import suffix
 
@@ -22,13 +22,6 @@ _REPLACES = {
     "arc": ("angles",),
     "start": ("angles",),
     "endpoint": ("angles",),
-}
-# And with these given, what the earlier run tuned is found anew.
-_TUNED_BY = {
-    "method": ("method", "strength_factor"),
-    "beam_hardening": ("beam_hardening",),
-    "upper_bound": ("upper_bound", "threshold"),
-    "segment": ("threshold",),
 }
 
 
@@ -76,7 +69,7 @@ def beside(settings: SavedSettings, given: Mapping[str, Any], has_a_prior: bool)
         replaced.add("center_row")
     if has_a_prior:
         replaced |= {"method", "classic"}
-    untuned = {name for option in given for name in _TUNED_BY.get(option, ())}
+    untuned = {name for option in given for name in TUNED_BY.get(option, ())}
     options = _with_range_for(given.get("water"), settings.options)
     options = {name: value for name, value in options.items() if name not in replaced}
     for name, value in options.items():

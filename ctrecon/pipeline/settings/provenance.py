@@ -16,7 +16,7 @@ from ctrecon.pipeline.plan import Plan
 from ctrecon.pipeline.report import choices_record, plain_settings
 from ctrecon.pipeline.request import Request
 from ctrecon.pipeline.settings.from_records import options_among
-from ctrecon.pipeline.settings.saved import NAME_FILES, NO_UNIT, NOT_STORED, names_a_file
+from ctrecon.pipeline.settings.saved import NAME_FILES, NO_UNIT, NOT_STORED, TUNED_BY, names_a_file
 from ctrecon.reading.scan import Scan
 
 
@@ -94,6 +94,9 @@ def provenance(
     options = options_among(settings)
     if isinstance(options.get("angles"), list):
         options["angles"] = NOT_STORED
+    for option, tuned in TUNED_BY.items():  # given beside the settings, it would be tuned anew
+        if not request.kept.for_solving().keys().isdisjoint(tuned):
+            options.pop(option, None)
     options["settings"] = request.settings_file and request.settings_file.absolute()
     return {
         "ctrecon_version": __version__,

@@ -27,6 +27,13 @@ TUNED_KINDS = {
     "range": interval("LOW:HIGH"),
     "unit": word("UNIT", (*UNITS_IN_MM, NO_UNIT)),
 }
+# With one of these options given, what the earlier run tuned for it is found anew.
+TUNED_BY = {
+    "method": ("method", "strength_factor"),
+    "beam_hardening": ("beam_hardening",),
+    "upper_bound": ("upper_bound", "threshold"),
+    "segment": ("threshold",),
+}
 SCAN_KINDS = {
     "path": text("FILE"),
     "fingerprint": text("DIGEST"),
