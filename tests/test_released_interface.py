@@ -168,3 +168,11 @@ def test_reports_keep_their_keys(cli, line):
 def test_the_entry_points_stay():
     assert main is app.main
     assert app.run(["--version"]) == 0
+
+
+def test_a_reports_settings_can_be_passed_on_beside_a_geometry_or_a_scan():
+    geometry = ctrecon.ParallelBeam(ctrecon.even_angles(30), 40, bin_width=0.5)
+    np.save("s.npy", ctrecon.load_phantom().sinogram(geometry))
+    for arguments in (np.load("s.npy"), geometry), (ctrecon.read("s.npy", bin_width=0.5, views="1:"),):
+        first = ctrecon.reconstruct(*arguments, p=1.5)
+        np.testing.assert_array_equal(ctrecon.reconstruct(*arguments, **first.report()["settings"]).image, first.image)

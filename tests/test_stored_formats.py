@@ -9,6 +9,7 @@ import zarr
 
 import ctrecon
 from common import error
+from ctrecon.pipeline.volume.finished import open_finished
 from ctrecon.simulate.solids import load_solid
 from samples import mentions
 
@@ -59,3 +60,36 @@ def test_a_cones_sidecar():
 
 def test_a_solid_phantom():
     assert load_solid(STORED / "v2/solid.csv").ellipsoids[1].tolist() == [0.5, 0.2, 0.1, 0.3, 0.2, -0.1, 0.15, 35]
+
+
+def test_the_settings_in_an_earlier_releases_volume_have_its_lengths():
+    result = ctrecon.reconstruct("stack.npy", settings="volume.zarr", center=7.5)
+    assert error(result.image, np.load("volume.npy")) < 0.05 and mentions(result.warnings, "earlier release")
+
+
+def test_an_earlier_releases_slice_opens_and_gives_its_settings():
+    path = STORED / "v2-7cbbaf8/slice.tif"
+    assert open_finished(path).shape == (1, 16, 16)
+    report = ctrecon.reconstruct("sinogram.npy", settings=path).report()
+    assert (report["method"], report["strength"]) == ("tv", 2)
+
+
+@pytest.mark.parametrize("name", ["volume.npy", "volume.tif"])
+def test_a_volume_of_integers(name):
+    volume = open_finished(STORED / "volume-2" / name)
+    assert error(volume.slice(0), np.load("volume.npy")[-1]) < 0.05
+
+
+@pytest.mark.parametrize("name", ["settings-1/settings.toml", "volume-2/volume.npy", "volume-2/volume.tif"])
+def test_settings(name):
+    result = ctrecon.reconstruct("stack.npy", settings=STORED / name)
+    assert result.report()["settings"]["center"] == 7.5 and result.report()["range"] == [-1005, 975]
+    assert error(result.image.astype(float), np.load(STORED / "volume-2/volume.npy").astype(float)) < 0.05
+
+
+@pytest.mark.parametrize("ending", ["npy", "tif", "h5"])
+def test_preprocessed_projections(ending):
+    scan = ctrecon.read(STORED / f"projections-1/projections.{ending}")
+    angles = ctrecon.read("stack.npy").geometry.angles_deg
+    assert scan.geometry == ctrecon.ParallelBeam(angles, 16, center=7.5, bin_width=0.5) and scan.unit == "mm"
+    np.testing.assert_allclose(scan.sinogram, np.load("stack.npy"), atol=1e-5)

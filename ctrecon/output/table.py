@@ -27,13 +27,14 @@ class OutputFormat:
     companion: str | None = None  # the suffix of a second file
     states_lengths: bool = True
     needs_a_unit: bool = False  # its readers take every length for millimetres
+    effort: float = 1.0  # the time to write it, over that of a plain file
 
     @property
     def writer(self) -> ModuleType:
         return import_module(f"ctrecon.output.writers.{self.name}")
 
 
-PNG = OutputFormat("png", (".png",), by_slice=True, usual_bits=8, states_lengths=False)
+PNG = OutputFormat("png", (".png",), by_slice=True, usual_bits=8, states_lengths=False, effort=4.0)
 ZARR = OutputFormat("ome_zarr", (".zarr",))
 
 OUTPUT_FORMATS = (
@@ -42,7 +43,8 @@ OUTPUT_FORMATS = (
     OutputFormat("npy", (".npy",), has_a_sidecar=True),
     OutputFormat("mrc", (".mrc",), dimensions=3, least_bits=16, has_a_sidecar=True),
     ZARR,
-    OutputFormat("nifti", (".nii", ".nii.gz")),
+    OutputFormat("nifti", (".nii",)),
+    OutputFormat("nifti", (".nii.gz",), effort=7.0),
     OutputFormat("hdf5", (".h5", ".hdf5")),
     OutputFormat("metaimage", (".mhd",), has_a_sidecar=True, companion=".raw", needs_a_unit=True),
     OutputFormat("dicom", (".dcm",), dimensions=2, by_slice=True, usual_bits=16, least_bits=16, needs_a_unit=True),

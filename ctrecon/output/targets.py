@@ -5,7 +5,7 @@ import re
 import secrets
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +15,10 @@ from ctrecon.output.files import is_foreign_json, not_ours, require_own_json, un
 from ctrecon.output.table import PNG, ZARR, OutputFormat, output_format, output_suffixes
 from ctrecon.output.volume import FORMAT, SliceReader, Volume
 from ctrecon.runtime.files import remove, with_tail, write_text
+from ctrecon.runtime.threads import for_each, thread_count, use_threads
 
 NUMBER = re.compile(r"%(0[0-9]{1,2}d|d(?![a-z]))")  # stands for the slice's, as in printf
+_MOST_WRITERS = 4  # each holds several copies of its slice
 _OF_ONE_FILE = ("grey", "slice")  # the entries in which the records of one run's outputs differ
 
 
@@ -206,8 +208,8 @@ class SliceFiles(Target):
         remove(built)
         try:
             built.mkdir()
-            for place in range(volume.count):
-                self._write_slice(built, volume, place)
+            with use_threads(min(thread_count(), _MOST_WRITERS)):
+                for_each(partial(self._write_slice, built, volume), range(volume.count))
             for old in self.present():
                 old.unlink()
             for new in self.files(volume.numbers):

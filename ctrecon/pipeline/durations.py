@@ -35,7 +35,8 @@ _CONE_STEP_OF_A_VOXEL = 9.0
 _DENOISING = 110.0  # for a voxel
 _DIGESTING = 1.0
 _STAGING = 0.5
-_WRITING = 3.0
+_STORING = 1.8  # in the workspace, and the preview
+_WRITING = 1.2
 _MERGED_VIEWS = 165  # what they cost, in views that are not merged
 _MERGING = 0.07  # of a view
 _LEVELS_A_DOUBLING = 0.1  # of the source's distance: at this height a cone's projection takes twice as long
@@ -152,5 +153,6 @@ class Durations:
     def digesting(self, rays: int, staging: bool) -> float:
         return rays * (self.reading / self.threads + (_DIGESTING + _STAGING * staging) * self._a_pass)
 
-    def writing(self, slices: int) -> float:
-        return _WRITING * slices * math.prod(self.plan.region.shape) * rates.filtering()
+    def writing(self, slices: int, effort: float = 1.0) -> float:
+        """``effort`` is that of all outputs, where a plain file has 1."""
+        return (_STORING + _WRITING * effort) * slices * math.prod(self.plan.region.shape) * rates.filtering()

@@ -40,5 +40,5 @@ def forecast(
                     job.require_disk()
                 estimate = job.estimate
                 quicker = quicker_ways(estimate, draft, job.engine)
-        figures = {"settings": settings_of(scan, request), "estimate": asdict(estimate), "quicker": quicker}
+        figures = {"settings": settings_of(request), "estimate": asdict(estimate), "quicker": quicker}
         return draft, describe_draft(draft) | figures

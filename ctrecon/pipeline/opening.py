@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from ctrecon.model.errors import InputError, refusal
 from ctrecon.model.geometry import Geometry
-from ctrecon.model.settings import PreparationOptions, ScanOptions
+from ctrecon.model.settings import PreparationOptions
 from ctrecon.pipeline.corrected_frames import draft_behind
 from ctrecon.pipeline.draft import Draft
 from ctrecon.pipeline.request import Request
@@ -42,11 +42,11 @@ def _as_preprocessed(scan: Scan, request: Request, earlier: Draft) -> tuple[Scan
 
 
 def open_scan(source: Source, geometry: Geometry | None, request: Request) -> tuple[Scan, Request]:
-    """The request comes back without what the scan has taken of it."""
+    """The request comes back with the saved settings that suit this scan."""
     saved = request.saved
     options = reading_options(saved, request.scan, source, geometry) if saved else request.scan
     scan = as_scan(source, geometry, options, request.preparation.corrections)
-    request = replace(request, scan=ScanOptions(), saved=None)
+    request = replace(request, scan=options, saved=None)
     if saved:
         scan, request = on_this_scan(saved, scan, request)
     if scan.time_steps and request.solver.x0 is not None:

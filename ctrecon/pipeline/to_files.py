@@ -83,7 +83,7 @@ class FileJob:
         record = self.named.volumes[0].stored_record()
         if record is None or self.history or record.get("source") != source_of(self.scan):
             return None
-        if record["settings"] != settings_of(self.scan, self.request):
+        if record["settings"] != settings_of(self.request):
             return None
         if any(record["tuned"].get(name, value) != value for name, value in self.request.kept.for_solving().items()):
             return None

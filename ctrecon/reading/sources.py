@@ -1,7 +1,7 @@
 """The three things that a caller may pass as a scan: a path, an array, or a `Scan`."""
 
 import os
-from dataclasses import fields, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Unpack
 
@@ -118,9 +118,9 @@ def _in_all(scan: Scan, adjusted: Scan, geometry: Geometry | None, options: Scan
 
 def _adjusted(scan: Scan, geometry: Geometry | None, options: ScanOptions) -> Scan:
     """A scan that is already read can still take another geometry or centre, or be cut to some views or slices."""
-    for field in fields(options):
-        if field.name not in _FREE_AFTER_READING and getattr(options, field.name) is not field.default:
-            raise InputError(f"{field.name} describes the file; give it to read()")
+    for name, value in options.given().items():
+        if name not in _FREE_AFTER_READING and not np.array_equal(value, getattr(scan.inputs.options, name)):
+            raise InputError(f"{name} describes the file; give it to read()")
     view_count, slice_count, bins = scan.shape
     if geometry is not None:
         require_rows(geometry, len(scan.detector.rows))

@@ -71,7 +71,7 @@ def _kept(saved: SavedSettings, scan: Scan) -> Finding[Kept]:
 
 
 def on_this_scan(saved: SavedSettings, scan: Scan, request: Request) -> tuple[Scan, Request]:
-    used = {name: value for name, value in settings_of(scan, request).items() if name in saved.options}
+    used = {name: value for name, value in settings_of(request).items() if name in saved.options}
     notes = Notes([_statement(saved, used)], list(saved.doubts))
     kept = _kept(saved, scan)
     own = {name: saved.scan[name] for name in OF_ONE_SCAN if name in saved.scan and name not in saved.options}
@@ -80,8 +80,11 @@ def on_this_scan(saved: SavedSettings, scan: Scan, request: Request) -> tuple[Sc
     cuts: tuple[int, ...] = ()
     if saved.scan.get("fingerprint") == scan.inputs.fingerprint:
         cuts = tuple(map(int, saved.scan.get("slabs", ())))
-        scan = as_scan(scan, None, ScanOptions(center=own.get("center")), correct=True)
-        request = replace(request, solver=replace(request.solver, noise=own.get("noise", request.solver.noise)))
+        if "center" in own:
+            scan = as_scan(scan, None, ScanOptions(center=own["center"]), correct=True)
+            request = replace(request, scan=replace(request.scan, center=own["center"]))
+        if "noise" in own:
+            request = replace(request, solver=replace(request.solver, noise=own["noise"]))
     else:
         template = "This is another scan than that of the settings, so their {} is not used"
         notes += Notes([Message(template, Setting(name, value)) for name, value in own.items()])

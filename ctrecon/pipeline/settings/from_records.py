@@ -69,7 +69,7 @@ def _settings_in(path: Path, record: dict[str, Any]) -> SavedSettings:
     if "tuned" not in record:
         record = _upgraded(record)
         doubts = (_of_an_earlier_release(path),)
-    options = options_among(record["settings"])
+    options = options_among(record["settings"] | record.get("scan_settings", {}))
     options["method"] = NOT_STORED if record.get("method") == PlugAndPlay.name else record["settings"]["method"]
     scan = {name: value for name, value in record.get("source", {}).items() if value is not None}
     scan |= {name: options.pop(name) for name in OF_ONE_SCAN if isinstance(options.get(name), float)}

@@ -10,18 +10,24 @@ from ctrecon import __version__
 from ctrecon.model.angles import even_angles
 from ctrecon.model.geometry import Geometry
 from ctrecon.model.options import range_text
-from ctrecon.model.settings import OutputOptions
+from ctrecon.model.settings import OutputOptions, ScanOptions
 from ctrecon.pipeline.command import reconstruct_command
 from ctrecon.pipeline.plan import Plan
 from ctrecon.pipeline.report import choices_record, plain_settings
 from ctrecon.pipeline.request import Request
 from ctrecon.pipeline.settings.from_records import options_among
-from ctrecon.pipeline.settings.saved import NAME_FILES, NO_UNIT, NOT_STORED, TUNED_BY, names_a_file
+from ctrecon.pipeline.settings.saved import NO_UNIT, NOT_STORED, TUNED_BY, names_a_file
 from ctrecon.reading.scan import Scan
 
 
-def _scan_settings(scan: Scan) -> dict[str, Any]:
-    options = scan.inputs.options
+def _with_absolute_paths(settings: dict[str, Any]) -> dict[str, Any]:
+    return {
+        name: str(Path(value).absolute()) if names_a_file(name, value) else value for name, value in settings.items()
+    }
+
+
+def _scan_settings(options: ScanOptions) -> dict[str, Any]:
+    """Those that are given."""
     settings = plain_settings(options)
     for name in "slices", "views":
         if isinstance(getattr(options, name), slice):
@@ -30,22 +36,18 @@ def _scan_settings(scan: Scan) -> dict[str, Any]:
         settings["angles"] = np.asarray(options.angles, float).ravel().tolist()
     if isinstance(options.raw_shape, tuple | list):
         settings["raw_shape"] = ",".join(map(str, options.raw_shape))
-    return settings
+    return _with_absolute_paths({name: settings[name] for name in options.given()})
 
 
 def output_settings(options: OutputOptions) -> dict[str, Any]:
     return plain_settings(options) | {"range": options.limits and list(options.limits)}
 
 
-def settings_of(scan: Scan, request: Request) -> dict[str, Any]:
-    """Every option, as a keyword that would repeat it from any folder."""
-    settings = (
-        plain_settings(request.solver, request.preparation) | _scan_settings(scan) | output_settings(request.output)
-    )
-    for name in NAME_FILES:
-        if names_a_file(name, settings[name]):
-            settings[name] = str(Path(settings[name]).absolute())
-    return settings
+def settings_of(request: Request) -> dict[str, Any]:
+    """The keywords that would repeat the call from any folder. A geometry or a `Scan` would be passed again."""
+    output = {name: value for name, value in output_settings(request.output).items() if value is not None}
+    solving = _with_absolute_paths(plain_settings(request.solver, request.preparation))
+    return solving | _scan_settings(request.scan) | output
 
 
 def source_of(scan: Scan) -> dict[str, str | None]:
@@ -90,8 +92,9 @@ def provenance(
     scan: Scan, geometry: Geometry, request: Request, outputs: Sequence[Path], verb: str = "reconstruct"
 ) -> dict[str, Any]:
     """The command is one that does the same, whether this run began there or in Python."""
-    settings = settings_of(scan, request)
-    options = options_among(settings)
+    settings = settings_of(request)
+    as_read = _scan_settings(scan.inputs.options)
+    options = options_among(settings | as_read)
     if isinstance(options.get("angles"), list):
         options["angles"] = NOT_STORED
     for option, tuned in TUNED_BY.items():  # given beside the settings, it would be tuned anew
@@ -105,4 +108,5 @@ def provenance(
         "source": source_of(scan),
         "geometry": geometry_record(scan, geometry),
         "settings": settings,
+        "scan_settings": {name: value for name, value in as_read.items() if settings.get(name) != value},
     }

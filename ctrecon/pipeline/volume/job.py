@@ -117,7 +117,8 @@ class VolumeJob:
         frames = self.readings.frames
         solving = estimate_of(self.draft, self.engine, self.started)
         durations = Durations(plan, thread_count(), rates.reading(frames))
-        seconds = durations.digesting(prod(frames.shape), self.tiling.staged) + durations.writing(self.shape[0])
+        effort = sum(target.format.effort for target in self.destination.targets if not target.is_a_picture)
+        seconds = durations.digesting(prod(frames.shape), self.tiling.staged) + durations.writing(self.shape[0], effort)
         disk_bytes = sum(map(self.disk_needed, self._folders()))
         passed = time.perf_counter() - self.started
         return Estimate(
