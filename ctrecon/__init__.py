@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from ctrecon.model.errors import InputError, ReconstructionWarning
     from ctrecon.model.fan_beam import FanBeam
     from ctrecon.model.parallel_beam import ParallelBeam
-    from ctrecon.pipeline.batch import BatchResult, batch
+    from ctrecon.pipeline.batches.api import BatchResult, batch
     from ctrecon.pipeline.compare import Comparison, compare
     from ctrecon.pipeline.reconstruct import Reconstruction, reconstruct
     from ctrecon.pipeline.stages import calibrate, preprocess
@@ -72,7 +72,7 @@ _HOMES = {
     "model.errors": ("InputError", "ReconstructionWarning"),
     "model.fan_beam": ("FanBeam",),
     "model.parallel_beam": ("ParallelBeam",),
-    "pipeline.batch": ("BatchResult", "batch"),
+    "pipeline.batches.api": ("BatchResult", "batch"),
     "pipeline.compare": ("Comparison", "compare"),
     "pipeline.reconstruct": ("Reconstruction", "reconstruct"),
     "pipeline.stages": ("calibrate", "preprocess"),

@@ -60,7 +60,7 @@ def command(
     **options: Any,
 ) -> None:
     """Reconstruct several scans with the same settings. One that fails does not stop the others."""
-    from ctrecon.pipeline.batch import Batch
+    from ctrecon.pipeline.batches.api import Batch
     from ctrecon.pipeline.request import parse_request
     from ctrecon.pipeline.volume.execution import Execution
 

@@ -12,6 +12,7 @@ from ctrecon.cli.options import EVERYDAY, AsJson, ScanPath, Truth, output_option
 from ctrecon.model.errors import InputError
 from ctrecon.model.settings import TRIAL_OPTIONS, ScanOptions, pick_group, without_scan_options
 from ctrecon.output.files import FIGURE_SUFFIXES, check_outputs
+from ctrecon.runtime.text import json_text
 
 if TYPE_CHECKING:
     from ctrecon.pipeline.compare import Comparison
@@ -91,6 +92,8 @@ def command(
 ) -> None:
     """Try several settings on one slice, and name the one that predicts held-out views best."""
     from ctrecon.pipeline.compare import compare_settings, draw_comparison, settings_to_compare
+    from ctrecon.pipeline.settings.provenance import source_of
+    from ctrecon.pipeline.writing.destination import Destination
     from ctrecon.reading.sources import named_files, scan_from_path
     from ctrecon.simulate.truth import SIMULATED
 
@@ -105,9 +108,11 @@ def command(
         settings = settings_to_compare(methods, exponents, strengths)
         shared = without_scan_options(options)
         comparison = compare_settings(opened, None, settings, shared, truth or SIMULATED, partial(update, "settings"))
+    kept = [] if output else Destination.of(outputs, is_chosen=True).keep_others(opened, opened.slices)
     for path in outputs:
-        draw_comparison(path, comparison)
+        draw_comparison(path, comparison, json_text({"source": source_of(opened)}))
     report = _report(comparison, scan, options)
+    report["warnings"] = [*report["warnings"], *kept]
     report["seconds"] = time.perf_counter() - started
     report["outputs"] = [str(path) for path in outputs]
     pick = []

@@ -56,10 +56,10 @@ def command(
     **options: Any,
 ) -> None:
     """Show what was read, what would be assumed and what it would cost, without reconstructing."""
-    from ctrecon.pipeline.destination import Destination
     from ctrecon.pipeline.forecast import forecast
     from ctrecon.pipeline.opening import open_scan
     from ctrecon.pipeline.request import parse_request, within_limits
+    from ctrecon.pipeline.writing.destination import Destination
     from ctrecon.reading.sources import named_files
 
     started = time.perf_counter()

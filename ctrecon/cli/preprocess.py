@@ -22,9 +22,9 @@ def command(
     **options: Any,
 ) -> None:
     """Write the corrected line integrals with their geometry, for ctrecon or another program."""
-    from ctrecon.pipeline.destination import as_a_name
-    from ctrecon.pipeline.preprocessed_files import projection_destination
     from ctrecon.pipeline.stages import open_for_preprocessing, preprocess_into
+    from ctrecon.pipeline.writing.destination import as_a_name
+    from ctrecon.pipeline.writing.projections import projection_destination
 
     started = time.perf_counter()
     with progress() as update, reporting_to(update):

@@ -86,8 +86,8 @@ def _values(report: dict[str, Any]) -> list[str]:
 def _job(
     scan: "Scan", request: "Request", output: list[Path] | None, truth: str | None, history: str | None
 ) -> "FileJob":
-    from ctrecon.pipeline.destination import Destination, as_a_name
     from ctrecon.pipeline.to_files import FileJob, default_destination
+    from ctrecon.pipeline.writing.destination import Destination, as_a_name
 
     destination = Destination.of(output) if output else default_destination(scan, request)
     plot = Path(history) if history else None
@@ -128,10 +128,10 @@ def command(
     **options: Any,
 ) -> None:
     """Reconstruct a slice or a whole volume."""
-    from ctrecon.pipeline.destination import Destination
     from ctrecon.pipeline.opening import open_scan
     from ctrecon.pipeline.request import parse_request, within_limits
     from ctrecon.pipeline.volume.execution import Execution
+    from ctrecon.pipeline.writing.destination import Destination
 
     request = parse_request(options)
     if output:

@@ -302,7 +302,9 @@ class OutputOptions(OptionGroup):
         "The values that become 0 and the largest integer. Default: one that holds the whole volume.",
     )
     water: float | None = option(
-        Panel.OUTPUT, number("VALUE", above=0), "Give Hounsfield units, in --range too, for water of this attenuation."
+        Panel.OUTPUT,
+        number("VALUE", above=0, at_least=1e-20),
+        "Give Hounsfield units, in --range too, for water of this attenuation.",
     )
     flip: str | None = option(Panel.OUTPUT, letters("AXES", "xyz"), "Reverse any of x, y and z, such as xz.")
 

@@ -59,14 +59,16 @@ def _plot_convergence(axes: Axes, compared: Sequence[ComparedImage], measure: st
     log_scale(axes)
 
 
-def plot_comparison(path: Path | BytesIO, title: str, compared: Sequence[ComparedImage], truth: Array | None) -> None:
+def plot_comparison(
+    path: Path | BytesIO, title: str, compared: Sequence[ComparedImage], truth: Array | None, record_text: str = ""
+) -> None:
     """The differences are to the truth, or else to the best image."""
     best = next((entry for entry in compared if entry.is_best), compared[-1])
     reference = best.image if truth is None else truth
     reference_name = best.label if truth is None else "truth"
     black, white = grey_range(reference)
     reach = (white - black) / 4
-    with figure_file(path, _INCHES * max(len(compared), 4) + 0.8, 2 * _INCHES + 3.6) as figure:
+    with figure_file(path, _INCHES * max(len(compared), 4) + 0.8, 2 * _INCHES + 3.6, record_text) as figure:
         figure.suptitle(printable(title))
         pictures, plots = figure.subfigures(2, 1, squeeze=False, height_ratios=[2 * _INCHES + 0.6, 2.7])[:, 0]
         images, differences = pictures.subplots(2, len(compared), squeeze=False)

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from ctrecon.estimates.grey import as_png
 from ctrecon.model.arrays import Array
-from ctrecon.output.targets import target_named
+from ctrecon.output.naming import target_named
 from ctrecon.output.volume import Volume
 from ctrecon.runtime.files import suffix, whole_file
 

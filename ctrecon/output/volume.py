@@ -1,6 +1,5 @@
 """What a writer is given: the slices one at a time, and what is stored beside them."""
 
-import json
 import math
 import secrets
 from collections.abc import Callable, Iterator, Sequence
@@ -12,6 +11,7 @@ from ctrecon.formats.own_pictures import MARK
 from ctrecon.model.arrays import Array
 from ctrecon.model.units import UNITS_IN_MM
 from ctrecon.output.grey_scale import GreyScale
+from ctrecon.runtime.text import json_text
 
 FORMAT = "ctrecon-volume"
 VERSION = 2  # adds the grey scale, time steps, and all that made it. One slice has such a record too
@@ -64,7 +64,7 @@ class Volume:
 
     @property
     def record_text(self) -> str:
-        return json.dumps(self.full_record)
+        return json_text(self.full_record)
 
     @property
     def millimetres(self) -> float:

@@ -113,7 +113,7 @@ class Comparison:
         return file.getvalue()
 
 
-def draw_comparison(target: Path | BytesIO, comparison: Comparison) -> None:
+def draw_comparison(target: Path | BytesIO, comparison: Comparison, record_text: str = "") -> None:
     from ctrecon.output.comparison_figure import ComparedImage, plot_comparison
 
     compared = [
@@ -127,7 +127,7 @@ def draw_comparison(target: Path | BytesIO, comparison: Comparison) -> None:
         )
         for trial in comparison.trials
     ]
-    plot_comparison(target, comparison.name, compared, comparison.truth)
+    plot_comparison(target, comparison.name, compared, comparison.truth, record_text)
 
 
 def _as_list(values: Any) -> list[Any]:

@@ -5,7 +5,6 @@ from dataclasses import asdict
 from typing import Any
 
 from ctrecon.pipeline.cost import estimate_in_memory, quicker_ways
-from ctrecon.pipeline.destination import Destination
 from ctrecon.pipeline.draft import Draft
 from ctrecon.pipeline.planning import draft_plan, outline_plan
 from ctrecon.pipeline.report import describe_draft
@@ -13,6 +12,7 @@ from ctrecon.pipeline.request import Request, within_limits
 from ctrecon.pipeline.settings.provenance import settings_of
 from ctrecon.pipeline.volume.api import rehearsal
 from ctrecon.pipeline.volume.execution import Execution
+from ctrecon.pipeline.writing.destination import Destination
 from ctrecon.reading.scan import Scan
 from ctrecon.reading.time_steps import views_of_steps
 

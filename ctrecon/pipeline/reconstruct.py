@@ -17,7 +17,6 @@ from ctrecon.model.grid import Region
 from ctrecon.model.keywords import ReconstructKeywords
 from ctrecon.model.settings import SolverOptions
 from ctrecon.pipeline.cost import Estimate, announce, estimate_in_memory, is_read_at_once
-from ctrecon.pipeline.delivery import Delivery, SolvedSlices, save_settings
 from ctrecon.pipeline.draft import Draft
 from ctrecon.pipeline.opening import open_scan
 from ctrecon.pipeline.plan import Plan
@@ -31,6 +30,7 @@ from ctrecon.pipeline.streaming import with_smooth_part
 from ctrecon.pipeline.time_series import TimeSeries, warnings_of_steps
 from ctrecon.pipeline.tuning import tune
 from ctrecon.pipeline.volume.result import doubtful_slices
+from ctrecon.pipeline.writing.delivery import Delivery, SolvedSlices, save_settings
 from ctrecon.reading.scan import Scan
 from ctrecon.reading.sources import Source
 from ctrecon.runtime.engines import InProcess

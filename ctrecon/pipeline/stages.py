@@ -17,14 +17,14 @@ from ctrecon.model.settings import (
     given_options,
 )
 from ctrecon.pipeline.corrected_frames import corrected_scan, draft_behind
-from ctrecon.pipeline.destination import Destination
 from ctrecon.pipeline.draft import Draft
 from ctrecon.pipeline.opening import open_scan
 from ctrecon.pipeline.planning import outline_plan
-from ctrecon.pipeline.preprocessed_files import projection_destination, write_projections
 from ctrecon.pipeline.report import tilt_of
 from ctrecon.pipeline.request import Request, parse_request, within_limits
 from ctrecon.pipeline.tuning import with_material
+from ctrecon.pipeline.writing.destination import Destination
+from ctrecon.pipeline.writing.projections import projection_destination, write_projections
 from ctrecon.reading.scan import Scan
 from ctrecon.reading.sources import Source
 

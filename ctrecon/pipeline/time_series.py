@@ -72,12 +72,8 @@ class TimeSeries:
         draft = draft_plan(views_of_steps(scan, fullest).remembered(), request)
         tuned = tune(draft)
         statement = f"All time steps have the calibration and the tuning of step {fullest}, which shows most"
-        return cls(
-            scan,
-            request,
-            fullest,
-            replace(tuned, notes=calibrated.notes + tuned.notes.without(draft.notes) + Notes([statement])),
-        )
+        notes = calibrated.notes + tuned.notes.without(draft.notes) + Notes([statement])
+        return cls(scan, request, fullest, replace(tuned, notes=notes))
 
     @property
     def count(self) -> int:
@@ -94,9 +90,8 @@ class TimeSeries:
         choices = replace(model.choices, margin=max(model.choices.margin, own.margin), truncated=own.truncated)
         corrections = [each for each in draft.plan.preprocessing.corrections if not isinstance(each, Hardening)]
         corrections += [each for each in model.preprocessing.corrections if isinstance(each, Hardening)]
-        plan = replace(draft.plan, grid=model.grid, doubled=model.doubled, choices=choices).with_corrections(
-            corrections
-        )
+        plan = replace(draft.plan, grid=model.grid, doubled=model.doubled, choices=choices)
+        plan = plan.with_corrections(corrections)
         if _gains_from_a_start(plan):
             plan = replace(plan, start=before)
         return replace(draft, plan=plan, notes=Notes(self.model.notes.assumed, draft.notes.warnings), is_tuned=True)

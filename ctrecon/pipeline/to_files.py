@@ -9,9 +9,7 @@ from ctrecon.formats.sidecar import sidecar_path
 from ctrecon.model.errors import InputError
 from ctrecon.output.files import FIGURE_SUFFIXES, check_outputs, is_foreign_json
 from ctrecon.output.table import ZARR
-from ctrecon.output.targets import Target
-from ctrecon.pipeline.delivery import Delivery, SolvedSlices, is_written_as_asked, save_settings
-from ctrecon.pipeline.destination import Destination, as_a_name, slice_numbers
+from ctrecon.output.target import Target
 from ctrecon.pipeline.forecast import forecast
 from ctrecon.pipeline.reconstruct import reconstruct_scan, slice_report
 from ctrecon.pipeline.request import Request, within_limits
@@ -19,6 +17,8 @@ from ctrecon.pipeline.settings.provenance import settings_of, source_of
 from ctrecon.pipeline.steps import StepProgress
 from ctrecon.pipeline.volume.api import check_volume_outputs, write_volume
 from ctrecon.pipeline.volume.execution import Execution
+from ctrecon.pipeline.writing.delivery import Delivery, SolvedSlices, is_written_as_asked, save_settings
+from ctrecon.pipeline.writing.destination import Destination, as_a_name, slice_numbers
 from ctrecon.reading.scan import Scan
 from ctrecon.reading.sources import named_files
 from ctrecon.runtime.files import folders_made

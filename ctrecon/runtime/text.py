@@ -54,8 +54,8 @@ def _finite(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def json_text(value: Any) -> str:
-    return json.dumps(_finite(value))
+def json_text(value: Any, indent: int | None = None) -> str:
+    return json.dumps(_finite(value), indent=indent)
 
 
 def format_seconds(seconds: float) -> str:

@@ -151,7 +151,7 @@ def test_a_dicom_series_has_what_the_standard_requires_fresh_uids_and_no_patient
 
 
 def test_a_format_that_needs_millimetres_says_so_if_there_are_none():
-    assert mentions(written("s/%d.dcm", bin_width=None)["warnings"], "1 mm", "--bin-width")
+    assert mentions(written("s/%d.dcm", bin_width=None)["warnings"], "no unit", "--bin-width")
 
 
 def test_imagej_is_given_the_mapping():
@@ -262,3 +262,16 @@ def test_in_memory_the_image_is_what_a_file_would_hold():
     np.testing.assert_allclose(true_volume(**options), np.load("v.npy"), atol=1)
     assert report["clipped"] == 0 and np.load("v.npy").max() > 55000
     np.testing.assert_array_equal(true_volume(flip="yz", slices=2), true_volume(slices=2)[::-1])
+
+
+def test_a_range_that_leaves_few_grey_levels_is_named():
+    assert mentions(written("v.npy", bits=8, range="0:300")["warnings"], "grey levels", "--range")
+    assert written("v.npy", bits=16, range="0:300")["warnings"] == []
+
+
+def test_a_bigtiff_of_a_time_series_keeps_a_record_with_any_text(monkeypatch):
+    monkeypatch.setattr(tiff, "CLASSIC_TIFF_BYTES", 1000)
+    name = "é <a> & 'b' &amp;.npy"
+    np.save(name, np.concatenate([stack(3), stack(3)]))
+    ctrecon.reconstruct_volume(name, "v.tif", time_steps=2, method="fbp", bits=8, workers=1)
+    assert tifffile.imread("v.tif").shape == (2, 3, 72, 72) and open_finished(Path("v.tif")).record["input"] == name

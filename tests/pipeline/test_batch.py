@@ -127,3 +127,8 @@ def test_a_later_batch_keeps_an_earlier_ones_files_readable(cli):
     kept, new = (sitk.GetArrayFromImage(sitk.ReadImage(f"out/{name}.mhd")) for name in ("scan_1", "scan"))
     np.testing.assert_allclose(kept, 2 * new, atol=1e-4)
     np.testing.assert_array_equal(tifffile.imread("out/scan_2_1.tif"), kept[2])
+
+
+def test_the_figure_of_compare_is_kept_too(cli):
+    kept = ["kept as compare_1.png" in cli(f"compare {folder}/slice.npy --p 2 --method sesop").err for folder in "abb"]
+    assert kept == [False, True, False] and len(list(Path().glob("compare*"))) == 2

@@ -47,7 +47,7 @@ def test_a_cone_keeps_its_lengths_and_its_central_row(cli, request, monkeypatch,
     np.save("scan.npy", flickering(np.load("cone.npy")))
     if is_large:
         request.getfixturevalue("as_if_large")
-        monkeypatch.setattr("ctrecon.pipeline.preprocessed_files.memory_for_work", lambda: 1e6)
+        monkeypatch.setattr("ctrecon.pipeline.writing.projections.memory_for_work", lambda: 1e6)
     clean = ctrecon.preprocess("scan.npy", output="p.h5", center_row=14, **CONE, **part)
     stored = ctrecon.read("p.h5")
     np.testing.assert_allclose(stored.sinogram, clean.sinogram, atol=1e-5)

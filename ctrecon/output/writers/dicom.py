@@ -11,7 +11,6 @@ from pydicom.dataset import Dataset, FileMetaDataset
 from pydicom.uid import CTImageStorage, ExplicitVRLittleEndian
 from pydicom.valuerep import format_number_as_ds
 
-from ctrecon import __version__
 from ctrecon.output.volume import TO_LPS, SliceReader, Volume
 from ctrecon.runtime.files import whole_file
 
@@ -57,7 +56,7 @@ def _add_identity(dataset: Dataset, volume: Volume) -> None:
     dataset.Modality = "CT"
     dataset.SeriesNumber = 1
     dataset.InstanceNumber = number + 1
-    dataset.SoftwareVersions = [volume.software, __version__]
+    dataset.SoftwareVersions = [volume.software, volume.record["ctrecon_version"]]
     dataset.SeriesDescription = volume.grey.quantity(volume.unit)
     # An original image must hold Hounsfield units.
     dataset.ImageType = ["ORIGINAL", "PRIMARY", "AXIAL"] if volume.grey.water else ["DERIVED", "SECONDARY", "AXIAL"]

@@ -10,7 +10,7 @@ from ctrecon.formats.faults import blaming
 from ctrecon.model.errors import InputError, MissingFile, refusal
 from ctrecon.model.messages import Setting
 from ctrecon.output.grey_scale import GreyScale
-from ctrecon.output.targets import known_target
+from ctrecon.output.naming import known_target
 from ctrecon.pipeline.settings.from_records import settings_of_record
 from ctrecon.pipeline.settings.saved import NOT_STORED, TUNED_BY, SavedSettings, names_a_file
 from ctrecon.pipeline.settings.toml_file import read_toml

@@ -11,8 +11,6 @@ from typing import Any, Unpack
 from ctrecon.model.errors import InputError, MissingFile, warn
 from ctrecon.model.geometry import Geometry
 from ctrecon.model.keywords import VolumeKeywords
-from ctrecon.pipeline.delivery import is_written_as_asked, save_settings
-from ctrecon.pipeline.destination import Destination, slice_numbers
 from ctrecon.pipeline.draft import Draft
 from ctrecon.pipeline.opening import open_scan
 from ctrecon.pipeline.planning import draft_plan
@@ -26,6 +24,8 @@ from ctrecon.pipeline.volume.job import VolumeJob
 from ctrecon.pipeline.volume.result import VolumeResult
 from ctrecon.pipeline.volume.run import VolumeRun
 from ctrecon.pipeline.volume.workspace import FinishedSlices, Workspace
+from ctrecon.pipeline.writing.delivery import is_written_as_asked, save_settings
+from ctrecon.pipeline.writing.destination import Destination, slice_numbers
 from ctrecon.reading.scan import Scan
 from ctrecon.reading.sources import Source
 from ctrecon.runtime.files import folders_made, is_disk_full
@@ -39,10 +39,9 @@ def rehearsal(
     draft: Draft, request: Request, destination: Destination, execution: Execution, started: float
 ) -> Iterator[VolumeJob]:
     """To ask for its cost. It writes nothing."""
+    workspace = Workspace.beside(destination.volumes[0].path)
     with engine_for(draft, execution) as engine:
-        yield VolumeJob(
-            draft.scan, draft, request, destination, Workspace.beside(destination.volumes[0].path), engine, started
-        )
+        yield VolumeJob(draft.scan, draft, request, destination, workspace, engine, started)
 
 
 def check_volume_outputs(destination: Destination, scan: Scan, request: Request) -> None:

@@ -8,15 +8,15 @@ from ctrecon.estimates.value_range import Extremes, extremes_of
 from ctrecon.formats.own_pictures import is_own_picture
 from ctrecon.model.arrays import Array
 from ctrecon.model.findings import Notes
-from ctrecon.output.targets import Target
+from ctrecon.output.target import Target
 from ctrecon.output.zarr_slices import read_chunk
-from ctrecon.pipeline.delivery import Delivery, SolvedSlices, save_settings
-from ctrecon.pipeline.destination import Destination, slice_numbers
 from ctrecon.pipeline.report import describe_corrections
 from ctrecon.pipeline.request import Request
 from ctrecon.pipeline.time_series import warnings_of_steps
 from ctrecon.pipeline.volume.result import VolumeResult, slice_warnings, summarise
 from ctrecon.pipeline.volume.run import SolvedRun
+from ctrecon.pipeline.writing.delivery import Delivery, SolvedSlices, save_settings
+from ctrecon.pipeline.writing.destination import Destination, slice_numbers
 from ctrecon.reading.scan import Scan
 from ctrecon.runtime.files import remove
 

@@ -9,7 +9,9 @@ from ctrecon.formats.own_pictures import is_own_picture
 from ctrecon.formats.table import format_of
 from ctrecon.model.arrays import Array
 from ctrecon.output.grey_scale import GreyScale
-from ctrecon.output.targets import OneFile, Target, known_target
+from ctrecon.output.naming import known_target
+from ctrecon.output.one_file import OneFile
+from ctrecon.output.target import Target
 from ctrecon.output.volume import SliceReader
 
 

@@ -11,17 +11,17 @@ from ctrecon.formats.stored import InMemory
 from ctrecon.model.errors import refusal
 from ctrecon.output.pyramid import coarser_levels
 from ctrecon.output.table import ZARR
-from ctrecon.output.targets import Target
+from ctrecon.output.target import Target
 from ctrecon.pipeline import rates
 from ctrecon.pipeline.cost import Estimate, estimate_of, planned_slabs
-from ctrecon.pipeline.delivery import voxel_size
-from ctrecon.pipeline.destination import Destination
 from ctrecon.pipeline.draft import Draft
 from ctrecon.pipeline.durations import Durations
 from ctrecon.pipeline.memory_needs import slab_bytes
 from ctrecon.pipeline.request import Request
 from ctrecon.pipeline.volume.tiles import Tiling
 from ctrecon.pipeline.volume.workspace import Workspace
+from ctrecon.pipeline.writing.delivery import voxel_size
+from ctrecon.pipeline.writing.destination import Destination
 from ctrecon.reading.readings import Readings
 from ctrecon.reading.scan import Scan
 from ctrecon.runtime.engines import Engine

@@ -11,13 +11,13 @@ from ctrecon.model.errors import InputError, cause_of, require_count, warn
 from ctrecon.model.keywords import VolumeKeywords
 from ctrecon.model.messages import Message, joined
 from ctrecon.output.files import Protected
-from ctrecon.pipeline.batch_names import check_templates, destination_for, require_distinct
-from ctrecon.pipeline.destination import slice_numbers
+from ctrecon.pipeline.batches.names import check_templates, destination_for, require_distinct
 from ctrecon.pipeline.opening import open_scan
 from ctrecon.pipeline.request import Request, parse_request, within_limits
 from ctrecon.pipeline.to_files import FileJob, default_destination
 from ctrecon.pipeline.volume.execution import Execution
 from ctrecon.pipeline.volume.workspace import Workspace
+from ctrecon.pipeline.writing.destination import slice_numbers
 from ctrecon.runtime.engines import cluster
 from ctrecon.runtime.files import folders_made, os_cause
 from ctrecon.runtime.memory import release_memory

@@ -19,13 +19,13 @@ from ctrecon.model.messages import as_flags
 from ctrecon.model.projections import Projections
 from ctrecon.output.files import check_outputs
 from ctrecon.output.projection_files import PROJECTION_SUFFIXES, Put, projection_file
-from ctrecon.output.targets import NUMBER
+from ctrecon.output.slice_files import NUMBER
 from ctrecon.pipeline.corrected_frames import corrected_scan
-from ctrecon.pipeline.destination import Destination
 from ctrecon.pipeline.draft import Draft
 from ctrecon.pipeline.report import describe_corrections, tilt_of
 from ctrecon.pipeline.request import Request
 from ctrecon.pipeline.settings.provenance import provenance, tuned_record
+from ctrecon.pipeline.writing.destination import Destination
 from ctrecon.reading.scan import Scan
 from ctrecon.runtime.memory import memory_for_work
 from ctrecon.runtime.progress import counter

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from ctrecon.formats.series import is_pattern
 from ctrecon.model.errors import refusal
-from ctrecon.output.targets import target_named
-from ctrecon.pipeline.destination import Destination, as_a_name
+from ctrecon.output.naming import target_named
+from ctrecon.pipeline.writing.destination import Destination, as_a_name
 from ctrecon.runtime.files import suffix
 
 _FIELD = re.compile(r"\{(\w*)\}")

@@ -14,18 +14,20 @@ from ctrecon.model.arrays import Array
 from ctrecon.model.findings import Notes
 from ctrecon.model.messages import Message, as_flags
 from ctrecon.output.grey_scale import GreyScale
-from ctrecon.output.targets import SliceFiles, Target
+from ctrecon.output.slice_files import SliceFiles
+from ctrecon.output.target import Target
 from ctrecon.output.volume import FORMAT, VERSION, SliceReader, Volume
-from ctrecon.pipeline.destination import Destination, slice_numbers
 from ctrecon.pipeline.plan import Plan
 from ctrecon.pipeline.report import describe
 from ctrecon.pipeline.request import Request
 from ctrecon.pipeline.settings.from_records import settings_of_record
 from ctrecon.pipeline.settings.provenance import output_settings, provenance, tuned_record
 from ctrecon.pipeline.settings.toml_file import write_toml
+from ctrecon.pipeline.writing.destination import Destination, slice_numbers
 from ctrecon.reading.scan import Scan
 from ctrecon.runtime.progress import counter
 
+_FEWEST_GREY_LEVELS = 16
 _HARMFUL_CLIPPING = 1e-3  # of the voxels, at the bright end: at the dark one it is mostly the noise of air
 
 
@@ -86,7 +88,7 @@ class Delivery:
     @cached_property
     def grey(self) -> GreyScale:
         options = self.request.output
-        grey = GreyScale(bits=options.bits, water=options.water)
+        grey = GreyScale(bits=options.bits, water=options.water and float(options.water))
         low, high = self._chosen_range or grey.limits
         return replace(grey, limits=options.limits or (grey.value_of(low), grey.value_of(high)))
 
@@ -103,7 +105,12 @@ class Delivery:
         height, width, _ = voxel_size(self.scan, self.plan)
         doubts: list[str] = []
         if target.format.needs_a_unit and self.scan.unit is None:
-            doubts.append(Message("{} states 1 mm for a bin, whose width is unknown; give {bin_width}", target.path))
+            doubts.append(
+                Message(
+                    "{} states the lengths in mm, and this scan's have no unit; give {bin_width} and {unit}",
+                    target.path,
+                )
+            )
         are_cubes = len(self.scan.slices) == 1 or math.isclose(height, width, rel_tol=1e-3)
         if isinstance(target, SliceFiles) and not (target.format.states_lengths or are_cubes):
             ratio = f"its slices are {height / width:.4g} pixels apart"
@@ -119,14 +126,20 @@ class Delivery:
         if self._chosen_range:
             origin = "is that of the settings" if self.request.kept.range else "holds the whole volume"
             notes += Notes([Message("The grey range, {:g} to {:g}, {} ({range})", low, high, origin)])
-        above = self._clipped[1]
-        if above > _HARMFUL_CLIPPING:
-            highest = self.grey.value_of(max(each.broad_highest for each in self.solved.extremes.values()))
-            template = (
-                "{:.2%} of the voxels are clipped at {:g}, and the volume reaches {:.3g}; raise {range} to keep them"
-            )
-            notes += Notes(warnings=[Message(template, above, high, highest)])
-        return notes
+        return notes + Notes(warnings=self._range_doubts(self._clipped[1]))
+
+    def _range_doubts(self, share_above: float) -> list[str]:
+        if self._chosen_range and not self.request.kept.range:
+            return []
+        low, high = self.grey.limits
+        own_low, own_high = map(self.grey.value_of, value_range(self.solved.extremes.values()))
+        remedy = Message("{range} would hold this volume", range=f"{own_low:g}:{own_high:g}")
+        if share_above > _HARMFUL_CLIPPING:
+            return [Message("{:.2%} of the voxels are clipped at {:g}; {}", share_above, high, remedy)]
+        levels = (min(own_high, high) - max(own_low, low)) / replace(self.grey, bits=self._bits).slope
+        if levels < _FEWEST_GREY_LEVELS:
+            return [Message("The volume has only {:.0f} grey levels in this range; {}", max(levels, 1), remedy)]
+        return []
 
     def record(self, figures: dict[str, Any], notes: Notes) -> dict[str, Any]:
         """``figures`` and ``notes`` are those of the solving."""

@@ -10,7 +10,10 @@ from typing import Any, Self
 from ctrecon.formats.own_pictures import is_own_picture
 from ctrecon.model.errors import InputError, refusal, require_count
 from ctrecon.output.files import Protected, check_place
-from ctrecon.output.targets import NUMBER, OneFile, SliceFiles, Target, target_named
+from ctrecon.output.naming import target_named
+from ctrecon.output.one_file import OneFile
+from ctrecon.output.slice_files import NUMBER, SliceFiles
+from ctrecon.output.target import Target
 from ctrecon.pipeline.request import Request
 from ctrecon.pipeline.settings.provenance import source_of
 from ctrecon.reading.scan import Scan

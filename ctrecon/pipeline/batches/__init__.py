@@ -1,0 +1,1 @@
+"""Many scans with the same options."""

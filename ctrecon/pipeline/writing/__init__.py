@@ -1,0 +1,1 @@
+"""What is handed on, and where it goes."""
