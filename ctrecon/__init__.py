@@ -8,7 +8,9 @@ if TYPE_CHECKING:
     from ctrecon.model.cone_beam import ConeBeam
     from ctrecon.model.errors import InputError, ReconstructionWarning
     from ctrecon.model.fan_beam import FanBeam
+    from ctrecon.model.orbits import from_astra
     from ctrecon.model.parallel_beam import ParallelBeam
+    from ctrecon.model.vector_beam import VectorBeam
     from ctrecon.pipeline.batches.api import BatchResult, batch
     from ctrecon.pipeline.compare import Comparison, compare
     from ctrecon.pipeline.reconstruct import Reconstruction, reconstruct
@@ -44,6 +46,7 @@ __all__ = [
     "Result",
     "Scan",
     "Stop",
+    "VectorBeam",
     "VolumeResult",
     "add_noise",
     "add_photon_noise",
@@ -52,6 +55,7 @@ __all__ = [
     "calibrate",
     "compare",
     "even_angles",
+    "from_astra",
     "landweber",
     "load_phantom",
     "metric_projection",
@@ -71,6 +75,8 @@ _HOMES = {
     "model.cone_beam": ("ConeBeam",),
     "model.errors": ("InputError", "ReconstructionWarning"),
     "model.fan_beam": ("FanBeam",),
+    "model.orbits": ("from_astra",),
+    "model.vector_beam": ("VectorBeam",),
     "model.parallel_beam": ("ParallelBeam",),
     "pipeline.batches.api": ("BatchResult", "batch"),
     "pipeline.compare": ("Comparison", "compare"),

@@ -93,3 +93,11 @@ def test_preprocessed_projections(ending):
     angles = ctrecon.read("stack.npy").geometry.angles_deg
     assert scan.geometry == ctrecon.ParallelBeam(angles, 16, center=7.5, bin_width=0.5) and scan.unit == "mm"
     np.testing.assert_allclose(scan.sinogram, np.load("stack.npy"), atol=1e-5)
+
+
+@pytest.mark.parametrize("name", ["helix.npy", "free.npy"])
+def test_an_orbits_sidecar(name):
+    scan = ctrecon.read(STORED / "sidecar-3" / name)
+    vectors = ctrecon.ConeBeam(np.arange(12) * 60, 16, 6, 40, 80).vectors()
+    vectors[:, [2, 5]] += (np.arange(12)[:, None] - 5.5) * 4 / 6
+    np.testing.assert_allclose(scan.geometry.vectors(), vectors, atol=1e-9)

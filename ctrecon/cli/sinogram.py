@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 EXAMPLES = ("ctrecon sinogram --size 512 --views 360 --noise 0.01 -o sinogram.npy",)
 _NOISE = "Noise"
+_ORBITS = ("helix", "laminography", "vectors")
 _ANGLES = ("arc", "start", "endpoint", "angles", "angle_unit")
 
 
@@ -44,9 +45,28 @@ def _geometry(views: int, bins: int, options: ScanOptions) -> tuple["Geometry", 
     from ctrecon.reading.stated_center import stated_center
 
     beam = make_geometry([0.0], bins, {name: getattr(options, name) for name in LENGTHS})
-    angles = _angles(views, beam.period, options)
+    angles = _angles(views, 360.0 if options.helix or options.laminography else beam.period, options)
     center = stated_center(options.center, None, None, bins)
     return beam.changed(angles_deg=angles.value, center=center.bin), Notes().with_findings(angles)
+
+
+def _solid_geometry(views: int, bins: int, rows: int, options: ScanOptions) -> tuple["Geometry", "Geometry", Notes]:
+    """As the sidecar states it, and as it is scanned: a helix and laminography are stated by their circle."""
+    from ctrecon.formats.vector_lists import read_vectors
+    from ctrecon.model.vector_beam import VectorBeam
+    from ctrecon.reading.cone import cone_of
+    from ctrecon.reading.orbit import with_orbit
+
+    if options.vectors is not None:
+        beam = VectorBeam(read_vectors(options.vectors), bins, rows, parallel=options.cone is False)
+        return beam, beam, Notes()
+    circle, notes = _geometry(views, bins, options)
+    if options.cone is not False:
+        circle = cone_of(circle, rows, options.center_row, None)
+    if circle.rows > 1 and not (options.helix or options.laminography):
+        return circle, circle, notes
+    orbit = with_orbit(circle, rows, circle.bin_width, options.helix or 0.0, options.laminography or 0.0)
+    return circle, orbit.value, notes.with_findings(orbit)
 
 
 def _with_usual_distances(options: dict[str, Any], bins: int) -> dict[str, Any]:
@@ -57,7 +77,9 @@ def _with_usual_distances(options: dict[str, Any], bins: int) -> dict[str, Any]:
     return options | {"source_distance": distance, "detector_distance": distance}
 
 
-@with_shared(*_ANGLES, "source_distance", "detector_distance", "bin_width", "center_row")
+@with_shared(
+    *_ANGLES, "source_distance", "detector_distance", "bin_width", "center_row", "helix", "laminography", "vectors"
+)
 def command(
     source: Annotated[str, typer.Argument(metavar="[NAME|FILE|IMAGE]", help=f"{NAMES}, or any image.")] = "shepp-logan",
     output: Annotated[list[Path] | None, output_option(".npy, .tif or .png; may repeat. Default sinogram.npy.")] = None,
@@ -101,8 +123,13 @@ def command(
         typer.Option(metavar="BIN", help="Bin of the rotation axis. Default: the middle.", rich_help_panel=GEOMETRY),
     ] = None,
     cone: Annotated[
-        bool, typer.Option("--cone", help="Scan a 3-D phantom with a cone.", rich_help_panel=GEOMETRY)
-    ] = False,
+        bool | None,
+        typer.Option(
+            "--cone/--no-cone",
+            help="Scan a 3-D phantom with a cone. Default on other orbits.",
+            rich_help_panel=GEOMETRY,
+        ),
+    ] = None,
     rows: Annotated[
         int | None,
         typer.Option(metavar="COUNT", help="Cone: the detector's rows. Default: --bins.", rich_help_panel=GEOMETRY),
@@ -112,7 +139,6 @@ def command(
     """Simulate a scan. A sidecar beside it records the geometry, the noise and the phantom."""
     from ctrecon.formats.sidecar import sidecar_path, sidecar_text
     from ctrecon.output.images import write_image
-    from ctrecon.reading.cone import cone_of
     from ctrecon.reading.sources import named_files
     from ctrecon.simulate.noise import Noise
     from ctrecon.simulate.phantoms import Phantom
@@ -120,18 +146,20 @@ def command(
     from ctrecon.simulate.solids import Solid, load_solid
 
     outputs = output or [Path("sinogram.npy")]
-    inputs = named_files(Path(source) if Path(source).is_file() else None, options["angles"])
+    inputs = named_files(Path(source) if Path(source).is_file() else None, options["angles"], options["vectors"])
     arrays = [path for path in outputs if suffix(path) != ".png"]
     check_outputs(outputs, IMAGE_SUFFIXES, inputs)
     check_outputs([sidecar_path(path) for path in arrays], (".json",), inputs)
     for path in arrays:
         require_own_json(sidecar_path(path))
     added = Noise(fraction_or_word("LEVEL", ()).check("--noise", noise), noise_kind, photons, seed)
-    if cone and consistent:
+    has_an_orbit = any(options[name] is not None for name in _ORBITS)
+    is_solid = cone or has_an_orbit
+    if is_solid and consistent:
         raise InputError("--consistent needs the matrix, which a cone has not; leave out one of the two")
-    if not cone and (rows is not None or options["center_row"] is not None):
+    if not is_solid and (rows is not None or options["center_row"] is not None):
         raise InputError("--rows and --center-row belong to a cone; add --cone")
-    subject = load_solid(source) if cone else load_object(source)
+    subject = load_solid(source) if is_solid else load_object(source)
     if size is None:
         size = 256 if isinstance(subject, Phantom | Solid) else max(subject.shape)
     if bins is None:
@@ -139,24 +167,27 @@ def command(
     require_count("--size", size, at_least=4, at_most=MAX_SIZE)
     require_count("--views", views, at_least=2, at_most=MAX_VIEWS)
     require_count("--bins", bins, at_least=4, at_most=MAX_BINS)
-    if cone:
+    if is_solid and cone is not False and options["vectors"] is None:
         options = _with_usual_distances(options, bins)
-    geometry, notes = _geometry(views, bins, ScanOptions(center=center, **options))
+    stated = ScanOptions(center=center, cone=cone, **options)
     if isinstance(subject, Solid):
-        geometry = cone_of(geometry, bins if rows is None else rows, options["center_row"], None)
-        sinogram, simulation = simulate_cone(subject, geometry, size, added)
+        geometry, orbit, notes = _solid_geometry(views, bins, bins if rows is None else rows, stated)
+        sinogram, simulation = simulate_cone(subject, orbit, size, added)
     else:
+        geometry, notes = _geometry(views, bins, stated)
         sinogram, simulation = simulate(subject, geometry, size, added, consistent)
     if added.level == 1:
         notes += Notes(warnings=["--noise 1 means 100% of the data; for one percent give 0.01 or 1%"])
     origin = {"phantom": Path(source).name, "consistent": consistent} | asdict(added)
     for path in outputs:
-        write_image(path, sinogram[0] if cone and path not in arrays else sinogram)
+        write_image(path, sinogram[0] if is_solid and path not in arrays else sinogram)
     for path in arrays:
         if not isinstance(subject, Phantom | Solid):
             simulation = replace(simulation, image=os.path.relpath(Path(source).resolve(), path.resolve().parent))
-        write_text(sidecar_path(path), sidecar_text(sinogram, geometry, simulation, origin))
-    detector = f"{sinogram.shape[1]} x {geometry.bins} pixels" if cone else f"{geometry.bins} bins"
+        write_text(
+            sidecar_path(path), sidecar_text(sinogram, geometry, simulation, origin, stated.helix, stated.laminography)
+        )
+    detector = f"{sinogram.shape[1]} x {geometry.bins} pixels" if is_solid else f"{geometry.bins} bins"
     summary = f"{geometry.views} views of {detector}, with {simulation.noise:.2%} noise"
     present(
         {"outputs": [*outputs, *map(sidecar_path, arrays)], "assumed": notes.assumed, "warnings": notes.warnings},

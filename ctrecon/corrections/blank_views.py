@@ -71,7 +71,8 @@ class BlankViews(Correction):
             return None
         blocks = block_means(inspection.sample.values, _BLOCKS)
         blank = _without_beam(inspection, blocks)
-        blank[~blank] = _without_shadow(blocks[~blank])
+        if inspection.scan.geometry.is_circular:  # a helix passes beyond the object
+            blank[~blank] = _without_shadow(blocks[~blank])
         if not blank.any():
             return None
         found = cls._bridging(blank, inspection.scan.geometry.angles_deg)

@@ -148,6 +148,8 @@ def diagnose(inspection: Inspection, raw: Callable[[], Array]) -> Diagnosis:
         )
         return Diagnosis(warning, (*inspection.calibration.notes.warnings, *symptoms), misleads_the_edges=True)
 
+    if not scan.geometry.is_circular:  # no row is a fan
+        return Diagnosis()
     if scan.geometry.center_row is not None:  # only the central row is a fan
         central = round(scan.geometry.center_row)
         if central not in scan.detector.rows:

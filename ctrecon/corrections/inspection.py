@@ -87,9 +87,9 @@ class Inspection:
     def rows_all_over(self) -> Projections:
         """For a fault that changes along the axis, where the sample keeps to a low object."""
         rows = self.sample.projections.rows
-        if 2 * (abs(rows[-1] - rows[0]) + 1) > len(self.scan.slices):
+        if 2 * (abs(rows[-1] - rows[0]) + 1) > len(self.scan.rows):
             return self.sample.projections
-        readings = self.scan.readings.select(evenly_spread(len(self.scan.slices))).loaded(skip_damaged=True)
+        readings = self.scan.readings.select(evenly_spread(len(self.scan.rows))).loaded(skip_damaged=True)
         return correct(readings.projections(self.options.bad_rays), self.found).usable()
 
     def should_seek(self, switch: bool | None) -> bool:

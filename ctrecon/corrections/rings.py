@@ -187,7 +187,7 @@ class Rings(Correction):
 
     def _suspect_rows(self, inspection: Inspection) -> list[tuple[int, Array]]:
         """Of the whole detector, those that look faulty in a few whole frames; with their sinograms."""
-        if not inspection.has_pictures or len(inspection.scan.slices) < len(inspection.scan.detector.rows):
+        if not inspection.has_pictures or len(inspection.scan.rows) < len(inspection.scan.detector.rows):
             return []
         center = inspection.judge.lit_plane.center
         sectors = _sector_frames(inspection)

@@ -142,7 +142,7 @@ class DarkRows(Correction):
         rows = [row for found in inspection.found if isinstance(found, Shadows) for row in found.rows]
         if not rows:
             return None
-        is_asked_for = not set(rows).isdisjoint(inspection.scan.slices)
+        is_asked_for = not set(rows).isdisjoint(inspection.scan.rows)
         if inspection.scan.geometry.rows > 1:  # zeros would contradict the rows that cross them
             return Finding(cls([]), doubts=(f"Rows {_spans(rows)} get no beam, so their slices are guesses",))
         doubt = f"Rows {_spans(rows)} get no beam, so their slices are left empty"

@@ -150,18 +150,24 @@ class ViewStream:
 
         for_each(work, self._parts(views, self._corrections))
 
-    def gathered(self, on_raw: RawWatcher | None = None) -> Projections:
-        """In every view."""
-        shape = len(self.by_angle), len(self._rows), self._readings.frames.shape[2]
+    def gathered(self, on_raw: RawWatcher | None = None, views: Array | None = None) -> Projections:
+        """In every view, or in these rising ones. ``on_raw`` is shown all."""
+        wanted = np.arange(len(self.by_angle)) if views is None else views
+        shape = len(wanted), len(self._rows), self._readings.frames.shape[2]
         values = np.empty(shape, np.float32)
         valid = np.ones(shape, bool)
 
         def keep(_: slice, part: Projections) -> None:
-            values[part.views] = part.values
+            places = np.searchsorted(wanted, np.asarray(part.views))
+            values[places] = part.values
             if part.is_weighted:
-                valid[part.views] = part.weights
+                valid[places] = part.weights
 
-        self.each_part(self.by_angle, keep, on_raw)
+        is_wanted = np.isin(self.by_angle, wanted)
+        self.each_part(self.by_angle[is_wanted], keep, on_raw)
+        if on_raw and not is_wanted.all():
+            others = self.by_angle[~is_wanted]
+            for_each(lambda part: on_raw(others[part], self._read(others[part])), self._parts(others, []))
         return Projections.unweighted(values, self._rows) if valid.all() else Projections(values, valid, self._rows)
 
 
@@ -173,10 +179,11 @@ def corrected_rows(
     angles_deg: Array,
     skip_damaged: bool = True,
     on_raw: RawWatcher | None = None,
+    views: Array | None = None,
 ) -> tuple[Projections, Array]:
-    """The ``rows`` in every view, and how many bad rays each had. ``readings`` hold them and their margins."""
+    """The ``rows`` in the ``views``, and how many bad rays each had. ``readings`` hold them and their margins."""
     if not readings.frames.come_by_view:
         readings = readings.loaded(skip_damaged)
     stream = ViewStream(readings, rows, corrections, screen, angles_deg, skip_damaged)
-    projections = correct(stream.gathered(on_raw), [each for each in corrections if each.only_weighs])
+    projections = correct(stream.gathered(on_raw, views), [each for each in corrections if each.only_weighs])
     return projections, stream.bad_rays[[readings.rows.index(row) for row in rows]]

@@ -60,9 +60,11 @@ def find_corrections(
     inspection: Inspection, routine_only: bool = False
 ) -> tuple[Inspection, list[Finding[Correction]]]:
     """Each fault is sought in what the corrections before it have left. The inspection comes back with them all."""
+    is_circular = inspection.scan.geometry.is_circular  # else the geometry moves, and not the frames
     findings = []
     for kind in CORRECTIONS:
-        finding = kind.find(inspection) if kind.routine or not routine_only else None
+        is_sought = (kind.routine or not routine_only) and (is_circular or not kind.moves_frames)
+        finding = kind.find(inspection) if is_sought else None
         if finding is not None:
             findings.append(finding)
             inspection = inspection.after(finding.value)

@@ -57,6 +57,7 @@ class Hints:
 
     sense: bool = False  # the angles may turn the other way
     order: bool = False  # the frames may have been sorted by angle since the angles were listed
+    climb: bool = False  # in laminography, it may be the other way
     other_center_row: float | None = None  # if the rows are counted from the other end
     shifts: RecordedShifts | None = None
 
@@ -90,6 +91,10 @@ class Recording:
     cone: bool | None = None
     center_row: float | None = None
     curved: bool = False
+    helix: float | None = None  # the rise in a turn
+    unknown_helix: str | None = None  # what shows that it is one, where the rise is not known
+    laminography: float | None = None
+    vectors: Array | None = None  # of parallel rays if ``cone`` is False
     is_corrected: bool = False  # `preprocess` wrote it
     hints: Hints = Hints()
     energy: float | None = None  # keV

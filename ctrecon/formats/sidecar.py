@@ -22,7 +22,7 @@ from ctrecon.model.geometry import Geometry
 from ctrecon.model.simulation import Simulation
 
 FORMAT = "ctrecon-sidecar"
-VERSION = 2  # adds cones. A flat sinogram's is still written as version 1, which every release reads
+VERSION = 3  # 2 adds cones, and 3 other orbits. Each is written in the lowest that holds it, for earlier releases
 _ENTRIES_AT_ONCE = 1 << 22
 
 
@@ -38,16 +38,28 @@ def _digest(parts: Iterable[Array]) -> str:
     return digest.hexdigest()
 
 
-def sidecar_text(sinogram: Array, geometry: Geometry, simulation: Simulation, origin: dict[str, Any]) -> str:
+def sidecar_text(
+    sinogram: Array,
+    geometry: Geometry,
+    simulation: Simulation,
+    origin: dict[str, Any],
+    helix: float | None = None,
+    laminography: float | None = None,
+) -> str:
     """``origin`` records how the data were made, for people; it is not read back."""
+    orbit: dict[str, Any] = {"helix": helix, "laminography": laminography}
+    if not geometry.is_circular:
+        orbit["vectors"] = geometry.vectors().tolist()
+    orbit = {name: value for name, value in orbit.items() if value is not None}
     content = {
         "format": FORMAT,
-        "version": 1 if geometry.rows == 1 else VERSION,
+        "version": VERSION if orbit else sinogram.ndim - 1,
         "shape": list(sinogram.shape),
         "sha256": _digest([sinogram]),
         "angles_deg": geometry.angles_deg.tolist(),
         "center": geometry.center,
         **geometry.record(),
+        **orbit,
         "size": simulation.size,
         "noise": simulation.noise,
         "ellipses": None if simulation.ellipses is None else simulation.ellipses.tolist(),
@@ -69,8 +81,12 @@ def _apply(recording: Recording, content: dict[str, Any], folder: Path) -> Recor
     simulation = Simulation(content["size"], content["noise"], ellipses, image)
     if len(content["shape"]) == 3:
         simulation = replace(simulation, ellipsoids=np.array(content["ellipsoids"], float).reshape(-1, 8))
-        rows = {"center_row": float(content["center_row"]), "slice_pitch": float(content["row_height"])}
-        facts |= {"cone": True, **rows}
+        facts["cone"] = "source_distance" in facts
+        facts |= {name: float(content[name]) for name in ("helix", "laminography") if name in content}
+        if facts["cone"] and "vectors" not in content:
+            facts |= {"center_row": float(content["center_row"]), "slice_pitch": float(content["row_height"])}
+    if "vectors" in content:
+        facts["vectors"] = np.array(content["vectors"], float)
     return replace(
         recording,
         description=recording.description + " with its sidecar",

@@ -48,6 +48,7 @@ class Coarsening:
         factor = max(math.ceil(geometry.bins / most_bins), min(2, geometry.bins // _FEWEST_BINS), 1)
         _, arc = covered_arc(geometry.angles_deg)
         enough = _VIEWS_A_BIN * geometry.bins / factor * min(arc / geometry.period, 1)
+        enough *= geometry.views / geometry.views_a_voxel
         return cls(factor, math.ceil(geometry.rows / _MOST_ROWS), max(1, int(geometry.views / max(enough, 1))))
 
     def size(self, conditions: Conditions) -> tuple[int, int]:

@@ -17,11 +17,13 @@ from ctrecon.model.findings import Finding
 from ctrecon.model.geometry import Geometry
 from ctrecon.model.grid import Region
 from ctrecon.model.messages import Message
+from ctrecon.projectors.orbit_weights import has_exact_weights
 from ctrecon.projectors.table import rays_cross_slices
 from ctrecon.projectors.windows import PLAIN
 from ctrecon.solvers.driver import History, Observer, Result
 from ctrecon.solvers.stopping import Stop
 
+_HARMLESS_GAP = 5.0  # degrees
 _ADDED_NOISE = 0.5
 
 
@@ -78,9 +80,17 @@ class DirectMethod(Method):
 
     def geometry_doubts(self, geometry: Geometry) -> list[str]:
         """Parker's weights need half a turn and the fan's angle. With a little less, only the rim suffers."""
+        arc = covered_arc(geometry.angles_deg)[1] * geometry.views / max(geometry.views - 1, 1)
+        if geometry.is_set_off and arc < 360 - _HARMLESS_GAP:
+            template = (
+                "An offset detector needs a full turn, and {:.0f} degrees are missing; they are interpolated, which "
+                "blurs what lies beyond the overlap. {method} guesses better"
+            )
+            return [Message(template, 360 - arc, method="tv")]
         if not rays_cross_slices(geometry):
             return []
-        arc = covered_arc(geometry.angles_deg)[1] * geometry.views / max(geometry.views - 1, 1)
+        if not (geometry.is_circular or has_exact_weights(geometry)):
+            return [Message("On this orbit FBP is approximate, and may shade and streak; {method} is not", method="tv")]
         fan = 2 * float(np.rad2deg(np.abs(geometry.fan_angles()).max()))
         shortfall = f"FDK needs an arc of {180 + fan:.0f} degrees here, and the views cover {arc:.0f}"
         if arc < 180 + fan / 2:

@@ -24,6 +24,8 @@ def fbp_blur(conditions: Conditions, power: float) -> Spectrum:
 
 def variance_along(geometry: Geometry, height: float, radii: Array) -> Array:
     """Of one interpolation between the rows, so many slices from the central plane and so far from the axis."""
+    if not geometry.is_circular:
+        return np.full(radii.shape, _FULL_VARIANCE, np.float32)
     swing = np.minimum(abs(height) * radii / geometry.source_radius, _FULL_SWING)
     return np.minimum(2 / np.pi * swing - swing**2 / 2, _FULL_VARIANCE).astype(np.float32)
 
@@ -31,7 +33,7 @@ def variance_along(geometry: Geometry, height: float, radii: Array) -> Array:
 def blur_evenly(volume: Array, slices: range, conditions: Conditions, region: Region) -> None:
     """In place: add what FDK's blur lacks there, so that blur and noise are the same everywhere."""
     geometry = conditions.geometry
-    if geometry.center_row is None:
+    if geometry.center_row is None or not geometry.is_circular:
         return
     x, y = conditions.grid.coordinates(region)
     below = volume[0].copy()

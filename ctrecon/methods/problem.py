@@ -131,7 +131,7 @@ class BlockProblem:
     @property
     def rays_a_pixel(self) -> float:
         """One from each view, or more where the rays lie closer than the pixels."""
-        return self.geometry.views * max(1.0, 1 / self.geometry.ray_spacing)
+        return self.geometry.views_a_voxel * max(1.0, 1 / self.geometry.ray_spacing)
 
     @property
     def finest_eigenvalue(self) -> float:

@@ -12,7 +12,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ctrecon.model.angles import is_full_turn, require_finite_angles
+from ctrecon.model.angles import covered_arc, require_finite_angles
 from ctrecon.model.arrays import Array, real_array
 from ctrecon.model.errors import InputError, refusal, require_count, require_number, warn
 from ctrecon.model.grid import Grid
@@ -20,6 +20,7 @@ from ctrecon.model.limits import MAX_BINS, MAX_VIEWS
 from ctrecon.model.symmetry import Symmetry
 
 _SET_OFF = 0.1  # of the detector's width, from its middle
+_NEARLY_A_TURN = 320.0
 _ROUNDING = 1e-6  # of a bin
 
 
@@ -42,6 +43,7 @@ class Geometry(ABC):
     beam: ClassVar[str]  # its name in reports
     period: ClassVar[float]  # degrees that the views must cover to measure every line
     distances: ClassVar[tuple[str, ...]] = ()  # the fields, beside the bin width, that are lengths
+    is_circular: ClassVar[bool] = True  # then slice k lies where row k crosses the axis
 
     angles_deg: Array
     bins: int
@@ -113,6 +115,16 @@ class Geometry(ABC):
         return self.ray_spacing
 
     @property
+    def middle_slice(self) -> float | None:
+        """The index at which z is 0; None if each row has a slice of its own."""
+        return self.center_row
+
+    @property
+    def views_a_voxel(self) -> float:
+        """How many see a voxel near the axis."""
+        return self.views
+
+    @property
     def views(self) -> int:
         return self.angles_deg.size
 
@@ -136,8 +148,9 @@ class Geometry(ABC):
 
     @property
     def is_set_off(self) -> bool:
-        """A full turn about an axis well to one side of the detector, so that its two sides complement each other."""
-        return abs(self.center - (self.bins - 1) / 2) > _SET_OFF * self.bins and is_full_turn(self.angles_deg)
+        """Nearly a full turn about an axis far to one side, so that the sides of the detector complement each other."""
+        is_off = abs(self.center - (self.bins - 1) / 2) > _SET_OFF * self.bins
+        return is_off and covered_arc(self.angles_deg)[1] > _NEARLY_A_TURN
 
     def bin_positions(self) -> Array:
         return (np.arange(self.bins) - self.center) * self.bin_width
@@ -224,6 +237,10 @@ class Geometry(ABC):
     def rows_seeing(self, slices: range, radius: float) -> range:
         """Those whose rays meet the slices within ``radius`` of the axis. They may lie beyond the detector."""
         return slices
+
+    def views_seeing(self, slices: range, radius: float) -> Array | None:
+        """Likewise; None for all."""
+        return None
 
     def slices_crossed(self, rows: range, radius: float) -> range:
         """By the rays of these rows, within ``radius`` of the axis."""

@@ -28,6 +28,10 @@ class ScanKeywords(TypedDict, total=False):
     detector_distance: float | None
     cone: bool | None
     center_row: float | None
+    helix: float | None
+    laminography: float | None
+    vectors: str | Path | ArrayLike | None
+    height: int | None
     curved: bool | None
     bin_width: float | None
     unit: str | None
@@ -54,6 +58,7 @@ class _PreparationKeywords(ScanKeywords, total=False):
     flicker: bool | None
     align: bool | None
     tilt: float | str | None
+    calibrate: bool | None
     air: float | str | None
     bad_rays: bool | None
     wide: bool | None

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from ctrecon.model.errors import refusal, require_noise_fraction
-from ctrecon.model.limits import MAX_SIZE
+from ctrecon.model.limits import MAX_SIZE, MAX_SLICES
 from ctrecon.model.messages import Setting
 from ctrecon.model.options import (
     FLAG,
@@ -38,6 +38,10 @@ if TYPE_CHECKING:  # --help reads this module, and loads no numpy
 Group = TypeVar("Group", bound=OptionGroup)
 
 SUPPORT_WORDS = ("disc", "auto", "none")
+STATED_BY_VECTORS = (
+    *("arc", "start", "endpoint", "angles", "convention", "center", "center_row"),
+    *("source_distance", "detector_distance", "bin_width", "helix", "laminography"),
+)
 _LENGTH = number("LENGTH", above=0)
 
 
@@ -82,6 +86,20 @@ class ScanOptions(OptionGroup):
     center_row: float | None = option(
         Panel.GEOMETRY, number("ROW"), "Cone: zero-based row of the central ray. Default: the file's, else the middle."
     )
+    helix: float | None = option(Panel.GEOMETRY, number("LENGTH"), "How far source and detector rise in 360 degrees.")
+    laminography: float | None = option(
+        Panel.GEOMETRY, number("DEGREES", at_least=-85, at_most=85), "How steeply the central ray climbs towards +z."
+    )
+    vectors: str | Path | ArrayLike | None = option(
+        Panel.GEOMETRY,
+        text("FILE", also=(list,)),
+        "Any orbit: twelve numbers a view, as in ASTRA. With --no-cone the rays are parallel.",
+    )
+    height: int | None = option(
+        Panel.GEOMETRY,
+        count("SLICES", at_most=MAX_SLICES),
+        "So many slices about z = 0, as far apart as the pixels. Default: what the scan sees.",
+    )
     curved: bool = option(Panel.GEOMETRY, FLAG, "Fan: the detector is an arc about the source.", default=False)
     bin_width: float | None = option(Panel.GEOMETRY, _LENGTH, "Width of a detector bin.")
     unit: str | None = option(
@@ -125,6 +143,9 @@ class ScanOptions(OptionGroup):
             raise refusal("{}; give the degrees that the views cover, such as 180", Setting("arc", 0, is_at_fault=True))
         if self.phase is None and (self.energy or self.propagation):
             raise refusal("{energy} and {propagation} belong to Paganin's filter; add {phase}, or leave them out")
+        for name in STATED_BY_VECTORS if self.vectors is not None else ():
+            if getattr(self, name) is not None:
+                raise refusal("{vectors} state the whole geometry; leave out {}", Setting(name))
         spaced_evenly = self.arc is not None or self.start is not None or self.endpoint
         if self.angles is not None and spaced_evenly:
             raise refusal("{angles} lists every angle; leave out {arc}, {start} and {endpoint}", endpoint=True)
@@ -154,6 +175,11 @@ class PreparationOptions(OptionGroup):
         Panel.PREPARATION,
         number_or_word("auto|DEGREES", at_least=-45, at_most=45),
         "Lean of the axis; positive if its bin grows with the row. Default auto.",
+    )
+    calibrate: bool | None = option(
+        Panel.PREPARATION,
+        SWITCH,
+        "Fit a cone's or an orbit's geometry by reprojection. Default: if the misfit calls for it.",
     )
     air: float | str = option(
         Panel.PREPARATION,

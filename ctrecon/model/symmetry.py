@@ -9,3 +9,4 @@ class Symmetry(Flag):
     FOCUSED = auto()  # the rays of a view come from one source, which may be at infinity
     FLAT = auto()  # they meet evenly spaced pixels in a plane: the vectors say all
     PARALLEL = auto()  # the source is at infinity
+    FREE = auto()  # it is known by its vectors alone, and its slices are not tied to its rows

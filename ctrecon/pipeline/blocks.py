@@ -45,8 +45,13 @@ class Block:
         """Of a slice, in the volume that is solved for."""
         return self.conditions.grid.slices.index(index - self.projections.rows[0])
 
+    def _row_of(self, index: int) -> int:
+        """Off the circle the middle one stands for all."""
+        rows = self.projections.rows
+        return index if self.conditions.geometry.is_circular else rows[len(rows) // 2]
+
     def sinogram(self, index: int) -> Array:
-        return self.projections.row(index).values[:, 0]
+        return self.projections.row(self._row_of(index)).values[:, 0]
 
     def doubts(self, index: int, plan: Plan) -> list[str]:
         """About faults in a slice's rays that were not corrected."""
@@ -61,8 +66,9 @@ class Block:
         """A row's sinogram less the projections of the ``volume``; NaN at bad rays."""
         conditions = self.conditions
         projected = make_projector(conditions.geometry, conditions.grid, conditions.projector).forward(volume)
-        residual = self.sinogram(index) - projected[:, self.projections.rows.index(index)]
-        return np.where(self.projections.row(index).weights[:, 0] > 0, residual, np.nan)
+        row = self._row_of(index)
+        residual = self.sinogram(index) - projected[:, self.projections.rows.index(row)]
+        return np.where(self.projections.row(row).weights[:, 0] > 0, residual, np.nan)
 
 
 def _block(conditions: Conditions, projections: Projections, slices: range, bad_rays: dict[int, int]) -> Block:
@@ -120,6 +126,20 @@ def _linked_runs(projections: Projections, plan: Plan) -> list[slice]:
     return [slice(start, stop) for start, stop in pairwise([0, *cuts, len(is_live)]) if is_live[start]]
 
 
+def _block_of_an_orbit(readings: Readings, slices: range, plan: Plan, trust: float, on_raw: RawWatcher | None) -> Block:
+    """No row belongs to a slice, so the first slice answers for the faults in all."""
+    solved, rows, views = plan.reach.extent(slices, continues_rows=False)
+    projections, counts = plan.corrected(readings, rows, trust, on_raw, views)
+    projections = with_dead_rows_bridged(projections, count_as_data=not plan.method.prior_fills_gaps)
+    bad_rays = dict.fromkeys(slices, 0) | {slices[0]: int(counts.sum())}
+    block = _block(plan.conditions_of(rows, solved, views), projections, slices, bad_rays)
+    preprocessing = plan.preprocessing
+    doubts = glaring_faults(
+        projections.few_rows(), plan.choices.deviation, preprocessing.corrections, preprocessing.options
+    )
+    return replace(block, warnings={index: [] for index in slices} | {slices[0]: doubts})
+
+
 def true_blocks(readings: Readings, slices: range, plan: Plan, on_raw: RawWatcher | None = None) -> list[Block]:
     """With the scan's own rays."""
     reach = plan.reach
@@ -128,14 +148,16 @@ def true_blocks(readings: Readings, slices: range, plan: Plan, on_raw: RawWatche
     trust = 1.0
     if plan.is_coupled:
         trust = 0.0 if method.prior_fills_gaps else _MADE_UP
+    if not plan.geometry.is_circular:
+        return [_block_of_an_orbit(readings, slices, plan, trust, on_raw)]
     projections, counts = plan.corrected(readings, measured, trust, on_raw)
     bad_rays = dict(zip(measured, counts.tolist(), strict=True))
 
     if plan.coupling is Coupling.RAYS:
         projections = with_dead_rows_bridged(projections, count_as_data=not method.prior_fills_gaps)
         ends = air_ends(projections, reach.count, plan.choices.deviation)
-        rows = reach.continued_rows(slices, ends) if method.needs_continued_rows else measured
-        conditions = plan.conditions_of(rows, reach.slices(rows, ends))
+        solved, rows, _ = reach.extent(slices, method.needs_continued_rows, ends)
+        conditions = plan.conditions_of(rows, solved)
         return [_block(conditions, continued(projections, plan.geometry, rows), slices, bad_rays)]
 
     blocks: list[Block] = []

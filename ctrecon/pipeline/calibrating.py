@@ -1,6 +1,6 @@
 """The second stage: the geometry and the faults of a scan, from a sample of its rows. Each needs the other."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 from ctrecon.corrections.diagnosis import Diagnosis, diagnose
@@ -12,6 +12,7 @@ from ctrecon.model.errors import InputError
 from ctrecon.model.findings import Notes
 from ctrecon.model.geometry import Geometry
 from ctrecon.model.settings import PreparationOptions
+from ctrecon.pipeline.geometry_fit import fit_geometry
 from ctrecon.pipeline.inspecting import Inspected, inspect_rows
 from ctrecon.pipeline.open_questions import settle_open_questions
 from ctrecon.pipeline.preprocessing import NO_USABLE_RAY, Preprocessing
@@ -35,6 +36,7 @@ class Calibrated:
     diagnosis: Diagnosis
     is_of_all_rows: bool
     own_sample: Sample | None = None  # of the one slice that is asked for, if the sample is the whole detector's
+    fitted: dict[str, float] = field(default_factory=dict)  # by reprojection
 
 
 def _inspect(scan: Scan, options: PreparationOptions, routine_only: bool = False) -> Inspected | None:
@@ -66,7 +68,7 @@ def calibrate_scan(scan: Scan, options: PreparationOptions, of_all_rows: bool = 
     """Faults are sought in the whole detector, so that a slice is corrected alike whichever others are asked for."""
     if scan.claims.is_corrected:
         options = replace(options, corrections=False)
-    is_part = len(scan.slices) < len(scan.detector.rows) and not of_all_rows
+    is_part = len(scan.rows) < len(scan.detector.rows) and not of_all_rows
     seeks_faults = options.corrections or options.tilt or any(getattr(options, switch) for switch in _SWITCHES)
     whole = _inspect(scan.whole(), options) if seeks_faults or not is_part else None
     inspected = whole
@@ -82,15 +84,24 @@ def calibrate_scan(scan: Scan, options: PreparationOptions, of_all_rows: bool = 
     if inspected is None:
         raise InputError(NO_USABLE_RAY)
     inspection = inspected.inspection
+    fit = fit_geometry(inspection)
+    notes = inspected.notes + Notes(warnings=unsampled_faults(own) if own else [])
+    diagnosis = diagnose(inspection, inspected.readings.frames.read)
+    if fit.found_the_cause:
+        notes = notes.without(
+            Notes(warnings=[*inspection.calibration.angle_doubts, *inspection.calibration.center.doubts])
+        )
+        diagnosis = diagnosis if diagnosis.misleads_the_edges else Diagnosis(fit.unfitted_cause)
     return Calibrated(
         scan,
-        inspection.calibration.geometry,
+        fit.geometry,
         Preprocessing(options, inspection.found),
         inspection.sample,
         inspected.readings,
-        inspected.notes + Notes(warnings=unsampled_faults(own) if own else []),
+        notes + fit.notes,
         {found.value.name: found.statement for found in inspected.findings},
-        diagnose(inspection, inspected.readings.frames.read),
+        diagnosis,
         is_of_all_rows=inspected is whole,
         own_sample=own.sample if own and inspected is whole else None,
+        fitted=fit.values,
     )

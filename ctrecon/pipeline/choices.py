@@ -10,6 +10,7 @@ class Choices:
     deviation: float = 0.0  # of one ray's noise
     margin: int = 0  # pixels solved for beyond each side of the image
     truncated: bool = False
+    within_height: bool = False  # off the circle: nothing lies above or below the volume
     coupled: bool = False  # the prior acts across the slices of a stack
     local: bool = False  # the region of interest is solved alone, on a scan that is made for it
     local_deviation: float = 0.0  # of one ray's noise in that scan

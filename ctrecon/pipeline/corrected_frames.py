@@ -64,8 +64,8 @@ def corrected_scan(draft: Draft) -> Scan:
     return replace(
         scan,
         detector=Readings(frames, frames.slices),
-        geometry=draft.plan.geometry,
-        claims=replace(scan.claims.with_geometry(draft.plan.geometry), hints=Hints()),
+        geometry=draft.calibrated.geometry,
+        claims=replace(scan.claims.with_geometry(draft.calibrated.geometry), hints=Hints()),
         notes=draft.notes,
         unbinned=None,
     )

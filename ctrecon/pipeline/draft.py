@@ -26,6 +26,12 @@ class Draft:
     def best_row(self) -> int:
         return self.rows[0].rows[0]
 
+    @property
+    def trial_slice(self) -> int:
+        """On a circle, that of the `best_row`."""
+        assert self.plan.trial_row is not None
+        return self.plan.trial_row
+
     def readings_for(self, slices: range) -> Readings:
         """From the sample, which is in memory, if that has them all."""
         needed = self.plan.readings_for(slices, self.scan.detector)

@@ -39,6 +39,7 @@ _STORING = 1.8  # in the workspace, and the preview
 _WRITING = 1.2
 _MERGED_VIEWS = 165  # what they cost, in views that are not merged
 _MERGING = 0.07  # of a view
+_SHEAR_AND_WARP = 2.5  # times the circle's kernel near its central plane
 _LEVELS_A_DOUBLING = 0.1  # of the source's distance: at this height a cone's projection takes twice as long
 
 
@@ -88,14 +89,9 @@ class Durations:
 
     def _cone_step(self, geometry: Geometry, grid: Grid) -> float:
         height = float(np.mean(geometry.elevations(grid.slices))) * grid.pixel_size / geometry.source_radius
+        slowing = 1 + height / _LEVELS_A_DOUBLING if geometry.is_circular else _SHEAR_AND_WARP
         padded = (len(grid.slices) + _TILE_HEIGHT) * grid.size**2
-        projecting = (
-            padded
-            * geometry.views
-            * (1 + height / _LEVELS_A_DOUBLING)
-            * rates.cone_pair()
-            / rates.speed_of(self.threads)
-        )
+        projecting = padded * geometry.views * slowing * rates.cone_pair() / rates.speed_of(self.threads)
         passes = _CONE_STEP_OF_A_RAY * math.prod(geometry.data_shape) + _CONE_STEP_OF_A_VOXEL * math.prod(grid.shape)
         return projecting + passes * self._a_pass
 
@@ -110,7 +106,11 @@ class Durations:
         plan = self.plan
         rows = plan.reach.rows(slices)
         count = len(plan.reach.with_halo(slices)) if plan.streams else len(plan.reach.slices(rows))
-        if plan.coupling is Coupling.RAYS:
+        if not plan.geometry.is_circular:
+            extent = plan.reach.extent(slices, continues_rows=False)
+            conditions = plan.conditions_of(extent.rows, extent.slices, extent.views)
+            seconds = self._cone_step(conditions.geometry, conditions.grid)
+        elif plan.coupling is Coupling.RAYS:
             seconds = self._feldkamp(count, len(rows), region if plan.streams else plan.solve_grid.whole)
         else:
             seconds = count * _slice_fbp(plan.geometry, plan.solve_grid, region) * self._a_pass
@@ -132,8 +132,8 @@ class Durations:
             return seconds + self._first_image(slices, plan.solved_region, False) + solving
         if plan.coupling is not Coupling.RAYS:
             return seconds + steps * len(rows) * _slice_step(plan.geometry, plan.solve_grid.size) * self._a_pass
-        rows = plan.reach.continued_rows(slices) if plan.method.needs_continued_rows else rows
-        conditions = plan.conditions_of(rows, plan.reach.slices(rows))
+        extent = plan.reach.extent(slices, plan.method.needs_continued_rows)
+        conditions = plan.conditions_of(extent.rows, extent.slices, extent.views)
         return seconds + steps * self._cone_step(conditions.geometry, conditions.grid)
 
     def before_the_slabs(self, slices: range) -> float:

@@ -28,6 +28,7 @@ _PROBED_SLICES = 64
 _HELD_BYTES_A_RAY = 14  # a slab's corrected rays and weights, and its recorded ones
 _PREPARING_BYTES_A_RAY = 48  # of a small scan, in double precision
 _DENOISING_BYTES_A_VOXEL = 36  # of a thread's block, or of half the gains
+_PLANES_BYTES_A_VOXEL = 5  # the copy that shear and warp works on
 _TRIAL_BYTES = 1.2e8  # of onepass's search for its weight
 _COARSE_ARRAYS = 9, 13
 _SAMPLE_BYTES_A_RAY = 24
@@ -81,13 +82,6 @@ def _streamed_bytes(plan: Plan, slices: range, region: Region) -> float:
     return sums + _stream_bytes(plan, len(rows)) + max(beside, _refining_bytes(plan, len(made)))
 
 
-def _block_size(plan: Plan, slices: range) -> tuple[int, int]:
-    """The slices and the rows that are in memory when these slices are solved together on their own rays."""
-    reach = plan.reach
-    rows = reach.continued_rows(slices) if plan.method.needs_continued_rows else reach.rows(slices)
-    return len(reach.slices(rows)), len(rows)
-
-
 def block_bytes(plan: Plan, slices: range) -> float:
     """For solving these slices together."""
     if plan.streams:
@@ -95,15 +89,20 @@ def block_bytes(plan: Plan, slices: range) -> float:
         return max(_streamed_bytes(plan, slices, plan.solved_region), local)
     geometry = plan.geometry
     method = plan.direct_method if plan.choices.local else plan.method
-    count, rows = _block_size(plan, slices)
-    needed = _together_bytes(method, count * plan.solve_grid.size**2, rows * geometry.views * geometry.bins)
+    extent = plan.reach.extent(slices, plan.method.needs_continued_rows)
+    count = len(extent.slices)
+    rows = len(extent.rows)
+    rays = rows * geometry.bins * (geometry.views if extent.views is None else len(extent.views))
+    voxels = count * plan.solve_grid.size**2
+    needed = _together_bytes(method, voxels, rays) + _PLANES_BYTES_A_VOXEL * voxels * (not geometry.is_circular)
     if plan.coupling is not Coupling.RAYS or plan.preprocessing.needs_trials:
         needed += _slice_bytes(geometry.plane, plan.solve_grid, "fourier", _of_a_row(plan))
     if plan.choices.local:
         needed += _local_bytes(plan, count)
     if plan.is_direct:
         needed += _refining_bytes(plan, count)
-    return max(needed, _HELD_BYTES_A_RAY * rows * geometry.views * geometry.bins + _preparing_bytes(plan, rows))
+    held = rays if plan.is_large else rows * geometry.views * geometry.bins
+    return max(needed, _HELD_BYTES_A_RAY * held + _preparing_bytes(plan, rows))
 
 
 def _of_a_row(plan: Plan) -> Method:

@@ -48,7 +48,11 @@ def _with_sense(scan: Scan, inspect: Inspect) -> Inspected:
 
 def settle_open_questions(scan: Scan, sample: Sample, inspect: Inspect) -> Inspected:
     hints = scan.claims.hints
-    if scan.geometry.rows == 1 or not (hints.sense or hints.other_center_row is not None):
+    if (
+        scan.geometry.rows == 1
+        or not scan.geometry.is_circular
+        or not (hints.sense or hints.other_center_row is not None)
+    ):
         return inspect(scan)
     if not (has_pictures(scan) and sample.can_show_faults):
         doubt = "So small a scan cannot confirm the file's sense of rotation or its central row; look at the image"

@@ -4,13 +4,14 @@ from dataclasses import replace
 
 from ctrecon.model.errors import InputError, refusal
 from ctrecon.model.geometry import Geometry
-from ctrecon.model.settings import PreparationOptions
+from ctrecon.model.settings import PreparationOptions, ScanOptions
 from ctrecon.pipeline.corrected_frames import draft_behind
 from ctrecon.pipeline.draft import Draft
+from ctrecon.pipeline.field_of_view import image_grid
 from ctrecon.pipeline.request import Request
 from ctrecon.pipeline.settings.applying import on_this_scan, reading_options
 from ctrecon.reading.scan import Scan
-from ctrecon.reading.sources import Source, as_scan
+from ctrecon.reading.sources import Source, as_scan, with_slice_spacing
 
 _GRID_OPTIONS = ("size", "pixel_size", "wide")
 
@@ -33,19 +34,31 @@ def _as_preprocessed(scan: Scan, request: Request, earlier: Draft) -> tuple[Scan
     """
     asked = replace(request.preparation, corrections=False)
     on_the_grid = {name: value for name in _GRID_OPTIONS if (value := getattr(asked, name)) is not None}
-    is_as_it_was = scan.geometry == earlier.plan.geometry and scan.pixels == earlier.scan.pixels
+    is_as_it_was = scan.geometry == earlier.calibrated.geometry and scan.pixels == earlier.scan.pixels
     if not is_as_it_was or asked != PreparationOptions(corrections=False, **on_the_grid):
         return scan, replace(request, preparation=asked)
     options = replace(earlier.plan.preprocessing.options, **on_the_grid)
-    recorded = replace(earlier.scan, slices=scan.slices, time_steps=scan.time_steps, inputs=scan.inputs)
+    recorded = replace(
+        earlier.scan, slices=scan.slices, layout=scan.layout, time_steps=scan.time_steps, inputs=scan.inputs
+    )
     return recorded, replace(request, preparation=options, preprocessed=earlier.calibrated)
+
+
+def _with_cubes(
+    source: Source, geometry: Geometry | None, options: ScanOptions, preparation: PreparationOptions
+) -> Scan:
+    """Slices that are not the detector's rows are as far apart as the pixels."""
+    scan = as_scan(source, geometry, options, preparation.corrections)
+    if scan.layout is None:
+        return scan
+    return with_slice_spacing(scan, image_grid(scan, preparation.size, preparation.pixel_size).pixel_size)
 
 
 def open_scan(source: Source, geometry: Geometry | None, request: Request) -> tuple[Scan, Request]:
     """The request comes back with the saved settings that suit this scan."""
     saved = request.saved
     options = reading_options(saved, request.scan, source, geometry) if saved else request.scan
-    scan = as_scan(source, geometry, options, request.preparation.corrections)
+    scan = _with_cubes(source, geometry, options, request.preparation)
     request = replace(request, scan=options, saved=None)
     if saved:
         scan, request = on_this_scan(saved, scan, request)

@@ -29,7 +29,7 @@ from ctrecon.model.projections import Projections
 from ctrecon.model.settings import SolverOptions
 from ctrecon.pipeline.choices import Choices
 from ctrecon.pipeline.preprocessing import Preprocessing
-from ctrecon.pipeline.reach import Reach
+from ctrecon.pipeline.reach import OrbitReach, Reach
 from ctrecon.projectors.table import choose_projector, rays_cross_slices
 from ctrecon.reading.readings import Readings
 from ctrecon.runtime.arrays import peak
@@ -46,6 +46,9 @@ class Plan:
     preprocessing: Preprocessing
     solver: SolverOptions
     choices: Choices = field(default_factory=Choices)
+    height: int = 1  # of the whole volume
+    has_fans: bool = True  # each row is nearly one, so that a trial image can be made of it
+    fitted: Mapping[str, float] = field(default_factory=dict)  # the geometry's numbers that reprojection found
     kept: Kept = field(default_factory=Kept)
     mask: Array | None = None  # the user's support, on `grid`
     start: Mapping[int, Array] | None = None  # the user's first iterate of each slice, on `grid`
@@ -63,11 +66,12 @@ class Plan:
     def with_corrections(self, corrections: Iterable[Remedy]) -> "Plan":
         """Those that suit the method."""
         kept = tuple(each for each in corrections if not (each.stands_in_for_a_prior and self.method.prior_fills_gaps))
-        if self.streams:  # which a volume that an earlier release began does not know
+        if self.streams or not self.has_fans:  # which a volume that an earlier release began does not know
             kept = without_trial_images(kept)
         elif not (self.is_direct or self.choices.local):
             kept = with_trial_images(kept)
-        return replace(self, preprocessing=replace(self.preprocessing, corrections=kept))
+        hurried = self.preprocessing.hurried or not self.has_fans
+        return replace(self, preprocessing=replace(self.preprocessing, corrections=kept, hurried=hurried))
 
     @cached_property
     def method(self) -> Method:
@@ -86,7 +90,7 @@ class Plan:
     def streams(self) -> bool:
         """Whether a slab's views go through FDK a few at a time, and are never all in memory."""
         begins_with_fdk = self.coupling is Coupling.RAYS and (self.is_direct or self.choices.local)
-        return begins_with_fdk and self.is_large and not self.holds_its_rays
+        return begins_with_fdk and self.geometry.is_circular and self.is_large and not self.holds_its_rays
 
     @cached_property
     def region(self) -> Region:
@@ -109,7 +113,8 @@ class Plan:
 
     @property
     def slice_spacing(self) -> float:
-        return self.pixels.height / self.geometry.magnification
+        geometry = self.geometry
+        return self.pixels.height / geometry.magnification if geometry.is_circular else geometry.slice_spacing
 
     @cached_property
     def coupling(self) -> Coupling:
@@ -128,6 +133,10 @@ class Plan:
     @cached_property
     def reach(self) -> Reach:
         radius = self.solve_grid.half_width
+        if not self.geometry.is_circular:
+            return OrbitReach(
+                self.geometry, radius, self.detector_rows, self.coupling, 0, self.height, self.choices.within_height
+            )
         if not self.streams:
             return Reach(self.geometry, radius, self.detector_rows, self.coupling)
         if self.solver.roi is not None:
@@ -148,18 +157,24 @@ class Plan:
         return readings.of_rows(slices)
 
     def corrected(
-        self, readings: Readings, rows: range, trust: float = 1.0, on_raw: RawWatcher | None = None
+        self,
+        readings: Readings,
+        rows: range,
+        trust: float = 1.0,
+        on_raw: RawWatcher | None = None,
+        views: Array | None = None,
     ) -> tuple[Projections, Array]:
-        """As `Preprocessing.apply`. ``on_raw`` is shown every frame of the ``readings`` once."""
+        """As `Preprocessing.apply`. ``on_raw`` is shown every frame once, whichever ``views`` are kept."""
         conditions = replace(self.conditions, coupling=self.coupling)
         if self.is_large:
-            return self.preprocessing.apply_by_view(readings, rows, conditions, trust, on_raw)
+            return self.preprocessing.apply_by_view(readings, rows, conditions, trust, on_raw, views)
         raw = readings.frames.read_undamaged() if self.coupling is Coupling.PRIOR else readings.frames.read()
         if on_raw:
             on_raw(np.arange(len(raw)), raw)
-        return self.preprocessing.apply(readings.copied_to(InMemory(raw)), rows, conditions, trust)
+        projections, bad_rays = self.preprocessing.apply(readings.copied_to(InMemory(raw)), rows, conditions, trust)
+        return projections if views is None else projections.with_views(views), bad_rays
 
-    def conditions_of(self, rows: range, slices: range) -> Conditions:
+    def conditions_of(self, rows: range, slices: range, views: Array | None = None) -> Conditions:
         """For these rows together, and these slices. Both are then counted from the first row."""
         conditions = self.conditions
         grid = replace(conditions.grid, slices=range(slices.start - rows.start, slices.stop - rows.start))
@@ -168,7 +183,7 @@ class Plan:
             grid = replace(
                 grid, radius=max(grid.half_width, self.geometry.field_radius)
             )  # the margins omit the corners
-        geometry = self.geometry.with_rows(rows)
+        geometry = (self.geometry if views is None else self.geometry.with_views(views)).with_rows(rows)
         return replace(conditions, geometry=geometry, grid=grid, projector=self.projector_model, coupling=self.coupling)
 
     @cached_property

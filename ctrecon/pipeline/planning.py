@@ -22,6 +22,7 @@ from ctrecon.pipeline.calibrating import Calibrated, calibrate_scan
 from ctrecon.pipeline.draft import Draft
 from ctrecon.pipeline.field_of_view import doubled_field, image_grid, solved_width
 from ctrecon.pipeline.memory_needs import calibration_bytes, least_bytes
+from ctrecon.pipeline.orbit_choices import fullest_slice, lies_within_the_height
 from ctrecon.pipeline.plan import Plan
 from ctrecon.pipeline.preprocessing import Preprocessing, require_single_precision
 from ctrecon.pipeline.regions import as_likely, solves_locally
@@ -29,6 +30,7 @@ from ctrecon.pipeline.remedies import require_room
 from ctrecon.pipeline.request import Request
 from ctrecon.projectors.table import choose_projector, rays_cross_slices
 from ctrecon.reading.coupling import find_coupling
+from ctrecon.reading.orbit import with_slices_of
 from ctrecon.reading.scan import Scan
 from ctrecon.runtime.memory import memory_for_work, release_memory, require_memory
 
@@ -56,20 +58,43 @@ def _read_start(x0: ArrayLike, slices: range, region: Region) -> dict[int, Array
     return dict(zip(slices, volume.reshape(-1, *region.shape), strict=True))
 
 
+def _require_no_outline(request: Request) -> None:
+    """These are found in one row, which only on a circle shows one slice."""
+    asked = {
+        "beam_hardening": request.preparation.beam_hardening,
+        "upper_bound": request.solver.upper_bound,
+        "support": request.solver.support_word,
+        "tilt": request.preparation.tilt and "auto",
+    }
+    for name, value in asked.items():
+        if value == "auto" and getattr(request.kept, name, None) is None:
+            raise refusal("{} needs a circular orbit; leave it out", Setting(name, None if name == "tilt" else value))
+
+
 def _blank_plan(scan: Scan, request: Request) -> Plan:
     """What the options alone decide."""
     solver = request.solver
     options = request.preparation
     grid = image_grid(scan, options.size, options.pixel_size)
-    choose_projector(scan.geometry, grid, solver.projector)
-    if solver.couple is False and rays_cross_slices(scan.geometry):
+    geometry = with_slices_of(scan, scan.geometry)
+    choose_projector(geometry, grid, solver.projector)
+    if not scan.geometry.is_circular:
+        _require_no_outline(request)
+    if solver.couple is False and rays_cross_slices(geometry):
         raise refusal(
             "the rays of a cone cross its slices, so they are always coupled; leave out {couple}", couple=False
         )
     mask = None if solver.support is None or solver.support_word else _read_mask(solver.support, grid)
-    plan = Plan(scan.geometry, scan.pixels, len(scan.detector.rows), grid, Preprocessing(options), solver, mask=mask)
+    plan = Plan(geometry, scan.pixels, len(scan.detector.rows), grid, Preprocessing(options), solver, mask=mask)
     is_large = scan.is_large and plan.method.precision is np.float32
-    return replace(plan, kept=request.kept, is_large=is_large, holds_its_rays=request.holds_its_rays)
+    return replace(
+        plan,
+        kept=request.kept,
+        has_fans=scan.geometry.is_circular,
+        height=len(scan.all_slices),
+        is_large=is_large,
+        holds_its_rays=request.holds_its_rays,
+    )
 
 
 def _coupling(scan: Scan, plan: Plan) -> Finding[bool]:
@@ -122,8 +147,11 @@ def _drafted(scan: Scan, request: Request, blank: Plan) -> Draft:
     coupling = _coupling(scan, blank)
     plan = blank.with_choices(coupled=coupling.value)
     calibrated = _calibrated(scan, request, plan.is_coupled)
-    plan = replace(plan, geometry=calibrated.geometry, diagnosed=calibrated.diagnosis.warning is not None)
+    plan = replace(
+        plan, geometry=with_slices_of(scan, calibrated.geometry), diagnosed=calibrated.diagnosis.warning is not None
+    )
     plan = replace(plan, preprocessing=replace(plan.preprocessing, corrections=calibrated.preprocessing.corrections))
+    plan = replace(plan, fitted=calibrated.fitted, has_fans=plan.has_fans and "laminography" not in calibrated.fitted)
     notes = calibrated.notes.with_findings(coupling)
 
     doubled = doubled_field(calibrated, plan)
@@ -137,6 +165,9 @@ def _drafted(scan: Scan, request: Request, blank: Plan) -> Draft:
     require_single_precision(sampled.values, plan.grid.pixel_size)
     rows = sorted(map(sampled.row, sampled.rows), key=partial(_worth, plan.geometry), reverse=True)
     plan = replace(plan, trial_row=rows[0].rows[0])
+    if not plan.geometry.is_circular:
+        plan = replace(plan, trial_row=fullest_slice(plan, sampled))
+        plan = plan.with_choices(within_height=lies_within_the_height(plan, calibrated.sample))
     width = solved_width(calibrated, plan)
     noise = find_noise(rows, plan.solver.noise, scan.simulation.noise if scan.simulation else None, plan.is_coupled)
     plan = plan.with_choices(margin=width.value.margin, truncated=width.value.truncated, deviation=noise.value)
@@ -160,7 +191,9 @@ def outline_plan(scan: Scan, request: Request) -> Draft:
 def draft_plan(scan: Scan, request: Request) -> Draft:
     """Refuses as early as it can what could not be solved."""
     blank = _blank_plan(scan, request)
-    scan.geometry.require_source_outside(blank.grid)  # here, where the lengths are still in the user's unit
+    blank.geometry.require_source_outside(
+        replace(blank.grid, slices=scan.all_slices)
+    )  # here, where the lengths are still in the user's unit
     require_room(as_likely(blank), scan.slices, calibration_bytes(scan))
     draft = _drafted(scan, request, blank)
     release_memory()

@@ -70,13 +70,19 @@ class Preprocessing:
         return TvTrial(plain, reused_projector if is_alone else cache(make_projector), self.stripes)
 
     def apply_by_view(
-        self, readings: Readings, rows: range, conditions: Conditions, trust: float, on_raw: RawWatcher | None
+        self,
+        readings: Readings,
+        rows: range,
+        conditions: Conditions,
+        trust: float,
+        on_raw: RawWatcher | None,
+        views: Array | None = None,
     ) -> tuple[Projections, Array]:
         """`apply` for a large scan. ``readings`` hold no more than the rows and their margins."""
         angles = conditions.geometry.angles_deg
         skip_damaged = conditions.coupling is not Coupling.RAYS
         projections, bad_rays = corrected_rows(
-            readings, rows, self.corrections, self.options.bad_rays, angles, skip_damaged, on_raw
+            readings, rows, self.corrections, self.options.bad_rays, angles, skip_damaged, on_raw, views
         )
         require_single_precision(projections.values, conditions.grid.pixel_size)
         if not self.needs_trials:

@@ -35,6 +35,7 @@ def solves_locally(plan: Plan) -> Finding[bool]:
     has_few_views = geometry.views * 360 / geometry.period < _FEWEST_VIEWS_A_BIN * geometry.bins
     is_affordable = geometry.views * geometry.rows * plan.solve_grid.size**2 < _AFFORDABLE
     reasons = {
+        "the orbit is no circle": not geometry.is_circular,
         "the views are few": has_few_views and is_affordable,
         "the scan is small": is_cheap or (plan.coupling is Coupling.RAYS and not plan.is_large),
         "it is most of the image": len(local_region(plan.region).rows) > _MOST_OF_THE_SIDE * plan.solve_grid.size,

@@ -70,11 +70,13 @@ def _binnings(plan: Plan, slices: range) -> Iterator[Alternative]:
         grid = plan.grid
         if not (options.size or options.pixel_size):
             grid = replace(grid, size=grid.size // factor, pixel_size=grid.pixel_size * factor)
+        height = max(plan.height // factor, 1)
+        geometry = plan.geometry.binned(factor)
         other = replace(
-            plan, geometry=plan.geometry.binned(factor), grid=grid, detector_rows=rows, mask=None, trial_row=None
+            plan, geometry=geometry, grid=grid, detector_rows=rows, height=height, mask=None, trial_row=None
         )
         other = as_likely(other.with_choices(margin=plan.choices.margin * grid.size // plan.grid.size))
-        first, last = sorted(min(index // factor, rows - 1) for index in (slices[0], slices[-1]))
+        first, last = sorted(min(index // factor, height - 1) for index in (slices[0], slices[-1]))
         yield Alternative(Message("{binning}", binning=factor * plan.pixels.binning), other, range(first, last + 1))
 
 

@@ -93,6 +93,7 @@ def describe(plan: Plan, unit: str | None) -> dict[str, Any]:
         "binning": plan.pixels.binning,
         "tilt": tilt_of(plan),
         "corrections": describe_corrections(plan),
+        "calibration": dict(plan.fitted),
         "size": int(plan.grid.size),
         "roi": None
         if plan.solver.roi is None

@@ -6,6 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Unpack
 
+import numpy as np
+
+from ctrecon.calibration.misalignments import misaligned
 from ctrecon.corrections.table import without_trial_images
 from ctrecon.model.errors import warn
 from ctrecon.model.geometry import Geometry
@@ -16,6 +19,7 @@ from ctrecon.model.settings import (
     SolverOptions,
     given_options,
 )
+from ctrecon.model.vector_beam import as_vectors
 from ctrecon.pipeline.corrected_frames import corrected_scan, draft_behind
 from ctrecon.pipeline.draft import Draft
 from ctrecon.pipeline.opening import open_scan
@@ -93,7 +97,13 @@ def calibrate(scan: Source, geometry: Geometry | None = None, **options: Unpack[
         draft = outline_plan(opened.remembered(), request)
     warn(draft.notes.warnings)
     is_upright = draft_behind(scan) is not None
-    return draft.plan.geometry.changed(tilt=0.0 if is_upright else tilt_of(draft.plan))
+    geometry = draft.calibrated.geometry
+    tilt = 0.0 if is_upright else tilt_of(draft.plan)
+    if geometry.is_circular:
+        return geometry.changed(tilt=tilt)
+    return misaligned(
+        as_vectors(geometry, geometry.rows, opened.pixels.height), {"tilt": np.array([tilt])} if tilt else {}
+    )
 
 
 def preprocess(

@@ -34,8 +34,10 @@ def _fullest_step(scan: Scan, steps: int) -> int:
 
 
 def _with_geometry_of(calibrated: Draft, scan: Scan) -> Scan:
-    found = calibrated.plan.geometry
+    found = calibrated.calibrated.geometry
     sense = 1 if found.angles_deg @ calibrated.scan.geometry.angles_deg >= 0 else -1
+    if not scan.geometry.is_circular:
+        return replace(scan, claims=replace(scan.claims, center_source=scan.claims.center_source or "the series"))
     geometry = found.changed(angles_deg=sense * scan.geometry.angles_deg)
     source = scan.claims.center_source or "the calibration of the series"
     claims = replace(scan.claims.with_geometry(geometry), center_source=source)
@@ -68,7 +70,9 @@ class TimeSeries:
         together = min(math.ceil(_ENOUGH_TO_CALIBRATE / max(arc, 1)), steps)
         calibrated = outline_plan(views_of_steps(scan, min(fullest, steps - together), together).remembered(), request)
         scan = _with_geometry_of(calibrated, scan)
-        request = replace(request, preparation=replace(request.preparation, tilt=float(tilt_of(calibrated.plan))))
+        request = replace(
+            request, preparation=replace(request.preparation, tilt=float(tilt_of(calibrated.plan)), calibrate=False)
+        )
         draft = draft_plan(views_of_steps(scan, fullest).remembered(), request)
         tuned = tune(draft)
         statement = f"All time steps have the calibration and the tuning of step {fullest}, which shows most"

@@ -27,16 +27,16 @@ _TRIAL_SIDE_OF_A_SLICE = 640
 
 def trial_slices(plan: Plan) -> range:
     """About the middle, until the best row is known."""
-    middle = plan.detector_rows // 2 if plan.geometry.center_row is None else round(plan.geometry.center_row)
-    row = min(max(middle, 0), plan.detector_rows - 1) if plan.trial_row is None else plan.trial_row
+    middle = plan.height // 2 if plan.geometry.middle_slice is None else round(plan.geometry.middle_slice)
+    row = min(max(middle, 0), plan.height - 1) if plan.trial_row is None else plan.trial_row
     reach = _TRIAL_REACH if plan.is_coupled else 0
     if plan.is_direct and plan.coupling is Coupling.RAYS:
         reach = _TRIAL_REACH_IN_THE_IMAGE
-    return range(max(row - reach, 0), min(row + reach + 1, plan.detector_rows))
+    return range(max(row - reach, 0), min(row + reach + 1, plan.height))
 
 
 def trial_block(draft: Draft) -> Block:
-    return block_about(draft.best_row, trial_slices(draft.plan), draft)
+    return block_about(draft.trial_slice, trial_slices(draft.plan), draft)
 
 
 def trial_region(draft: Draft) -> Region:
@@ -79,7 +79,7 @@ def trial_halves(draft: Draft, region: Region) -> tuple[Halves, Conditions]:
         is_all_seen = plan.coupling is not Coupling.RAYS
         return volume if is_all_seen else volume[block.place(block.slices[0]) : block.place(block.slices[-1]) + 1]
 
-    return Halves.of(*map(image_from, alternate_views(plan.geometry))), block.conditions
+    return Halves.of(*map(image_from, alternate_views(block.conditions.geometry))), block.conditions
 
 
 def _noise_factor(draft: Draft) -> float:

@@ -1,12 +1,15 @@
 """From a geometry to a linear operator."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ctrecon.model.arrays import Array
-from ctrecon.model.errors import require_choice
+from ctrecon.model.errors import require_choice, require_count
 from ctrecon.model.geometry import Geometry
+from ctrecon.model.limits import MAX_SLICES
+from ctrecon.model.vector_beam import as_vectors
 from ctrecon.projectors.table import MODELS, choose_projector, make_projector
 
 if TYPE_CHECKING:
@@ -45,13 +48,15 @@ def system_matrix(geometry: Geometry, size: int, pixel_size: float | None = None
     return length_matrix(geometry, grid)
 
 
-def projector(geometry: Geometry, size: int, pixel_size: float | None = None, model: str = "auto") -> "LinearOperator":
+def projector(
+    geometry: Geometry, size: int, pixel_size: float | None = None, model: str = "auto", *, height: int | None = None
+) -> "LinearOperator":
     """The map from flat images to flat sinograms, with its exact transpose. Use one for each thread.
 
     Parameters
     ----------
-    geometry : ParallelBeam, FanBeam or ConeBeam
-        A cone maps volumes ``(rows, size, size)`` to frames ``(views, rows, bins)``, by Joseph's method.
+    geometry : ParallelBeam, FanBeam, ConeBeam or VectorBeam
+        The last two map volumes ``(slices, size, size)`` to frames ``(views, rows, bins)``, by Joseph's method.
     size : int
         The side of the image in pixels.
     pixel_size : float, optional
@@ -59,6 +64,9 @@ def projector(geometry: Geometry, size: int, pixel_size: float | None = None, mo
     model : str
         "lengths" applies the numbers of `system_matrix` without storing them. "fourier" is many times faster and
         computes in single precision. "auto" picks by size.
+    height : int, optional
+        The slices, which are then centred on z = 0 and as far apart as the pixels. By default a cone has one for each
+        row, and vectors as many as they see.
 
     Returns
     -------
@@ -76,7 +84,14 @@ def projector(geometry: Geometry, size: int, pixel_size: float | None = None, mo
     from scipy.sparse.linalg import LinearOperator
 
     require_choice("projector", model, MODELS)
-    chosen = make_projector(geometry, geometry.grid(size, pixel_size), model)
+    grid = geometry.grid(size, pixel_size)
+    if height is not None or not geometry.is_circular:
+        beam = as_vectors(geometry, geometry.rows, geometry.slice_spacing * geometry.magnification)
+        height = beam.natural_height(grid.pixel_size) if height is None else height
+        require_count("height", height, at_most=MAX_SLICES)
+        geometry = beam.with_slices((height - 1) / 2, grid.pixel_size)
+        grid = replace(grid, slices=range(height))
+    chosen = make_projector(geometry, grid, model)
 
     def project(image: Array) -> Array:
         return chosen.matvec(image).astype(np.result_type(image, np.float32), copy=False)

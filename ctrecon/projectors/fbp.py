@@ -13,6 +13,7 @@ from ctrecon.model.geometry import Geometry
 from ctrecon.model.grid import Grid, Region
 from ctrecon.model.symmetry import Symmetry
 from ctrecon.projectors.fbp_filter import RowFilter, ray_weights
+from ctrecon.projectors.missing_views import missing_views
 from ctrecon.projectors.spectrum import ImageSpectrum
 from ctrecon.runtime.fft import fast_length, in_chunks, rfft
 from ctrecon.runtime.resampling import interpolated
@@ -83,6 +84,9 @@ class SliceFbp:
         self._places = None
         if Symmetry.FLAT not in geometry.symmetry():
             geometry, self._places = _flat_detector(geometry)
+        self._missing = missing_views(geometry)
+        if self._missing:
+            geometry = self._missing.geometry
         self._grid = grid
         self._weights = ray_weights(geometry)
         self._filter = RowFilter(geometry, truncated, window)
@@ -111,6 +115,8 @@ class SliceFbp:
         """The image, zero outside the field of view. Only the ``region`` need be right."""
         if self._places is not None:
             sinogram = interpolated(partial(sinogram.take, axis=1), self._places, sinogram.shape[1])
+        if missing := self._missing:
+            sinogram = np.concatenate([sinogram, missing.between(sinogram[missing.before], sinogram[missing.after])])
         if self._by_slices:
             image = self._by_slices(lambda views: self._filter.filtered(sinogram[views] * self._weights[views]))
         else:

@@ -16,12 +16,15 @@ _GUARD_BINS = 5  # for the interpolation, at the rim of the field
 _EXACT_TAPS = 0.99  # of the ramp: the farthest are so small and so alike that they may wrap round
 
 
-def _view_shares(angles_deg: Array, period: float) -> Array:
-    """The angle that each view stands for, in radians. Repeated views share, and a missing arc is left empty."""
+def view_shares(angles_deg: Array, period: float, bridges: bool = False) -> Array:
+    """The angle that each view stands for, in radians. Repeated views share, and a missing arc is left empty.
+
+    If it ``bridges``, the views on either side of that arc stand for it.
+    """
     directions = np.round(angles_deg % period, 4) % period
     distinct, which, repeats = np.unique(directions, return_inverse=True, return_counts=True)
     gaps = np.diff(distinct, append=distinct[0] + period)
-    if gaps.size > 2 and gaps.max() > 3 * (second := np.sort(gaps)[-2]):
+    if not bridges and gaps.size > 2 and gaps.max() > 3 * (second := np.sort(gaps)[-2]):
         gaps[np.argmax(gaps)] = second
     return np.deg2rad((gaps + np.roll(gaps, 1)) / 2 / repeats)[which]
 
@@ -35,14 +38,14 @@ def ray_weights(geometry: Geometry) -> Array:
     start, arc = covered_arc(geometry.angles_deg)
     step = arc / max(geometry.views - 1, 1)
     if geometry.rays_are_parallel and arc < 180 + 3 * step:
-        return _view_shares(geometry.angles_deg, 180)[:, None].astype(np.float32)
+        return view_shares(geometry.angles_deg, 180)[:, None].astype(np.float32)
     fan_angles = np.rad2deg(geometry.fan_angles())
     positions = np.arange(geometry.bins)
     ends = geometry.bins - 0.5
     taper = 0.05 * geometry.bins
     if geometry.is_set_off:  # a steep step from one side to the other would leave a ring
         taper = max(taper, 2 * min(geometry.center + 0.5, ends - geometry.center))
-    full_turn = arc >= 360 - 4 * step
+    full_turn = arc >= 360 - 4 * step or geometry.is_set_off  # beyond the overlap no opposite ray could step in
 
     def on_the_arc(angles: Array) -> Array:
         along = (angles - start + step / 2) % 360
@@ -59,10 +62,10 @@ def ray_weights(geometry: Geometry) -> Array:
         return np.divide(own, both, out=np.ones(both.shape), where=both > 0) * np.cos(geometry.fan_angles())
 
     weights = np.empty(geometry.shape, np.float32)
-    view_shares = _view_shares(geometry.angles_deg, 360)[:, None]
+    shares = view_shares(geometry.angles_deg, 360, bridges=geometry.is_set_off)[:, None]
     for first in range(0, geometry.views, _VIEWS_AT_ONCE):
         views = slice(first, first + _VIEWS_AT_ONCE)
-        weights[views] = view_shares[views] * line_shares(geometry.angles_deg[views, None])
+        weights[views] = shares[views] * line_shares(geometry.angles_deg[views, None])
     return weights
 
 

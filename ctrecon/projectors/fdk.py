@@ -10,7 +10,7 @@ back-projected. The tiles lie alike in every region and slab, so that a voxel's 
 
 import math
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from ctrecon.model.projections import Receiver
 from ctrecon.projectors import fdk_kernels
 from ctrecon.projectors.fbp_filter import RowFilter, ray_weights
 from ctrecon.projectors.fdk_tiles import covered_by_tiles, merges_views
+from ctrecon.projectors.missing_views import MissingViews, missing_views
 from ctrecon.runtime.arrays import aligned_zeros
 from ctrecon.runtime.memory import release_memory
 from ctrecon.runtime.threads import for_each, split_range
@@ -43,6 +44,9 @@ class Feldkamp:
         self, cone: Geometry, grid: Grid, region: Region, truncated: bool, window: str, merges: bool | None = None
     ) -> None:
         """By default it ``merges`` the views if they are many."""
+        self._missing = missing_views(cone)
+        self._beside_the_gap: dict[int, Array] = {}
+        cone = self._missing.geometry if self._missing else cone
         assert cone.center_row is not None
         self._cone = cone
         self._grid = grid
@@ -120,6 +124,8 @@ class Feldkamp:
 
         def receive(places: slice, values: Array) -> None:
             for frame, view, filtered in zip(values, views[places], frames[places], strict=True):
+                if self._missing and view in (self._missing.before, self._missing.after):
+                    self._beside_the_gap[view] = frame.astype(np.float32)
                 weighted = np.multiply(frame, self._cosines, dtype=np.float32)
                 weighted *= self._in_plane[view]
                 self._filter(weighted, filtered)
@@ -128,8 +134,24 @@ class Feldkamp:
         arguments = layout, self._middles, self._filtered, self._views(views), self._sums
         for_each(lambda job: fdk_kernels.back_project(*job, *arguments), self._jobs)
 
+    def _add_missing(self, missing: MissingViews) -> None:
+        """As many at a time as the others came."""
+        views = np.arange(self._cone.views - len(missing.shares), self._cone.views)
+        ends = self._beside_the_gap[missing.before], self._beside_the_gap[missing.after]
+
+        def deliver(first: int, count: int, receive: Receiver) -> None:
+            for place in range(count):
+                receive(slice(place, place + 1), missing.between(*ends, slice(first + place, first + place + 1)))
+
+        step = max(self._filtered.size // (self._layout.rows * self._layout.width), 1)
+        for first in range(0, len(views), step):
+            some = views[first : first + step]
+            self.add(some, partial(deliver, first, len(some)))
+
     def volume(self) -> Array:
         """Zero outside the field of view. It takes over the memory of the sums, so no more views can be added."""
+        if self._missing and len(self._beside_the_gap) == 2:
+            self._add_missing(self._missing)
         self._filtered = np.zeros(0, np.float32)
         release_memory()
         side = self._layout.side

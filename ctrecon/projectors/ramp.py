@@ -97,6 +97,8 @@ class RampFilter:
         place = np.interp(np.log(cycles), np.log(knots), np.arange(knots.size))
         left = np.minimum(place.astype(int), knots.size - 2)
         counts = np.exp(np.log(counts[:, left]) * (left + 1 - place) + np.log(counts[:, left + 1]) * (place - left))
+        if geometry.views_a_voxel < geometry.views:
+            counts = np.maximum(counts * geometry.views_a_voxel / geometry.views, 1)
         eigenvalues = counts * diameter * grid.pixel_size**2 / geometry.ray_spacing
         blur = basis.gain(np.minimum(per_bin * grid.pixel_size / geometry.ray_spacing, 0.5))
         self._eigenvalues = (eigenvalues * blur**2).astype(np.float32)

@@ -34,6 +34,7 @@ PROJECTORS = (  # the fastest first
     ProjectorKind("fourier", _IN_A_PLANE, "fan", "FanProjector"),
     ProjectorKind("lengths", _IN_A_PLANE, "lengths", "LengthProjector"),
     ProjectorKind("joseph", Symmetry.CIRCULAR | Symmetry.FLAT, "cone", "ConeProjector"),
+    ProjectorKind("shear-warp", Symmetry.FREE, "shear_warp", "ShearWarpProjector"),
 )
 
 
@@ -50,7 +51,7 @@ def choose_projector(geometry: Geometry, grid: Grid, model: str = "auto", usual:
     if not serving:
         raise InputError(
             f"no projector serves the rays of this {type(geometry).__name__}; "
-            "give a circular orbit, and in a cone a flat, even detector"
+            "give a circular orbit, and in a cone a flat, even detector; or a VectorBeam"
         )
     if usual == "auto":
         usual = "lengths" if grid.size <= LARGEST_FOR_LENGTHS else "fourier"

@@ -18,6 +18,8 @@ class Claims:
     angle_question: AngleQuestion | None = None  # None once other angles or only some views are taken
     angle_notes: Notes = field(default_factory=Notes)  # those of the scan's that rest on how the views look
     has_all_views: bool = True
+    helix: float = 0.0
+    climb: float = 0.0  # degrees
     is_corrected: bool = False  # the file is one that `preprocess` wrote
     energy: float | None = None  # keV
     propagation: float | None = None  # mm

@@ -23,7 +23,7 @@ def cone_of(fan: Geometry, rows: int, center_row: float | None, row_height: floa
 
 
 def require_rows(geometry: Geometry, rows: int) -> None:
-    if geometry.rows not in (1, rows):
+    if geometry.rows != rows and (geometry.rows > 1 or not geometry.is_circular):
         raise InputError(f"the scan has {rows} rows but the cone {geometry.rows}; make them agree")
 
 
@@ -32,6 +32,8 @@ def find_cone(
 ) -> Finding[Geometry]:
     """``geometry`` is a cone only if the caller gave one."""
     require_rows(geometry, rows)
+    if not geometry.is_circular:
+        return Finding(geometry)
     is_cone = geometry.rows > 1
     if not stated(options.cone, recording.cone or is_cone):
         if options.center_row is not None:

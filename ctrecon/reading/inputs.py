@@ -10,7 +10,7 @@ from ctrecon.model.angles import even_angles
 from ctrecon.model.arrays import Array
 from ctrecon.model.findings import Notes
 from ctrecon.model.geometry import Geometry, unbinned_index
-from ctrecon.model.settings import ScanOptions
+from ctrecon.model.settings import STATED_BY_VECTORS, ScanOptions
 from ctrecon.runtime.files import Stamps, touched_files
 
 
@@ -46,6 +46,11 @@ def with_geometry(options: ScanOptions, geometry: Geometry | None, binning: int 
     """With a caller's geometry as far as options can state it. It has pixels of ``binning`` times the file's."""
     if geometry is None:
         return options
+    if not geometry.is_circular:
+        vectors = geometry.vectors()
+        vectors[:, 6:] /= binning
+        overruled: dict[str, Any] = dict.fromkeys(STATED_BY_VECTORS)
+        return replace(options, **overruled, vectors=vectors, cone=not geometry.rays_are_parallel)
     lengths = geometry.record()
     width = geometry.bin_width / binning
     row = geometry.center_row
@@ -55,6 +60,9 @@ def with_geometry(options: ScanOptions, geometry: Geometry | None, binning: int 
         angle_unit="degrees",
         endpoint=None,
         convention=None,
+        vectors=None,
+        helix=None,
+        laminography=None,
         center=unbinned_index(geometry.center, binning),
         center_row=None if row is None else unbinned_index(row, binning),
         cone=None if geometry.rays_are_parallel else geometry.rows > 1,

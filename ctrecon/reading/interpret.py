@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ctrecon.calibration.first_angles import spaced_angles
 from ctrecon.estimates.bad_rays import normalised
 from ctrecon.estimates.presence import sample_size, sampled_rows
 from ctrecon.formats.conventions import convention_named
@@ -32,6 +33,7 @@ from ctrecon.reading.intensity import find_intensity
 from ctrecon.reading.layout import find_layout, swapped
 from ctrecon.reading.lengths import find_lengths, find_slice_pitch, find_unit
 from ctrecon.reading.object_rows import find_object_rows
+from ctrecon.reading.orbit import beam_of, helix_and_climb, stated_vectors, with_layout, with_orbit
 from ctrecon.reading.phase import with_phase_retrieved
 from ctrecon.reading.readings import Readings, line_integrals
 from ctrecon.reading.scan import Scan
@@ -137,15 +139,18 @@ def _open_hints(hints: Hints, options: ScanOptions, has_geometry: bool) -> Hints
     """Those that the caller has not overruled."""
     if has_geometry or options.angles is not None or options.arc is not None:
         hints = replace(hints, sense=False, order=False)
+    if has_geometry or options.laminography is not None:
+        hints = replace(hints, climb=False)
     if has_geometry or options.center_row is not None:
         hints = replace(hints, other_center_row=None)
     return hints
 
 
 def _chosen_part(scan: Scan, options: ScanOptions) -> Scan:
+    scan = with_layout(scan, options.height)
     rows = len(scan.slices)
     scan = scan.select(chosen_range("slices", options.slices, rows))
-    if options.cone is not None or options.curved:
+    if options.cone is not None or options.curved or scan.layout:
         return scan
     return replace(scan, notes=scan.notes + Notes(warnings=cone_doubts(scan.geometry, rows, scan.slices)))
 
@@ -162,10 +167,15 @@ def interpret(
         options = replace(options, curved=True)
     if len(shape) == 2:
         require_memory(_WORKING_BYTES_PER_RAY * shape[0] * shape[1], f"a sinogram of {shape}", "bin the scan")
-    listed = listed_angles(recording, options)
-    layout = find_layout(name, recording, options.layout, options.convention, listed.values.size if listed else None)
+    helix, climb = helix_and_climb(name, recording, options) if geometry is None else (0.0, 0.0)
+    vectors = stated_vectors(recording, options) if geometry is None else None
+    listed = listed_angles(recording, options) if vectors is None else None
+    stated_views = listed.values.size if listed else None
+    if vectors is not None:
+        stated_views = len(vectors)
+    layout = find_layout(name, recording, options.layout, options.convention, stated_views)
 
-    if listed is None and geometry is None:
+    if listed is None and geometry is None and vectors is None:
         listed = labelled_angles(recording.labels, layout.value, options)
     frames = Frames.of(name, recording.stored, layout.value)
     if recording.projections is not None:
@@ -177,7 +187,9 @@ def interpret(
     dark = _field("dark", recording, options, frames)
     fields = Fields(flat.value, dark.value)
 
-    layout_is_stated = geometry or options.layout or options.convention or recording.is_exact
+    layout_is_stated = (
+        geometry or options.layout or options.convention or recording.is_exact or helix or climb or vectors is not None
+    )
     axis = find_axis(frames, options.axis, correct and not layout_is_stated, fields.exist)
     if axis.value:
         layout = replace(layout, doubts=())
@@ -187,6 +199,8 @@ def interpret(
         _require_workable(name, frames.shape)
     notes = _opening_notes(name, recording).with_findings(layout, axis)
     view_count, slice_count, bins = frames.shape
+    if vectors is not None:
+        geometry = beam_of(vectors, frames.shape, recording, options)
     if geometry is not None and geometry.shape != (view_count, bins):
         raise InputError(f"the sinogram has shape {shape} but the geometry {geometry.shape}; make them agree")
     views = chosen_range("views", options.views, view_count)
@@ -213,6 +227,11 @@ def interpret(
         beam = curved(beam) if options.curved else beam
         if degrees and recording.is_exact:
             angles = convention_named(options.convention).angles(degrees.value)
+        elif helix or climb:  # no two views mirror each other
+            even = degrees or spaced_angles(view_count, replace(options, arc=options.arc or 360.0), beam, False, None)
+            angles = convention_named(options.convention).angles(even.value)
+            if not (degrees or options.arc):
+                angle_notes = Notes([Message("The views are spread evenly over 360 degrees ({arc}, {angles})")])
         elif options.time_steps:
             chosen = range(view_count)[views]
             require_enough_views(len(chosen), options.time_steps)
@@ -226,9 +245,13 @@ def interpret(
         center = StatedCenter(geometry.center, "the geometry")
     unit = find_unit(recording, options)
     slice_pitch = find_slice_pitch(recording, geometry.bin_width)
+    if (helix or climb) and options.cone is None:
+        options = replace(options, cone=not geometry.rays_are_parallel)
     beam_found = find_cone(geometry.changed(center=center.bin), slice_count, slice_pitch, recording, options)
     if options.curved:
         beam_found = replace(beam_found, value=curved(beam_found.value))
+    if helix or climb:
+        beam_found = with_orbit(beam_found.value, slice_count, slice_pitch, helix, climb)
 
     claims = Claims(center.source, options.convention, hints, listed_degrees, question, angle_notes)
     scan = Scan(
@@ -242,7 +265,12 @@ def interpret(
         unit.value,
         recording.simulation,
         replace(
-            claims, energy=recording.energy, propagation=recording.propagation, is_corrected=recording.is_corrected
+            claims,
+            helix=helix,
+            climb=climb,
+            energy=recording.energy,
+            propagation=recording.propagation,
+            is_corrected=recording.is_corrected,
         ),
         notes=(notes + angle_notes).with_findings(beam_found, unit),
     )

@@ -34,6 +34,8 @@ def calibrate_sample(scan: Scan, judge: Judge, had_faults: bool, is_moved: bool)
     """``is_moved`` says that the frames were shifted or turned."""
     claims = scan.claims
     notes = scan.notes
+    if not scan.geometry.is_circular:
+        return FoundGeometry(scan.geometry, Finding(scan.geometry.center), notes, [])
     angle_notes = claims.angle_notes
     if had_faults:
         angles, angle_notes = _angles_anew(scan, judge.sample)

@@ -22,6 +22,14 @@ from ctrecon.runtime.text import brief, counted
 _KEPT_BYTES = 1 << 28
 
 
+@dataclass(frozen=True)
+class Layout:
+    """Of slices that are centred on z = 0."""
+
+    count: int
+    spacing: float
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Scan:
     """What `ctrecon.read` and `ctrecon.preprocess` return. The values stay on disk until they are needed.
@@ -51,7 +59,7 @@ class Scan:
 
     name: str
     detector: Readings  # every row, since a slice may need its neighbours
-    slices: range  # the rows that are to be reconstructed
+    slices: range  # those that are to be reconstructed. Without a layout they are rows of the detector
     views: range  # those of the file that are used
     geometry: Geometry
     pixels: Pixels
@@ -63,6 +71,7 @@ class Scan:
     notes: Notes = field(default_factory=Notes)
     unbinned: Readings | None = None  # the detector before any binning, with all the file's views
     time_steps: int | None = None  # if it is a time series, or one step of one
+    layout: Layout | None = None
 
     def __repr__(self) -> str:
         views, slices, bins = self.shape
@@ -71,13 +80,21 @@ class Scan:
 
     def _repr_png_(self) -> bytes:
         """The middle slice's sinogram, for a notebook."""
-        middle = len(self.slices) // 2
-        return thumbnail(self.select(slice(middle, middle + 1)).sinogram)
+        middle = len(self.rows) // 2
+        return thumbnail(self.readings.select(slice(middle, middle + 1)).line_integrals()[:, 0])
+
+    @property
+    def all_slices(self) -> range:
+        return range(self.layout.count) if self.layout else self.detector.rows
+
+    @property
+    def rows(self) -> range:
+        """Those of the chosen slices; all, if they have none of their own."""
+        return self.detector.rows if self.layout else self.slices
 
     @property
     def readings(self) -> Readings:
-        """Those of the chosen slices."""
-        return self.detector.of_rows(self.slices)
+        return self.detector.of_rows(self.rows)
 
     @property
     def frames(self) -> Frames:
@@ -116,18 +133,18 @@ class Scan:
     def sinogram(self) -> Array:
         """The line integrals, NaN at bad rays: ``(views, bins)``, or ``(views, slices, bins)`` for a stack."""
         values = self.readings.line_integrals()
-        return values[:, 0] if len(self.slices) == 1 else values
+        return values[:, 0] if len(self.rows) == 1 else values
 
     @property
     def center_row(self) -> float:
-        """Where z is 0."""
-        central = self.geometry.center_row
-        return (len(self.detector.rows) - 1) / 2 if central is None else central
+        """The slice at which z is 0."""
+        central = None if self.layout else self.geometry.middle_slice
+        return (len(self.all_slices) - 1) / 2 if central is None else central
 
     @property
     def slice_spacing(self) -> float:
-        """At the axis, between neighbouring rows of the detector."""
-        return self.pixels.height / self.geometry.magnification
+        """Without a layout, that of neighbouring rows at the axis."""
+        return self.layout.spacing if self.layout else self.pixels.height / self.geometry.magnification
 
     def select(self, slices: slice) -> "Scan":
         return replace(self, slices=self.slices[slices])
@@ -145,8 +162,8 @@ class Scan:
         return replace(self, detector=replace(self.detector, frames=remembered(self.detector.frames, most_bytes)))
 
     def whole(self) -> "Scan":
-        """With every row of the detector chosen."""
-        return replace(self, slices=self.detector.rows)
+        """With every slice chosen."""
+        return replace(self, slices=self.all_slices)
 
     def unbinned_rows(self, rows: Sequence[int]) -> list[Readings]:
         """One of the file's own rows within each of these; none if the scan is not binned."""
@@ -159,6 +176,6 @@ class Scan:
     def sample(self) -> Readings:
         """A few slices that hold the object, in memory. In a stack, a damaged one does not stop the others."""
         central = self.geometry.center_row  # the one row of a cone that is a fan
-        through = self.slices.index(round(central)) if central is not None and round(central) in self.slices else None
-        chosen = sampled_rows(self.object_rows[self.slices], through, sample_size(math.prod(self.geometry.shape)))
-        return self.readings.select(chosen).loaded(skip_damaged=len(self.slices) > 1)
+        through = self.rows.index(round(central)) if central is not None and round(central) in self.rows else None
+        chosen = sampled_rows(self.object_rows[self.rows], through, sample_size(math.prod(self.geometry.shape)))
+        return self.readings.select(chosen).loaded(skip_damaged=len(self.rows) > 1)

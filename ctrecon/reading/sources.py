@@ -23,10 +23,12 @@ from ctrecon.model.errors import InputError, warn
 from ctrecon.model.geometry import Geometry, binned_index
 from ctrecon.model.keywords import ScanKeywords
 from ctrecon.model.settings import ScanOptions, given_options
+from ctrecon.model.vector_beam import VectorBeam
 from ctrecon.reading.angles import check_angle_list
 from ctrecon.reading.cone import require_rows
 from ctrecon.reading.inputs import Inputs, with_geometry
 from ctrecon.reading.interpret import chosen_range, interpret
+from ctrecon.reading.orbit import with_layout
 from ctrecon.reading.phase import with_phase_retrieved
 from ctrecon.reading.scan import Scan
 from ctrecon.reading.stated_center import stated_center
@@ -35,8 +37,8 @@ from ctrecon.runtime.files import stamp_files
 
 Source = Scan | str | Path | ArrayLike
 
-PART_OF_A_GEOMETRY = ("arc", "start", "endpoint", "angles", *LENGTHS, "convention")
-_FREE_AFTER_READING = ("center", "views", "slices", "time_steps", "phase", "energy", "propagation")
+PART_OF_A_GEOMETRY = ("arc", "start", "endpoint", "angles", *LENGTHS, "convention", "helix", "laminography", "vectors")
+_FREE_AFTER_READING = ("center", "views", "slices", "time_steps", "height", "phase", "energy", "propagation")
 
 
 def named_files(*values: object) -> list[Path]:
@@ -64,7 +66,7 @@ def scan_from_path(
     if not path.exists():  # a pattern
         path = path.parent
     simulated_image = recording.simulation.image if recording.simulation else None
-    named = named_files(path, options.flat, options.dark, options.angles, simulated_image)
+    named = named_files(path, options.flat, options.dark, options.angles, options.vectors, simulated_image)
     files = tuple(dict.fromkeys([*named, *recording.files, *excluded]))
     stamps = stamp_files(files)
     scan = interpret(path.resolve().name if path.is_dir() else path.name, recording, options, geometry, correct)
@@ -75,7 +77,7 @@ def scan_from_path(
 
 def _fitted_to_geometry(recording: Recording, geometry: Geometry, options: ScanOptions) -> Recording:
     if not isinstance(geometry, Geometry):
-        kinds = " or a ".join(beam.__name__ for beam in (*BEAMS, ConeBeam))
+        kinds = " or a ".join(beam.__name__ for beam in (*BEAMS, ConeBeam, VectorBeam))
         raise InputError(f"geometry is a {type(geometry).__name__}; give a {kinds}")
     for name in PART_OF_A_GEOMETRY:
         if getattr(options, name) is not None:
@@ -86,6 +88,8 @@ def _fitted_to_geometry(recording: Recording, geometry: Geometry, options: ScanO
     elif shape != (geometry.views, geometry.views):  # a square one is left to the data
         is_transposed = shape == geometry.shape[::-1]
         recording = replace(recording, axes=SINOGRAM[::-1] if is_transposed else SINOGRAM)
+    if not geometry.is_circular:
+        return recording
     check_angle_list(geometry.angles_deg, geometry.views)
     span = np.ptp(geometry.angles_deg)
     if geometry.views > 8 and span < RADIANS_UP_TO:
@@ -116,12 +120,24 @@ def _in_all(scan: Scan, adjusted: Scan, geometry: Geometry | None, options: Scan
     return replace(with_geometry(earlier, geometry, scan.binning), **given)
 
 
+def _laid_out_anew(scan: Scan, height: int | None, spacing: float | None = None) -> Scan:
+    if scan.layout is None and height is None and scan.geometry.is_circular:
+        return scan
+    whole = with_layout(replace(scan, layout=None, slices=scan.detector.rows), height, spacing)
+    return whole.select(chosen_range("slices", scan.inputs.options.slices, len(whole.slices)))
+
+
+def with_slice_spacing(scan: Scan, spacing: float) -> Scan:
+    """For a scan with a layout."""
+    return _laid_out_anew(scan, scan.inputs.options.height, spacing)
+
+
 def _adjusted(scan: Scan, geometry: Geometry | None, options: ScanOptions) -> Scan:
     """A scan that is already read can still take another geometry or centre, or be cut to some views or slices."""
     for name, value in options.given().items():
         if name not in _FREE_AFTER_READING and not np.array_equal(value, getattr(scan.inputs.options, name)):
             raise InputError(f"{name} describes the file; give it to read()")
-    view_count, slice_count, bins = scan.shape
+    view_count, _, bins = scan.shape
     if geometry is not None:
         require_rows(geometry, len(scan.detector.rows))
         if geometry.shape != scan.geometry.shape:
@@ -136,7 +152,9 @@ def _adjusted(scan: Scan, geometry: Geometry | None, options: ScanOptions) -> Sc
             scan, geometry=scan.geometry.changed(center=place), claims=replace(scan.claims, center_source=center.source)
         )
     views = chosen_range("views", options.views, view_count)
-    slices = chosen_range("slices", options.slices, slice_count)
+    if geometry is not None or options.height is not None:
+        scan = _laid_out_anew(scan, options.height or scan.inputs.options.height)
+    slices = chosen_range("slices", options.slices, len(scan.slices))
     adjusted = with_phase_retrieved(scan, options).with_views(views).select(slices)
     inputs = replace(scan.inputs, options=_in_all(scan, adjusted, geometry, options))
     return with_time_steps(replace(adjusted, inputs=inputs), options.time_steps)

@@ -8,7 +8,6 @@ from ctrecon.formats.opening import read_image
 from ctrecon.formats.table import TEXT, format_of
 from ctrecon.formats.text_tables import read_table
 from ctrecon.model.arrays import Array
-from ctrecon.model.cone_beam import ConeBeam
 from ctrecon.model.geometry import Geometry
 from ctrecon.model.simulation import Simulation
 from ctrecon.projectors import system_matrix
@@ -43,7 +42,7 @@ def simulate(
     return noisy, Simulation(size, float(f"{level:.6g}"), ellipses)
 
 
-def simulate_cone(subject: Solid, cone: ConeBeam, size: int, noise: Noise) -> tuple[Array, Simulation]:
+def simulate_cone(subject: Solid, cone: Geometry, size: int, noise: Noise) -> tuple[Array, Simulation]:
     cone.require_source_outside(cone.grid())
     clean = subject.scan(cone)
     noisy = noise.added_to(clean).astype(np.float32)

@@ -1,4 +1,4 @@
-"""Phantoms made of ellipsoids: their slices, and their exact scans in a cone."""
+"""Phantoms made of ellipsoids: their slices, and their exact scans on any orbit."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -7,9 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from ctrecon.model.arrays import Array
-from ctrecon.model.cone_beam import ConeBeam
+from ctrecon.model.geometry import Geometry
 from ctrecon.model.grid import Grid
 from ctrecon.model.messages import Message
+from ctrecon.model.rays import Rays, unit_vectors
 from ctrecon.runtime.memory import require_memory
 from ctrecon.runtime.threads import for_each
 from ctrecon.simulate.phantoms import SOLID_COLUMNS, SOLID_NAME, Phantom, read_shapes
@@ -41,38 +42,39 @@ class Solid:
     def slices(self, size: int) -> Iterator[Array]:
         return (self.slice_of_the_cube(size, index) for index in range(size))
 
-    def _frame(self, cone: ConeBeam, angle: float) -> Array:
-        radius = cone.grid().half_width
-        u = cone.bin_positions() / cone.detector_distance
-        rise = cone.row_positions()[:, None] / cone.detector_distance
-        source = cone.source_distance / radius
-        total = np.zeros((cone.rows, cone.bins))
+    def _frame(self, rays: Rays, radius: float) -> Array:
+        """Of one view."""
+        bins, rows = np.meshgrid(np.arange(rays.bins), np.arange(rays.rows))
+        points, ways = (each[0] for each in rays.through(bins.ravel(), rows.ravel()))
+        starts = (points if rays.parallel else rays.first) / radius
+        ways = unit_vectors(ways)
+        total = np.zeros(bins.size)
         for value, a, b, c, x, y, z, turn in self.ellipsoids:
-            own = np.deg2rad(turn)
-            cos = np.cos(angle - own)
-            sin = np.sin(angle - own)
-            # The source and the rays, where the ellipsoid is the unit ball.
-            start_a = (source * sin - x * np.cos(own) - y * np.sin(own)) / a
-            start_b = (-source * cos + x * np.sin(own) - y * np.cos(own)) / b
-            start_c = -z / c
-            way_a = (u * cos - sin) / a
-            way_b = (u * sin + cos) / b
-            way_c = rise / c
-            squares = way_a**2 + way_b**2 + way_c**2
-            along = start_a * way_a + start_b * way_b + start_c * way_c
-            outside = start_a**2 + start_b**2 + start_c**2 - 1
+            cos = np.cos(np.deg2rad(turn))
+            sin = np.sin(np.deg2rad(turn))
+            to_the_unit_ball = np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]]) / [[a], [b], [c]]
+            start = to_the_unit_ball @ (starts - [x, y, z]).T
+            way = to_the_unit_ball @ ways.T
+            squares = (way**2).sum(axis=0)
+            along = (start * way).sum(axis=0)
+            outside = (start**2).sum(axis=0) - 1
             total += 2 * value * np.sqrt(np.maximum(along**2 - squares * outside, 0)) / squares
-        return total * radius * np.sqrt(1 + u**2 + rise**2)
+        return radius * total.reshape(bins.shape)
 
-    def scan(self, cone: ConeBeam) -> Array:
+    def scan(self, cone: Geometry) -> Array:
         """Exact line integrals, ``(views, rows, bins)``. The cube spans the detector's width."""
         require_memory(
             32 * np.prod(cone.data_shape, dtype=float), "this scan", Message("choose fewer {views} or {bins}")
         )
         frames = np.empty(cone.data_shape, np.float32)
 
+        vectors = cone.vectors()
+        radius = cone.grid().half_width
+
         def fill(view: int) -> None:
-            frames[view] = self._frame(cone, np.deg2rad(cone.angles_deg[view]))
+            frames[view] = self._frame(
+                Rays(vectors[view : view + 1], cone.bins, cone.rows, cone.rays_are_parallel), radius
+            )
 
         for_each(fill, range(cone.views))
         return frames

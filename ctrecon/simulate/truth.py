@@ -42,7 +42,7 @@ def truth_image(scan: Scan, grid: Grid, truth: str | Path | ArrayLike) -> Array 
     radius = scan.geometry.grid().half_width
     solid = _solid(scan, truth) if isinstance(truth, str) else None
     if solid:
-        spacing = scan.geometry.slice_spacing
+        spacing = scan.slice_spacing
         return solid.slice(grid, radius, (scan.slices[0] - scan.center_row) * spacing, spacing)
     if isinstance(truth, str) and truth == SIMULATED:
         return _simulated_image(scan.simulation, grid, radius)

@@ -104,13 +104,11 @@ def test_nikons_log_counts_only_where_the_steps_were_uneven():
         (write_nikon, {"Projections": 20}, "bolt 7_0014.tif is missing"),
         (write_nikon, {"Projections": 8}, "there are 13 frames"),
         (write_nikon, {"DetectorPixelsX": 2000}, "DetectorPixelsX"),
-        (write_nikon, {"ObjectTilt": 30}, "laminographic"),
         (write_skyscan, {"Scanning Trajectory": "SPIRAL"}, "helical"),
         (write_skyscan, {"Rotation Step (deg)": None}, "no Rotation Step"),
         (write_skyscan, {"Number Of Files": 15}, "is missing"),
         (write_phoenix, {"FOD": None}, "no FOD"),
         (write_phoenix, {"FDD": 10}, "FDD is less than FOD"),
-        (write_old_phoenix, {"TiltAngle": 45}, "laminographic"),
         (write_zeiss, {"ImageInfo/PixelSize": None}, "PixelSize"),
         (write_zeiss, {"ImageInfo/NoOfImages": struct.pack("<I", 13)}, "NoOfImages"),
         (write_zeiss, {"ImageData1/Image5": bytes(100)}, "image 5"),
@@ -155,3 +153,11 @@ def test_renamed_frames_are_read_as_a_plain_series_with_a_warning():
     for frame in Path("scan").glob("*_0*.tif"):
         frame.rename(frame.with_name(frame.name.replace("bolt 7", "mine")))
     assert mentions(ctrecon.read("scan").notes.warnings, "geometry is not used", "bolt 7.xtekct")
+
+
+@pytest.mark.parametrize(("write", "key"), [(write_nikon, "ObjectTilt"), (write_old_phoenix, "TiltAngle")])
+def test_an_axis_that_leans_along_the_beam_is_laminography(write, key):
+    write(Lab(views=12, step=30), {key: 30})
+    vectors = ctrecon.read("scan").geometry.vectors()
+    rays = vectors[:, 3:6] - vectors[:, :3]
+    np.testing.assert_allclose(np.abs(rays[:, 2]) / np.linalg.norm(rays, axis=1), 0.5, atol=0.03)

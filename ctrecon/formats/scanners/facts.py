@@ -70,11 +70,7 @@ def with_axis_hint(recording: Recording, bins: float, keys: str) -> Recording:
     return recording.with_remark(f"The axis is {abs(bins):.4g} bins off the middle by {keys}; the data decide")
 
 
-def refuse_helix(name: str, evidence: str) -> InputError:
-    return InputError(f"{name} is a helical scan ({evidence}), which ctrecon cannot reconstruct; give a circular one")
-
-
-def require_circle(settings: Settings) -> None:
+def helix_evidence(settings: Settings) -> str | None:
     """Makers name a helix in a value, in a switch, or in a section that is switched on."""
     for entry in settings.entries:
         key = entry.key.lower()
@@ -82,17 +78,17 @@ def require_circle(settings: Settings) -> None:
         is_a_switch = key in ("enable", "enabled", "active")
         naming = entry.text if is_a_kind else entry.section if is_a_switch else key
         if entry.is_on and any(word in naming.lower() for word in ("helix", "helical", "spiral")):
-            raise refuse_helix(settings.path.name, f"{entry.key[:40]}={entry.text[:40]}")
+            return f"{entry.key[:40]}={entry.text[:40]}"
+    return None
 
 
-def with_upright_axis(recording: Recording, name: str, tilt: Number | None) -> Recording:
+def with_axis_tilt(recording: Recording, tilt: Number | None) -> Recording:
     """``tilt`` is that of the axis towards the detector."""
     if tilt is None or abs(tilt.value) < _HARMLESS_TILT:
         return recording
-    if abs(tilt.value) > _LAMINOGRAPHY:
-        raise InputError(
-            f"{name} is a laminographic scan ({tilt.key}={tilt.value:g}), which ctrecon cannot reconstruct; "
-            "give one whose axis is square to the beam"
-        )
-    doubt = f"The axis leans {tilt.value:g} degrees along the beam ({tilt.key}), which is not corrected; expect blur"
-    return recording.with_warning(doubt)
+    if abs(tilt.value) <= _LAMINOGRAPHY:  # the circle's kernels are quicker, and the calibration fits it if it matters
+        doubt = f"The axis leans {tilt.value:g} degrees along the beam ({tilt.key}); if the image is blurred, give"
+        return recording.with_warning(Message("{} {laminography}", doubt))
+    remark = Message("The axis leans {:g} degrees along the beam, by {} ({laminography})", tilt.value, tilt.key)
+    hints = replace(recording.hints, climb=True)
+    return replace(recording.with_remark(remark), laminography=tilt.value, hints=hints)

@@ -66,10 +66,8 @@ def _unit(settings: Settings) -> str:
 
 def read_scan(path: Path, key: str | None) -> Recording:
     whole = Settings.read(path)
-    helix = next((entry.section for entry in whole.entries if "xtekhelix" in entry.section.lower()), None)
-    if helix:
-        raise facts.refuse_helix(path.name, f"[{helix[:40]}]")
-    facts.require_circle(whole)
+    sections = (f"[{entry.section[:40]}]" for entry in whole.entries if "xtekhelix" in entry.section.lower())
+    helix = next(sections, None) or facts.helix_evidence(whole)
     settings = whole.within("XTekCT")
     source = settings.positive("SrcToObject")
     detector = settings.positive("SrcToDetector")
@@ -80,7 +78,7 @@ def read_scan(path: Path, key: str | None) -> Recording:
     files = _frame_files(settings)
     paths = files.run(1, count, "Projections")
     recording = files.stack("Nikon", paths, settings.optional("DetectorPixelsY"), settings.optional("DetectorPixelsX"))
-    recording = facts.with_upright_axis(recording, path.name, settings.optional("ObjectTilt"))
+    recording = facts.with_axis_tilt(replace(recording, unknown_helix=helix), settings.optional("ObjectTilt"))
     recording = facts.with_cone(recording, path.name, source, detector, width, height, _unit(settings))
     recording = _with_angles(recording, whole, count)
     recording = facts.with_white_level(recording, settings.optional("WhiteLevel"))

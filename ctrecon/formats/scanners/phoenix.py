@@ -1,5 +1,6 @@
 """GE and Waygate phoenix: a .pca file in its old or its new layout, with numbered TIFFs."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -23,10 +24,8 @@ def _row_offset(whole: Settings, image: Settings, rows: int) -> float:
 
 def read_scan(path: Path, key: str | None) -> Recording:
     whole = Settings.read(path)
-    facts.require_circle(whole)
     other_path = whole.within("Trajectory").entry("Active")
-    if other_path and other_path.is_on:
-        raise facts.refuse_helix(path.name, "[Trajectory] is active")
+    helix = "[Trajectory] is active" if other_path and other_path.is_on else facts.helix_evidence(whole)
     geometry = whole.within("Geometry")
     turn = whole.within("CT", "Acquisition")  # other sections have a NumberImages of their own
     image = whole.within("Image", "Acquisition")
@@ -46,7 +45,7 @@ def read_scan(path: Path, key: str | None) -> Recording:
     files = FrameFiles.find(turn, namings)
     paths = files.run(1, count, "NumberImages")
     recording = files.stack("phoenix", paths, image.optional("DimY"), image.optional("DimX"))
-    recording = facts.with_upright_axis(recording, path.name, geometry.optional("Tilt", "TiltAngle"))
+    recording = facts.with_axis_tilt(replace(recording, unknown_helix=helix), geometry.optional("Tilt", "TiltAngle"))
     recording = facts.with_cone(recording, path.name, source, detector, width, height)
     recording = facts.with_angles(recording, arc.value / count * np.arange(count), f"{arc.key} and NumberImages")
     recording = facts.with_white_level(recording, image.optional("FreeRay"))

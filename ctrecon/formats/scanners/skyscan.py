@@ -62,7 +62,6 @@ def _with_drift(recording: Recording, settings: Settings, prefix: str) -> Record
 def read_scan(path: Path, key: str | None) -> Recording:
     whole = Settings.read(path)
     settings = whole.within("Acquisition")
-    facts.require_circle(settings)
     source = settings.positive("Object to Source (mm)")
     detector = settings.positive("Camera to Source (mm)")
     step = settings.required("Rotation Step (deg)")
@@ -75,6 +74,7 @@ def read_scan(path: Path, key: str | None) -> Recording:
         paths = paths[:-1]
     rows = settings.optional("Number of Rows")
     recording = files.stack("SkyScan", paths, rows, settings.optional("Number of Columns"))
+    recording = replace(recording, unknown_helix=facts.helix_evidence(settings))
     recording = facts.with_cone(recording, path.name, source, detector, pitch, pitch)
     recording = facts.with_angles(recording, step.value * np.arange(len(paths)), step.key)
     line = settings.optional("Optical Axis (line)")

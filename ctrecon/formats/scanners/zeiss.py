@@ -133,7 +133,7 @@ def _with_lengths(recording: Recording, streams: _Streams) -> Recording:
     if streams.has("ImageInfo/YPosition"):
         heights = streams.numbers("ImageInfo/YPosition", count)
         if is_monotonic(heights) and np.ptp(heights) > _HELICAL_FEED * rows * micrometres:
-            raise facts.refuse_helix(streams.name, "YPosition keeps changing")
+            recording = replace(recording, unknown_helix="YPosition keeps changing")
     if streams.has("ImageInfo/XrayGeometry") and streams.whole_number("ImageInfo/XrayGeometry") != _CONE:
         remark = Message("A parallel beam, from XrayGeometry; the pixels: {:g} mm, from PixelSize ({bin_width})", voxel)
         return replace(recording.with_remark(remark), bin_width=voxel, unit="mm")

@@ -9,6 +9,7 @@ from typing import Any
 from ctrecon.formats.faults import blaming
 from ctrecon.model.errors import InputError, MissingFile, refusal
 from ctrecon.model.messages import Setting
+from ctrecon.model.settings import STATED_BY_VECTORS
 from ctrecon.output.grey_scale import GreyScale
 from ctrecon.output.naming import known_target
 from ctrecon.pipeline.settings.from_records import settings_of_record
@@ -19,6 +20,7 @@ from ctrecon.runtime.files import suffix
 # A given option also replaces the saved ones that could not stand beside it.
 _REPLACES = {
     "angles": ("arc", "start", "endpoint", "angle_unit"),
+    "vectors": STATED_BY_VECTORS,
     "arc": ("angles",),
     "start": ("angles",),
     "endpoint": ("angles",),

@@ -19,6 +19,8 @@ from ctrecon.pipeline.settings.from_records import options_among
 from ctrecon.pipeline.settings.saved import NO_UNIT, NOT_STORED, TUNED_BY, names_a_file
 from ctrecon.reading.scan import Scan
 
+_LISTS = "angles", "vectors"  # stored even if they were given as arrays
+
 
 def _with_absolute_paths(settings: dict[str, Any]) -> dict[str, Any]:
     return {
@@ -32,8 +34,9 @@ def _scan_settings(options: ScanOptions) -> dict[str, Any]:
     for name in "slices", "views":
         if isinstance(getattr(options, name), slice):
             settings[name] = range_text(getattr(options, name))
-    if settings["angles"] == NOT_STORED:
-        settings["angles"] = np.asarray(options.angles, float).ravel().tolist()
+    for name in _LISTS:
+        if settings[name] == NOT_STORED:
+            settings[name] = np.asarray(getattr(options, name), float).ravel().tolist()
     if isinstance(options.raw_shape, tuple | list):
         settings["raw_shape"] = ",".join(map(str, options.raw_shape))
     return _with_absolute_paths({name: settings[name] for name in options.given()})
@@ -95,8 +98,7 @@ def provenance(
     settings = settings_of(request)
     as_read = _scan_settings(scan.inputs.options)
     options = options_among(settings | as_read)
-    if isinstance(options.get("angles"), list):
-        options["angles"] = NOT_STORED
+    options |= {name: NOT_STORED for name in _LISTS if isinstance(options.get(name), list)}
     for option, tuned in TUNED_BY.items():  # given beside the settings, it would be tuned anew
         if not request.kept.for_solving().keys().isdisjoint(tuned):
             options.pop(option, None)

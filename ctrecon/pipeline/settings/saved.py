@@ -15,7 +15,7 @@ from ctrecon.model.units import UNITS_IN_MM
 NO_UNIT = "bin width"
 NOT_STORED = "array"  # in place of a value that was given in Python, and that no file holds
 OF_ONE_SCAN = ("center", "noise")  # if they are numbers
-NAME_FILES = ("flat", "dark", "angles", "support")
+NAME_FILES = ("flat", "dark", "angles", "vectors", "support")
 
 OPTION_KINDS = {name: declared.kind for name, declared in OPTIONS.items() if name not in SETTINGS_FILES}
 TUNED_KINDS = {

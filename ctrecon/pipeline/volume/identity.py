@@ -55,6 +55,8 @@ def run_identity(scan: Scan, plan: Plan) -> dict[str, Any]:
         "the scan's shape": list(scan.shape),
         "the detector": {"bins": scan.geometry.bins, **scan.geometry.lengths()},
         "the list of angles": _digest(scan.geometry.angles_deg.round(9)),
+        "the orbit": None if scan.geometry.is_circular else _digest(scan.geometry.vectors().round(9)),
+        "--height": scan.layout and list(astuple(scan.layout)),
         "--center": scan.geometry.center if scan.claims.center_source else None,
         "--convention": scan.claims.convention,
         "--unit": scan.unit,

@@ -28,7 +28,7 @@ def slice_numbers(scan: Scan, request: Request) -> range:
     slices = scan.slices
     if "z" not in (request.output.flip or ""):
         return slices
-    first = len(scan.detector.rows) - 1 - slices[-1]
+    first = len(scan.all_slices) - 1 - slices[-1]
     return range(first, first + len(slices) * slices.step, slices.step)
 
 

@@ -43,8 +43,8 @@ def projection_destination(paths: Sequence[Path], scan: Scan, is_chosen: bool = 
     for target in destination.targets:
         if NUMBER.search(target.path.name):
             raise refusal("{} would be a file a frame, and the projections go into one; change {output}", target.path)
-        target.require_replaceable(scan.slices)
-    if scan.geometry.rows > 1 and scan.slices.step < 0:
+        target.require_replaceable(scan.rows)
+    if scan.geometry.rows > 1 and scan.rows.step < 0:
         raise refusal("a cone's rows cannot be written backwards; give rising {slices}")
     folders = [path.resolve().parent for path in destination.paths]
     for folder in folders:
@@ -58,8 +58,10 @@ def projection_destination(paths: Sequence[Path], scan: Scan, is_chosen: bool = 
 
 def _geometry_of_the_rows(draft: Draft) -> Geometry:
     """Those that are written."""
-    geometry = draft.plan.geometry
-    rows = draft.scan.slices
+    geometry = draft.calibrated.geometry
+    rows = draft.scan.rows
+    if not geometry.is_circular:
+        return geometry.with_rows(range(rows[0], rows[-1] + 1))
     if geometry.center_row is None or len(rows) == 1:
         return geometry.plane
     center_row = (geometry.center_row - rows.start) / rows.step
@@ -71,10 +73,12 @@ def _record(draft: Draft, geometry: Geometry, request: Request, destination: Des
     plan = draft.plan
     made_by = provenance(scan, geometry, request, destination.paths, "preprocess")
     made_by["geometry"] |= {
-        "rows": len(scan.slices),
-        "row_height": scan.pixels.height * abs(scan.slices.step),
+        "rows": len(scan.rows),
+        "row_height": scan.pixels.height * abs(scan.rows.step),
         "angles_deg": geometry.angles_deg.tolist(),
     }
+    if not geometry.is_circular:
+        made_by["geometry"]["vectors"] = geometry.vectors().tolist()
     return {
         "format": FORMAT,
         "version": VERSION,
@@ -115,7 +119,7 @@ def _put_by_view(draft: Draft, put: Put) -> None:
 
     height = max(bisect_right(range(1, count + 1), memory_for_work(), key=needed), 1)
     for first in range(0, count, height):
-        put_rows(first, scan.slices[first : first + height])
+        put_rows(first, scan.rows[first : first + height])
 
 
 def _put_by_row(draft: Draft, put: Put) -> None:
@@ -134,7 +138,7 @@ def write_projections(draft: Draft, request: Request, destination: Destination) 
     scan = draft.scan
     geometry = _geometry_of_the_rows(draft)
     record = _record(draft, geometry, request, destination)
-    kept = destination.keep_others(scan, scan.slices)
+    kept = destination.keep_others(scan, scan.rows)
     advance = counter("correcting", scan.shape[0] * scan.shape[1])
     with ExitStack() as held:
         files = [held.enter_context(projection_file(path, as_flags(record), geometry)) for path in destination.paths]
@@ -144,7 +148,7 @@ def write_projections(draft: Draft, request: Request, destination: Destination) 
                 put_into(views, first_row, values)
             advance(len(views) * values.shape[1])
 
-        can_stream = scan.frames.come_by_view and scan.slices.step == 1 and not draft.plan.preprocessing.needs_trials
+        can_stream = scan.frames.come_by_view and scan.rows.step == 1 and not draft.plan.preprocessing.needs_trials
         (_put_by_view if draft.plan.is_large and can_stream else _put_by_row)(draft, put)
         if scan.inputs.touched():
             raise InputError(f"the input {scan.name} changed during the run, so nothing was written; run again")
