@@ -11,7 +11,7 @@ from ctrecon.model.arrays import Array
 class Rtk:
     """RTK turns about its y. Its x is ours, and its z points at the source, against our y. A voxel is one unit."""
 
-    def __init__(self, cone: ctrecon.ConeBeam) -> None:
+    def __init__(self, cone: ctrecon.ConeBeam | ctrecon.VectorBeam) -> None:
         import itk
         from itk import RTK
 
@@ -20,8 +20,14 @@ class Rtk:
         self._image_type = itk.Image[itk.F, 3]
         self._cone = cone
         self._geometry = RTK.ThreeDCircularProjectionGeometry.New()
-        for angle in cone.angles_deg:
-            self._geometry.AddProjection(cone.source_distance, cone.detector_distance, float(angle))
+        if isinstance(cone, ctrecon.ConeBeam):
+            for angle in cone.angles_deg:
+                self._geometry.AddProjection(cone.source_distance, cone.detector_distance, float(angle))
+            return
+        for source, middle, across, up in cone.vectors().reshape(-1, 4, 3)[..., [0, 2, 1]] * [1, 1, -1]:
+            points = (itk.Point[itk.D, 3](each.tolist()) for each in (source, middle))
+            steps = (itk.Vector[itk.D, 3]((each / np.linalg.norm(each)).tolist()) for each in (across, up))
+            self._geometry.AddProjection(*points, *steps)
 
     def _volume(self, values: Array):
         image = self._itk.image_from_array(np.ascontiguousarray(values.swapaxes(0, 1), np.float32))
@@ -35,7 +41,10 @@ class Rtk:
         cone = self._cone
         image = self._itk.image_from_array(values.astype(np.float32))
         image.SetSpacing([cone.bin_width, cone.row_height, 1.0])
-        image.SetOrigin([cone.bin_positions()[0], cone.row_positions()[0], 0.0])
+        if isinstance(cone, ctrecon.ConeBeam):
+            image.SetOrigin([cone.bin_positions()[0], cone.row_positions()[0], 0.0])
+        else:
+            image.SetOrigin([cone.bin_width * (1 - cone.bins) / 2, cone.row_height * (1 - cone.rows) / 2, 0.0])
         return image
 
     def _run(self, kind, start, source) -> Array:

@@ -1,6 +1,7 @@
 """Cone scans of a laboratory's size, as a folder of 16-bit TIFFs with a flat field."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numba
@@ -30,33 +31,42 @@ def porous_body(pores: int = 300) -> Solid:
 
 
 @numba.njit(nogil=True, fastmath=True, cache=True)
-def _add_shadows(ellipsoids: Array, source: float, angle: float, frame: Array) -> None:
-    """`Solid.scan`'s closed form, but only within each ellipsoid's bounding box. The cube reaches 1."""
-    size = len(frame)
-    pitch = 2 / size / source
+def add_shadows(ellipsoids: Array, view: Array, frame: Array) -> None:
+    """`Solid.scan`'s closed form for one view's vectors, but only within each ellipsoid's bounding box."""
+    rows, bins = frame.shape
+    source = view[:3]
+    corner = view[3:6] - (bins - 1) / 2 * view[6:9] - (rows - 1) / 2 * view[9:]
+    ways = np.stack((view[6:9], view[9:], corner - source), axis=1)  # from (bin, row, 1)
+    lengths = ways.T @ ways
+    to_the_detector = np.linalg.inv(ways)
     for value, a, b, c, x, y, z, turn in ellipsoids:
-        own = np.deg2rad(turn)
-        cos = np.cos(angle - own)
-        sin = np.sin(angle - own)
-        start_a = (source * sin - x * np.cos(own) - y * np.sin(own)) / a
-        start_b = (-source * cos + x * np.sin(own) - y * np.cos(own)) / b
-        outside = start_a**2 + start_b**2 + (z / c) ** 2 - 1
-        depth = source - x * np.sin(angle) + y * np.cos(angle)
-        reach = 1.4 * max(a, b, c) / depth / pitch + 2
-        middle_bin = (x * np.cos(angle) + y * np.sin(angle)) / depth / pitch + size / 2
-        middle_row = z / depth / pitch + size / 2
-        for row in range(max(int(middle_row - reach), 0), min(int(middle_row + reach), size)):
-            rise = (row - (size - 1) / 2) * pitch
-            first = max(int(middle_bin - reach), 0)
-            line = frame[row, first : max(int(middle_bin + reach), 0)]
-            for place in range(line.size):
-                u = (first + place - (size - 1) / 2) * pitch
-                way_a = (u * cos - sin) / a
-                way_b = (u * sin + cos) / b
-                squares = way_a**2 + way_b**2 + (rise / c) ** 2
-                along = start_a * way_a + start_b * way_b - z * rise / c**2
-                chord = np.sqrt(max(along**2 - squares * outside, 0.0) * (1 + u * u + rise * rise))
-                line[place] += 2 * value * chord / squares
+        cos = np.cos(np.deg2rad(turn))
+        sin = np.sin(np.deg2rad(turn))
+        to_the_unit_ball = np.array([[cos / a, sin / a, 0], [-sin / b, cos / b, 0], [0, 0, 1 / c]])
+        from_the_source = np.array([x, y, z]) - source
+        start = to_the_unit_ball @ from_the_source
+        own_ways = to_the_unit_ball @ ways
+        along = start @ own_ways
+        squares = own_ways.T @ own_ways
+        outside = start @ start - 1
+        middle = to_the_detector @ from_the_source
+        reach = 1.6 * max(a, b, c) / middle[2] / np.sqrt(lengths[0, 0]) + 2
+        first_bin, first_row = (middle[:2] / middle[2] - reach).astype(np.int64)
+        for row in range(max(first_row, 0), min(first_row + int(2 * reach) + 2, rows)):
+            for column in range(max(first_bin, 0), min(first_bin + int(2 * reach) + 2, bins)):
+                square = _quadratic(squares, column, row)
+                inside = (along[0] * column + along[1] * row + along[2]) ** 2 - square * outside
+                frame[row, column] += 2 * value * np.sqrt(max(inside, 0.0) * _quadratic(lengths, column, row)) / square
+
+
+@numba.njit(inline="always")
+def _quadratic(form: Array, u: float, v: float) -> float:
+    return (
+        form[0, 0] * u * u
+        + form[1, 1] * v * v
+        + form[2, 2]
+        + 2 * (form[0, 1] * u * v + form[0, 2] * u + form[1, 2] * v)
+    )
 
 
 @dataclass(frozen=True)
@@ -67,6 +77,7 @@ class LargeScan:
     views: int
     noise: float = 0.01  # of the open beam
     faulty: bool = False
+    offset: tuple[float, float] = (0.0, 0.0)  # of the central ray from the detector's middle, in bins and rows
 
     @property
     def cone(self) -> ctrecon.ConeBeam:
@@ -83,15 +94,21 @@ class LargeScan:
 
     def line_integrals(self, view: int) -> Array:
         frame = np.zeros((self.size, self.size), np.float32)
-        source = self.cone.source_distance / (self.size / 2)
-        _add_shadows(self._ellipsoids, source, 2 * np.pi * view / self.views, frame)
+        add_shadows(self._ellipsoids, self._vectors[view], frame)
         return frame
+
+    @cached_property
+    def _vectors(self) -> Array:
+        """In a unit in which the cube reaches 1."""
+        center, center_row = (self.size - 1) / 2 + np.array(self.offset)
+        return self.cone.changed(center=center, center_row=center_row).vectors() / (self.size / 2)
 
     _ellipsoids = porous_body().ellipsoids
 
     def written_to(self, parent: Path) -> Path:
         """The folder, which is kept if it is there already."""
-        folder = parent / f"scan-{self.size}-{self.views}{'-faulty' * self.faulty}"
+        offset = "-{}-{}".format(*self.offset) if any(self.offset) else ""
+        folder = parent / f"scan-{self.size}-{self.views}{'-faulty' * self.faulty}{offset}"
         if (folder / "flat.tif").exists():
             return folder
         folder.mkdir(parents=True, exist_ok=True)

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import ctrecon
 from common import error
 
@@ -15,18 +17,23 @@ def read_cylinder(data: Path, **options: Any) -> ctrecon.Scan:
     return ctrecon.read(data / "cone-cylinder", **CYLINDER, **options)
 
 
-def errors_on_unused_frames(scan: ctrecon.Scan, settings: Sequence[dict[str, Any]]) -> list[float]:
+def errors_on_unused_frames(
+    scan: ctrecon.Scan, settings: Sequence[dict[str, Any]], calibrate: bool | None = None
+) -> list[float]:
     """Of the volumes from every second frame, against the other frames as corrected.
 
     A cone's outer rows are left out, since their rays leave the volume.
     """
-    clean = ctrecon.preprocess(scan)
+    clean = ctrecon.preprocess(scan, calibrate=calibrate)
     unused = clean.sinogram[1::2].reshape(-1, *clean.shape[1:])
     projector = ctrecon.projector(clean.geometry.with_views(slice(1, None, 2)), clean.geometry.bins)
     inner = slice(unused.shape[1] // 6, unused.shape[1] - unused.shape[1] // 6)
     errors = []
     for options in settings:
-        volume = ctrecon.reconstruct(scan, views="::2", **options).image
-        predicted = (projector @ volume.ravel()).reshape(unused.shape)
+        volume = ctrecon.reconstruct(scan, views="::2", calibrate=calibrate, **options).image
+        if clean.geometry.rows == 1:
+            predicted = np.stack([(projector @ image.ravel()).reshape(len(unused), -1) for image in volume], axis=1)
+        else:
+            predicted = (projector @ volume.ravel()).reshape(unused.shape)
         errors.append(error(predicted[:, inner], unused[:, inner]))
     return errors

@@ -11,12 +11,17 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 
 from ctrecon.model.arrays import Array
+from ctrecon.model.geometry import Geometry
 from ctrecon.model.orbits import turned
-from ctrecon.model.rays import Rays, unit_vectors
+from ctrecon.model.rays import Rays, dots, unit_vectors
 from ctrecon.model.vector_beam import VectorBeam
 
 _UP = np.array([[0.0, 0.0, 1.0]])
 _DRIFT_DEGREE = 3
+_STEEPEST_PITCH = 0.35  # its sine
+
+STILL_A_CIRCLE = {"center", "center_row", "arc"}
+DRIFTS = "drift", "axial_drift"
 
 Amounts = Mapping[str, Array]  # by the misalignment's name
 
@@ -35,9 +40,10 @@ class Course(NamedTuple):
         smooth = legvander(times, _DRIFT_DEGREE)[:, 1:]
         angles = np.deg2rad(angles_deg)
         rigid = np.stack([np.ones_like(angles), np.cos(angles), np.sin(angles)], axis=1)
-        across = smooth - rigid @ np.linalg.lstsq(rigid, smooth)[0]
+        across = np.linalg.qr(np.hstack([rigid, smooth]))[0][:, 3:]
+        along = np.linalg.qr(smooth - smooth.mean(axis=0))[0]
         turns = (angles_deg - (angles_deg.min() + angles_deg.max()) / 2) / 360
-        return cls(times, turns, np.stack([across, smooth - smooth.mean(axis=0)], axis=1))
+        return cls(times, turns, np.stack([across, along], axis=1) * len(times) ** 0.5)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,11 +66,24 @@ class Pose:
         level = np.cross(forwards, _UP) + 1e-9 * rays.across
         return cls(rays, course, pivot, shadow, forwards, unit_vectors(level))
 
-    def with_detector_turned(self, axes: Array, degrees: float) -> Array:
+    @property
+    def upright(self) -> Array:
+        return np.cross(self.sideways, self.forwards)
+
+    @property
+    def level(self) -> Array:
+        """Within the detector."""
+        ways = unit_vectors(np.cross(self.upright, np.cross(self.rays.across, self.rays.up)))
+        return ways * np.sign(dots(ways, self.sideways))[:, None]
+
+    def with_detector(self, change: Callable[[Array], Array]) -> Array:
+        """``change`` acts on ways from the shadow."""
         rays = self.rays
-        parts = (turned(each, axes, np.deg2rad(degrees)) for each in (rays.middle - self.shadow, rays.across, rays.up))
-        middle, across, up = parts
+        middle, across, up = map(change, (rays.middle - self.shadow, rays.across, rays.up))
         return np.hstack([rays.first, self.shadow + middle, across, up])
+
+    def with_detector_turned(self, axes: Array, degrees: float) -> Array:
+        return self.with_detector(lambda way: turned(way, axes, np.deg2rad(degrees)))
 
     def turned_whole(self, axes: Array, degrees: Array | float) -> Array:
         rays = self.rays
@@ -106,11 +125,17 @@ def _tilt(pose: Pose, degrees: Array) -> Array:
 
 
 def _yaw(pose: Pose, degrees: Array) -> Array:
-    return pose.with_detector_turned(unit_vectors(pose.rays.up), degrees[0])
+    return pose.with_detector_turned(pose.upright, degrees[0])
 
 
 def _pitch(pose: Pose, degrees: Array) -> Array:
-    return pose.with_detector_turned(unit_vectors(pose.rays.across), -degrees[0])
+    return pose.with_detector_turned(pose.level, -degrees[0])
+
+
+def _skew(pose: Pose, degrees: Array) -> Array:
+    """All that a circle shows of a pitch: the axis and the source's plane do not cross squarely on the detector."""
+    slope = np.tan(np.deg2rad(degrees[0]))
+    return pose.with_detector(lambda way: way + slope * dots(way, pose.upright)[:, None] * pose.level)
 
 
 def _distance(pose: Pose, logarithm: Array) -> Array:
@@ -134,10 +159,16 @@ def _helix(pose: Pose, bins_a_turn: Array) -> Array:
 
 
 def _drift(pose: Pose, bins: Array) -> Array:
-    """Of the source, by how far it moves the pivot's shadow. Where the rays are parallel, of the stage."""
-    across, along = np.einsum("vwd,wd->wv", pose.course.waves, bins.reshape(2, -1))
-    shift = across[:, None] * pose.rays.across + along[:, None] * pose.rays.up
-    is_far = pose.magnification < 1.5  # the source would have to move far
+    return _with_the_shadow_shifted(pose, (pose.course.waves[:, 0] @ bins)[:, None] * pose.rays.across)
+
+
+def _axial_drift(pose: Pose, rows: Array) -> Array:
+    return _with_the_shadow_shifted(pose, (pose.course.waves[:, 1] @ rows)[:, None] * pose.rays.up)
+
+
+def _with_the_shadow_shifted(pose: Pose, shift: Array) -> Array:
+    """By moving the source; or the stage, where the source would have to move far."""
+    is_far = pose.magnification < 1.5
     with np.errstate(divide="ignore", invalid="ignore"):
         return pose.moved(np.where(is_far, 0.0, shift / (1 - pose.magnification)), np.where(is_far, -shift, 0.0))
 
@@ -154,21 +185,40 @@ class Misalignment:
 
 # In the order applied. Where two explain as much, the earlier one is taken.
 MISALIGNMENTS = (
-    Misalignment("center", _center, 0.3, is_in_pixels=True),
+    Misalignment("center", _center, 0.2, is_in_pixels=True),
     Misalignment("center_row", _center_row, 2.5, is_in_pixels=True, needs_a_source=True),
     Misalignment("tilt", _tilt, 1.0),
     Misalignment("laminography", _laminography, 6.0),
     Misalignment("arc", _arc, 3.0),
     Misalignment("yaw", _yaw, 5.0, needs_a_source=True),
     Misalignment("pitch", _pitch, 8.0, needs_a_source=True),
+    Misalignment("skew", _skew, 1.0, needs_a_source=True),
     Misalignment("distance", _distance, 0.15, needs_a_source=True),
     Misalignment("helix", _helix, 0.4, is_in_pixels=True),
-    Misalignment("drift", _drift, 0.3, is_in_pixels=True, count=2 * _DRIFT_DEGREE),
+    Misalignment("drift", _drift, 0.1, is_in_pixels=True, count=_DRIFT_DEGREE),
+    Misalignment("axial_drift", _axial_drift, 0.1, is_in_pixels=True, count=_DRIFT_DEGREE),
 )
 
 
-def misaligned(beam: VectorBeam, amounts: Amounts, views: Array | slice = slice(None)) -> VectorBeam:
-    """Some of its views, with these misalignments."""
+def drifts(geometry: Geometry, amounts: Amounts) -> Array:
+    """How far each frame's content is shifted across the axis and along it, in pixels: ``(2, views)``."""
+    numbers = [amounts.get(name, np.zeros(_DRIFT_DEGREE)) for name in DRIFTS]
+    return np.einsum("vwd,wd->wv", Course.of(geometry.angles_deg).waves, numbers)
+
+
+def _on_the_circle(circle: Geometry, amounts: Amounts) -> Geometry:
+    amount = {name: float(numbers[0]) for name, numbers in amounts.items()}
+    angles = circle.angles_deg + amount.get("arc", 0.0) * np.linspace(0, 1, circle.views)
+    circle = circle.changed(center=round(circle.center + amount.get("center", 0.0), 3), angles_deg=angles)
+    if circle.center_row is None:
+        return circle
+    return circle.changed(center_row=round(circle.center_row + amount.get("center_row", 0.0), 3))
+
+
+def misaligned(beam: Geometry, amounts: Amounts, views: Array | slice = slice(None)) -> Geometry:
+    """Some of its views, with these misalignments. A circle takes only those that leave it `STILL_A_CIRCLE`."""
+    if not isinstance(beam, VectorBeam):
+        return _on_the_circle(beam, amounts).with_views(views)
     course = Course(*(each[views] for each in Course.of(beam.angles_deg)))
     vectors = beam.vectors()[views]
     for kind in MISALIGNMENTS:
@@ -178,7 +228,23 @@ def misaligned(beam: VectorBeam, amounts: Amounts, views: Array | slice = slice(
     return beam.with_vectors(vectors)
 
 
-def turning_backwards(beam: VectorBeam) -> VectorBeam:
+def turning_backwards(beam: Geometry) -> Geometry:
     """From the same first view."""
+    if not isinstance(beam, VectorBeam):
+        return beam.changed(angles_deg=2 * beam.angles_deg[0] - beam.angles_deg)
     pose = Pose.of(beam.rays, Course.of(beam.angles_deg))
     return beam.with_vectors(pose.turned_whole(_UP, 2 * (beam.angles_deg[0] - beam.angles_deg[:, None])))
+
+
+def with_the_skew_as_a_pitch(amounts: Amounts) -> Amounts:
+    """Under a pitched detector, a circle's frames are those of a tapered object. Only beside a yaw do they tell.
+
+    The pixels are rectangles, so a skew is then the pitch's doing.
+    """
+    if "skew" not in amounts or "yaw" not in amounts:
+        return amounts
+    sine = -np.tan(np.deg2rad(amounts["skew"])) / np.tan(np.deg2rad(amounts["yaw"]))
+    if not abs(sine[0]) < _STEEPEST_PITCH:
+        return amounts
+    others = {name: amount for name, amount in amounts.items() if name != "skew"}
+    return others | {"pitch": np.rad2deg(np.arcsin(sine))}

@@ -6,25 +6,29 @@ predict the views that are held out.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from ctrecon.calibration.detail import detail, energy_of, grain_energy
 from ctrecon.calibration.misalignments import Amounts, Misalignment, misaligned
-from ctrecon.calibration.reprojection import BinnedScan, Reprojection, energy_of
+from ctrecon.calibration.reprojection import BinnedScan, Reprojection
 from ctrecon.model.arrays import Array
 from ctrecon.model.errors import InputError
-from ctrecon.model.vector_beam import VectorBeam
-from ctrecon.runtime.cancelling import checkpoint
+from ctrecon.model.geometry import Geometry
+from ctrecon.runtime.threads import for_each
 
 _LEAST_GAIN = 0.15  # of the held-out energy that is left, for each misalignment
+_LEAST_GAIN_IN_DOUBT = 0.35
 _AS_GOOD = 1.02  # times the energy, at which an earlier one in the table is preferred
 _ALWAYS_FREE = "center", "tilt"
-_WITHIN_THE_MODEL = 0.012  # of the frames' detail: so much may be gained by imitating the coarse model's own error
+_WITHIN_THE_MODEL = 0.03  # of the frames' grain energy: so much may be gained by imitating the coarse model's error
+_MODEL_ERROR = 0.11  # likewise, what an aligned scanner may leave
+_USUAL_ERROR = 0.075  # and what it mostly stays below
+_AS_WHITE = 1.2  # times its own grain energy: such a residual is noise, or the aliasing of fine detail
 _MOST_ROUNDS = 5
 _WORTH_A_ROUND = 0.88  # of the energy is left
-_FINER = 0.4  # of the steps, after the first round
+_FINER = 0.7  # of the steps, after the first round
 _STEPS_A_ROUND = 4
 _SETTLED = 0.95  # of the energy is left after a step
 _SHARES = 1.0, 1.7, 3.0, 5.0, 8.0
@@ -37,16 +41,30 @@ Columns = dict[str, list[Array]]  # for each misalignment, the effect of a step 
 @dataclass(frozen=True, eq=False)
 class Trial:
     scan: BinnedScan
-    beam: VectorBeam  # as it is stated
+    beam: Geometry  # as it is stated
     amounts: Amounts
 
-    @cached_property
+    # functools.cached_property would not do: in Python 3.11 it lets one thread at a time compute.
+    _known: dict[str, Array] = field(default_factory=dict, init=False)
+
     def _reprojection(self) -> Reprojection:
         return Reprojection(self.scan, misaligned(self.beam, self.amounts, self.scan.views))
 
-    @cached_property
+    @property
+    def _left(self) -> Array:
+        if "left" not in self._known:
+            self._known["left"] = self._reprojection().residual(self.scan.frames)
+        return self._known["left"]
+
+    @property
     def residual(self) -> Array:
-        return self._reprojection.residual(self.scan.frames)
+        return detail(self._left)
+
+    @property
+    def excess(self) -> float:
+        """The energy that an aligned scanner would not leave, as a share of the frames' own; often 0."""
+        allowed = max(_AS_WHITE * grain_energy(self._left), _MODEL_ERROR * self.scan.grain_energy)
+        return max(self.energy - allowed, 0.0) / self.scan.energy
 
     @property
     def energy(self) -> float:
@@ -56,21 +74,50 @@ class Trial:
         except InputError:
             return np.inf
 
+    @property
+    def is_above_the_usual(self) -> bool:
+        return self.energy > _USUAL_ERROR * self.scan.grain_energy
+
+    def promise(self, kind: Misalignment) -> float:
+        """The share of the energy that it would remove, to first order."""
+        return 1 - _least_squares(self.residual, self.effects([kind], 1.0)[kind.name])[1] / self.energy
+
     def step_of(self, kind: Misalignment) -> float:
-        return kind.step * (self.scan.binning if kind.is_in_pixels else 1)
+        binning = self.scan.along if kind.name == "center_row" else self.scan.binning
+        return kind.step * (binning if kind.is_in_pixels else 1)
 
-    def effects(self, kind: Misalignment, share: float) -> list[Array]:
-        """By how much a step lessens the residual, with the volume fitted anew. It is measured over a ``share``."""
-        checkpoint()
-        here = self.amounts.get(kind.name, np.zeros(kind.count))
-        steps = share * self.step_of(kind) * np.eye(kind.count)
-        moved = (Trial(self.scan, self.beam, {**self.amounts, kind.name: here + step}).residual for step in steps)
-        return [(self.residual - each) / share for each in moved]
+    def moved(self, kind: Misalignment, steps: Array) -> "Trial":
+        amount = self.amounts.get(kind.name, 0.0) + steps * self.step_of(kind)
+        return Trial(self.scan, self.beam, {**self.amounts, kind.name: amount})
 
-    @cached_property
+    def effects(self, kinds: Sequence[Misalignment], share: float) -> Columns:
+        """By how much a step lessens the residual, with the volume fitted anew. It is measured over a ``share``.
+
+        Those that are being fitted get a central difference, since the coarse model's own error biases another.
+        """
+        ends = {
+            kind.name: [
+                (self.moved(kind, -steps / 2), self.moved(kind, steps / 2))
+                if kind.name in self.amounts
+                else (self, self.moved(kind, steps))
+                for steps in share * np.eye(kind.count)
+            ]
+            for kind in kinds
+        }
+        evaluate(list({trial for pairs in ends.values() for pair in pairs for trial in pair}))
+        return {
+            name: [(behind.residual - ahead.residual) / share for behind, ahead in pairs]
+            for name, pairs in ends.items()
+        }
+
     def hardening(self) -> Array:
         """Its effect is always allowed for, so that no misalignment stands in for it."""
-        return self._reprojection.residual(np.maximum(self.scan.frames, 0) ** 2)
+        return detail(self._reprojection().residual(self.scan.bend()))
+
+
+def evaluate(trials: Sequence[Trial]) -> None:
+    """Side by side, since each is too small to share among the threads."""
+    for_each(lambda trial: trial.energy, trials)
 
 
 @dataclass(frozen=True)
@@ -87,17 +134,17 @@ def _least_squares(residual: Array, columns: Sequence[Array]) -> tuple[Array, fl
     return steps, energy_of(residual - steps @ effects)
 
 
-def _energy_with(names: Sequence[str], trial: Trial, columns: Columns) -> float:
+def _energy_with(names: Sequence[str], trial: Trial, columns: Columns, hardening: Array) -> float:
     chosen = [column for name in names for column in columns[name]]
-    return _least_squares(trial.residual, [*chosen, trial.hardening])[1]
+    return _least_squares(trial.residual, [*chosen, hardening])[1]
 
 
-def _taken_up(trial: Trial, columns: Columns, taken: Sequence[str]) -> set[str]:
+def _taken_up(trial: Trial, columns: Columns, hardening: Array, taken: Sequence[str]) -> set[str]:
     """Beside those that are ``taken``: one after another, the one that promises most."""
     chosen = list(taken)
-    energy = _energy_with(chosen, trial, columns)
+    energy = _energy_with(chosen, trial, columns, hardening)
     while others := [name for name in columns if name not in chosen]:
-        left = {name: _energy_with([*chosen, name], trial, columns) for name in others}
+        left = {name: _energy_with([*chosen, name], trial, columns, hardening) for name in others}
         best = next(name for name in others if left[name] <= _AS_GOOD * min(left.values()))
         if left[best] > (1 - _PROMISING) * energy:
             break
@@ -138,8 +185,10 @@ def _settled(trial: Trial, kinds: Sequence[Misalignment], columns: Columns, hard
     return trial
 
 
-def _is_worth_it(richer: Trial, simpler: Trial) -> bool:
-    least = max(_LEAST_GAIN * simpler.energy, _WITHIN_THE_MODEL**2 * richer.scan.energy)
+def _is_worth_it(name: str, richer: Trial, simpler: Trial) -> bool:
+    """Where a misfit stays, the misalignment may only be imitating its cause. Hardly any moves the frames upwards."""
+    share = _LEAST_GAIN_IN_DOUBT if richer.excess and name != "axial_drift" else _LEAST_GAIN
+    least = max(share * simpler.energy, _WITHIN_THE_MODEL * richer.scan.grain_energy)
     return simpler.energy - richer.energy > least
 
 
@@ -152,7 +201,7 @@ def _pruned(
         amounts = {other: amount for other, amount in trial.amounts.items() if other != name}
         others = [kind for kind in kinds if kind.name in amounts]
         simpler = _settled(Trial(trial.scan, trial.beam, amounts), others, columns, hardening)
-        if _is_worth_it(trial, simpler):
+        if _is_worth_it(name, trial, simpler):
             gains[name] = 1 - trial.energy / simpler.energy
         else:
             trial = simpler
@@ -164,9 +213,9 @@ def fit_orbit(start: Trial, kinds: Sequence[Misalignment]) -> Fit:
     # These were found under the stated geometry, and any other misalignment has biased them.
     taken = {kind.name for kind in kinds if kind.name in _ALWAYS_FREE} | set(start.amounts)
     for done in range(_MOST_ROUNDS):
-        columns = {kind.name: trial.effects(kind, _FINER if done else 1.0) for kind in kinds}
-        hardening = trial.hardening
-        taken |= _taken_up(trial, columns, sorted(taken))
+        columns = trial.effects(kinds, _FINER if done else 1.0)
+        hardening = trial.hardening()
+        taken |= _taken_up(trial, columns, hardening, sorted(taken))
         before = trial
         trial = _settled(trial, [kind for kind in kinds if kind.name in taken], columns, hardening)
         if trial.energy > _WORTH_A_ROUND * before.energy:

@@ -1,8 +1,13 @@
 """Starts for the fit of an orbit, where small steps would not lead."""
 
+import math
+
 import numpy as np
 
 from ctrecon.calibration.orbit_fit import Trial
+from ctrecon.model.cone_beam import ConeBeam
+from ctrecon.model.geometry import Geometry
+from ctrecon.model.vector_beam import VectorBeam
 
 _CLEARLY_BETTER = 0.6  # of the held-out energy is left
 _LEAST_RISE = 1.0  # binned rows in a turn
@@ -21,6 +26,24 @@ def as_a_helix(trial: Trial) -> Trial:
     rise = np.sum(slopes * np.diff(profiles, axis=0)) / (np.sum(slopes**2) or 1.0)
     if abs(rise) < _LEAST_RISE:
         return trial
+    assert isinstance(trial.beam, VectorBeam)
     in_bins = rise * scan.binning * trial.beam.row_height / trial.beam.bin_width
     other = Trial(scan, trial.beam, {"helix": np.array([in_bins])})
     return other if is_clearly_better(other, trial) else trial
+
+
+def lean_for(geometry: Geometry, rows: float) -> float:
+    """The laminography angle that a circle's frames can hardly tell from a central ray so many rows higher."""
+    assert isinstance(geometry, (ConeBeam, VectorBeam))
+    return -math.degrees(math.atan(rows * geometry.row_height / (geometry.source_radius * geometry.magnification)))
+
+
+def as_laminography(trial: Trial) -> Trial | None:
+    """If the fitted central ray misses the detector, it is rather the axis that leans."""
+    if "center_row" not in trial.amounts:
+        return None
+    rise = float(trial.amounts["center_row"][0])
+    if 0 <= (trial.beam.center_row or 0.0) + rise < trial.beam.rows:
+        return None
+    others = {name: amount for name, amount in trial.amounts.items() if name not in ("center_row", "distance")}
+    return Trial(trial.scan, trial.beam, others | {"laminography": np.array([lean_for(trial.beam, rise)])})

@@ -1,6 +1,6 @@
 """How well a volume from most views of a heavily binned scan predicts the others."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
 from typing import Self
@@ -8,8 +8,10 @@ from typing import Self
 import numpy as np
 
 from ctrecon.calibration.coarse_frames import pictures_in_parts
+from ctrecon.calibration.detail import detail, energy_of, grain_energy, without_shading
 from ctrecon.calibration.judge import Judge
-from ctrecon.estimates.pictures import binned, binning_for, blurred_frames
+from ctrecon.estimates.pictures import binning_for
+from ctrecon.formats.binned import block_average
 from ctrecon.model.arrays import Array
 from ctrecon.model.geometry import Geometry
 from ctrecon.model.grid import Grid
@@ -21,36 +23,23 @@ from ctrecon.solvers.operators import Composed, times
 from ctrecon.solvers.problem import Constraints, Problem
 
 _SIDE = 36  # pixels
-_VIEWS_A_VOXEL = 64
+_VIEWS_A_WIDTH = 64  # that see a voxel, where the volume is as wide as the detector
 _MOST_VIEWS = 200
 _EVERY = 4  # of the views, one is held out
-_BLUR = 1.0  # pixels
-_RIM = 2  # pixels, in which the blur has made something up
-_NOISE_LEEWAY = 2.5  # times its energy: a prediction has the noise of the fitted views too
-_MODEL_ERROR = 0.033  # exact scans leave about 0.022
 _STEPS = 9  # more would fit the misalignment too, and make the residual erratic
 _WIDENING = 1.3  # of the field of view, for an object that is wider than the detector
 _CLEAR_OF_THE_SOURCE = 0.6  # of its distance
 
 
-def detail(frames: Array) -> Array:
-    """The differences between neighbours. Flicker, shading and scatter are smooth, and hardly show in them."""
-    inner = frames[:, _RIM:-_RIM, _RIM:-_RIM].astype(float)
-    return np.concatenate([np.diff(inner, axis=axis).ravel() for axis in (1, 2)])
-
-
-def energy_of(values: Array) -> float:
-    return float(values @ values)
-
-
 @dataclass(frozen=True, eq=False)
 class BinnedScan:
-    frames: Array  # blurred too, and of unit size
+    strips: Array  # the frames, binned only across the axis, and of unit size
     views: Array  # their indices in the scan
     lit: slice
     binning: int
     is_cut: bool
-    noise: float  # of one ray before the blur
+    rows: range  # those that are fitted
+    along: int  # their binning
 
     @classmethod
     def of(cls, judge: Judge, share: float = 1.0) -> Self:
@@ -61,18 +50,34 @@ class BinnedScan:
         turns = max(geometry.views / geometry.views_a_voxel, 1)
         views = judge.views_by_angle if geometry.is_circular else sample.measured_views
         views = views[: round(share * len(views))]
-        count = min(round(_VIEWS_A_VOXEL * turns), _MOST_VIEWS, len(views))
-        views = views[np.arange(count) * len(views) // count]
+        is_cut = not sample.sees_whole_views
+        plane = judge.lit_plane
+        widths = 2 * plane.field_radius * (_WIDENING if is_cut else 1) / (plane.bins * plane.ray_spacing)
+        count = min(round(_VIEWS_A_WIDTH * max(widths, 1) * turns), _MOST_VIEWS, len(views))
+        views = views[np.linspace(0, len(views) - 1, count).round().astype(int)]
         factor = binning_for((judge.rows, geometry.bins), _SIDE)
         parts = pictures_in_parts(judge.pictures, views, judge.rows * geometry.bins)
-        frames = np.concatenate([binned(part, factor) for part in parts]) - sample.air
-        unit = peak(frames) or 1.0
-        frames = blurred_frames(frames / unit, _BLUR).astype(np.float32)
-        return cls(frames, views, sample.lit, factor, not sample.sees_whole_views, sample.noise / factor / unit)
+        strips = np.concatenate([block_average(part, 1, factor) for part in parts]) - sample.air
+        unit = peak(strips) or 1.0
+        strips = (strips / unit).astype(np.float32)
+        return cls(strips, views, sample.lit, factor, is_cut, range(judge.rows), factor)
+
+    def band(self, middle: float, along: int, count: int) -> Self:
+        """So many rows, each of ``along`` of the detector's, as near about that one as the detector allows."""
+        height = min(count, self.strips.shape[1] // along) * along
+        first = int(np.clip(round(middle - height / 2), 0, self.strips.shape[1] - height))
+        return replace(self, rows=range(first, first + height), along=along)
+
+    @cached_property
+    def frames(self) -> Array:
+        return block_average(self.strips[:, self.rows.start : self.rows.stop], self.along, 1)
 
     @property
     def is_held_out(self) -> Array:
-        return np.arange(len(self.views)) % _EVERY == _EVERY // 2
+        """The last is, and the first is not: where they meet, a wrong arc or a drift shows most."""
+        is_held_out = np.arange(len(self.views))[::-1] % _EVERY == 0
+        is_held_out[0] = False
+        return is_held_out
 
     @cached_property
     def energy(self) -> float:
@@ -80,21 +85,19 @@ class BinnedScan:
         return energy_of(detail(self.frames[self.is_held_out])) or 1e-300
 
     @cached_property
-    def noise_energy(self) -> float:
-        """Likewise of their noise, were it white."""
-        white = np.random.default_rng(0).normal(0, self.noise, self.frames[self.is_held_out].shape)
-        return energy_of(detail(blurred_frames(white, _BLUR)))
+    def grain_energy(self) -> float:
+        """Of the held-out views. Noise and the coarse voxels' own error both grow with it."""
+        return grain_energy(self.frames[self.is_held_out])
 
-    def misfit(self, energy: float) -> float:
-        """Beyond the noise, and relative to the frames' detail."""
-        return (max(energy - _NOISE_LEEWAY * self.noise_energy, 0) / self.energy) ** 0.5
-
-    def explains(self, energy: float) -> bool:
-        return self.misfit(energy) < _MODEL_ERROR
+    def bend(self) -> Array:
+        """The squared frames, less the part that would only scale them, and any misfit with them."""
+        squares = np.maximum(self.frames, 0) ** 2
+        own = detail(self.frames)
+        return squares - np.float32(own @ detail(squares) / (energy_of(own) or 1.0)) * self.frames
 
     def coarse(self, geometry: Geometry) -> Geometry:
         """From the geometry of these views on the whole detector."""
-        return geometry.with_bins(self.lit).binned(self.binning)
+        return geometry.with_bins(self.lit).with_rows(self.rows).binned(self.binning, self.along)
 
 
 class Reprojection:
@@ -120,11 +123,11 @@ class Reprojection:
         self._predictor = make_projector(coarse.with_views(scan.is_held_out), self._grid)
 
     def residual(self, frames: Array) -> Array:
-        """The `detail` that the least-squares volume of the other views leaves in those held out."""
+        """What the least-squares volume of the other views leaves in those held out."""
         held = self._scan.is_held_out
         problem = Problem(self._operator, frames[~held].ravel(), self._filter, self._within)
         x = problem.zeros()
         for iterate, _ in islice(cgls(problem), _STEPS):
             x = iterate
         volume = (x * self._factors).reshape(self._grid.shape)
-        return detail(frames[held] - self._predictor.forward(volume))
+        return without_shading(frames[held] - self._predictor.forward(volume))

@@ -11,6 +11,7 @@ from ctrecon.corrections.corners import Corners
 from ctrecon.corrections.correction import Correction
 from ctrecon.corrections.counts import CountWeights
 from ctrecon.corrections.dead_columns import BridgedColumns
+from ctrecon.corrections.drift import Drift
 from ctrecon.corrections.field_zingers import FieldZingers
 from ctrecon.corrections.flat_drift import FlatDrift
 from ctrecon.corrections.flicker import Flicker
@@ -93,7 +94,8 @@ def record_corrections(corrections: Sequence[Remedy]) -> dict[str, dict[str, Any
 
 def restore_corrections(record: Mapping[str, Mapping[str, Any]]) -> tuple[Correction, ...]:
     """The inverse of `record_corrections`, in the table's order."""
-    return tuple(kind(**record[kind.name]) for kind in CORRECTIONS if kind.name in record)
+    kinds: list[type[Correction]] = [*CORRECTIONS, Drift]
+    return tuple(kind(**record[kind.name]) for kind in kinds if kind.name in record)
 
 
 def with_trial_images(corrections: Sequence[Remedy]) -> tuple[Remedy, ...]:

@@ -84,13 +84,14 @@ def calibrate_scan(scan: Scan, options: PreparationOptions, of_all_rows: bool = 
     if inspected is None:
         raise InputError(NO_USABLE_RAY)
     inspection = inspected.inspection
-    fit = fit_geometry(inspection)
     notes = inspected.notes + Notes(warnings=unsampled_faults(own) if own else [])
     diagnosis = diagnose(inspection, inspected.readings.frames.read)
+    symptoms = [*inspection.calibration.angle_doubts, *inspection.calibration.center.doubts]
+    fit = fit_geometry(inspection, is_in_doubt=bool(inspection.calibration.angle_doubts or diagnosis.warning))
+    if fit.drift:
+        inspection = inspection.after(fit.drift)
     if fit.found_the_cause:
-        notes = notes.without(
-            Notes(warnings=[*inspection.calibration.angle_doubts, *inspection.calibration.center.doubts])
-        )
+        notes = notes.without(Notes(warnings=symptoms))
         diagnosis = diagnosis if diagnosis.misleads_the_edges else Diagnosis(fit.unfitted_cause)
     return Calibrated(
         scan,

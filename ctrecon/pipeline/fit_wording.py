@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
-from ctrecon.calibration.misalignments import Amounts
-from ctrecon.calibration.orbit_fit import Fit
+from ctrecon.calibration.misalignments import DRIFTS, Amounts, drifts
+from ctrecon.calibration.orbit_starts import lean_for
 from ctrecon.model.geometry import Geometry, unbinned_index
 from ctrecon.model.messages import Message, Setting
+from ctrecon.pipeline.geometry_search import Found
 from ctrecon.reading.scan import Scan
 
 _WORDS = {
@@ -18,22 +19,22 @@ _WORDS = {
     "arc": "an arc of {:.1f} degrees",
     "yaw": "a detector yaw of {:.1f} degrees",
     "pitch": "a detector pitch of {:.1f} degrees",
+    "skew": "a skew of {:.2f} degrees between the axis and the source's plane",
     "distance": "a detector distance of {:.3g}",
     "helix": "a helix that rises by {:.3g} in each turn",
-    "drift": "a drift of the source or the stage by up to {:.1f} pixels",
+    "drift": "a drift of the source or the stage over {:.1f} pixels across the axis",
+    "axial_drift": "a drift of the source or the stage over {:.1f} pixels along the axis",
 }
-NOT_SQUARE_TO_THE_BEAM = Message(
-    "The frames fit a detector that is not square to the beam, but cannot show its pitch and yaw well enough to "
-    "correct them, so the volume may be blurred; measure the scanner's geometry, and give {vectors}"
-)
-_NAMES = {"center": "centre", "center_row": "central row", "distance": "angle of the fan"}
+_NAMES = {"center": "centre", "center_row": "central row", "skew": "pitch", "distance": "angle of the fan"}
+_NOTABLE_LEAN = 3.0  # degrees
 _FROM_THE_AXIS = 0.2  # of the distance: so well must that reading agree with the fit
 
 
-def fitted_values(scan: Scan, stated: Geometry, amounts: Amounts) -> dict[str, float]:
+def fitted_values(scan: Scan, stated: Geometry, amounts: Amounts, is_reversed: bool) -> dict[str, float]:
     """In the file's own pixels, and as an option would give them."""
     amount = {name: float(numbers[0]) for name, numbers in amounts.items()}
-    span = float(stated.angles_deg[-1] - stated.angles_deg[0])
+    span = float(stated.angles_deg[-1] - stated.angles_deg[0]) * (-1 if is_reversed else 1)
+    across, along = scan.binning * np.ptp(drifts(stated, amounts), axis=1)
     finders = {
         "center": lambda shift: unbinned_index(stated.center + shift, scan.binning),
         "center_row": lambda shift: unbinned_index((stated.center_row or 0.0) + shift, scan.binning),
@@ -41,7 +42,8 @@ def fitted_values(scan: Scan, stated: Geometry, amounts: Amounts) -> dict[str, f
         "arc": lambda degrees: (span + degrees) * stated.views / (stated.views - 1),
         "distance": lambda logarithm: stated.source_radius * stated.magnification * math.exp(logarithm),
         "helix": lambda bins: scan.claims.helix + bins * stated.ray_spacing,
-        "drift": lambda _: scan.binning * float(np.abs(amounts["drift"].reshape(2, -1)).sum(axis=1).max()),
+        "drift": lambda _: across,
+        "axial_drift": lambda _: along,
     }
     return {name: float(f"{finders.get(name, float)(value):.6g}") for name, value in amount.items()}
 
@@ -51,14 +53,24 @@ def _in_words(name: str, value: float, gain: float | None) -> str:
     return words if gain is None else f"{words} ({gain:.0%})"
 
 
-def described(values: dict[str, float], fit: Fit, ways: list[str], before: float, after: float) -> list[str]:
-    """``ways`` are the signs that were changed."""
-    found = [*ways, *(_in_words(name, value, fit.gains.get(name)) for name, value in values.items())]
+def described(values: dict[str, float], found: Found) -> list[str]:
+    fit = found.fit
+    gains = {"pitch": fit.gains.get("skew")} | fit.gains
+    parts = [_in_words(name, value, gains.get(name)) for name, value in values.items()]
+    if found.leans_the_other_way:
+        parts.insert(0, "an axis that leans the other way")
+    if found.is_reversed:
+        parts.insert(0, "a rotation that runs backwards")
     template = (
-        "Calibration by reprojection takes the misfit of held-out views from {:.1%} to {:.1%}. It found, each with "
-        "the share of the squared misfit that it removes: {} ({calibrate})"
+        "Calibration by reprojection found the following, each with the share of the held-out views' squared misfit "
+        "that it removes: {} ({calibrate})"
     )
-    lines: list[str] = [Message(template, before, after, "; ".join(found), calibrate=False)]
+    lines: list[str] = [Message(template, "; ".join(parts), calibrate=False)]
+    if "center_row" in values:
+        lean = lean_for(fit.trial.beam, float(fit.trial.amounts["center_row"][0]))
+        if abs(lean) > _NOTABLE_LEAN:
+            template = "A leaning axis would give nearly the same frames as that row; if it leans, add {laminography}"
+            lines.append(Message(template, laminography=round(lean, 1)))
     if fit.unseen:
         lines.append(f"These data cannot show the {' or the '.join(_NAMES.get(name, name) for name in fit.unseen)}")
     return lines
@@ -85,8 +97,8 @@ def doubt_about(name: str, values: dict[str, float], stated: Geometry) -> Messag
     if name == "distance":
         return _doubt_about_the_distance(value, stated)
     cause = f"The frames fit {_WORDS[name].format(value)} better than the stated geometry, so the volume may be blurred"
-    if name in ("yaw", "drift", "tilt"):
-        return Message(
-            "{}; {}", cause, Message("leave out {tilt}") if name == "tilt" else "reconstruct each time step alone"
-        )
+    if name == "tilt":
+        return Message("{}; check {tilt}", cause)
+    if name in ("yaw", "pitch", "skew", *DRIFTS):
+        return Message("{}; reconstruct each time step alone", cause)
     return Message("{}; try {}", cause, Setting(name, float(f"{value:.4g}")))

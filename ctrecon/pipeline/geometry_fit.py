@@ -1,28 +1,34 @@
-"""Calibration by reprojection, for rays that cross the slices: when it runs, what it may change, and what it names."""
+"""Calibration by reprojection: when it runs, what it may change, and what it only names."""
 
-from dataclasses import dataclass, field, replace
+import math
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from ctrecon.calibration.misalignments import MISALIGNMENTS, Misalignment, misaligned, turning_backwards
-from ctrecon.calibration.orbit_fit import Trial, fit_orbit
-from ctrecon.calibration.orbit_starts import as_a_helix, is_clearly_better
-from ctrecon.calibration.reprojection import BinnedScan, Reprojection, energy_of
+from ctrecon.calibration.misalignments import DRIFTS, STILL_A_CIRCLE, drifts, misaligned, with_the_skew_as_a_pitch
+from ctrecon.calibration.orbit_fit import Fit, Trial
+from ctrecon.calibration.reprojection import BinnedScan
+from ctrecon.corrections.drift import Drift
 from ctrecon.corrections.inspection import Inspection
+from ctrecon.corrections.remedy import stripes_left
 from ctrecon.model.findings import Notes
 from ctrecon.model.geometry import Geometry
 from ctrecon.model.messages import Message
-from ctrecon.model.vector_beam import as_vectors
-from ctrecon.pipeline.fit_wording import NOT_SQUARE_TO_THE_BEAM, described, doubt_about, fitted_values
-from ctrecon.reading.scan import Scan
+from ctrecon.pipeline.fit_wording import described, doubt_about, fitted_values
+from ctrecon.pipeline.geometry_search import (
+    Found,
+    calls_for_a_search,
+    search_coarsely,
+    search_finely,
+    stated_misalignments,
+    with_the_true_arc,
+)
 
 _FEWEST_VIEWS = 24
-_STILL_A_CIRCLE = {"center", "center_row", "arc"}
-_FIXED_BY_VECTORS = ("center_row", "arc", "distance", "helix")
 _SEVERAL_TURNS = 1.4
-_STEADY = 0.5  # of the whole scan's misfit is left in its first turn
-_CENTER_WITHIN = 0.05  # binned pixels
-_HARMFUL_SHIFT = 0.3  # bins
+_STEADY = 0.25  # of the whole scan's excess is left in its first turn
+_RAYS_FOR_THE_LAST_DIGITS = 1 << 26  # on fewer, seeking them would add much to the time of FDK
+_REVERSED = Message("One volume explains the frames better with the rotation reversed; negate {arc} or the {angles}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +38,7 @@ class GeometryFit:
     values: dict[str, float] = field(default_factory=dict)  # what was fitted, by name
     is_changed: bool = False
     unfitted_cause: str | None = None  # a warning that names why the geometry does not fit
+    drift: Drift | None = None
 
     @property
     def found_the_cause(self) -> bool:
@@ -39,146 +46,101 @@ class GeometryFit:
         return self.is_changed or self.unfitted_cause is not None
 
 
-def _stated(inspection: Inspection) -> set[str]:
-    """The misalignments that an option rules out."""
-    options = inspection.scan.inputs.options
-    is_given = {
-        "center": isinstance(options.center, float),
-        "center_row": options.center_row is not None,
-        "tilt": isinstance(inspection.options.tilt, float),
-        "laminography": options.laminography is not None,
-        "arc": options.arc is not None,
-        "distance": options.source_distance is not None or options.detector_distance is not None,
-        "helix": options.vectors is None,  # a helix that was not stated needs a volume of another shape
-    }
-    return {name for name, holds in is_given.items() if holds}
-
-
-def _kinds(scan: Scan) -> list[Misalignment]:
-    is_free = scan.inputs.options.vectors is not None
-    left_out = set(_FIXED_BY_VECTORS if is_free else ("arc",) if scan.claims.listed_angles is not None else ())
-    has_a_source = not scan.geometry.rays_are_parallel
-    return [kind for kind in MISALIGNMENTS if kind.name not in left_out and (has_a_source or not kind.needs_a_source)]
-
-
-def _fitted_geometry(stated: Geometry, trial: Trial, is_reversed: bool) -> Geometry:
-    """A circle if it still is one, since its kernels are quicker."""
-    amounts = {name: float(amount[0]) for name, amount in trial.amounts.items()}
-    if not (stated.is_circular and amounts.keys() <= _STILL_A_CIRCLE):
-        return misaligned(trial.beam, trial.amounts)
-    angles = 2 * stated.angles_deg[0] - stated.angles_deg if is_reversed else stated.angles_deg
-    return stated.changed(
-        center=round(stated.center + amounts.get("center", 0.0), 2),
-        center_row=round((stated.center_row or 0.0) + amounts.get("center_row", 0.0), 2),
-        angles_deg=angles + amounts.get("arc", 0.0) * np.linspace(0, 1, stated.views),
-    )
-
-
-def _changed_object(inspection: Inspection, misfit: float) -> list[str]:
+def _changed_object(inspection: Inspection, best: Trial) -> str | None:
     geometry = inspection.judge.geometry
     turns = float(np.ptp(geometry.angles_deg)) / 360
-    if not geometry.is_circular or turns < _SEVERAL_TURNS:
-        return []
+    if not geometry.is_circular or turns < _SEVERAL_TURNS or not best.excess:
+        return None
     first = BinnedScan.of(inspection.judge, 1 / turns)
-    if first.misfit(_energy_under(first, geometry)) > _STEADY * misfit:
-        return []
+    if Trial(first, best.beam, {}).excess > _STEADY * best.excess:
+        return None
     template = "The object changed during the scan: one turn fits a volume, and all {} do not; add {time_steps}"
-    return [Message(template, max(round(turns), 2), time_steps=max(round(turns), 2))]
+    return Message(template, max(round(turns), 2), time_steps=max(round(turns), 2))
 
 
-def _energy_under(binned: BinnedScan, geometry: Geometry) -> float:
-    return energy_of(Reprojection(binned, geometry.with_views(binned.views)).residual(binned.frames))
+def _ruled_out(inspection: Inspection, best: Trial) -> list[str]:
+    """By an option; or since rows that are solved one by one, and time steps, need a circle."""
+    stated = stated_misalignments(inspection)
+    if not inspection.judge.fits_a_volume:
+        return [name for name in best.amounts if name in stated or name not in {*STILL_A_CIRCLE, *DRIFTS}]
+    needs_a_circle = inspection.scan.time_steps
+    return [name for name in best.amounts if name in stated or (needs_a_circle and name not in STILL_A_CIRCLE)]
 
 
-def _unsure_center(scan: Scan, binning: int | None) -> list[str]:
-    """Off the circle nothing else finds it. ``binning`` is that of the fit, if there was one."""
-    if scan.geometry.is_circular or scan.claims.center_source:
-        return []
-    if binning is None:
-        return [Message("The centre was not sought, and is taken as the detector's middle; set {center} if it is not")]
-    within = _CENTER_WITHIN * binning
-    if within <= _HARMFUL_SHIFT:
-        return []
-    return [
-        Message("The centre is known only to about {:.1f} bins; check a slice, and set {center}", within * scan.binning)
-    ]
+def _as_shifts(inspection: Inspection, best: Trial) -> Drift | None:
+    across, along = drifts(best.beam, best.amounts).round(3)
+    if not (across.any() or along.any()):
+        return None
+    stripes = bool(across.any()) and stripes_left(inspection.found) > 0
+    return Drift(across.tolist(), along.tolist() if along.any() else [], stripes)
 
 
-def _other_ways(scan: Scan, trial: Trial) -> list[tuple[Trial, bool]]:
-    """What a sign leaves open; each with whether it turns backwards."""
-    beams = [(trial.beam, False)]
-    if scan.claims.hints.climb:
-        beams.append((misaligned(trial.beam, {"laminography": np.array([-2 * scan.claims.climb])}), False))
-    if not (scan.geometry.rays_are_parallel or scan.inputs.options.vectors is not None):
-        beams += [(turning_backwards(beam), True) for beam, _ in beams]
-    return [(Trial(trial.scan, beam, {}), is_reversed) for beam, is_reversed in beams[1:]]
-
-
-def _fit(inspection: Inspection, binned: BinnedScan) -> GeometryFit:
+def _accepted(inspection: Inspection, given: Trial, found: Found) -> GeometryFit:
     scan = inspection.scan
-    stated = inspection.judge.geometry
-    given = Trial(binned, as_vectors(stated, inspection.judge.rows, scan.pixels.height), {})
-    start, is_reversed = min(_other_ways(scan, given), key=lambda way: way[0].energy, default=(given, False))
-    if not is_clearly_better(start, given):
-        start, is_reversed = given, False
-    if (
-        is_reversed
-        and not scan.claims.hints.sense
-        and (scan.claims.listed_angles is not None or scan.inputs.options.arc)
-    ):
-        doubt = Message(
-            "One volume explains the frames better with the rotation reversed; negate {arc} or the {angles}"
-        )
-        return GeometryFit(stated, unfitted_cause=doubt)
-
-    fit = fit_orbit(as_a_helix(start) if stated.is_circular else start, _kinds(scan))
-    best = fit.trial if is_clearly_better(fit.trial, start) else start
-    misfit = binned.misfit(best.energy)
-    changed = [] if binned.explains(best.energy) else _changed_object(inspection, misfit)
-    if changed:
-        return GeometryFit(stated, unfitted_cause=changed[0])
-    if best is given:
-        return GeometryFit(stated)
-
-    if "pitch" in best.amounts:  # in coarse frames it trades against the yaw and a taper of the object
-        return GeometryFit(stated, unfitted_cause=NOT_SQUARE_TO_THE_BEAM)
-    geometry = _fitted_geometry(stated, best, is_reversed)
-    values = fitted_values(scan, stated, best.amounts)
-    ruled_out = _stated(inspection) if geometry.is_circular or not scan.time_steps else set(best.amounts)
-    doubted = [name for name in best.amounts if name in ruled_out]
-    if doubted:
-        worst = max(doubted, key=lambda name: fit.gains.get(name, 0.0))
+    stated = given.beam
+    best = found.fit.trial
+    is_sense_stated = not scan.claims.hints.sense and (scan.claims.listed_angles is not None or scan.inputs.options.arc)
+    if found.is_reversed and is_sense_stated:
+        return GeometryFit(stated, unfitted_cause=_REVERSED)
+    amounts = with_the_skew_as_a_pitch(best.amounts)
+    values = fitted_values(scan, stated, amounts, found.is_reversed)
+    ruled_out = [name for name in _ruled_out(inspection, best) if name in values]
+    if ruled_out:
+        worst = max(ruled_out, key=lambda name: found.fit.gains.get(name, 0.0))
         return GeometryFit(stated, unfitted_cause=doubt_about(worst, values, stated))
-    before = binned.misfit(given.energy)
-    ways = ["a rotation that runs backwards"] if is_reversed else []
-    if np.sign(start.beam.rays.central[0, 2]) != np.sign(given.beam.rays.central[0, 2]) and scan.claims.hints.climb:
-        ways.append("an axis that leans the other way")
-    statements = described(values, fit, ways, before, misfit)
-    return GeometryFit(geometry, Notes(statements), values, is_changed=True)
+    notes = Notes(described(values, found))
+    if inspection.judge.fits_a_volume:
+        return GeometryFit(misaligned(best.beam, amounts), notes, values, is_changed=True)
+    return GeometryFit(misaligned(stated, amounts), notes, values, is_changed=True, drift=_as_shifts(inspection, best))
 
 
-def fit_geometry(inspection: Inspection) -> GeometryFit:
-    scan = inspection.scan
-    option = inspection.options.calibrate
-    stated = inspection.calibration.geometry
-    is_asked = inspection.options.allows(option) and not (scan.simulation and option is None)
+def _fit(inspection: Inspection) -> GeometryFit:
+    judge = inspection.judge
+    given = Trial(BinnedScan.of(judge), judge.geometry, {})
+    found = with_the_true_arc(inspection, Found(Fit(given, {}, [])))
+    is_called_for = inspection.options.calibrate or not judge.fits_a_volume or calls_for_a_search(found.fit.trial)
+    if is_called_for:
+        found = with_the_true_arc(inspection, search_coarsely(inspection, found.fit.trial))
+        if changed := _changed_object(inspection, found.fit.trial):
+            return GeometryFit(given.beam, unfitted_cause=changed)
+    is_large = math.prod(inspection.scan.detector.frames.shape) >= _RAYS_FOR_THE_LAST_DIGITS
+    if judge.fits_a_volume and (is_called_for or is_large):
+        found = search_finely(inspection, found)
+    if found.is_as_stated:
+        return GeometryFit(given.beam)
+    return _accepted(inspection, given, found)
+
+
+def _can_fit(inspection: Inspection) -> bool:
+    judge = inspection.judge
     sample = inspection.sample
-    can_fit = inspection.judge.fits_a_volume and sample.can_show_faults and sample.shows_an_object
-    if not (is_asked and can_fit and len(sample.measured_views) >= _FEWEST_VIEWS):
-        doubts = _unsure_center(scan, None)
-        if option:
-            doubts.append(
-                Message(
-                    "{calibrate} needs a cone or another orbit, with an object in 24 views of 16 rows or more",
-                    calibrate=True,
-                )
-            )
-        if scan.claims.hints.climb:
-            doubts.append(
-                Message("The sign of the axis's lean is unconfirmed; if the image is blurred, negate {laminography}")
-            )
-        return GeometryFit(stated, Notes(warnings=doubts))
-    binned = BinnedScan.of(inspection.judge)
-    is_explained = not option and binned.explains(_energy_under(binned, stated))
-    fit = GeometryFit(stated) if is_explained else _fit(inspection, binned)
-    return replace(fit, notes=fit.notes + Notes(warnings=_unsure_center(scan, binned.binning)))
+    is_a_parallel_stack = judge.pictures is not None and judge.geometry.rays_are_parallel
+    has_an_object = sample.can_show_faults and sample.shows_an_object and len(sample.measured_views) >= _FEWEST_VIEWS
+    return (judge.fits_a_volume or is_a_parallel_stack) and has_an_object
+
+
+def _without_a_fit(inspection: Inspection) -> list[str]:
+    scan = inspection.scan
+    doubts: list[str] = []
+    if not (scan.geometry.is_circular or scan.claims.center_source):
+        doubts.append(
+            Message("The centre was not sought, and is taken as the detector's middle; set {center} if it is not")
+        )
+    if inspection.options.calibrate:
+        template = "{calibrate} needs a cone or parallel rays, and an object in 24 views of 16 rows or more"
+        doubts.append(Message(template, calibrate=True))
+    if scan.claims.hints.climb:
+        doubts.append(
+            Message("The sign of the axis's lean is unconfirmed; if the image is blurred, negate {laminography}")
+        )
+    return doubts
+
+
+def fit_geometry(inspection: Inspection, is_in_doubt: bool) -> GeometryFit:
+    """Separate rows have a quicker measure of their own misfit, which says whether they are in doubt."""
+    option = inspection.options.calibrate
+    is_allowed = inspection.options.allows(option) and not inspection.scan.simulation
+    is_wanted = option or (is_allowed and (is_in_doubt or inspection.judge.fits_a_volume))
+    if is_wanted and _can_fit(inspection):
+        return _fit(inspection)
+    return GeometryFit(inspection.calibration.geometry, Notes(warnings=_without_a_fit(inspection)))
