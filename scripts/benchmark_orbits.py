@@ -18,6 +18,7 @@ import ctrecon
 from benchmark_cone import SOLIDS, cube, cube_cone
 from common import best_seconds, data_folder, error, run_parts, table
 from cone_peers import Rtk
+from ctrecon.model.geometry import Geometry
 from ctrecon.model.orbits import named_orbit
 from large_scans import LargeScan
 from real_cones import BONES, errors_on_unused_frames, read_cylinder
@@ -30,7 +31,7 @@ def pair() -> None:
     volume = cube(SOLIDS["body"], 256)
     dense = (volume + np.float32(0.01)).ravel()  # so that no empty tile is skipped
 
-    def seconds_of(geometry: ctrecon.Geometry, **height: int) -> float:
+    def seconds_of(geometry: Geometry, **height: int) -> float:
         projector = ctrecon.projector(geometry, 256, 1.0, **height)
         return best_seconds(lambda: projector.rmatvec(projector.matvec(dense)), 5)
 

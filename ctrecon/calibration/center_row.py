@@ -1,6 +1,8 @@
 """The row that a cone's central ray meets, where a file leaves open from which end it counts."""
 
 from ctrecon.calibration.judge import Judge, Proposal, choose
+from ctrecon.calibration.orbit_fit import Trial
+from ctrecon.calibration.reprojection import BinnedScan
 from ctrecon.model.findings import Finding
 from ctrecon.model.geometry import unbinned_index
 from ctrecon.model.messages import Setting
@@ -10,7 +12,8 @@ def find_center_row(other_row: float, judge: Judge, binning: int) -> Finding[flo
     geometry = judge.geometry
     assert geometry.center_row is not None
     proposals = Proposal(geometry.center_row), Proposal(other_row)
-    best = choose(proposals, lambda row: judge.of_geometry(geometry.changed(center_row=row)), margin=1.0)
+    scan = BinnedScan.of(judge)
+    best = choose(proposals, lambda row: Trial(scan, geometry.changed(center_row=row), {}).energy, margin=1.0)
     chosen, rejected = proposals if best is proposals[0] else proposals[::-1]
     typed, other = (unbinned_index(each.value, binning) for each in (chosen, rejected))
     evidence = f"The central ray meets row {typed:g}, which fits the frames better than row {other:g}"

@@ -13,6 +13,8 @@ from ctrecon.model.geometry import Geometry
 from ctrecon.model.messages import Message, Setting
 from ctrecon.model.settings import ScanOptions
 
+ENDS_APART = "The last view does not run on into the first"
+
 
 def _given_arc(arc: float, unit: str | None) -> Finding[float]:
     if unit == "degrees" or abs(arc) > RADIANS_UP_TO:
@@ -79,7 +81,7 @@ def _contradiction(span: float, step: float, parallel: bool, listed: bool, evide
         hint = Message("{arc} or {angles}")
         if not full_turn and evidence.ends_meet(full_turn=True):
             hint = Message("{arc}, and {source_distance} for a fan beam", arc=360)
-        return Message("The last view does not run on into the first, as it would after {} degrees; set {}", turn, hint)
+        return Message(ENDS_APART + ", as it would after {} degrees; set {}", turn, hint)
     if parallel and full_turn and evidence.opposite > 10 * evidence.step + 0.01 and not evidence.overlap_is_narrow:
         return Message("Opposite views do not mirror each other; check {arc}, or give {source_distance} for a fan beam")
     if not listed and turn - span > 0.7 * step and evidence.repeats_first_view(full_turn):

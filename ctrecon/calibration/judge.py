@@ -1,7 +1,7 @@
 """The one judge of a geometry: the misfit of the best coarse image under it. Cheap estimates only propose."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, reduce
 from typing import Generic, TypeVar
 
@@ -102,11 +102,6 @@ class Judge:
         fit = self.coarse_row
         misfit = fit.about(binned_index(center - self.sample.lit.start, fit.binning)).misfit
         return 1.0 if misfit is None else max(1.0, misfit.smooth / max(misfit.noise, _EXACT))
-
-    def of_geometry(self, geometry: Geometry) -> float:
-        """The energy that no volume explains."""
-        misfit = (self if geometry == self.geometry else replace(self, geometry=geometry)).coarse_frames.misfit
-        return float(misfit @ misfit)
 
     @cached_property
     def _lean_and_misfit(self) -> tuple[Array, Array]:

@@ -181,6 +181,7 @@ class Misalignment:
     is_in_pixels: bool = False  # then the step is in those of the binned frames
     count: int = 1  # of its numbers
     needs_a_source: bool = False
+    may_imitate: bool = True  # a fault that is no misalignment, such as scatter or truncation
 
 
 # In the order applied. Where two explain as much, the earlier one is taken.
@@ -196,7 +197,7 @@ MISALIGNMENTS = (
     Misalignment("distance", _distance, 0.15, needs_a_source=True),
     Misalignment("helix", _helix, 0.4, is_in_pixels=True),
     Misalignment("drift", _drift, 0.1, is_in_pixels=True, count=_DRIFT_DEGREE),
-    Misalignment("axial_drift", _axial_drift, 0.1, is_in_pixels=True, count=_DRIFT_DEGREE),
+    Misalignment("axial_drift", _axial_drift, 0.1, is_in_pixels=True, count=_DRIFT_DEGREE, may_imitate=False),
 )
 
 

@@ -20,6 +20,7 @@ from ctrecon.runtime.threads import for_each
 
 _LEAST_GAIN = 0.15  # of the held-out energy that is left, for each misalignment
 _LEAST_GAIN_IN_DOUBT = 0.35
+_SLIGHTEST = 0.05  # steps: what less gains is a chance of the coarse sampling
 _AS_GOOD = 1.02  # times the energy, at which an earlier one in the table is preferred
 _ALWAYS_FREE = "center", "tilt"
 _WITHIN_THE_MODEL = 0.03  # of the frames' grain energy: so much may be gained by imitating the coarse model's error
@@ -80,11 +81,10 @@ class Trial:
 
     def promise(self, kind: Misalignment) -> float:
         """The share of the energy that it would remove, to first order."""
-        return 1 - _least_squares(self.residual, self.effects([kind], 1.0)[kind.name])[1] / self.energy
+        return 1 - least_squares(self.residual, self.effects([kind], 1.0)[kind.name])[1] / self.energy
 
     def step_of(self, kind: Misalignment) -> float:
-        binning = self.scan.along if kind.name == "center_row" else self.scan.binning
-        return kind.step * (binning if kind.is_in_pixels else 1)
+        return kind.step * (self.scan.binning if kind.is_in_pixels else 1)
 
     def moved(self, kind: Misalignment, steps: Array) -> "Trial":
         amount = self.amounts.get(kind.name, 0.0) + steps * self.step_of(kind)
@@ -126,8 +126,12 @@ class Fit:
     gains: dict[str, float]  # for each that is fitted: the share of the held-out energy that it removes
     unseen: list[str]  # those that have no effect on these data
 
+    def with_trial(self, trial: Trial, name: str, gain: float) -> "Fit":
+        """Which has that misalignment too."""
+        return Fit(trial, self.gains | {name: gain}, [other for other in self.unseen if other != name])
 
-def _least_squares(residual: Array, columns: Sequence[Array]) -> tuple[Array, float]:
+
+def least_squares(residual: Array, columns: Sequence[Array]) -> tuple[Array, float]:
     """The steps, and the energy that they leave."""
     effects = np.stack(columns)
     steps = np.linalg.lstsq(effects @ effects.T, effects @ residual, rcond=1e-8)[0]
@@ -136,7 +140,7 @@ def _least_squares(residual: Array, columns: Sequence[Array]) -> tuple[Array, fl
 
 def _energy_with(names: Sequence[str], trial: Trial, columns: Columns, hardening: Array) -> float:
     chosen = [column for name in names for column in columns[name]]
-    return _least_squares(trial.residual, [*chosen, hardening])[1]
+    return least_squares(trial.residual, [*chosen, hardening])[1]
 
 
 def _taken_up(trial: Trial, columns: Columns, hardening: Array, taken: Sequence[str]) -> set[str]:
@@ -155,7 +159,7 @@ def _taken_up(trial: Trial, columns: Columns, hardening: Array, taken: Sequence[
 
 def _stepped(trial: Trial, kinds: Sequence[Misalignment], columns: Columns, hardening: Array) -> Trial:
     """Along the Gauss-Newton step, which falls short where the misalignment is large."""
-    steps, _ = _least_squares(trial.residual, [*(each for kind in kinds for each in columns[kind.name]), hardening])
+    steps, _ = least_squares(trial.residual, [*(each for kind in kinds for each in columns[kind.name]), hardening])
     steps = steps[:-1] / max(np.abs(steps[:-1]).max() / _LONGEST_STEP, 1)
     parts = np.split(steps, np.cumsum([kind.count for kind in kinds])[:-1])
 
@@ -185,9 +189,11 @@ def _settled(trial: Trial, kinds: Sequence[Misalignment], columns: Columns, hard
     return trial
 
 
-def _is_worth_it(name: str, richer: Trial, simpler: Trial) -> bool:
-    """Where a misfit stays, the misalignment may only be imitating its cause. Hardly any moves the frames upwards."""
-    share = _LEAST_GAIN_IN_DOUBT if richer.excess and name != "axial_drift" else _LEAST_GAIN
+def _is_worth_it(kind: Misalignment, richer: Trial, simpler: Trial) -> bool:
+    """Where a misfit stays, the misalignment may only be imitating its cause."""
+    share = _LEAST_GAIN_IN_DOUBT if richer.excess and kind.may_imitate else _LEAST_GAIN
+    if np.abs(richer.amounts[kind.name]).max() < _SLIGHTEST * richer.step_of(kind):
+        return False
     least = max(share * simpler.energy, _WITHIN_THE_MODEL * richer.scan.grain_energy)
     return simpler.energy - richer.energy > least
 
@@ -201,7 +207,7 @@ def _pruned(
         amounts = {other: amount for other, amount in trial.amounts.items() if other != name}
         others = [kind for kind in kinds if kind.name in amounts]
         simpler = _settled(Trial(trial.scan, trial.beam, amounts), others, columns, hardening)
-        if _is_worth_it(name, trial, simpler):
+        if _is_worth_it(next(kind for kind in kinds if kind.name == name), trial, simpler):
             gains[name] = 1 - trial.energy / simpler.energy
         else:
             trial = simpler

@@ -1,6 +1,6 @@
 """How well a volume from most views of a heavily binned scan predicts the others."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
 from typing import Self
@@ -10,8 +10,7 @@ import numpy as np
 from ctrecon.calibration.coarse_frames import pictures_in_parts
 from ctrecon.calibration.detail import detail, energy_of, grain_energy, without_shading
 from ctrecon.calibration.judge import Judge
-from ctrecon.estimates.pictures import binning_for
-from ctrecon.formats.binned import block_average
+from ctrecon.estimates.pictures import binned, binning_for
 from ctrecon.model.arrays import Array
 from ctrecon.model.geometry import Geometry
 from ctrecon.model.grid import Grid
@@ -33,13 +32,11 @@ _CLEAR_OF_THE_SOURCE = 0.6  # of its distance
 
 @dataclass(frozen=True, eq=False)
 class BinnedScan:
-    strips: Array  # the frames, binned only across the axis, and of unit size
+    frames: Array  # of unit size
     views: Array  # their indices in the scan
     lit: slice
     binning: int
     is_cut: bool
-    rows: range  # those that are fitted
-    along: int  # their binning
 
     @classmethod
     def of(cls, judge: Judge, share: float = 1.0) -> Self:
@@ -57,20 +54,8 @@ class BinnedScan:
         views = views[np.linspace(0, len(views) - 1, count).round().astype(int)]
         factor = binning_for((judge.rows, geometry.bins), _SIDE)
         parts = pictures_in_parts(judge.pictures, views, judge.rows * geometry.bins)
-        strips = np.concatenate([block_average(part, 1, factor) for part in parts]) - sample.air
-        unit = peak(strips) or 1.0
-        strips = (strips / unit).astype(np.float32)
-        return cls(strips, views, sample.lit, factor, is_cut, range(judge.rows), factor)
-
-    def band(self, middle: float, along: int, count: int) -> Self:
-        """So many rows, each of ``along`` of the detector's, as near about that one as the detector allows."""
-        height = min(count, self.strips.shape[1] // along) * along
-        first = int(np.clip(round(middle - height / 2), 0, self.strips.shape[1] - height))
-        return replace(self, rows=range(first, first + height), along=along)
-
-    @cached_property
-    def frames(self) -> Array:
-        return block_average(self.strips[:, self.rows.start : self.rows.stop], self.along, 1)
+        frames = np.concatenate([binned(part, factor) for part in parts]) - sample.air
+        return cls((frames / (peak(frames) or 1.0)).astype(np.float32), views, sample.lit, factor, is_cut)
 
     @property
     def is_held_out(self) -> Array:
@@ -97,7 +82,7 @@ class BinnedScan:
 
     def coarse(self, geometry: Geometry) -> Geometry:
         """From the geometry of these views on the whole detector."""
-        return geometry.with_bins(self.lit).with_rows(self.rows).binned(self.binning, self.along)
+        return geometry.with_bins(self.lit).binned(self.binning)
 
 
 class Reprojection:

@@ -9,5 +9,5 @@ from ctrecon.corrections.align import Align
 class Drift(Align):
     """The frames are moved back, so that each row stays the sinogram of one slice."""
 
-    name = "drift"
+    name = "stage-drift"
     off_with = "calibrate", False

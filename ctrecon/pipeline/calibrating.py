@@ -87,7 +87,8 @@ def calibrate_scan(scan: Scan, options: PreparationOptions, of_all_rows: bool = 
     notes = inspected.notes + Notes(warnings=unsampled_faults(own) if own else [])
     diagnosis = diagnose(inspection, inspected.readings.frames.read)
     symptoms = [*inspection.calibration.angle_doubts, *inspection.calibration.center.doubts]
-    fit = fit_geometry(inspection, is_in_doubt=bool(inspection.calibration.angle_doubts or diagnosis.warning))
+    fit = fit_geometry(inspection, diagnosis)
+    notes = notes.without(Notes(warnings=list(fit.overrules)))
     if fit.drift:
         inspection = inspection.after(fit.drift)
     if fit.found_the_cause:

@@ -50,7 +50,9 @@ def fitted_values(scan: Scan, stated: Geometry, amounts: Amounts, is_reversed: b
 
 def _in_words(name: str, value: float, gain: float | None) -> str:
     words = _WORDS[name].format(value)
-    return words if gain is None else f"{words} ({gain:.0%})"
+    if gain is None:
+        return words
+    return f"{words} ({gain:.0%})" if gain >= 0.01 else f"{words} (finer than those views show)"
 
 
 def described(values: dict[str, float], found: Found) -> list[str]:

@@ -5,9 +5,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ctrecon.calibration.first_angles import ENDS_APART
 from ctrecon.calibration.misalignments import DRIFTS, STILL_A_CIRCLE, drifts, misaligned, with_the_skew_as_a_pitch
 from ctrecon.calibration.orbit_fit import Fit, Trial
+from ctrecon.calibration.orbit_starts import may_drift
 from ctrecon.calibration.reprojection import BinnedScan
+from ctrecon.calibration.seam import arc_excess
+from ctrecon.corrections.diagnosis import Diagnosis
 from ctrecon.corrections.drift import Drift
 from ctrecon.corrections.inspection import Inspection
 from ctrecon.corrections.remedy import stripes_left
@@ -28,6 +32,7 @@ _FEWEST_VIEWS = 24
 _SEVERAL_TURNS = 1.4
 _STEADY = 0.25  # of the whole scan's excess is left in its first turn
 _RAYS_FOR_THE_LAST_DIGITS = 1 << 26  # on fewer, seeking them would add much to the time of FDK
+_ARC_HOLDS = "The last frames run on into the first, which confirms the arc; calibration by reprojection finds no drift"
 _REVERSED = Message("One volume explains the frames better with the rotation reversed; negate {arc} or the {angles}")
 
 
@@ -39,6 +44,7 @@ class GeometryFit:
     is_changed: bool = False
     unfitted_cause: str | None = None  # a warning that names why the geometry does not fit
     drift: Drift | None = None
+    overrules: tuple[str, ...] = ()  # doubts that the fit has laid to rest
 
     @property
     def found_the_cause(self) -> bool:
@@ -94,18 +100,25 @@ def _accepted(inspection: Inspection, given: Trial, found: Found) -> GeometryFit
     return GeometryFit(misaligned(stated, amounts), notes, values, is_changed=True, drift=_as_shifts(inspection, best))
 
 
+def _ends_apart(inspection: Inspection) -> tuple[str, ...]:
+    return tuple(doubt for doubt in inspection.calibration.angle_doubts if doubt.startswith(ENDS_APART))
+
+
 def _fit(inspection: Inspection) -> GeometryFit:
     judge = inspection.judge
     given = Trial(BinnedScan.of(judge), judge.geometry, {})
-    found = with_the_true_arc(inspection, Found(Fit(given, {}, [])))
+    excess = arc_excess(judge)
+    found = with_the_true_arc(inspection, Found(Fit(given, {}, [])), excess)
     is_called_for = inspection.options.calibrate or not judge.fits_a_volume or calls_for_a_search(found.fit.trial)
     if is_called_for:
-        found = with_the_true_arc(inspection, search_coarsely(inspection, found.fit.trial))
+        found = with_the_true_arc(inspection, search_coarsely(inspection, found.fit.trial), excess)
         if changed := _changed_object(inspection, found.fit.trial):
             return GeometryFit(given.beam, unfitted_cause=changed)
     is_large = math.prod(inspection.scan.detector.frames.shape) >= _RAYS_FOR_THE_LAST_DIGITS
-    if judge.fits_a_volume and (is_called_for or is_large):
+    if is_called_for or is_large:
         found = search_finely(inspection, found)
+    if found.is_as_stated and _ends_apart(inspection) and excess is not None:
+        return GeometryFit(given.beam, Notes([_ARC_HOLDS]), overrules=_ends_apart(inspection))
     if found.is_as_stated:
         return GeometryFit(given.beam)
     return _accepted(inspection, given, found)
@@ -136,11 +149,16 @@ def _without_a_fit(inspection: Inspection) -> list[str]:
     return doubts
 
 
-def fit_geometry(inspection: Inspection, is_in_doubt: bool) -> GeometryFit:
-    """Separate rows have a quicker measure of their own misfit, which says whether they are in doubt."""
+def _is_in_doubt(inspection: Inspection, diagnosis: Diagnosis) -> bool:
+    """Of separate rows, which have quicker measures of their misfit."""
+    is_inconsistent = diagnosis.warning is not None and not diagnosis.misleads_the_edges
+    return is_inconsistent or bool(_ends_apart(inspection)) or may_drift(inspection.judge)
+
+
+def fit_geometry(inspection: Inspection, diagnosis: Diagnosis) -> GeometryFit:
     option = inspection.options.calibrate
-    is_allowed = inspection.options.allows(option) and not inspection.scan.simulation
-    is_wanted = option or (is_allowed and (is_in_doubt or inspection.judge.fits_a_volume))
-    if is_wanted and _can_fit(inspection):
+    is_allowed = option or (inspection.options.allows(option) and not inspection.scan.simulation)
+    may_fit = is_allowed and _can_fit(inspection)
+    if may_fit and (option or inspection.judge.fits_a_volume or _is_in_doubt(inspection, diagnosis)):
         return _fit(inspection)
     return GeometryFit(inspection.calibration.geometry, Notes(warnings=_without_a_fit(inspection)))

@@ -14,12 +14,16 @@ from ctrecon.calibration.misalignments import (
 )
 from ctrecon.calibration.orbit_fit import Fit, Trial, evaluate, fit_orbit
 from ctrecon.calibration.orbit_starts import as_a_helix, as_laminography, is_clearly_better
-from ctrecon.calibration.seam import arc_excess
+from ctrecon.calibration.source_plane import row_from_opposite_rays
 from ctrecon.corrections.inspection import Inspection
 from ctrecon.model.vector_beam import as_vectors
 from ctrecon.reading.scan import Scan
 
 _PROMISING = 0.3  # of the held-out energy
+_EXACT_ROW = 0.08  # binned rows: less exact than this, opposite rays do no better than the fit
+_NO_OBJECTION = 1.05  # times the held-out energy, in which a few rows do not show
+_HARMFUL_ROWS = 0.002  # of the detector's
+_SIGNIFICANT = 5.0  # standard errors
 _FIXED_BY_VECTORS = ("center_row", "arc", "distance", "helix")
 
 
@@ -49,15 +53,21 @@ def stated_misalignments(inspection: Inspection) -> set[str]:
     return {name for name, holds in is_given.items() if holds}
 
 
-def _kinds(scan: Scan, is_leaning: bool = False) -> list[Misalignment]:
+def _kind(name: str) -> Misalignment:
+    return next(kind for kind in MISALIGNMENTS if kind.name == name)
+
+
+def _kinds(scan: Scan, start: Trial) -> list[Misalignment]:
+    has_a_source = not scan.geometry.rays_are_parallel
     is_free = scan.inputs.options.vectors is not None
     left_out = set(_FIXED_BY_VECTORS if is_free else ("arc",) if scan.claims.listed_angles is not None else ())
+    if not (scan.claims.helix or "helix" in start.amounts):  # a slight rise is a drift
+        left_out.add("helix")
     if is_free or scan.claims.helix:
         left_out.add("skew")
     else:  # on a circle, a pitch only tapers the object; and a higher source is a leaning axis with such a pitch
-        is_leaning = is_leaning or not scan.geometry.is_circular or scan.geometry.rays_are_parallel
+        is_leaning = "laminography" in start.amounts or not scan.geometry.is_circular or not has_a_source
         left_out |= {"pitch", "center_row" if is_leaning else "laminography"}
-    has_a_source = not scan.geometry.rays_are_parallel
     return [kind for kind in MISALIGNMENTS if kind.name not in left_out and (has_a_source or not kind.needs_a_source)]
 
 
@@ -83,7 +93,7 @@ def calls_for_a_search(stated: Trial) -> bool:
     """A wrong central row raises the misfit least of all, so a slight one is probed for it."""
     if stated.excess or not (stated.beam.is_circular and stated.is_above_the_usual):
         return stated.excess > 0
-    return stated.promise(next(kind for kind in MISALIGNMENTS if kind.name == "center_row")) > _PROMISING
+    return stated.promise(_kind("center_row")) > _PROMISING
 
 
 def search_coarsely(inspection: Inspection, stated: Trial) -> Found:
@@ -91,40 +101,55 @@ def search_coarsely(inspection: Inspection, stated: Trial) -> Found:
     given = replace(stated, beam=as_vectors(stated.beam, inspection.judge.rows, scan.pixels.height))
     found = _with_the_best_signs(scan, given)
     start = found.fit.trial
-    fit = fit_orbit(as_a_helix(start) if stated.beam.is_circular else start, _kinds(scan))
+    start = as_a_helix(start) if stated.beam.is_circular else start
+    fit = fit_orbit(start, _kinds(scan, start))
     if stated.beam.is_circular and (leaning := as_laminography(fit.trial)):
-        fit = fit_orbit(leaning, _kinds(scan, is_leaning=True))
-    print(
-        "FIT",
-        [round((x.energy / x.scan.energy) ** 0.5, 4) for x in (given, start, fit.trial)],
-        {k: v.round(2).tolist() for k, v in fit.trial.amounts.items()},
-        {k: round(v, 2) for k, v in fit.gains.items()},
-        file=__import__("sys").__stderr__,
-    )
+        fit = fit_orbit(leaning, _kinds(scan, leaning))
     if stated.beam.is_circular and stated.beam.rows > 1 and fit.trial.amounts.keys() <= STILL_A_CIRCLE:
         circle = turning_backwards(stated.beam) if found.is_reversed else stated.beam  # its kernels are quicker
         fit = replace(fit, trial=replace(fit.trial, beam=circle))
     return replace(found, fit=fit)
 
 
+def _with_the_exact_row(inspection: Inspection, fit: Fit) -> Fit | None:
+    """None if opposite rays cannot show it."""
+    trial = fit.trial
+    stated = trial.beam.center_row
+    if stated is None or not trial.beam.is_circular:
+        return None
+    row = row_from_opposite_rays(inspection.judge, misaligned(trial.beam, trial.amounts))
+    if row is None or row.uncertainty > _EXACT_ROW * trial.scan.binning:
+        return None
+    least = max(_HARMFUL_ROWS * inspection.judge.rows, _SIGNIFICANT * row.uncertainty, 1.0)
+    if "center_row" not in trial.amounts and abs(row.value - stated) < least:
+        return fit
+    return with_proposal(fit, "center_row", row.value - stated, _NO_OBJECTION)
+
+
+def _with_the_central_row(inspection: Inspection, fit: Fit) -> Fit:
+    exact = _with_the_exact_row(inspection, fit)
+    if exact:
+        return exact
+    nearer = refined(fit, _kind("center_row"))
+    return fit if nearer is fit else _with_the_exact_row(inspection, nearer) or nearer
+
+
 def search_finely(inspection: Inspection, found: Found) -> Found:
     """Of a circle that is as stated, opposite rays have given the centre."""
     scan = inspection.scan
-    amounts = found.fit.trial.amounts
-    is_circular = scan.geometry.is_circular
-    is_open = {
-        "center": bool(amounts) or found.is_reversed or not is_circular,
-        "center_row": is_circular and "laminography" not in amounts,
-    }
-    stated = stated_misalignments(inspection)
-    kinds = [kind for kind in _kinds(scan) if is_open.get(kind.name) and kind.name not in stated]
-    return replace(found, fit=refined(found.fit, kinds))
+    fit = found.fit
+    is_open = {kind.name for kind in _kinds(scan, fit.trial)} - stated_misalignments(inspection)
+    if "center" in is_open and not (found.is_as_stated and scan.geometry.is_circular):
+        fit = refined(fit, _kind("center"))
+    if "center_row" in is_open and scan.geometry.is_circular:
+        fit = _with_the_central_row(inspection, fit)
+    return replace(found, fit=fit)
 
 
-def with_the_true_arc(inspection: Inspection, found: Found) -> Found:
+def with_the_true_arc(inspection: Inspection, found: Found, excess: float | None) -> Found:
+    """``excess`` is what the frames at the two ends show."""
     scan = inspection.scan
-    is_open = scan.geometry.is_circular and scan.claims.listed_angles is None and not scan.time_steps
-    excess = arc_excess(inspection.judge) if is_open else 0.0
-    if not excess:
+    is_open = inspection.judge.fits_a_volume and scan.claims.listed_angles is None and not scan.time_steps
+    if not (excess and is_open):
         return found
     return replace(found, fit=with_proposal(found.fit, "arc", -excess if found.is_reversed else excess))

@@ -5,6 +5,8 @@ from dataclasses import replace
 from functools import cache
 
 from ctrecon.calibration.center_row import find_center_row
+from ctrecon.calibration.orbit_fit import Trial
+from ctrecon.calibration.reprojection import BinnedScan
 from ctrecon.calibration.sense import Standing, find_sense, sense_proposals
 from ctrecon.corrections.align import Align
 from ctrecon.corrections.inspection import has_pictures
@@ -39,7 +41,8 @@ def _with_sense(scan: Scan, inspect: Inspect) -> Inspected:
 
     def misfit_of(geometry: Geometry) -> float:
         judge = inspect_under(geometry).inspection.judge
-        return judge.of_geometry(judge.geometry)
+        trial = Trial(BinnedScan.of(judge), judge.geometry, {})
+        return trial.energy / trial.scan.energy
 
     measure = "one volume explains the frames better"
     sense = find_sense(sense_proposals(geometry, Standing.OPEN), misfit_of, Standing.OPEN, measure)
