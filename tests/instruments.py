@@ -34,6 +34,7 @@ class Lab:
     start: float = 0.0
     center_row: float = (ROWS - 1) / 2
     shifts: np.ndarray | None = None  # of the content: (2, views), in bins and in rows
+    helix: float = 0.0
 
     @property
     def angles(self):
@@ -41,6 +42,10 @@ class Lab:
 
     def frames(self):
         cone = ctrecon.ConeBeam(self.sense * self.angles, BINS, ROWS, SOURCE, DETECTOR, 25.3, self.center_row, PITCH)
+        if self.helix:
+            vectors = cone.vectors()
+            vectors[:, [2, 5]] += self.helix * (self.angles - self.angles.mean())[:, None] / 360
+            cone = ctrecon.VectorBeam(vectors, BINS, ROWS)
         values = ATTENUATION * SOLIDS["short"].scan(cone)
         if self.shifts is not None:
             for frame, (across, along) in zip(values, self.shifts.T, strict=True):

@@ -202,8 +202,10 @@ def _pruned(
     trial: Trial, kinds: Sequence[Misalignment], columns: Columns, hardening: Array
 ) -> tuple[Trial, dict[str, float]]:
     """Without those that the others can stand in for; and what each of the rest gains."""
-    gains = {}
-    for name in reversed(list(trial.amounts)):
+    gains: dict[str, float] = {}
+    waiting = list(trial.amounts)
+    while waiting:
+        name = waiting.pop()
         amounts = {other: amount for other, amount in trial.amounts.items() if other != name}
         others = [kind for kind in kinds if kind.name in amounts]
         simpler = _settled(Trial(trial.scan, trial.beam, amounts), others, columns, hardening)
@@ -211,6 +213,8 @@ def _pruned(
             gains[name] = 1 - trial.energy / simpler.energy
         else:
             trial = simpler
+            waiting = [*gains, *waiting]  # they may only have made up for this one
+            gains = {}
     return trial, gains
 
 

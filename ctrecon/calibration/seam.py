@@ -9,6 +9,8 @@ from ctrecon.model.geometry import binned_index
 from ctrecon.runtime.resampling import shifted_rows
 
 _FRAMES = 8  # at either end
+_LARGEST_SUM = 4
+_EXPLAINED = 0.15  # of the distances' variance is left; more where a symmetric object turns back on itself
 _FINEST_STEP = 1.0  # degrees
 _SIDE = 64  # pixels
 _CLEAR = 0.2  # of the misfit of the stated arc is left
@@ -57,20 +59,21 @@ def arc_excess(judge: Judge) -> float | None:
     scale[0] = scale[1] - (scale[2] - scale[1]) / 3  # the noise alone, by a parabola
     if scale[_MEETING] < _TURNING * scale[1]:
         return None
-    across = np.fliplr(distances[:_FRAMES, _FRAMES:])
-    sums = np.arange(_FRAMES - 3)  # of the two frames' places from their ends
-    measured = np.array([across.diagonal(_FRAMES - 1 - each).mean() for each in sums])
+    sums = np.add.outer(np.arange(_FRAMES), np.arange(_FRAMES))  # of two frames' places from their ends
+    measured = distances[:_FRAMES, _FRAMES:][sums <= _LARGEST_SUM]
+    sums = sums[sums <= _LARGEST_SUM]
 
     def misfit(overlap: float) -> float:
         left = measured - np.interp((sums - overlap) ** 2, np.arange(_FRAMES) ** 2, scale)
         return float(left.var() + _TRUST_IN_THE_LEVEL * left.mean() ** 2)
 
     stated = (span - turn) / abs(step * stride)
-    found = min(np.arange(-3, sums[-1], 0.02), key=misfit)
+    found = min(np.arange(-3, _LARGEST_SUM, 0.02), key=misfit)
     if measured.min() > scale[_MEETING]:
         return None
     if turn == 180:  # a mirror about an uncertain centre is not exact enough for more
         return 0.0
-    if abs(found - stated) < _LEAST_CHANGE or not misfit(found) < _CLEAR * misfit(stated):
+    is_clear = misfit(found) < min(_CLEAR * misfit(stated), _EXPLAINED * measured.var())
+    if abs(found - stated) < _LEAST_CHANGE or not is_clear:
         return 0.0
     return float((found - stated) * step * stride)

@@ -57,7 +57,7 @@ class Hints:
 
     sense: bool = False  # the angles may turn the other way
     order: bool = False  # the frames may have been sorted by angle since the angles were listed
-    climb: bool = False  # in laminography, it may be the other way
+    climb: bool = False  # the lean of laminography, or the rise of a helix, may be the other way
     other_center_row: float | None = None  # if the rows are counted from the other end
     shifts: RecordedShifts | None = None
 

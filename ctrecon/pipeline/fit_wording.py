@@ -59,8 +59,8 @@ def described(values: dict[str, float], found: Found) -> list[str]:
     fit = found.fit
     gains = {"pitch": fit.gains.get("skew")} | fit.gains
     parts = [_in_words(name, value, gains.get(name)) for name, value in values.items()]
-    if found.leans_the_other_way:
-        parts.insert(0, "an axis that leans the other way")
+    if found.climbs_the_other_way:
+        parts.insert(0, "an orbit that climbs the other way than the file has it")
     if found.is_reversed:
         parts.insert(0, "a rotation that runs backwards")
     template = (

@@ -1,7 +1,7 @@
 """Calibration by reprojection: when it runs, what it may change, and what it only names."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,13 +11,14 @@ from ctrecon.calibration.orbit_fit import Fit, Trial
 from ctrecon.calibration.orbit_starts import may_drift
 from ctrecon.calibration.reprojection import BinnedScan
 from ctrecon.calibration.seam import arc_excess
+from ctrecon.corrections.align import Align
 from ctrecon.corrections.diagnosis import Diagnosis
 from ctrecon.corrections.drift import Drift
 from ctrecon.corrections.inspection import Inspection
 from ctrecon.corrections.remedy import stripes_left
 from ctrecon.model.findings import Notes
 from ctrecon.model.geometry import Geometry
-from ctrecon.model.messages import Message
+from ctrecon.model.messages import Message, Setting
 from ctrecon.pipeline.fit_wording import described, doubt_about, fitted_values
 from ctrecon.pipeline.geometry_search import (
     Found,
@@ -57,7 +58,8 @@ def _changed_object(inspection: Inspection, best: Trial) -> str | None:
     turns = float(np.ptp(geometry.angles_deg)) / 360
     if not geometry.is_circular or turns < _SEVERAL_TURNS or not best.excess:
         return None
-    first = BinnedScan.of(inspection.judge, 1 / turns)
+    unshifted = tuple(each for each in inspection.found if not isinstance(each, Align))  # the change has misled that
+    first = BinnedScan.of(replace(inspection, found=unshifted, settled=inspection.calibration).judge, 1 / turns)
     if Trial(first, best.beam, {}).excess > _STEADY * best.excess:
         return None
     template = "The object changed during the scan: one turn fits a volume, and all {} do not; add {time_steps}"
@@ -143,8 +145,9 @@ def _without_a_fit(inspection: Inspection) -> list[str]:
         template = "{calibrate} needs a cone or parallel rays, and an object in 24 views of 16 rows or more"
         doubts.append(Message(template, calibrate=True))
     if scan.claims.hints.climb:
+        option = Setting("helix" if scan.claims.helix else "laminography")
         doubts.append(
-            Message("The sign of the axis's lean is unconfirmed; if the image is blurred, negate {laminography}")
+            Message("The file does not say which way the orbit climbs; if the image is blurred, negate {}", option)
         )
     return doubts
 

@@ -31,11 +31,11 @@ _FIXED_BY_VECTORS = ("center_row", "arc", "distance", "helix")
 class Found:
     fit: Fit  # its trial starts from the stated geometry, with these signs changed
     is_reversed: bool = False
-    leans_the_other_way: bool = False
+    climbs_the_other_way: bool = False
 
     @property
     def is_as_stated(self) -> bool:
-        return not (self.fit.trial.amounts or self.is_reversed or self.leans_the_other_way)
+        return not (self.fit.trial.amounts or self.is_reversed or self.climbs_the_other_way)
 
 
 def stated_misalignments(inspection: Inspection) -> set[str]:
@@ -72,16 +72,17 @@ def _kinds(scan: Scan, start: Trial) -> list[Misalignment]:
 
 
 def _with_the_best_signs(scan: Scan, given: Trial) -> Found:
-    def way(trial: Trial, is_reversed: bool, leans_the_other_way: bool) -> Found:
-        return Found(Fit(trial, {}, []), is_reversed, leans_the_other_way)
+    def way(trial: Trial, is_reversed: bool, climbs_the_other_way: bool) -> Found:
+        return Found(Fit(trial, {}, []), is_reversed, climbs_the_other_way)
 
     ways = [way(given, False, False)]
     if scan.claims.hints.climb:
-        leaning = misaligned(given.beam, {"laminography": np.array([-2 * scan.claims.climb])})
+        stated = {"laminography": scan.claims.climb, "helix": scan.claims.helix / given.beam.ray_spacing}
+        leaning = misaligned(given.beam, {name: np.array([-2 * amount]) for name, amount in stated.items()})
         ways.append(way(replace(given, beam=leaning), False, True))
     if not (scan.geometry.rays_are_parallel or scan.inputs.options.vectors is not None):
         ways += [
-            way(Trial(given.scan, turning_backwards(each.fit.trial.beam), {}), True, each.leans_the_other_way)
+            way(Trial(given.scan, turning_backwards(each.fit.trial.beam), {}), True, each.climbs_the_other_way)
             for each in ways
         ]
     evaluate([each.fit.trial for each in ways])

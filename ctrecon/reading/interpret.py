@@ -139,7 +139,7 @@ def _open_hints(hints: Hints, options: ScanOptions, has_geometry: bool) -> Hints
     """Those that the caller has not overruled."""
     if has_geometry or options.angles is not None or options.arc is not None:
         hints = replace(hints, sense=False, order=False)
-    if has_geometry or options.laminography is not None:
+    if has_geometry or options.laminography is not None or options.helix is not None:
         hints = replace(hints, climb=False)
     if has_geometry or options.center_row is not None:
         hints = replace(hints, other_center_row=None)

@@ -8,11 +8,13 @@ from ctrecon.model.settings import ScanOptions
 from ctrecon.model.units import UNITS_IN_MM
 
 
-def find_lengths(recording: Recording, options: ScanOptions) -> dict[str, float | None]:
+def unit_factor(recording: Recording, options: ScanOptions) -> float:
     """The file's lengths are converted if the options name another unit."""
-    factor = 1.0
-    if recording.unit and options.unit:
-        factor = UNITS_IN_MM[recording.unit] / UNITS_IN_MM[options.unit]
+    return UNITS_IN_MM[recording.unit] / UNITS_IN_MM[options.unit] if recording.unit and options.unit else 1.0
+
+
+def find_lengths(recording: Recording, options: ScanOptions) -> dict[str, float | None]:
+    factor = unit_factor(recording, options)
     lengths = {}
     for name in LENGTHS:
         recorded = getattr(recording, name)

@@ -11,8 +11,8 @@ from ctrecon.model.geometry import Geometry
 from ctrecon.model.messages import Message, Setting
 from ctrecon.model.orbits import named_orbit
 from ctrecon.model.settings import STATED_BY_VECTORS, ScanOptions
-from ctrecon.model.units import UNITS_IN_MM
 from ctrecon.model.vector_beam import VectorBeam, as_vectors
+from ctrecon.reading.lengths import unit_factor
 from ctrecon.reading.scan import Layout, Scan
 
 _HALF_A_TURN = 180.0
@@ -27,8 +27,7 @@ def stated_vectors(recording: Recording, options: ScanOptions) -> Array | None:
     for name in STATED_BY_VECTORS:
         if getattr(options, name) is not None:
             raise refusal("the file's vectors state the whole geometry; leave out {}", Setting(name))
-    factor = UNITS_IN_MM[recording.unit] / UNITS_IN_MM[options.unit] if recording.unit and options.unit else 1.0
-    return factor * recording.vectors
+    return unit_factor(recording, options) * recording.vectors
 
 
 def beam_of(vectors: Array, shape: tuple[int, int, int], recording: Recording, options: ScanOptions) -> Geometry:
@@ -45,7 +44,8 @@ def helix_and_climb(name: str, recording: Recording, options: ScanOptions) -> tu
         raise refusal(
             "{} is a helical scan ({}), and does not say how it rises; give {helix}", name, recording.unknown_helix
         )
-    return stated(options.helix, recording.helix) or 0.0, stated(options.laminography, recording.laminography) or 0.0
+    helix = recording.helix and unit_factor(recording, options) * recording.helix
+    return stated(options.helix, helix) or 0.0, stated(options.laminography, recording.laminography) or 0.0
 
 
 def with_orbit(circle: Geometry, rows: int, row_height: float, helix: float, climb: float) -> Finding[Geometry]:

@@ -113,7 +113,7 @@ def test_nikons_log_counts_only_where_the_steps_were_uneven():
         (write_zeiss, {"ImageInfo/NoOfImages": struct.pack("<I", 13)}, "NoOfImages"),
         (write_zeiss, {"ImageData1/Image5": bytes(100)}, "image 5"),
         (write_zeiss, {"ImageInfo/AcquisitionMode": struct.pack("<I", 10)}, "no projections"),
-        (write_zeiss, {"ImageInfo/YPosition": np.arange(0, 12000, 1000, "<f4").tobytes()}, "helical"),
+        (write_zeiss, {"ImageInfo/YPosition": (100 * np.arange(12, dtype="<f4") ** 2).tobytes()}, "helical"),
     ],
 )
 def test_bad_settings_get_one_line(cli, write, changes, cause):
@@ -146,6 +146,15 @@ def test_two_scans_in_a_folder_are_never_merged(cli):
     write_phoenix(Lab(views=10, step=36))
     assert "chip2.pca" in cli.refuses("info scan")
     assert ctrecon.read("scan", key="chip").shape[0] == 10
+
+
+@pytest.mark.parametrize("stage", [1, -1])
+def test_a_zeiss_helix_is_read_whichever_way_its_stage_is_counted(stage):
+    lab = Lab(views=72, step=10.0, helix=12 * VOXEL)
+    heights = stage * 1000 * lab.helix * lab.angles / 360
+    write_zeiss(lab, {"ImageInfo/YPosition": heights.astype("<f4").tobytes()})
+    sources = ctrecon.calibrate("scan").vectors()[:, :3]
+    assert sources[36, 2] - sources[0, 2] == pytest.approx(lab.helix, rel=0.02)
 
 
 def test_renamed_frames_are_read_as_a_plain_series_with_a_warning():

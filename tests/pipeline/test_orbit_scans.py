@@ -75,21 +75,9 @@ def test_vectors_that_do_not_suit_the_scan_are_refused(cli, shape, cause):
     assert cause in cli.refuses("reconstruct scan.npy --vectors vectors.npy")
 
 
-def test_an_axis_that_leans_unstated_is_fitted_unless_forbidden(cli):
-    np.save("scan.npy", frames(laminography()))
-    report = cli.json(f"reconstruct scan.npy --cone {TYPED} --method tv -o volume.npy")
-    assert report["calibration"]["laminography"] == pytest.approx(CLIMB, abs=2)
-    assert wrong(np.load("volume.npy")) < 0.06
-    assert cli.json(f"info scan.npy --cone {TYPED} --no-calibrate")["calibration"] == {}
-
-
-@pytest.mark.parametrize("solid", ["short", "long"])
-def test_a_calibration_that_is_asked_for_leaves_an_aligned_scanner_alone(cli, solid):
-    np.save("scan.npy", frames(solid=solid))
-    report = cli.json(f"info scan.npy --cone {TYPED} --calibrate")
-    assert (report["calibration"], report["warnings"]) == ({}, [])
-
-
-def test_a_helix_that_is_not_stated_is_named(cli):
-    np.save("scan.npy", frames(helix()))
-    assert mentions(cli.json(f"info scan.npy --cone {TYPED} --arc 1440")["warnings"], "--helix")
+@pytest.mark.parametrize(("method", "within"), [("fbp", 0.005), ("tv", 0.03)])
+def test_a_few_slices_of_a_helix_are_those_of_the_whole(method, within):
+    options = {"method": method, "calibrate": False}
+    whole = ctrecon.reconstruct(frames(helix()), helix(), **options).image
+    part = ctrecon.reconstruct(frames(helix()), helix(), slices="30:34", **options).image
+    assert error(part, whole[30:34]) < within

@@ -26,6 +26,7 @@ _CONE = 1  # of XrayGeometry
 _IMAGES_A_GROUP = 100
 _STEADY = 0.01  # of a distance
 _HELICAL_FEED = 0.1  # of the frame's height
+_STEADY_FEED = 0.002  # likewise
 
 
 @dataclass(frozen=True)
@@ -125,15 +126,11 @@ def _distance(streams: _Streams, name: str, motor: str, count: int) -> float:
 
 
 def _with_lengths(recording: Recording, streams: _Streams) -> Recording:
-    count, rows, _ = recording.stored.shape
+    count = recording.stored.shape[0]
     micrometres = float(streams.numbers("ImageInfo/PixelSize", 1)[0])
     voxel = float(f"{micrometres / 1000:.7g}")
     if voxel <= 0:
         raise InputError(f"{streams.name}: PixelSize is {micrometres:g}; export the scan again")
-    if streams.has("ImageInfo/YPosition"):
-        heights = streams.numbers("ImageInfo/YPosition", count)
-        if is_monotonic(heights) and np.ptp(heights) > _HELICAL_FEED * rows * micrometres:
-            recording = replace(recording, unknown_helix="YPosition keeps changing")
     if streams.has("ImageInfo/XrayGeometry") and streams.whole_number("ImageInfo/XrayGeometry") != _CONE:
         remark = Message("A parallel beam, from XrayGeometry; the pixels: {:g} mm, from PixelSize ({bin_width})", voxel)
         return replace(recording.with_remark(remark), bin_width=voxel, unit="mm")
@@ -144,6 +141,24 @@ def _with_lengths(recording: Recording, streams: _Streams) -> Recording:
     detector = Number(source.value + beyond, "StoRADistance and DtoRADistance")
     pitch = Number(voxel * detector.value / source.value, "PixelSize and the distances")
     return facts.with_cone(recording, streams.name, source, detector, pitch, pitch)
+
+
+def _with_the_rise(recording: Recording, streams: _Streams) -> Recording:
+    """Of a helix, from the stage's heights in micrometres. Which way the frames show it is not confirmed."""
+    count, rows, _ = recording.stored.shape
+    if not streams.has("ImageInfo/YPosition"):
+        return recording
+    heights = streams.numbers("ImageInfo/YPosition", count)
+    frame_height = rows * float(streams.numbers("ImageInfo/PixelSize", 1)[0])
+    if not (is_monotonic(heights) and np.ptp(heights) > _HELICAL_FEED * frame_height):
+        return recording
+    turns = np.vander(streams.numbers("ImageInfo/Angles", count) / 360, 2)
+    line = np.linalg.lstsq(turns, heights)[0]
+    if not np.abs(turns @ line - heights).max() < _STEADY_FEED * frame_height:
+        return replace(recording, unknown_helix="YPosition keeps changing, and not in step with Angles")
+    rise = float(f"{-line[0] / 1000:.6g}")
+    remark = Message("The scan is helical, and rises by {:g} mm in each turn, from YPosition ({helix})", rise)
+    return replace(recording.with_remark(remark), helix=rise, hints=replace(recording.hints, climb=True))
 
 
 def _with_shifts(recording: Recording, streams: _Streams) -> Recording:
@@ -170,6 +185,7 @@ def read_scan(path: Path, key: str | None) -> Recording:
         recording = Recording("Zeiss scan", images, PROJECTIONS, intensity=True, flats=flats, files=(path,))
         recording = _with_lengths(recording, streams)
         recording = facts.with_angles(recording, streams.numbers("ImageInfo/Angles", images.shape[0]), "Angles")
+        recording = _with_the_rise(recording, streams)
         if streams.has("ReconSettings/CenterShift"):
             shift = float(streams.numbers("ReconSettings/CenterShift", 1)[0])
             recording = facts.with_axis_hint(recording, shift, "CenterShift")
