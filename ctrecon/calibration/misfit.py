@@ -178,6 +178,11 @@ class CoarseFit:
                 break
         return self.about(center)
 
+    def unexplained(self, values: Array) -> Array:
+        """Of an array like the values, the slow part that no object explains. It is empty if any would do."""
+        rays = _as_parallel(values, self.geometry, self.cut) if self.misfit else None
+        return np.zeros(0) if rays is None else rays.smooth_misfit(self._sums(rays, self.geometry.center)).ravel()
+
     def best_multiple_of(self, addition: Array) -> float:
         """The factor on ``addition``, an array like the values, that makes their sum fit best for its size."""
         rays = self.rays

@@ -11,6 +11,7 @@ class Kept:
     method: str | None = None  # the one that auto chose
     strength_factor: float | None = None
     beam_hardening: float | None = None
+    spectrum: tuple[float, ...] | None = None  # the numbers of the fitted hardening and scatter
     upper_bound: float | None = None
     threshold: float | None = None
     range: tuple[float, float] | None = None  # in attenuation

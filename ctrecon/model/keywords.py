@@ -62,6 +62,8 @@ class _PreparationKeywords(ScanKeywords, total=False):
     air: float | str | None
     bad_rays: bool | None
     wide: bool | None
+    hardening: bool | None
+    scatter: bool | None
     beam_hardening: float | str | None
     weights: str | None
     memory: float | str | None

@@ -193,10 +193,14 @@ class PreparationOptions(OptionGroup):
     wide: bool | None = option(
         Panel.PREPARATION, SWITCH, "Solve on a wider grid and crop. Default: when the object needs it."
     )
+    hardening: bool | None = option(
+        Panel.PREPARATION, SWITCH, "Correct beam hardening and metal by a fitted spectrum. Default: if found."
+    )
+    scatter: bool | None = option(Panel.PREPARATION, SWITCH, "Subtract a fitted scatter. Default: if found.")
     beam_hardening: float | str | None = option(
         Panel.PREPARATION,
         number_or_word("auto|C", ("auto", "none"), at_least=0),
-        "Correct y to y + C y^2; auto suits one material only.",
+        "Correct y to y + C y^2 instead; auto is --hardening, and serves a limited arc too.",
     )
     weights: str = option(
         Panel.PREPARATION,

@@ -5,21 +5,24 @@ from functools import partial
 
 from ctrecon.corrections.diagnosis import Diagnosis, diagnose
 from ctrecon.corrections.inspection import Inspection
+from ctrecon.corrections.spectrum import Spectrum
 from ctrecon.corrections.table import unsampled_faults
 from ctrecon.estimates.sample import Sample
 from ctrecon.estimates.width import is_half_acquisition
 from ctrecon.model.errors import InputError
 from ctrecon.model.findings import Notes
 from ctrecon.model.geometry import Geometry
+from ctrecon.model.kept import Kept
 from ctrecon.model.settings import PreparationOptions
 from ctrecon.pipeline.geometry_fit import fit_geometry
 from ctrecon.pipeline.inspecting import Inspected, inspect_rows
 from ctrecon.pipeline.open_questions import settle_open_questions
+from ctrecon.pipeline.physics import fit_physics
 from ctrecon.pipeline.preprocessing import NO_USABLE_RAY, Preprocessing
 from ctrecon.reading.readings import Readings
 from ctrecon.reading.scan import Scan
 
-_SWITCHES = ("rings", "zingers", "flicker", "align")
+_SWITCHES = ("rings", "zingers", "flicker", "align", "hardening", "scatter")
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +40,7 @@ class Calibrated:
     is_of_all_rows: bool
     own_sample: Sample | None = None  # of the one slice that is asked for, if the sample is the whole detector's
     fitted: dict[str, float] = field(default_factory=dict)  # by reprojection
+    spectrum: Spectrum | None = None  # of hardening and scatter, if those were sought
 
 
 def _inspect(scan: Scan, options: PreparationOptions, routine_only: bool = False) -> Inspected | None:
@@ -64,7 +68,9 @@ def _inspect_part(scan: Scan, options: PreparationOptions, whole: Inspected) -> 
     return whole if not own.inspection.sample.shows_an_object or (shows_less and not scan.claims.center_source) else own
 
 
-def calibrate_scan(scan: Scan, options: PreparationOptions, of_all_rows: bool = False) -> Calibrated:
+def calibrate_scan(
+    scan: Scan, options: PreparationOptions, of_all_rows: bool = False, kept: Kept = Kept()
+) -> Calibrated:
     """Faults are sought in the whole detector, so that a slice is corrected alike whichever others are asked for."""
     if scan.claims.is_corrected:
         options = replace(options, corrections=False)
@@ -91,6 +97,15 @@ def calibrate_scan(scan: Scan, options: PreparationOptions, of_all_rows: bool = 
     notes = notes.without(Notes(warnings=list(fit.overrules)))
     if fit.drift:
         inspection = inspection.after(fit.drift)
+    if whole and inspected is not whole and whole.inspection.sample.shows_an_object:
+        physics = fit_physics(whole.inspection, whole.inspection.calibration.geometry, kept.spectrum)
+    else:
+        physics = fit_physics(inspection, fit.geometry, kept.spectrum)
+    for found in physics.findings:
+        inspection = inspection.after(found.value)
+    if physics.findings and diagnosis.warning:
+        diagnosis = diagnose(inspection, inspected.readings.frames.read)
+    notes = notes.with_findings(*physics.findings) + Notes(warnings=physics.doubts)
     if fit.found_the_cause:
         notes = notes.without(Notes(warnings=symptoms))
         diagnosis = diagnosis if diagnosis.misleads_the_edges else Diagnosis(fit.unfitted_cause)
@@ -101,9 +116,10 @@ def calibrate_scan(scan: Scan, options: PreparationOptions, of_all_rows: bool = 
         inspection.sample,
         inspected.readings,
         notes + fit.notes,
-        {found.value.name: found.statement for found in inspected.findings},
+        {found.value.name: found.statement for found in (*inspected.findings, *physics.findings)},
         diagnosis,
         is_of_all_rows=inspected is whole,
         own_sample=own.sample if own and inspected is whole else None,
         fitted=fit.values,
+        spectrum=physics.spectrum,
     )

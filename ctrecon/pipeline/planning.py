@@ -61,7 +61,6 @@ def _read_start(x0: ArrayLike, slices: range, region: Region) -> dict[int, Array
 def _require_no_outline(request: Request) -> None:
     """These are found in one row, which only on a circle shows one slice."""
     asked = {
-        "beam_hardening": request.preparation.beam_hardening,
         "upper_bound": request.solver.upper_bound,
         "support": request.solver.support_word,
         "tilt": request.preparation.tilt and "auto",
@@ -124,7 +123,7 @@ def _calibrated(scan: Scan, request: Request, is_coupled: bool) -> Calibrated:
     known = request.preprocessed
     if known and (known.is_of_all_rows if is_coupled else known.scan.slices == scan.slices):
         return replace(known, scan=scan)
-    return calibrate_scan(scan, request.preparation, of_all_rows=is_coupled)
+    return calibrate_scan(scan, request.preparation, of_all_rows=is_coupled, kept=request.kept)
 
 
 def _voxel_shape(plan: Plan, scan: Scan) -> Finding[None]:

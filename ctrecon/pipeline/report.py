@@ -8,6 +8,7 @@ import numpy as np
 
 from ctrecon.corrections.air import AirOffset
 from ctrecon.corrections.hardening import Hardening
+from ctrecon.corrections.spectrum_remedies import FittedHardening
 from ctrecon.corrections.tilt import Tilt
 from ctrecon.estimates.noise import reference_rms
 from ctrecon.model.geometry import Geometry, unbinned_index
@@ -75,7 +76,7 @@ def choices_record(plan: Plan) -> dict[str, Any]:
     numbers = asdict(plan.choices)
     tuning = numbers.pop("tuning")
     air = sum((found.level for found in corrections if isinstance(found, AirOffset)), 0.0)
-    hardening = sum((found.factor for found in corrections if isinstance(found, Hardening)), 0.0)
+    hardening = sum((found.factor for found in corrections if isinstance(found, Hardening | FittedHardening)), 0.0)
     numbers |= {"air": air, "hardening": hardening, "aliasing": 0.0, "tv_weight": None}
     return {"center": plan.geometry.center} | numbers | tuning
 

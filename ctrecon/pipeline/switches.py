@@ -3,16 +3,20 @@
 from collections.abc import Collection
 from typing import Any
 
+from ctrecon.corrections.drift import Drift
+from ctrecon.corrections.remedy import Remedy
+from ctrecon.corrections.spectrum_remedies import FittedHardening, Scatter
 from ctrecon.corrections.table import CORRECTIONS
 from ctrecon.model.errors import require_choice
 from ctrecon.model.messages import settings_in
 from ctrecon.pipeline.draft import Draft
 from ctrecon.pipeline.report import describe_corrections
 
+_KINDS: list[type[Remedy]] = [*CORRECTIONS, Drift, Scatter, FittedHardening]
 _OFF_WITH: dict[str, dict[str, Any]] = {
     "axis": {"axis": "vertical"},
     "phase": dict.fromkeys(("phase", "energy", "propagation")),
-    **{kind.name: dict([kind.off_with]) for kind in CORRECTIONS},
+    **{kind.name: dict([kind.off_with]) for kind in _KINDS},
     "half-acquisition": {"wide": False},
 }
 

@@ -41,7 +41,9 @@ def with_material(draft: Draft) -> Draft:
     if isinstance(solver.upper_bound, float):
         draft = replace(draft, plan=draft.plan.with_choices(upper_bound=solver.upper_bound))
     kept = draft.plan.kept
-    harden = draft.plan.preprocessing.options.beam_hardening == "auto"
+    # Where the spectrum cannot be fitted, as from a limited arc, a square term is fitted to one row.
+    harden = draft.plan.preprocessing.options.beam_hardening == "auto" and draft.calibrated.spectrum is None
+    harden &= draft.plan.geometry.is_circular
     bound = solver.upper_bound == "auto"
     if harden and kept.beam_hardening is not None:
         draft = _with_hardening(draft, kept.beam_hardening, _KEPT)

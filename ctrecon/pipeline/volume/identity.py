@@ -68,7 +68,11 @@ def run_identity(scan: Scan, plan: Plan) -> dict[str, Any]:
 
 
 def request_as_begun(request: Request, earlier: dict[str, Any], place: Path) -> Request:
-    """A volume from before faults were sought and slices coupled goes on without either: its options say so."""
+    """A volume goes on without what its release did not yet seek: it lacks those options."""
+    unknown = [name for name in ("calibrate", "hardening", "scatter") if flag(name) not in earlier]
+    unsought: dict[str, Any] = dict.fromkeys(unknown, False)
+    if unsought:
+        request = replace(request, preparation=replace(request.preparation, **unsought), preprocessed=None)
     if flag("corrections") in earlier:
         return request
     options = request.preparation

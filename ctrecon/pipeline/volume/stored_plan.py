@@ -6,6 +6,7 @@ from typing import Any
 from ctrecon.corrections.air import AirOffset
 from ctrecon.corrections.hardening import Hardening
 from ctrecon.corrections.remedy import Remedy
+from ctrecon.corrections.spectrum_remedies import SpectrumRemedy
 from ctrecon.corrections.table import record_corrections, restore_corrections
 from ctrecon.pipeline.choices import Choices
 from ctrecon.pipeline.plan import Plan
@@ -13,9 +14,11 @@ from ctrecon.pipeline.report import choices_record
 
 
 def record_plan(plan: Plan) -> dict[str, Any]:
+    corrections = plan.preprocessing.corrections
     return {
         "choices": choices_record(plan),
-        "corrections": record_corrections(plan.preprocessing.corrections),
+        "corrections": record_corrections([each for each in corrections if not isinstance(each, SpectrumRemedy)]),
+        "fitted": [each.name for each in corrections if isinstance(each, SpectrumRemedy)],
         "size": plan.grid.size,
         "slice_shape": plan.region.shape,
         "pixel_size": plan.grid.pixel_size,
@@ -31,7 +34,8 @@ def _corrections(drafted: Plan, manifest: dict[str, Any]) -> tuple[Remedy, ...]:
         stored = [AirOffset(numbers["air"]), *([Hardening(numbers["hardening"])] if numbers["hardening"] else [])]
         asked_for = [each for each in drafted.preprocessing.corrections if each.routine or each.switch]
         record = record_corrections([*asked_for, *stored])
-    return restore_corrections(record)
+    fitted = [each for each in drafted.preprocessing.corrections if each.name in manifest.get("fitted", ())]
+    return (*restore_corrections(record), *fitted)
 
 
 def restore_plan(drafted: Plan, manifest: dict[str, Any]) -> Plan:

@@ -1,0 +1,158 @@
+"""A corrected scan, binned so far that its volume can be made many times."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import islice
+from typing import Self
+
+import numpy as np
+
+from ctrecon.calibration.coarse_frames import pictures_in_parts
+from ctrecon.calibration.misfit import CoarseFit
+from ctrecon.corrections.inspection import Inspection
+from ctrecon.corrections.ray_maps import RayMap, places_among
+from ctrecon.estimates.pictures import binned, binning_for, blurred_frames
+from ctrecon.formats.binned import block_average
+from ctrecon.model.arrays import Array
+from ctrecon.model.geometry import Geometry, unbinned_index
+from ctrecon.model.grid import Grid
+from ctrecon.projectors.base import Projector
+from ctrecon.projectors.ramp import RampFilter
+from ctrecon.projectors.table import make_projector, rays_cross_slices
+from ctrecon.runtime.resampling import gaussian_blur
+from ctrecon.solvers.cgls import cgls
+from ctrecon.solvers.operators import Composed, times
+from ctrecon.solvers.problem import Constraints, Problem
+
+_SIDE_OF_A_VOLUME = 72  # pixels
+_SIDE_OF_A_STACK = 96
+_SIDE_OF_A_SLICE = 160
+_VIEWS_A_BIN = 1.9
+_MOST_VIEWS = 400
+_STEPS = 10
+_WIDENING = 1.3  # of the field of view, for an object that is wider than the detector
+_CLEAR_OF_THE_SOURCE = 0.6  # of its distance
+_BLUR = 2.0  # pixels
+_RIM = 2
+
+
+@dataclass(frozen=True, eq=False)
+class CoarseScan:
+    frames: Array  # (views, rows, bins), with air at zero
+    geometry: Geometry  # theirs, in the unit of a pixel at the axis
+    is_cut: bool
+    places: tuple[Array, Array, Array]  # of the scan's views, rows and bins among these
+    has_whole_frames: bool  # else the rows are some of the detector's, and no neighbours
+
+    @classmethod
+    def _of(cls, inspection: Inspection, geometry: Geometry, rows: Array | None, side: int) -> Self:
+        """Of those ``rows`` of the sample, or of whole frames."""
+        sample = inspection.sample
+        judge = inspection.judge
+        lit = geometry.with_bins(sample.lit)
+        factor = binning_for((judge.rows, lit.bins), side) if rows is None else math.ceil(lit.bins / side)
+        order = geometry.angles_deg if geometry.is_circular else np.arange(geometry.views)
+        views = sample.measured_views[np.argsort(order[sample.measured_views])]
+        wanted = _VIEWS_A_BIN * 2 * lit.field_radius / lit.ray_spacing / factor * lit.views / lit.views_a_voxel
+        count = min(round(wanted), _MOST_VIEWS, len(views))
+        views = views[np.linspace(0, len(views) - 1, count).round().astype(int)]
+        if rows is None:
+            parts = pictures_in_parts(inspection.pictures, views, judge.rows * lit.bins)
+            frames = np.concatenate([binned(part, factor) for part in parts])
+            known_rows = unbinned_index(0, factor) + factor * np.arange(frames.shape[1])
+        else:
+            frames = block_average(sample.values[views][:, rows], 1, factor)
+            known_rows = np.array(sample.projections.rows)[rows]
+        known_bins = sample.lit.start + unbinned_index(0, factor) + factor * np.arange(frames.shape[2])
+        places = (
+            places_among(order[views], order),
+            places_among(known_rows, np.arange(judge.rows)),
+            places_among(known_bins, np.arange(geometry.bins)),
+        )
+        coarse = lit.with_views(views).binned(factor)
+        is_whole = rows is None or len(rows) == judge.rows
+        frames = (frames - sample.air).astype(np.float32)
+        return cls(frames, coarse.measured_in(coarse.ray_spacing), not sample.sees_whole_views, places, is_whole)
+
+    @classmethod
+    def of_frames(cls, inspection: Inspection, geometry: Geometry) -> Self:
+        side = _SIDE_OF_A_VOLUME if rays_cross_slices(geometry) else _SIDE_OF_A_STACK
+        return cls._of(inspection, geometry, None, side)
+
+    @classmethod
+    def of_the_sample(cls, inspection: Inspection, geometry: Geometry, count: int | None = None) -> Self:
+        """Of so many separate rows: those with the most contrast."""
+        sampled = inspection.sample.projections.rows
+        rows = sorted(row for row, _ in inspection.sample.rows_by_contrast[:count])
+        return cls._of(inspection, geometry, np.array([sampled.index(row) for row in rows]), _SIDE_OF_A_SLICE)
+
+    @property
+    def has_separate_rows(self) -> bool:
+        return not rays_cross_slices(self.geometry)
+
+    def halved(self) -> Self:
+        """To look at only: the places are not kept up."""
+        coarse = self.geometry.with_views(slice(None, None, 2)).binned(2)
+        return replace(self, frames=binned(self.frames[::2], 2), geometry=coarse.measured_in(coarse.ray_spacing))
+
+    def as_a_map(self, values: Array) -> RayMap:
+        return RayMap(values.astype(np.float32), *self.places)
+
+    @cached_property
+    def grid(self) -> Grid:
+        geometry = self.geometry
+        rows = range(self.frames.shape[1])
+        widening = _WIDENING if self.is_cut and not self.has_separate_rows else 1
+        radius = min(widening * geometry.field_radius, _CLEAR_OF_THE_SOURCE * geometry.source_radius)
+        return Grid(2 * int(radius) + 2, 1.0, slices=geometry.slices_crossed(rows, radius), radius=radius + 1)
+
+    @cached_property
+    def projector(self) -> Projector:
+        """Fourier's needs no compiler to be loaded."""
+        return make_projector(self.geometry, self.grid, "fourier" if self.has_separate_rows else "auto")
+
+    @cached_property
+    def coverage(self) -> Array:
+        """The share of the views that see each voxel."""
+        coverage = self.projector.coverage()
+        within = self.grid.disc(self.geometry.field_radius)
+        return within * (np.ones(self.grid.shape) if coverage is None else coverage.voxels)
+
+    @cached_property
+    def _system(self) -> tuple[Problem, Array]:
+        coverage = self.projector.coverage()
+        assert coverage is not None
+        factors = coverage.factors(2.0)
+        within = Constraints(support=self.grid.disc(self.grid.radius).ravel())
+        ramp = RampFilter(self.geometry, self.grid)
+        return Problem(Composed(self.projector, times(factors)), self.frames.ravel(), ramp, within), factors
+
+    def _least_squares(self, frames: Array) -> tuple[Array, Array]:
+        system, factors = self._system
+        last = system.zeros(), frames
+        for step in islice(cgls(replace(system, data=frames.astype(np.float32).ravel())), _STEPS):
+            last = step
+        return (last[0] * factors).reshape(self.grid.shape), last[1].reshape(frames.shape)
+
+    @cached_property
+    def _as_recorded(self) -> tuple[Array, Array]:
+        return self._least_squares(self.frames)
+
+    def volume(self, frames: Array) -> Array:
+        if self.has_separate_rows:
+            return self.projector.fbp(frames.astype(np.float32), self.is_cut, "hann")
+        return (self._as_recorded if frames is self.frames else self._least_squares(frames))[0]
+
+    @cached_property
+    def _moments(self) -> CoarseFit:
+        return CoarseFit.of(self.frames, self.geometry, self.is_cut, 0.0).centred()
+
+    def unexplained(self, frames: Array) -> Array:
+        """The broad part of them that no volume explains, as a flat array. Flicker is none of it."""
+        if self.has_separate_rows:
+            return self._moments.unexplained(block_average(frames, 1, self._moments.binning))
+        left = (self._as_recorded if frames is self.frames else self._least_squares(frames))[1]
+        left = blurred_frames(left.astype(float), _BLUR)[:, _RIM:-_RIM, _RIM:-_RIM]
+        left -= left.mean(axis=(1, 2), keepdims=True)
+        return gaussian_blur(np.moveaxis(left, 0, -1), 1.0).ravel()

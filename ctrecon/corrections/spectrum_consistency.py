@@ -1,0 +1,65 @@
+"""How far the views of a scan disagree under a `Spectrum`.
+
+A denser rim casts consistent shadows, and a hardened beam does not, unless the object is round.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ctrecon.calibration.detail import energy_of
+from ctrecon.corrections.coarse_scan import CoarseScan
+from ctrecon.corrections.spectrum import WIDEST_SPREAD, Spectrum, corrected
+from ctrecon.model.arrays import Array
+
+_STEP = 0.25  # in the square of the spread, in which hardening is about linear
+_ROUNDS = 3
+_NUDGE = np.float32(0.01)
+
+
+@dataclass(frozen=True)
+class Evidence:
+    spread: float
+    left: float  # of the energy of the disagreement
+    visibility: float  # the disagreement that a usual hardening makes, over that which is left
+
+
+class Consistency:
+    def __init__(self, scan: CoarseScan, top: float) -> None:
+        self._scan = scan
+        self._top = top
+        self._recorded = scan.unexplained(scan.frames)
+
+    def _left_by(self, spectrum: Spectrum, addition: Array | float = 0.0) -> Array:
+        """At the recorded frames' noise, or a correction would gain by lessening that."""
+        frames = self._scan.frames
+        if spectrum == Spectrum():
+            return self._recorded
+        values = corrected(frames, spectrum, self._top)
+        noise = np.where(np.random.default_rng(0).random(frames.shape) < 0.5, _NUDGE, -_NUDGE)
+        gains = (corrected(frames + noise, spectrum, self._top) - values) / noise
+        variances = np.exp(np.minimum(frames, self._top) / 2)  # between even noise and that of counts
+        return self._scan.unexplained((values + addition) / math.sqrt(np.average(gains**2, weights=variances)))
+
+    def energy(self, spectrum: Spectrum, addition: Array | float = 0.0) -> float:
+        return energy_of(self._left_by(spectrum, addition))
+
+    def _step(self, spectrum: Spectrum) -> Evidence:
+        """One of Gauss and Newton."""
+        here = self._left_by(spectrum)
+        effect = here - self._left_by(replace(spectrum, spread=math.sqrt(spectrum.spread**2 + _STEP)))
+        if not (energy_of(effect) and energy_of(self._recorded)):
+            return Evidence(0.0, 1.0, 0.0)
+        steps = max(float(here @ effect) / energy_of(effect), -(spectrum.spread**2) / _STEP)
+        left = energy_of(here - steps * effect)
+        spread = min(math.sqrt(max(spectrum.spread**2 + steps * _STEP, 0)), WIDEST_SPREAD)
+        return Evidence(spread, left / energy_of(self._recorded), math.sqrt(energy_of(effect) / (left or 1e-300)))
+
+    def first_look(self) -> Evidence:
+        return self._step(Spectrum())
+
+    def best_spread(self, start: Spectrum) -> Spectrum:
+        for _ in range(_ROUNDS):
+            start = replace(start, spread=self._step(start).spread)
+        return start

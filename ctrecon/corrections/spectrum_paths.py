@@ -1,0 +1,101 @@
+"""The fit of a `Spectrum` to the paths of the rays through a segmentation."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ctrecon.corrections.segmentation import Segmentation
+from ctrecon.corrections.spectrum import WIDEST_SPREAD, Spectrum, glows, straightened
+from ctrecon.model.arrays import Array
+
+_MOST_RAYS = 20_000
+_ROBUST_FROM = 0.01  # of the largest line integrals
+_REWEIGHTINGS = 8
+_GRAZING = 0.4  # of the longest path: shorter ones depend much on where the surface is
+
+
+@dataclass(frozen=True)
+class PathFit:
+    spectrum: Spectrum
+    levels: tuple[float, float]  # the factors on the paths through the body and through the denser parts
+    misfit: float  # a robust loss
+
+
+class Paths:
+    """A sample of a coarse scan's rays, with all that the model needs of them."""
+
+    def __init__(self, frames: Array, parts: Segmentation, with_grazing: bool = True) -> None:
+        paths = (parts.body + parts.dense).ravel()
+        usable = np.flatnonzero(with_grazing | (paths == 0) | (paths > _GRAZING * parts.body.max()))
+        self._chosen = np.random.default_rng(0).choice(usable, min(usable.size, _MOST_RAYS))
+        self._frames = frames
+        self._values = self._sampled(frames)
+        self._body = self._sampled(parts.body)
+        self._dense = self._sampled(parts.dense)
+        self._surface = self._sampled(parts.surface)
+        self._elsewhere = self._sampled(parts.elsewhere)
+        self._scale = _ROBUST_FROM * float(np.abs(self._values).max()) or 1.0
+
+    def _sampled(self, values: Array) -> Array:
+        return values.ravel()[self._chosen].astype(float)
+
+    def _linear(self, further: Sequence[Array]) -> tuple[Array, float]:
+        """The factors of a robust fit, with the body's first and the ``further`` terms' last; and its loss."""
+        columns = np.stack([self._body, self._dense, self._surface, np.ones_like(self._body), *further], axis=1)
+        values = self._values - self._elsewhere
+        sizes = np.ones_like(values)
+        for _ in range(_REWEIGHTINGS):
+            weighted = columns.T / sizes
+            factors = np.linalg.lstsq(weighted @ columns, weighted @ values)[0]
+            sizes = np.hypot(self._scale, values - columns @ factors)
+        return factors, float(np.mean(sizes - self._scale)) or 1e-300
+
+    def left_by_a_bend(self) -> float:
+        """The share of a straight fit's loss that stays if thick parts may attenuate less; 1 if they do not."""
+        factors, loss = self._linear([(self._body + self._dense) ** 2])
+        return loss / self._linear([])[1] if factors[-1] < 0 else 1.0
+
+    def left_by_shells(self, shells: Array) -> float:
+        """Likewise if the beam does not harden, and each of these shells may have any density."""
+        return self._linear([self._sampled(shell) for shell in shells])[1] / self._linear([])[1]
+
+    def fit(self, free: Sequence[str], start: Spectrum) -> PathFit:
+        """The numbers that are not ``free`` stay as in the ``start``."""
+        from scipy.optimize import least_squares
+
+        shapes = np.stack([self._sampled(shape) for shape in glows(self._frames)])
+
+        def spectrum_of(numbers: Array) -> Spectrum:
+            return replace(start, **dict(zip(free, numbers[4:].tolist(), strict=True)))
+
+        def residual(numbers: Array) -> Array:
+            of_body, of_dense, of_surface, air = numbers[:4]
+            spectrum = spectrum_of(numbers)
+            body = of_body * (self._body + self._elsewhere) + of_surface * self._surface
+            light = np.exp(-spectrum.primary(body, of_dense * self._dense)) + spectrum.glow(shapes)
+            return air - np.log(light) - self._values
+
+        first = [1, 1, 0, 0, *(getattr(start, name) or (0.3 if "spread" in name else 0.01) for name in free)]
+        lower = [0, 0, -1, -np.inf, *[0] * len(free)]
+        upper = [20, 20, 1, np.inf, *[WIDEST_SPREAD + 0.01] * len(free)]
+        found = least_squares(
+            residual, first, bounds=(lower, upper), loss="soft_l1", f_scale=self._scale, ftol=1e-4, max_nfev=30
+        )
+        return PathFit(spectrum_of(found.x), (found.x[0], found.x[1]), found.cost or 1e-300)
+
+
+def dense_addition(parts: Segmentation, fit: PathFit, top: float) -> Array:
+    """What the denser parts' rays still lack once they are straightened as the body's.
+
+    Those parts get the value that needs the least of it, since any one value would be consistent.
+    """
+    spectrum = fit.spectrum
+    body = fit.levels[0] * parts.body
+    dense = fit.levels[1] * parts.dense
+
+    def as_one_material(denser: Array | float) -> Array:
+        return straightened(spectrum.primary(body, denser), spectrum.curve(top), top)
+
+    gained = as_one_material(dense) - as_one_material(0.0)
+    return dense * (np.vdot(dense, gained) / (np.vdot(dense, dense) or 1.0)) - gained

@@ -1,0 +1,173 @@
+"""Which `Spectrum` a scan shows: by the consistency of its views, and where that cannot tell, by its paths."""
+
+from dataclasses import astuple, dataclass, replace
+from functools import cached_property
+
+from ctrecon.corrections.coarse_scan import CoarseScan
+from ctrecon.corrections.segmentation import Segmentation
+from ctrecon.corrections.spectrum import Spectrum, corrected
+from ctrecon.corrections.spectrum_consistency import Consistency, Evidence
+from ctrecon.corrections.spectrum_paths import Paths, dense_addition
+from ctrecon.model.arrays import Array
+
+_HARDENING = ("spread",)
+_SCATTER = "narrow_glow", "broad_glow"
+_VISIBLE = 0.7
+_EXPLAINED = 0.5  # of the disagreement, or of the paths' misfit, is left
+_SLIGHT_BEND = 0.06  # the square of the spread times the largest line integral, at about 1% of cupping
+_WORTH_A_FIT = 0.8  # of a straight fit's loss is left by a bend
+_WORTH_A_CAUSE = 0.8  # of the misfit is left by one more
+_AS_GOOD = 1.02
+_CLEARLY_BETTER = 0.92
+_NO_OBJECTION = 1.1  # times the disagreement
+_LARGEST_TO_JUDGE = 48  # pixels
+_DENSE_ROUNDS = 3
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """For each: True if it is asked for, False if it is forbidden, and None if it is to be found."""
+
+    hardening: bool | None
+    scatter: bool | None
+
+
+@dataclass(frozen=True)
+class Verdict:
+    spectrum: Spectrum
+    evidence: str = ""
+    open_cupping: float = 0.0  # that of a round object, whose cause the data cannot show
+
+
+class SpectrumSearch:
+    def __init__(self, scan: CoarseScan) -> None:
+        self.scan = scan
+        self.top = float(scan.frames.max())
+        is_large = not scan.has_separate_rows and min(scan.frames.shape) > 24 and scan.geometry.bins > _LARGEST_TO_JUDGE
+        self._judged = scan.halved() if is_large else scan
+
+    @cached_property
+    def _consistency(self) -> Consistency:
+        return Consistency(self._judged, self.top)
+
+    @cached_property
+    def _first_look(self) -> Evidence:
+        return self._consistency.first_look()
+
+    @property
+    def _shows_hardening(self) -> bool:
+        seen = self._first_look
+        return seen.visibility > _VISIBLE and seen.left < _EXPLAINED and seen.spread**2 * self.top > _SLIGHT_BEND
+
+    def may_find_something(self) -> bool:
+        """Quick, since every scan is asked."""
+        if self._shows_hardening:
+            return True
+        scan = self._judged
+        parts = Segmentation.of(scan, scan.volume(scan.frames))
+        return parts is not None and Paths(scan.frames, parts, with_grazing=False).left_by_a_bend() < _WORTH_A_FIT
+
+    def _corrected(self, spectrum: Spectrum) -> Array:
+        return corrected(self.scan.frames, spectrum, self.top)
+
+    def segmentation(self, spectrum: Spectrum, addition: Array | None = None) -> Segmentation | None:
+        frames = self._corrected(spectrum)
+        return Segmentation.of(self.scan, self.scan.volume(frames if addition is None else frames + addition))
+
+    def _by_the_paths(self, base: Spectrum, wanted: Wanted) -> Verdict:
+        """What the paths call for beside the ``base``, unless a denser rim would serve as well."""
+        is_hidden = wanted.hardening is None and self._first_look.visibility <= _VISIBLE
+        is_open = not base.hardens and (is_hidden or bool(wanted.hardening))
+        may_scatter = wanted.scatter is not False and self.scan.has_whole_frames
+        causes = [*([_HARDENING] if is_open else []), *([_SCATTER] if may_scatter else [])]
+        parts = self.segmentation(base) if causes else None
+        if parts is None:
+            return Verdict(base)
+        # A cupped body has lost some of its surface's voxels, or won some.
+        parts = self.segmentation(Paths(self.scan.frames, parts).fit(causes[0], base).spectrum) or parts
+        paths = Paths(self.scan.frames, parts)
+        always = ("dense_spread",) if parts.has_two_materials and base.hardens else ()
+        plain = paths.fit(always, base).misfit
+        free = causes[0]
+        left = paths.fit(always + free, base).misfit / plain
+        shells = Paths(self._corrected(base), parts).left_by_shells(parts.shells(self.scan))
+        is_told = left < _AS_GOOD * shells
+        if may_scatter and is_open:
+            with_both = paths.fit(always + _HARDENING + _SCATTER, base).misfit / plain
+            if wanted.scatter or with_both < _WORTH_A_CAUSE * left:
+                free, left = _HARDENING + _SCATTER, with_both
+                is_told |= left < _CLEARLY_BETTER * shells
+        spectrum = Paths(self.scan.frames, parts, with_grazing=_SCATTER[0] in free).fit(always + free, base).spectrum
+        spectrum = replace(spectrum, dense_spread=0.0)
+        print(
+            "PATHS",
+            free,
+            round(left, 3),
+            round(shells, 3),
+            spectrum,
+            round(self._consistency.energy(spectrum) / self._consistency.energy(base), 2),
+            file=__import__("sys").__stderr__,
+        )  # noqa
+        is_asked_for = wanted.scatter or (wanted.hardening and is_open)
+        if not (is_asked_for or left < _EXPLAINED):
+            return Verdict(base)
+        if not is_open and self._consistency.energy(spectrum) > _NO_OBJECTION * self._consistency.energy(base):
+            is_told = False
+        if is_asked_for or is_told:
+            return Verdict(spectrum, "the paths through a first segmentation")
+        return Verdict(base, open_cupping=parts.cupping(self.scan.volume(self.scan.frames)) if is_open else 0.0)
+
+    def addition(self, spectrum: Spectrum) -> Array | None:
+        """For the denser parts; each round's segmentation has fewer streaks."""
+        addition = None
+        for _ in range(_DENSE_ROUNDS if spectrum.dense_spread else 0):
+            parts = self.segmentation(spectrum, addition)
+            if parts is None or not parts.has_two_materials:
+                break
+            addition = dense_addition(parts, Paths(self.scan.frames, parts).fit([], spectrum), self.top)
+        return addition
+
+    def _with_a_dense_material(self, base: Spectrum) -> Spectrum:
+        """If the views agree better for it."""
+        spectrum = base
+        addition = None
+        for _ in range(_DENSE_ROUNDS):
+            parts = self.segmentation(spectrum, addition)
+            if parts is None or not parts.has_two_materials:
+                return base
+            fit = Paths(self.scan.frames, parts).fit(["spread", "dense_spread"], spectrum)
+            spectrum = fit.spectrum
+            addition = dense_addition(parts, fit, self.top)
+        assert addition is not None
+        if self._judged is not self.scan:
+            addition = replace(self.scan, frames=addition).halved().frames
+        print(
+            "DENSE",
+            base,
+            spectrum,
+            self._consistency.energy(spectrum, addition) / self._consistency.energy(base),
+            file=__import__("sys").__stderr__,
+        )  # noqa
+        is_better = self._consistency.energy(spectrum, addition) < _WORTH_A_CAUSE * self._consistency.energy(base)
+        return spectrum if is_better else base
+
+    def verdict(self, wanted: Wanted) -> Verdict:
+        base = Spectrum()
+        if wanted.hardening is not False and self._shows_hardening:
+            base = self._consistency.best_spread(Spectrum(self._first_look.spread))
+        found = self._by_the_paths(base, wanted)
+        spectrum = found.spectrum
+        if base.hardens and spectrum.scatters:  # the scatter has misled it
+            spectrum = self._consistency.best_spread(spectrum)
+        if spectrum.hardens and self.scan.has_whole_frames:
+            spectrum = self._with_a_dense_material(spectrum)
+        rounded = Spectrum(*(round(number, 4) if number > 1e-3 else 0.0 for number in astuple(spectrum)))
+        return replace(found, spectrum=rounded, evidence="how well the views agree" if base.hardens else found.evidence)
+
+    def cuppings(self, spectrum: Spectrum, addition: Array | None) -> tuple[float, float]:
+        """Before the correction and after it."""
+        after = self.scan.volume(self._corrected(spectrum) + (0.0 if addition is None else addition))
+        parts = Segmentation.of(self.scan, after)
+        if parts is None:
+            return 0.0, 0.0
+        return round(parts.cupping(self.scan.volume(self.scan.frames)), 3), round(parts.cupping(after), 3)
