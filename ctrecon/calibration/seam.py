@@ -10,14 +10,14 @@ from ctrecon.runtime.resampling import shifted_rows
 
 _FRAMES = 8  # at either end
 _LARGEST_SUM = 4
-_EXPLAINED = 0.15  # of the distances' variance is left; more where a symmetric object turns back on itself
+_EXPLAINED = 0.25  # of the distances' variance is left; more where a symmetric object turns back on itself
 _FINEST_STEP = 1.0  # degrees
 _SIDE = 64  # pixels
 _CLEAR = 0.2  # of the misfit of the stated arc is left
 _TRUST_IN_THE_LEVEL = 0.05  # an object that has changed adds the same to all distances
 _MEETING = 4  # steps: the two ends differ less than frames so far apart
 _TURNING = 1.3  # times as much must those differ as neighbours, or the frames do not show their angle
-_LEAST_CHANGE = 0.25  # steps
+_LEAST_CHANGE = 0.2  # steps
 
 
 def _mirrored(frames: Array, center: float) -> Array:
@@ -73,7 +73,8 @@ def arc_excess(judge: Judge) -> float | None:
         return None
     if turn == 180:  # a mirror about an uncertain centre is not exact enough for more
         return 0.0
-    is_clear = misfit(found) < min(_CLEAR * misfit(stated), _EXPLAINED * measured.var())
+    margin = 1.0 if found >= 0 else _CLEAR  # ends that do not overlap must be drawn on until they meet
+    is_clear = misfit(found) < min(margin * misfit(stated), _EXPLAINED * measured.var())
     if abs(found - stated) < _LEAST_CHANGE or not is_clear:
         return 0.0
     return float((found - stated) * step * stride)

@@ -43,6 +43,7 @@ class CoarseScan:
     geometry: Geometry  # theirs, in the unit of a pixel at the axis
     is_cut: bool
     places: tuple[Array, Array, Array]  # of the scan's views, rows and bins among these
+    air: float  # the level that the frames lack
     has_whole_frames: bool  # else the rows are some of the detector's, and no neighbours
 
     @classmethod
@@ -73,7 +74,8 @@ class CoarseScan:
         coarse = lit.with_views(views).binned(factor)
         is_whole = rows is None or len(rows) == judge.rows
         frames = (frames - sample.air).astype(np.float32)
-        return cls(frames, coarse.measured_in(coarse.ray_spacing), not sample.sees_whole_views, places, is_whole)
+        is_cut = not sample.sees_whole_views
+        return cls(frames, coarse.measured_in(coarse.ray_spacing), is_cut, places, sample.air, is_whole)
 
     @classmethod
     def of_frames(cls, inspection: Inspection, geometry: Geometry) -> Self:

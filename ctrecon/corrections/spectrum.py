@@ -44,26 +44,35 @@ def _attenuations(spread: float) -> Array:
 class Spectrum:
     """Each number is 0 on a clean scan."""
 
-    spread: float = 0.0  # the logarithm of the factor between the energies' attenuations, in the body
-    dense_spread: float = 0.0  # likewise in a denser material; 0 if that needs no term of its own
+    spread: float = 0.0  # the logarithm of the factor between the energies' attenuations
     narrow_glow: float = 0.0
     broad_glow: float = 0.0
+    air: float = 0.0  # the line integral that is taken away with the scatter, which has made air look bright
+    # A denser material hardens the beam otherwise. With d its share of a straightened ray, and b the body's:
+    dense_square: float = 0.0  # the factor of d^2
+    dense_product: float = 0.0  # and that of d b
 
     @property
     def hardens(self) -> bool:
-        return bool(self.spread or self.dense_spread)
+        return bool(self.spread or self.has_two_materials)
+
+    @property
+    def has_two_materials(self) -> bool:
+        return bool(self.dense_square or self.dense_product)
 
     @property
     def scatters(self) -> bool:
         return bool(self.narrow_glow or self.broad_glow)
 
+    def dense_addition(self, body: Array, dense: Array) -> Array:
+        return dense * (self.dense_square * dense + self.dense_product * body)
+
     def glow(self, shapes: Array) -> Array:
         return self.narrow_glow * shapes[0] + self.broad_glow * shapes[1]
 
-    def primary(self, body: Array, dense: Array | float = 0.0) -> Array:
+    def primary(self, straight: Array) -> Array:
         """The line integrals without scatter, from what they would be if the beam did not harden."""
-        pairs = zip(_attenuations(self.spread), _attenuations(self.dense_spread), strict=True)
-        return -np.log(sum(np.exp(-np.clip(own * body + other * dense, -30, 80)) for own, other in pairs) / 3)
+        return -np.log(sum(np.exp(-np.clip(each * straight, -30, 80)) for each in _attenuations(self.spread)) / 3)
 
     def curve(self, top: float) -> list[float]:
         """The factors of y^2, y^3 and y^4 that straighten line integrals of the body up to ``top``."""
@@ -87,5 +96,5 @@ def straightened(values: Array, curve: Sequence[float], top: float) -> Array:
 
 def corrected(frames: Array, spectrum: Spectrum, top: float) -> Array:
     """As one material. ``top`` is the largest line integral that the curve is made for."""
-    values = without_glow(frames, spectrum.glow(glows(frames))) if spectrum.scatters else frames
+    values = without_glow(frames - spectrum.air, spectrum.glow(glows(frames))) if spectrum.scatters else frames
     return straightened(values, spectrum.curve(top), top) if spectrum.spread else values

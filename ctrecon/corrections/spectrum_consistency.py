@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ctrecon.calibration.detail import energy_of
+from ctrecon.calibration.orbit_fit import least_squares
 from ctrecon.corrections.coarse_scan import CoarseScan
 from ctrecon.corrections.spectrum import WIDEST_SPREAD, Spectrum, corrected
 from ctrecon.model.arrays import Array
@@ -55,6 +56,20 @@ class Consistency:
         left = energy_of(here - steps * effect)
         spread = min(math.sqrt(max(spectrum.spread**2 + steps * _STEP, 0)), WIDEST_SPREAD)
         return Evidence(spread, left / energy_of(self._recorded), math.sqrt(energy_of(effect) / (left or 1e-300)))
+
+    def with_a_dense_material(self, start: Spectrum, body: Array, dense: Array) -> tuple[Spectrum, float]:
+        """For these shares of each ray, with the share of the energy that is left. The spread is fitted anew."""
+        here = self._left_by(start)
+        size = _STEP / self._top
+        others = [
+            self._left_by(replace(start, spread=math.sqrt(start.spread**2 + _STEP))),
+            self._left_by(start, Spectrum(dense_square=size).dense_addition(body, dense)),
+            self._left_by(start, Spectrum(dense_product=size).dense_addition(body, dense)),
+        ]
+        steps, _ = least_squares(here, [here - other for other in others])
+        spread = min(math.sqrt(max(start.spread**2 + steps[0] * _STEP, 0)), WIDEST_SPREAD)
+        found = replace(start, spread=spread, dense_square=size * steps[1], dense_product=size * steps[2])
+        return found, self.energy(found, found.dense_addition(body, dense)) / (energy_of(here) or 1.0)
 
     def first_look(self) -> Evidence:
         return self._step(Spectrum())

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ctrecon.corrections.segmentation import Segmentation
-from ctrecon.corrections.spectrum import WIDEST_SPREAD, Spectrum, glows, straightened
+from ctrecon.corrections.spectrum import WIDEST_SPREAD, Spectrum, glows
 from ctrecon.model.arrays import Array
 
 _MOST_RAYS = 20_000
@@ -18,7 +18,6 @@ _GRAZING = 0.4  # of the longest path: shorter ones depend much on where the sur
 @dataclass(frozen=True)
 class PathFit:
     spectrum: Spectrum
-    levels: tuple[float, float]  # the factors on the paths through the body and through the denser parts
     misfit: float  # a robust loss
 
 
@@ -67,35 +66,20 @@ class Paths:
         shapes = np.stack([self._sampled(shape) for shape in glows(self._frames)])
 
         def spectrum_of(numbers: Array) -> Spectrum:
-            return replace(start, **dict(zip(free, numbers[4:].tolist(), strict=True)))
+            return replace(start, air=float(numbers[3]), **dict(zip(free, numbers[4:].tolist(), strict=True)))
 
         def residual(numbers: Array) -> Array:
-            of_body, of_dense, of_surface, air = numbers[:4]
+            of_body, of_dense, of_surface = numbers[:3]
             spectrum = spectrum_of(numbers)
             body = of_body * (self._body + self._elsewhere) + of_surface * self._surface
-            light = np.exp(-spectrum.primary(body, of_dense * self._dense)) + spectrum.glow(shapes)
-            return air - np.log(light) - self._values
+            light = np.exp(-spectrum.primary(body + of_dense * self._dense)) + spectrum.glow(shapes)
+            return spectrum.air - np.log(light) - self._values
 
-        first = [1, 1, 0, 0, *(getattr(start, name) or (0.3 if "spread" in name else 0.01) for name in free)]
+        first = [1, 1, 0, 0, *(getattr(start, name) or (0.3 if name == "spread" else 0.01) for name in free)]
         lower = [0, 0, -1, -np.inf, *[0] * len(free)]
         upper = [20, 20, 1, np.inf, *[WIDEST_SPREAD + 0.01] * len(free)]
         found = least_squares(
             residual, first, bounds=(lower, upper), loss="soft_l1", f_scale=self._scale, ftol=1e-4, max_nfev=30
         )
-        return PathFit(spectrum_of(found.x), (found.x[0], found.x[1]), found.cost or 1e-300)
-
-
-def dense_addition(parts: Segmentation, fit: PathFit, top: float) -> Array:
-    """What the denser parts' rays still lack once they are straightened as the body's.
-
-    Those parts get the value that needs the least of it, since any one value would be consistent.
-    """
-    spectrum = fit.spectrum
-    body = fit.levels[0] * parts.body
-    dense = fit.levels[1] * parts.dense
-
-    def as_one_material(denser: Array | float) -> Array:
-        return straightened(spectrum.primary(body, denser), spectrum.curve(top), top)
-
-    gained = as_one_material(dense) - as_one_material(0.0)
-    return dense * (np.vdot(dense, gained) / (np.vdot(dense, dense) or 1.0)) - gained
+        spectrum = spectrum_of(found.x)
+        return PathFit(spectrum if spectrum.scatters else replace(spectrum, air=0.0), found.cost or 1e-300)

@@ -29,9 +29,10 @@ class Scatter(SpectrumRemedy):
     off_with = "scatter", False
 
     glow: RayMap  # as a share of the open beam
+    air: float
 
     def apply(self, projections: Projections) -> Projections:
-        return replace(projections, values=without_glow(projections.values, self.glow.at(projections)))
+        return replace(projections, values=without_glow(projections.less(self.air).values, self.glow.at(projections)))
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ from ctrecon.corrections.coarse_scan import CoarseScan
 from ctrecon.corrections.segmentation import Segmentation
 from ctrecon.corrections.spectrum import Spectrum, corrected
 from ctrecon.corrections.spectrum_consistency import Consistency, Evidence
-from ctrecon.corrections.spectrum_paths import Paths, dense_addition
+from ctrecon.corrections.spectrum_paths import Paths
 from ctrecon.model.arrays import Array
 
 _HARDENING = ("spread",)
@@ -17,11 +17,9 @@ _EXPLAINED = 0.5  # of the disagreement, or of the paths' misfit, is left
 _SLIGHT_BEND = 0.06  # the square of the spread times the largest line integral, at about 1% of cupping
 _WORTH_A_FIT = 0.8  # of a straight fit's loss is left by a bend
 _WORTH_A_CAUSE = 0.8  # of the misfit is left by one more
-_AS_GOOD = 1.02
+_AS_GOOD = 1.04  # times the misfit of shells, which have many more numbers
 _CLEARLY_BETTER = 0.92
-_NO_OBJECTION = 1.1  # times the disagreement
 _LARGEST_TO_JUDGE = 48  # pixels
-_DENSE_ROUNDS = 3
 
 
 @dataclass(frozen=True)
@@ -37,6 +35,10 @@ class Verdict:
     spectrum: Spectrum
     evidence: str = ""
     open_cupping: float = 0.0  # that of a round object, whose cause the data cannot show
+
+
+def _is_bent(frames: Array, parts: Segmentation) -> bool:
+    return Paths(frames, parts, with_grazing=False).left_by_a_bend() < _WORTH_A_FIT
 
 
 class SpectrumSearch:
@@ -65,14 +67,13 @@ class SpectrumSearch:
             return True
         scan = self._judged
         parts = Segmentation.of(scan, scan.volume(scan.frames))
-        return parts is not None and Paths(scan.frames, parts, with_grazing=False).left_by_a_bend() < _WORTH_A_FIT
+        return parts is not None and _is_bent(scan.frames, parts)
 
     def _corrected(self, spectrum: Spectrum) -> Array:
         return corrected(self.scan.frames, spectrum, self.top)
 
-    def segmentation(self, spectrum: Spectrum, addition: Array | None = None) -> Segmentation | None:
-        frames = self._corrected(spectrum)
-        return Segmentation.of(self.scan, self.scan.volume(frames if addition is None else frames + addition))
+    def segmentation(self, spectrum: Spectrum) -> Segmentation | None:
+        return Segmentation.of(self.scan, self.scan.volume(self._corrected(spectrum)))
 
     def _by_the_paths(self, base: Spectrum, wanted: Wanted) -> Verdict:
         """What the paths call for beside the ``base``, unless a denser rim would serve as well."""
@@ -81,75 +82,46 @@ class SpectrumSearch:
         may_scatter = wanted.scatter is not False and self.scan.has_whole_frames
         causes = [*([_HARDENING] if is_open else []), *([_SCATTER] if may_scatter else [])]
         parts = self.segmentation(base) if causes else None
-        if parts is None:
+        is_asked_for = wanted.scatter or (wanted.hardening and is_open)
+        if parts is None or not (is_asked_for or _is_bent(self._corrected(base), parts)):
             return Verdict(base)
         # A cupped body has lost some of its surface's voxels, or won some.
         parts = self.segmentation(Paths(self.scan.frames, parts).fit(causes[0], base).spectrum) or parts
         paths = Paths(self.scan.frames, parts)
-        always = ("dense_spread",) if parts.has_two_materials and base.hardens else ()
-        plain = paths.fit(always, base).misfit
+        plain = paths.fit([], base).misfit
         free = causes[0]
-        left = paths.fit(always + free, base).misfit / plain
+        left = paths.fit(free, base).misfit / plain
         shells = Paths(self._corrected(base), parts).left_by_shells(parts.shells(self.scan))
-        is_told = left < _AS_GOOD * shells
+        is_told = left < (_AS_GOOD if free == _HARDENING else _CLEARLY_BETTER) * shells
         if may_scatter and is_open:
-            with_both = paths.fit(always + _HARDENING + _SCATTER, base).misfit / plain
+            with_both = paths.fit(_HARDENING + _SCATTER, base).misfit / plain
             if wanted.scatter or with_both < _WORTH_A_CAUSE * left:
                 free, left = _HARDENING + _SCATTER, with_both
                 is_told |= left < _CLEARLY_BETTER * shells
-        spectrum = Paths(self.scan.frames, parts, with_grazing=_SCATTER[0] in free).fit(always + free, base).spectrum
-        spectrum = replace(spectrum, dense_spread=0.0)
-        print(
-            "PATHS",
-            free,
-            round(left, 3),
-            round(shells, 3),
-            spectrum,
-            round(self._consistency.energy(spectrum) / self._consistency.energy(base), 2),
-            file=__import__("sys").__stderr__,
-        )  # noqa
-        is_asked_for = wanted.scatter or (wanted.hardening and is_open)
+        spectrum = Paths(self.scan.frames, parts, with_grazing=_SCATTER[0] in free).fit(free, base).spectrum
         if not (is_asked_for or left < _EXPLAINED):
             return Verdict(base)
-        if not is_open and self._consistency.energy(spectrum) > _NO_OBJECTION * self._consistency.energy(base):
-            is_told = False
         if is_asked_for or is_told:
             return Verdict(spectrum, "the paths through a first segmentation")
         return Verdict(base, open_cupping=parts.cupping(self.scan.volume(self.scan.frames)) if is_open else 0.0)
 
+    def _shares(self, spectrum: Spectrum) -> tuple[Array, Array] | None:
+        """The body's and the denser parts', of each straightened ray; None for one material."""
+        parts = self.segmentation(spectrum)
+        return (parts.body, parts.dense) if parts and parts.has_two_materials else None
+
     def addition(self, spectrum: Spectrum) -> Array | None:
-        """For the denser parts; each round's segmentation has fewer streaks."""
-        addition = None
-        for _ in range(_DENSE_ROUNDS if spectrum.dense_spread else 0):
-            parts = self.segmentation(spectrum, addition)
-            if parts is None or not parts.has_two_materials:
-                break
-            addition = dense_addition(parts, Paths(self.scan.frames, parts).fit([], spectrum), self.top)
-        return addition
+        """For the denser parts."""
+        shares = self._shares(spectrum) if spectrum.has_two_materials else None
+        return spectrum.dense_addition(*shares) if shares else None
 
     def _with_a_dense_material(self, base: Spectrum) -> Spectrum:
-        """If the views agree better for it."""
-        spectrum = base
-        addition = None
-        for _ in range(_DENSE_ROUNDS):
-            parts = self.segmentation(spectrum, addition)
-            if parts is None or not parts.has_two_materials:
-                return base
-            fit = Paths(self.scan.frames, parts).fit(["spread", "dense_spread"], spectrum)
-            spectrum = fit.spectrum
-            addition = dense_addition(parts, fit, self.top)
-        assert addition is not None
-        if self._judged is not self.scan:
-            addition = replace(self.scan, frames=addition).halved().frames
-        print(
-            "DENSE",
-            base,
-            spectrum,
-            self._consistency.energy(spectrum, addition) / self._consistency.energy(base),
-            file=__import__("sys").__stderr__,
-        )  # noqa
-        is_better = self._consistency.energy(spectrum, addition) < _WORTH_A_CAUSE * self._consistency.energy(base)
-        return spectrum if is_better else base
+        """If the views agree better for it. Such parts are small, so the scan is not binned further."""
+        shares = self._shares(base)
+        if shares is None:
+            return base
+        found, left = Consistency(self.scan, self.top).with_a_dense_material(base, *shares)
+        return found if left < _WORTH_A_CAUSE else base
 
     def verdict(self, wanted: Wanted) -> Verdict:
         base = Spectrum()
@@ -161,7 +133,7 @@ class SpectrumSearch:
             spectrum = self._consistency.best_spread(spectrum)
         if spectrum.hardens and self.scan.has_whole_frames:
             spectrum = self._with_a_dense_material(spectrum)
-        rounded = Spectrum(*(round(number, 4) if number > 1e-3 else 0.0 for number in astuple(spectrum)))
+        rounded = Spectrum(*(round(float(number), 4) if abs(number) > 1e-3 else 0.0 for number in astuple(spectrum)))
         return replace(found, spectrum=rounded, evidence="how well the views agree" if base.hardens else found.evidence)
 
     def cuppings(self, spectrum: Spectrum, addition: Array | None) -> tuple[float, float]:

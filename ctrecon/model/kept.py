@@ -20,4 +20,5 @@ class Kept:
     def for_solving(self) -> dict[str, Any]:
         """Those that are set, and that shape the attenuation."""
         numbers = asdict(replace(self, range=None, cuts=()))
+        numbers["spectrum"] = list(self.spectrum) if self.spectrum else None  # as JSON gives it back
         return {name: value for name, value in numbers.items() if value not in (None, ())}

@@ -179,7 +179,7 @@ class PreparationOptions(OptionGroup):
     calibrate: bool | None = option(
         Panel.PREPARATION,
         SWITCH,
-        "Fit a cone's or an orbit's geometry by reprojection. Default: if the misfit calls for it.",
+        "Fit the scanner's geometry by reprojection. Default: if the misfit calls for it.",
     )
     air: float | str = option(
         Panel.PREPARATION,

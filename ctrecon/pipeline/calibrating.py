@@ -98,9 +98,9 @@ def calibrate_scan(
     if fit.drift:
         inspection = inspection.after(fit.drift)
     if whole and inspected is not whole and whole.inspection.sample.shows_an_object:
-        physics = fit_physics(whole.inspection, whole.inspection.calibration.geometry, kept.spectrum)
+        physics = fit_physics(whole.inspection, whole.inspection.calibration.geometry, kept)
     else:
-        physics = fit_physics(inspection, fit.geometry, kept.spectrum)
+        physics = fit_physics(inspection, fit.geometry, kept)
     for found in physics.findings:
         inspection = inspection.after(found.value)
     if physics.findings and diagnosis.warning:

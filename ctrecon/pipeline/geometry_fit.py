@@ -31,6 +31,7 @@ from ctrecon.pipeline.geometry_search import (
 
 _FEWEST_VIEWS = 24
 _SEVERAL_TURNS = 1.4
+_OF_A_TURN = 0.96  # so that no view of the next is among them
 _STEADY = 0.25  # of the whole scan's excess is left in its first turn
 _RAYS_FOR_THE_LAST_DIGITS = 1 << 26  # on fewer, seeking them would add much to the time of FDK
 _ARC_HOLDS = "The last frames run on into the first, which confirms the arc; calibration by reprojection finds no drift"
@@ -59,7 +60,8 @@ def _changed_object(inspection: Inspection, best: Trial) -> str | None:
     if not geometry.is_circular or turns < _SEVERAL_TURNS or not best.excess:
         return None
     unshifted = tuple(each for each in inspection.found if not isinstance(each, Align))  # the change has misled that
-    first = BinnedScan.of(replace(inspection, found=unshifted, settled=inspection.calibration).judge, 1 / turns)
+    judge = replace(inspection, found=unshifted, settled=inspection.calibration).judge
+    first = BinnedScan.of(judge, _OF_A_TURN / turns)
     if Trial(first, best.beam, {}).excess > _STEADY * best.excess:
         return None
     template = "The object changed during the scan: one turn fits a volume, and all {} do not; add {time_steps}"

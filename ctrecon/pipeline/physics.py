@@ -12,6 +12,7 @@ from ctrecon.corrections.spectrum_search import SpectrumSearch, Verdict, Wanted
 from ctrecon.model.angles import covered_arc
 from ctrecon.model.findings import Finding
 from ctrecon.model.geometry import Geometry
+from ctrecon.model.kept import Kept
 from ctrecon.model.messages import Message, Setting
 from ctrecon.projectors.table import rays_cross_slices
 
@@ -67,9 +68,8 @@ def _findings(search: SpectrumSearch, verdict: Verdict) -> list[Finding[Spectrum
         glow = spectrum.glow(glows(scan.frames))
         statement = f"Scatter of up to {glow.max():.1%} of the open beam is subtracted, from {verdict.evidence}"
         statement += "" if spectrum.hardens else f". {cupping}"
-        findings.append(
-            Finding(Scatter(spectrum, before, after, scan.as_a_map(glow)), statement, Setting("scatter", False))
-        )
+        scatter = Scatter(spectrum, before, after, scan.as_a_map(glow), scan.air + spectrum.air)
+        findings.append(Finding(scatter, statement, Setting("scatter", False)))
     if spectrum.hardens:
         dense = None if addition is None else scan.as_a_map(addition)
         materials = "two materials" if dense else "one material"
@@ -98,15 +98,15 @@ def _cannot_fit(inspection: Inspection) -> list[str]:
     return [Message(template, Setting(name, True)) for name in asked]
 
 
-def fit_physics(inspection: Inspection, geometry: Geometry, kept: tuple[float, ...] | None) -> Physics:
-    """``kept`` are the numbers of an earlier scan's spectrum, which then hold here too."""
+def fit_physics(inspection: Inspection, geometry: Geometry, kept: Kept) -> Physics:
+    """What an earlier scan's settings have ``kept`` holds here too."""
     wanted = _wanted(inspection)
-    if wanted == Wanted(False, False):
+    if wanted == Wanted(False, False) or kept.beam_hardening is not None:
         return Physics()
-    if kept is not None and not any(kept):
-        return Physics(Spectrum())
-    if kept is not None and inspection.sample.shows_an_object:
-        spectrum = Spectrum(*kept)
+    if kept.spectrum is not None:
+        spectrum = Spectrum(*kept.spectrum)
+        if spectrum == Spectrum() or not inspection.sample.shows_an_object:
+            return Physics(Spectrum())
         return Physics(spectrum, _findings(_search(inspection, geometry), Verdict(spectrum, "the settings")))
     if not _can_fit(inspection, geometry):
         return Physics(doubts=_cannot_fit(inspection))

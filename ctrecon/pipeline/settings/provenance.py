@@ -1,12 +1,15 @@
 """All that made a result, as its outputs and its report record it."""
 
 from collections.abc import Sequence
+from dataclasses import astuple
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ctrecon import __version__
+from ctrecon.corrections.hardening import Hardening
+from ctrecon.corrections.spectrum_remedies import SpectrumRemedy
 from ctrecon.model.angles import even_angles
 from ctrecon.model.geometry import Geometry
 from ctrecon.model.options import range_text
@@ -77,12 +80,25 @@ def geometry_record(scan: Scan, geometry: Geometry) -> dict[str, Any]:
     }
 
 
+def _physics_record(plan: Plan) -> dict[str, Any]:
+    """An empty spectrum says that none was found, so that other scans get none either."""
+    options = plan.preprocessing.options
+    for correction in plan.preprocessing.corrections:
+        if isinstance(correction, SpectrumRemedy):
+            return {"spectrum": list(astuple(correction.spectrum))}
+        if isinstance(correction, Hardening) and options.beam_hardening == "auto":
+            return {"beam_hardening": correction.factor}
+    if options.beam_hardening == "auto":
+        return {"beam_hardening": 0.0}
+    return {"spectrum": []} if options.corrections else {}
+
+
 def tuned_record(plan: Plan, unit: str | None, chosen_range: tuple[float, float] | None) -> dict[str, Any]:
     choices = choices_record(plan)
     tuned = {
         "method": choices.get("method"),
         "strength_factor": choices.get("strength_factor"),
-        "beam_hardening": choices["hardening"] if plan.preprocessing.options.beam_hardening == "auto" else None,
+        **_physics_record(plan),
         "upper_bound": choices["upper_bound"] if plan.solver.upper_bound == "auto" else None,
         "threshold": choices["threshold"],
         "range": chosen_range and list(chosen_range),

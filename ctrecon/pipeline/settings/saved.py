@@ -3,10 +3,11 @@
 import difflib
 import reprlib
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
+from ctrecon.corrections.spectrum import Spectrum
 from ctrecon.model.errors import InputError, cause_of
 from ctrecon.model.options import Kind, interval, number, text, word
 from ctrecon.model.settings import OPTIONS, SETTINGS_FILES, SUPPORT_WORDS
@@ -16,12 +17,22 @@ NO_UNIT = "bin width"
 NOT_STORED = "array"  # in place of a value that was given in Python, and that no file holds
 OF_ONE_SCAN = ("center", "noise")  # if they are numbers
 NAME_FILES = ("flat", "dark", "angles", "vectors", "support")
+_LARGEST_IN_A_SPECTRUM = 10.0
+
+
+def _checked_spectrum(label: object, numbers: list[float]) -> tuple[float, ...]:
+    is_whole = len(numbers) in (0, len(fields(Spectrum)))
+    if not (is_whole and all(abs(each) <= _LARGEST_IN_A_SPECTRUM for each in numbers)):
+        raise InputError("spectrum is not as ctrecon wrote it; remove it, and it is fitted anew")
+    return tuple(map(float, numbers))
+
 
 OPTION_KINDS = {name: declared.kind for name, declared in OPTIONS.items() if name not in SETTINGS_FILES}
 TUNED_KINDS = {
     "method": word("NAME", ("tv", "patches")),
     "strength_factor": number("FACTOR", above=0),
     "beam_hardening": number("C", at_least=0),
+    "spectrum": Kind(list, check=_checked_spectrum),
     "upper_bound": number("VALUE", above=0),
     "threshold": number("VALUE"),
     "range": interval("LOW:HIGH"),
@@ -30,7 +41,9 @@ TUNED_KINDS = {
 # With one of these options given, what the earlier run tuned for it is found anew.
 TUNED_BY = {
     "method": ("method", "strength_factor"),
-    "beam_hardening": ("beam_hardening",),
+    "beam_hardening": ("beam_hardening", "spectrum"),
+    "hardening": ("beam_hardening", "spectrum"),
+    "scatter": ("spectrum",),
     "upper_bound": ("upper_bound", "threshold"),
     "segment": ("threshold",),
 }
