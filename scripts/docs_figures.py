@@ -1,4 +1,7 @@
-"""Draws docs/images: python scripts/docs_figures.py [headline] [frame] [methods] [arcs] [faults] [cone] [view]"""
+"""Draws docs/images.
+
+python scripts/docs_figures.py [headline] [frame] [methods] [arcs] [faults] [cupping] [cone] [view]
+"""
 
 from contextlib import chdir
 from pathlib import Path
@@ -124,6 +127,22 @@ def faults() -> None:
     pair("metal", image / image.max(), np.minimum(image / grey_range(image)[1], 1))
 
 
+def cupping() -> None:
+    path = data_folder() / "helsinki/htc2022_ta_full.mat"
+    left = ctrecon.reconstruct(path, method="onepass", hardening=False, scatter=False)
+    corrected = ctrecon.reconstruct(path, method="onepass")
+    row = len(left.image) // 2
+    places = (np.arange(len(left.image)) - row) * left.pixel_size
+    with figure_file(FOLDER / "faults" / "cupping.png", 10, 3.2) as figure:
+        *panels, profile = figure.subplots(1, 3, width_ratios=[1, 1, 1.5])
+        for axes, title, image in zip(panels, ("left", "corrected"), (left.image, corrected.image), strict=True):
+            level = np.median(image[image > 0.3 * image.max()])
+            show(axes, image, (0.6 * level, 1.3 * level), title)
+            profile.plot(places, image[row - 2 : row + 3].mean(axis=0), label=title, linewidth=1)
+        profile.set(xlabel="mm, along the middle row", ylabel="attenuation per mm")
+        profile.legend()
+
+
 def frame() -> None:
     """Both beams at a view angle of 30 degrees."""
     along = np.array([np.cos(np.pi / 6), np.sin(np.pi / 6)])
@@ -148,4 +167,4 @@ def frame() -> None:
 
 if __name__ == "__main__":
     FOLDER.mkdir(exist_ok=True)
-    run_parts({part.__name__: part for part in (headline, frame, methods, arcs, faults, cone, view)})
+    run_parts({part.__name__: part for part in (headline, frame, methods, arcs, faults, cupping, cone, view)})

@@ -19,6 +19,7 @@ _WORTH_A_FIT = 0.8  # of a straight fit's loss is left by a bend
 _WORTH_A_CAUSE = 0.8  # of the misfit is left by one more
 _AS_GOOD = 1.04  # times the misfit of shells, which have many more numbers
 _CLEARLY_BETTER = 0.92
+_ROUNDS_FOR_BOTH = 2
 _LARGEST_TO_JUDGE = 48  # pixels
 
 
@@ -123,14 +124,23 @@ class SpectrumSearch:
         found, left = Consistency(self.scan, self.top).with_a_dense_material(base, *shares)
         return found if left < _WORTH_A_CAUSE else base
 
+    def _with_both_anew(self, spectrum: Spectrum) -> Spectrum:
+        """Each has misled the fit of the other."""
+        for _ in range(_ROUNDS_FOR_BOTH):
+            spectrum = self._consistency.best_spread(spectrum)
+            parts = self.segmentation(spectrum)
+            if parts:
+                spectrum = Paths(self.scan.frames, parts).fit(_SCATTER, spectrum).spectrum
+        return spectrum
+
     def verdict(self, wanted: Wanted) -> Verdict:
         base = Spectrum()
         if wanted.hardening is not False and self._shows_hardening:
             base = self._consistency.best_spread(Spectrum(self._first_look.spread))
         found = self._by_the_paths(base, wanted)
         spectrum = found.spectrum
-        if base.hardens and spectrum.scatters:  # the scatter has misled it
-            spectrum = self._consistency.best_spread(spectrum)
+        if base.hardens and spectrum.scatters:
+            spectrum = self._with_both_anew(spectrum)
         if spectrum.hardens and self.scan.has_whole_frames:
             spectrum = self._with_a_dense_material(spectrum)
         rounded = Spectrum(*(round(float(number), 4) if abs(number) > 1e-3 else 0.0 for number in astuple(spectrum)))
