@@ -148,6 +148,17 @@ def _require_angles(name: str, table: Table) -> None:
         raise refusal("{} has only the column {!r}; give {angles} a file with the angles", name, first_name)
 
 
+def _require_no_bad_line(text: Text) -> None:
+    """One angle is lacking. A spoilt first or last one passes for a heading or a closing line."""
+    for line in text.lines[-1], text.lines[0]:
+        cells = line.text.replace(",", " ").replace(";", " ").split()
+        if len(cells) <= 2 and not all(map(is_number, cells)) and not names_angles(line.text):
+            raise InputError(
+                f"{text.name}, line {line.number}: {line.text.strip()[:30]!r} is not a number, so an angle is lacking; "
+                "correct it"
+            )
+
+
 def read_angle_table(path: Path, counts: Collection[int]) -> AngleList:
     text = _unbracketed(read_text(path))
     delimiter = find_delimiter(sample_lines(text.lines))
@@ -156,6 +167,8 @@ def read_angle_table(path: Path, counts: Collection[int]) -> AngleList:
     table = parse_table(text, delimiter)
     values = table.values
     rows, columns = values.shape
+    if rows not in counts and rows + 1 in counts:
+        _require_no_bad_line(text)
     unit = angle_unit_in(table.last_row[-1]) or angle_unit_in(table.heading)
     if columns == 1 and _starts_with_label(text, values[:, 0], counts):
         return AngleList(values[1:, 0], unit)

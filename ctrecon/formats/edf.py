@@ -1,6 +1,7 @@
 """The ESRF data format: one picture a file, or several."""
 
 import logging
+import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -17,6 +18,20 @@ from ctrecon.model.errors import DamagedFile
 
 logging.getLogger("fabio").setLevel(logging.CRITICAL)  # what it would log is raised here
 
+_BLOCK = 512  # bytes, to which some writers fill up the values
+
+
+def _require_its_size(path: Path, file: EdfImage) -> None:
+    size = str(file.header.get("Size", "")).strip()
+    if not size.isdecimal() or not str(file.header.get("Compression", "none")).lower().startswith("no"):
+        return
+    claimed = math.prod(file.shape) * np.dtype(file.dtype).itemsize
+    if int(size) not in (claimed, -(-claimed // _BLOCK) * _BLOCK):
+        raise DamagedFile(
+            f"{path.name} has {size} bytes of values, and its Dim_1, Dim_2 and DataType make {claimed}; "
+            "correct the header, or export it again"
+        )
+
 
 @contextmanager
 def _opened(path: Path) -> Iterator[EdfImage]:
@@ -25,6 +40,7 @@ def _opened(path: Path) -> Iterator[EdfImage]:
         if file.incomplete_file or not file.nframes:
             raise DamagedFile(f"{path.name} is cut short; copy it again")
         check_array(path.name, file.shape, np.dtype(file.dtype))
+        _require_its_size(path, file)
         yield file
 
 
@@ -38,7 +54,7 @@ class _Frames(Pages):
     @contextmanager
     def open_pages(self) -> Iterator[Callable[[int], Array]]:
         with _opened(self.path) as file:
-            yield file.fast_read_data
+            yield lambda index: file.get_frame(index).data
 
 
 def _open_edf(path: Path) -> Stored:

@@ -8,6 +8,7 @@ from dataclasses import replace
 from fnmatch import fnmatchcase
 from pathlib import Path
 
+from ctrecon.formats.angles_beside import with_angles_beside
 from ctrecon.formats.field_names import ends_in_role, pure_role, role_in
 from ctrecon.formats.fields import fields_in
 from ctrecon.formats.file_series import SEPARATORS, Series, find_series
@@ -101,7 +102,7 @@ def _only_one(chosen: list[Series], every: list[Series], folder: Path) -> Series
     remedy = "give the folder of the projections"
     if any(len(series) > 1 for series in shown):
         remedy = Message("choose a series by the start of its names with {key}")
-    raise refusal("{} holds {}; {}", folder, found or "no TIFF, PNG, FITS or EDF files", remedy)
+    raise refusal("{} holds {}; {}", folder, found or "no TIFF, PNG, FITS, EDF or DICOM files", remedy)
 
 
 def _without_title(name: str, title: str) -> str | None:
@@ -175,7 +176,7 @@ def read_folder(
         remarks.append(f"Left out, as not of that series: {listing(left_out, 8)}")
     angles = scan.angles()
     says_projections = fields["flat"] or (angles and angles.are_angles)
-    return replace(
+    recording = replace(
         recording,
         description=f"{len(paths)} pictures, {paths[0].name} to {paths[-1].name}",
         axes=PROJECTIONS if says_projections else None,
@@ -187,3 +188,4 @@ def read_folder(
         remarks=tuple(remarks),
         warnings=recording.warnings + (() if angles else scan.numbering_doubts()),
     )
+    return recording if angles and angles.are_angles else with_angles_beside(recording, paths, folder)

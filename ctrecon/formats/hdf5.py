@@ -52,7 +52,7 @@ def _with_beam(recording: Recording, around: Surroundings) -> Recording:
     """What phase retrieval needs, where the file gives it with a unit."""
     energies = map(around.constant, ("incident_energy", "monochromator/energy", "beam/energy"))
     in_kev = (value * _KEV_IN[unit.lower()] for value, unit in filter(None, energies) if unit.lower() in _KEV_IN)
-    distance = around.length("detector/distance", "sample/detector_distance", "propagation_distance")
+    distance = around.length("propagation_distance", "detector/distance", "sample/detector_distance")
     return replace(recording, energy=next(in_kev, None), propagation=distance)
 
 

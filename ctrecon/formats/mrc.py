@@ -1,5 +1,6 @@
 """MRC, as electron microscopes write a tilt series."""
 
+import math
 import warnings
 from dataclasses import replace
 from pathlib import Path
@@ -18,6 +19,7 @@ from ctrecon.model.errors import InputError
 from ctrecon.model.messages import Message
 
 _TYPES = {0: "i1", 1: "i2", 2: "f4", 6: "u2", 12: "f2"}
+_BLOCK = 1024  # bytes: less may follow the values as padding
 _IMOD_STAMP = 1146047817
 
 
@@ -46,7 +48,14 @@ def _values(path: Path, header: Any) -> NpyArray:
     check_array(path.name, shape, dtype)
     offset = HEADER_DTYPE.itemsize + max(int(header.nsymbt), 0)
     array = NpyArray(path, None, offset, shape[1:] if shape[0] == 1 else shape, dtype, fortran=False)
-    require_whole(array, path.stat().st_size)
+    size = path.stat().st_size
+    require_whole(array, size)
+    claimed = offset + math.prod(shape) * dtype.itemsize
+    if size - claimed >= _BLOCK:
+        raise InputError(
+            f"{path.name} has {size} bytes, and its header's shape {shape} and mode make {claimed}; "
+            "correct the header, or save it again"
+        )
     return array
 
 

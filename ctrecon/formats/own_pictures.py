@@ -10,6 +10,7 @@ if TYPE_CHECKING:  # --help reads this module, and loads no numpy
 
 MARK = "ctrecon result"  # in the Software field of a TIFF or a PNG, the label of an MRC, or at the end of a BMP
 RECORD_KEY = "ctrecon"  # the name of the record, where a format keeps texts by name
+_OF_A_RECORD = b'"format": "ctrecon-volume"'
 _HEAD_BYTES = 1 << 14
 
 
@@ -21,6 +22,16 @@ def is_own_picture(path: Path) -> bool:
                 file.seek(-len(MARK), os.SEEK_END)
                 head = file.read()
             return MARK.encode() in head
+    except OSError:
+        return False
+
+
+def is_own_volume(path: Path) -> bool:
+    """Also where the record lies beside the file, or in an attribute."""
+    record = path.with_name(f"{path.name}.json")
+    try:
+        with (record if record.is_file() else path).open("rb") as file:
+            return is_own_picture(path) or _OF_A_RECORD in file.read(_HEAD_BYTES)
     except OSError:
         return False
 

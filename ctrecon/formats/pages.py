@@ -15,10 +15,19 @@ from ctrecon.model.errors import DamagedFile, InputError
 from ctrecon.runtime.cancelling import checkpoint
 
 
+def has_colours(picture: Array) -> bool:
+    """Its channels are last."""
+    return picture.shape[-1] >= 3 and not np.array_equal(picture[..., 1:3], picture[..., :2])
+
+
+def no_measurements(name: str) -> InputError:
+    return InputError(f"{name} is a colour picture, whose values are not measurements; save the data as grey levels")
+
+
 def grey_channel(name: str, picture: Array) -> Array:
-    """The one channel of a grey picture saved as colour, its channels last."""
-    if picture.shape[-1] >= 3 and not np.array_equal(picture[..., 1:3], picture[..., :2]):
-        raise InputError(f"{name} is a colour picture, whose values are not measurements; save the data as grey levels")
+    """The one channel of a grey picture saved as colour."""
+    if has_colours(picture):
+        raise no_measurements(name)
     return picture[..., 0]
 
 

@@ -7,11 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ctrecon.formats.pages import grey_channel
+from ctrecon.formats.pages import has_colours
 from ctrecon.formats.recording import Recording, check_array
 from ctrecon.formats.stored import InMemory, Stored
 from ctrecon.model.errors import InputError
 from ctrecon.runtime.memory import require_memory
+
+_LUMA = np.array([0.299, 0.587, 0.114])  # of red, green and blue, by ITU-R BT.601
 
 
 def _check_png_header(path: Path) -> None:
@@ -41,9 +43,19 @@ def read_scan(path: Path, key: str | None) -> Recording:
             raise
     if len(frames) > 1:
         raise InputError(f"{path.name} is an animation; save its frames as a TIFF stack")
-    values = grey_channel(path.name, frames[0]) if frames[0].ndim == 3 else frames[0]
+    values = frames[0]
+    is_colour = values.ndim == 3 and has_colours(values)
+    if values.ndim == 3:
+        values = (values[..., :3] @ _LUMA).round().astype(values.dtype) if is_colour else values[..., 0]
     doubts = (f"{path.name} is a JPEG, whose compression alters the values; use the original if you have it",)
-    return Recording("picture", InMemory(values), warnings=doubts if is_jpeg else ())
+    remarks = ("The frames are in colour, and their luma is taken as the grey level",)
+    return Recording(
+        "picture",
+        InMemory(values),
+        is_colour=is_colour,
+        remarks=remarks if is_colour else (),
+        warnings=doubts if is_jpeg else (),
+    )
 
 
 def read_arrays(path: Path) -> dict[str, Stored]:

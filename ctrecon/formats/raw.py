@@ -1,16 +1,25 @@
-"""A file of bare values, whose shape and type the user states."""
+"""A file of bare values, or a folder of them, whose shape and type the user states."""
 
 import math
 import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ctrecon.formats.angles_beside import with_angles_beside
+from ctrecon.formats.field_names import role_in
+from ctrecon.formats.file_series import find_series
 from ctrecon.formats.frames import PROJECTIONS, SINOGRAM
 from ctrecon.formats.npy import NpyArray
-from ctrecon.formats.recording import Recording, check_array
-from ctrecon.model.errors import MissingFile, refusal
+from ctrecon.formats.pages import Pages, Picture
+from ctrecon.formats.plausibility import plausible
+from ctrecon.formats.recording import Field, Recording, check_array
+from ctrecon.formats.series import InItsFile, matching_files
+from ctrecon.model.errors import InputError, MissingFile, refusal
 from ctrecon.model.messages import Setting
 
 
@@ -34,14 +43,8 @@ def _type(option: str) -> np.dtype[Any]:
     return np.dtype(match[2]).newbyteorder(">" if match[1] == ">" or match[3] == "be" else "<")
 
 
-def read_raw(path: Path, shape: str | tuple[int, ...] | None, kind: str | None, offset: int | None) -> Recording:
-    if shape is None or kind is None:
-        raise refusal("a file with no header needs both {raw_shape} and {raw_type}; give the other too")
-    if not path.exists():
-        raise MissingFile(f"{path} does not exist; check the path")
-    if not path.is_file():
-        raise refusal("{raw_shape} describes one file, and {} is none; give the file", path)
-    array = NpyArray(path, None, offset or 0, _shape(shape), _type(kind), fortran=False)
+def _values_in(path: Path, shape: tuple[int, ...], kind: str, offset: int | None) -> NpyArray:
+    array = NpyArray(path, None, offset or 0, shape, _type(kind), fortran=False)
     check_array(path.name, array.shape, array.dtype)
     needed = array.offset + math.prod(array.shape) * array.dtype.itemsize
     size = path.stat().st_size
@@ -55,4 +58,59 @@ def read_raw(path: Path, shape: str | tuple[int, ...] | None, kind: str | None, 
             array.offset,
             needed,
         )
-    return Recording("values with no header", array, PROJECTIONS if len(array.shape) == 3 else SINOGRAM)
+    return array
+
+
+@dataclass(frozen=True)
+class _Frames(Pages):
+    arrays: tuple[NpyArray, ...]
+
+    def page_name(self, index: int) -> str:
+        return self.arrays[index].path.name
+
+    @contextmanager
+    def open_pages(self) -> Iterator[Callable[[int], Picture]]:
+        yield lambda index: InItsFile(self.arrays[index])
+
+
+def _read_folder(folder: Path, shape: tuple[int, ...], kind: str, offset: int | None) -> Recording:
+    """Its longest series of numbered files. Others of their size may be flats and darks."""
+    files = matching_files(folder / "*")
+    scan = max(find_series(files), key=len, default=None)
+    if scan is None or len(scan) < 2:
+        raise InputError(f"{folder.name} holds no numbered files; give the folder of the frames")
+    if len(shape) == 3 and shape[0] != len(scan):
+        raise refusal("{raw_shape} has {} views, and {} has {} frames; correct it", shape[0], folder.name, len(scan))
+    arrays = tuple(_values_in(path, shape[-2:], kind, offset) for path in scan.paths)
+    stored = _Frames((len(arrays), *shape[-2:]), arrays[0].dtype.newbyteorder("="), arrays)
+    size = scan.paths[0].stat().st_size
+    others = [path for path in sorted(set(files) - set(scan.paths)) if path.stat().st_size == size]
+
+    def fields(role: str) -> tuple[Field, ...]:
+        paths = [path for path in others if role_in(path.stem) == role]
+        return tuple(Field(path.name, _values_in(path, shape[-2:], kind, offset), PROJECTIONS) for path in paths)
+
+    recording = Recording(
+        f"{len(arrays)} frames with no header, {scan.paths[0].name} to {scan.paths[-1].name}",
+        stored,
+        PROJECTIONS,
+        flats=fields("flat"),
+        darks=fields("dark"),
+        files=(*scan.paths, *others, folder),
+        warnings=scan.numbering_doubts(),
+    )
+    return with_angles_beside(recording, scan.paths, folder)
+
+
+def read_raw(path: Path, shape: str | tuple[int, ...] | None, kind: str | None, offset: int | None) -> Recording:
+    if shape is None or kind is None:
+        raise refusal("a file with no header needs both {raw_shape} and {raw_type}; give the other too")
+    if not path.exists():
+        raise MissingFile(f"{path} does not exist; check the path")
+    if path.is_dir():
+        return plausible(_read_folder(path, _shape(shape), kind, offset), path.name)
+    if not path.is_file():
+        raise refusal("{raw_shape} describes a file or a folder, and {} is neither; give one", path)
+    array = _values_in(path, _shape(shape), kind, offset)
+    axes = PROJECTIONS if len(array.shape) == 3 else SINOGRAM
+    return plausible(Recording("values with no header", array, axes), path.name)

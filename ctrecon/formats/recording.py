@@ -96,6 +96,7 @@ class Recording:
     laminography: float | None = None
     vectors: Array | None = None  # of parallel rays if ``cone`` is False
     is_corrected: bool = False  # `preprocess` wrote it
+    is_colour: bool = False  # a camera's frames may be; a lone picture in colour is rather a figure
     hints: Hints = Hints()
     energy: float | None = None  # keV
     propagation: float | None = None  # mm, from the object to the detector

@@ -75,7 +75,7 @@ def _single_picture(path: Path, stored: Stored) -> Array:
 
 
 @dataclass(frozen=True)
-class _InItsFile:
+class InItsFile:
     """A `Picture` of which only the wanted rows are read."""
 
     array: NpyArray
@@ -103,7 +103,7 @@ def _picture_in(path: Path) -> Picture:
             return _single_picture(path, stored)
         if len(_located) > MAX_VIEWS:
             _located.clear()
-        picture = _located[key] = _InItsFile(stored)
+        picture = _located[key] = InItsFile(stored)
     return picture
 
 

@@ -77,6 +77,19 @@ def _is_edf(head: bytes) -> bool:
     return head.lstrip().startswith(b"{") and re.search(rb"(?i)\bDim_1\s*=", head) is not None
 
 
+def _is_dicom(head: bytes) -> bool:
+    return head.startswith(b"DICM", 128)
+
+
+def may_be_dicom(path: Path) -> bool:
+    if path.name.startswith(".") or path.name.upper() == "DICOMDIR" or not path.is_file():
+        return False
+    if path.suffix.lower() not in ("", ".dcm", ".dicom", ".ima") and not path.suffix[1:].isdecimal():
+        return False
+    with blaming(path.name), path.open("rb") as file:
+        return _is_dicom(file.read(132))
+
+
 def _has_line(start: str) -> Callable[[bytes], bool]:
     return lambda head: re.search(rf"(?i)(^|[\r\n])[ \t]*({start})", decoded(head)) is not None
 
@@ -84,6 +97,7 @@ def _has_line(start: str) -> Callable[[bytes], bool]:
 TEXT = Format("text", lambda head: True)
 
 FORMATS = (  # the first that recognises a file reads it
+    Format("dicom", _is_dicom),  # its preamble may be a TIFF's header
     Format("matlab", _is_matlab),
     Format("hdf5", _is_hdf5),
     Format("npy", _starts_with(b"\x93NUMPY")),
@@ -92,7 +106,7 @@ FORMATS = (  # the first that recognises a file reads it
     Format("tiff", _starts_with(b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")),
     Format("fits", _starts_with(b"SIMPLE  =")),
     Format("edf", _is_edf),
-    Format("mrc", _is_mrc, (".mrc", ".mrcs", ".st", ".ali")),
+    Format("mrc", _is_mrc, (".mrc", ".mrcs", ".st", ".ali", ".preali")),
     Format("scanners.zeiss", _starts_with(b"\xd0\xcf\x11\xe0"), (".txrm",)),
     Format("scanners.nikon", _has_line(r"\[xtek"), (".xtekct", ".xtekhelixct"), holds_frames=False),
     Format("scanners.phoenix", _has_line(r"\[geometry\]|f[do]d *="), (".pca",), holds_frames=False),
@@ -102,6 +116,7 @@ FORMATS = (  # the first that recognises a file reads it
         (".log",),
         holds_frames=False,
     ),
+    Format("scanners.flexray", _has_line(r"\[ct-parameters in\]|scanid *:|sod *:"), (".txt",), holds_frames=False),
     Format("scanners.esrf", _has_line(r"tomo_n *=|scanrange *="), (".info",), holds_frames=False),
     TEXT,
 )

@@ -1,5 +1,6 @@
 """The angles of a tilt series: in a list beside the stack, in SerialEM's .mdoc, or in the extended header."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -47,6 +48,9 @@ def extended_header_facts(path: Path, header: Any) -> tuple[Array | None, float 
     elif is_serialem or header.exttyp == b"SERI":
         hundredths = _field(content, count, record, 0, f"{order}i2") if flags & 1 else None
         angles = None if hundredths is None else hundredths / 100
+    elif record >= 0 and flags > 0 and (record, flags) != (0, _OLD_FEI_RECORD // 4):
+        integers, reals = record, flags  # Agard's header has these counts there
+        angles = _field(content, count, 4 * (integers + reals), 4 * integers, f"{order}f4")
     elif flags == _OLD_FEI_RECORD // 4 or len(content) == 1024 * _OLD_FEI_RECORD:
         angles, pixels = (_field(content, count, _OLD_FEI_RECORD, 4 * place, f"{order}f4") for place in (0, 11))
     has_angles = angles is not None and np.abs(angles).max() <= 360 and np.ptp(angles) > 0
@@ -66,10 +70,10 @@ def mdoc_angles(path: Path) -> Array:
 
 
 def tilt_angles(recording: Recording, path: Path, of_the_header: Array | None) -> Recording:
-    """A .tlt has the refined angles of an aligned stack, and a .rawtlt those of the raw one."""
-    is_aligned = "ali" in suffix(path) or path.stem.lower().endswith("_ali")
+    """A .tlt has the refined angles of an aligned stack, and a .rawtlt those of the raw or roughly aligned one."""
+    is_aligned = suffix(path) == ".ali" or path.stem.lower().endswith("_ali")
     lists = (".tlt", ".rawtlt") if is_aligned else (".rawtlt", ".tlt")
-    stems = path.name, path.stem, path.stem.removesuffix("_ali")
+    stems = path.name, path.stem, re.sub(r"(?i)_(pre)?ali$", "", path.stem)
     listing = file_beside(path, *(stem + ending for ending in (*lists, ".mdoc") for stem in stems))
     count = recording.stored.shape[0]
     angles = of_the_header

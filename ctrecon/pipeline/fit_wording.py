@@ -104,3 +104,13 @@ def doubt_about(name: str, values: dict[str, float], stated: Geometry) -> Messag
     if name in ("yaw", "pitch", "skew", *DRIFTS):
         return Message("{}; reconstruct each time step alone", cause)
     return Message("{}; try {}", cause, Setting(name, float(f"{value:.4g}")))
+
+
+def unstated_lean(scan: Scan, values: dict[str, float]) -> list[str]:
+    if scan.claims.climb or abs(values.get("laminography", 0.0)) <= _NOTABLE_LEAN:
+        return []
+    template = (
+        "The frames show laminography, which nothing states, and the fitted angle is used; if you know the scanner's, "
+        "give it instead of {laminography}"
+    )
+    return [Message(template, laminography=round(values["laminography"], 1))]

@@ -19,7 +19,7 @@ from ctrecon.corrections.remedy import stripes_left
 from ctrecon.model.findings import Notes
 from ctrecon.model.geometry import Geometry
 from ctrecon.model.messages import Message, Setting
-from ctrecon.pipeline.fit_wording import described, doubt_about, fitted_values
+from ctrecon.pipeline.fit_wording import described, doubt_about, fitted_values, unstated_lean
 from ctrecon.pipeline.geometry_search import (
     Found,
     calls_for_a_search,
@@ -98,7 +98,7 @@ def _accepted(inspection: Inspection, given: Trial, found: Found) -> GeometryFit
     if ruled_out:
         worst = max(ruled_out, key=lambda name: found.fit.gains.get(name, 0.0))
         return GeometryFit(stated, unfitted_cause=doubt_about(worst, values, stated))
-    notes = Notes(described(values, found))
+    notes = Notes(described(values, found), unstated_lean(scan, values))
     if inspection.judge.fits_a_volume:
         return GeometryFit(misaligned(best.beam, amounts), notes, values, is_changed=True)
     return GeometryFit(misaligned(stated, amounts), notes, values, is_changed=True, drift=_as_shifts(inspection, best))

@@ -1,5 +1,6 @@
 """Where independent jobs run: in this process or, through Dask, in others on this machine or on a cluster."""
 
+import inspect
 import logging
 import os
 import signal
@@ -162,7 +163,9 @@ class ClusterEngine:
 
     def memory(self) -> float:
         """By the limits that the workers state. Without any, they are taken to be like this machine."""
-        workers = self.client.scheduler_info()["workers"].values()
+        # Some releases list only five workers unless they are asked for all, and earlier ones take no such argument.
+        is_cut_short = "n_workers" in inspect.signature(self.client.scheduler_info).parameters
+        workers = self.client.scheduler_info(**({"n_workers": -1} if is_cut_short else {}))["workers"].values()
         shares = [worker["memory_limit"] / worker["nthreads"] for worker in workers if worker["memory_limit"]]
         if not shares:
             return memory_for_work(self.workers)

@@ -19,8 +19,8 @@ def _scan(_in_empty_folder):
 def test_physical_units_reach_the_values_the_tags_and_the_report(cli):
     report = cli.json("reconstruct scan.npy --bin-width 0.25 -o a.tif")
     with tifffile.TiffFile("a.tif") as file:
-        assert file.pages[0].get_resolution(tifffile.RESUNIT.CENTIMETER) == pytest.approx((40, 40))
-        assert file.pages[0].resolutionunit == tifffile.RESUNIT.CENTIMETER
+        assert file.pages[0].resolution == pytest.approx((1 / 250, 1 / 250))
+        assert (file.pages[0].resolutionunit, file.imagej_metadata["unit"]) == (tifffile.RESUNIT.NONE, "micron")
         assert error(file.asarray() * 0.25, LOPSIDED.image(80)) < 0.08
     assert (report["pixel_size"], report["unit"]) == (0.25, "mm")
 

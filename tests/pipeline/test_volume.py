@@ -51,7 +51,7 @@ def test_every_output_holds_the_volume_its_voxel_size_and_its_settings(cli):
     assert [axis["unit"] for axis in multiscale["axes"]] == ["millimeter"] * 3
     with tifffile.TiffFile("v.tif") as file:
         np.testing.assert_array_equal(file.asarray(), volume)
-        assert (file.imagej_metadata["spacing"], file.imagej_metadata["unit"]) == (0.05, "cm")
+        assert (file.imagej_metadata["spacing"], file.imagej_metadata["unit"]) == (500, "micron")
         records = (
             json.loads(file.imagej_metadata["Info"]),
             group.attrs["ctrecon"],

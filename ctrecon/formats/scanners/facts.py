@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from ctrecon.formats.recording import Recording
 from ctrecon.formats.settings_file import Number, Settings
 from ctrecon.model.arrays import Array
@@ -9,6 +11,8 @@ from ctrecon.model.errors import InputError
 from ctrecon.model.messages import Message, Setting
 
 _LAMINOGRAPHY = 3.0  # degrees
+_FEWEST_FOR_A_STEP = 8  # views
+_WIDEST_STEP = 360.0  # degrees
 _HARMLESS_TILT = 0.2
 
 
@@ -39,6 +43,9 @@ def with_cone(
 
 def with_angles(recording: Recording, degrees: Array, keys: str) -> Recording:
     """No maker's sense of rotation is confirmed."""
+    step = float(np.median(np.abs(np.diff(degrees)))) if len(degrees) > _FEWEST_FOR_A_STEP else 0.0
+    if not step <= _WIDEST_STEP:
+        raise InputError(f"the views would lie {step:g} degrees apart, by {keys}; correct that in the scan's file")
     recording = recording.with_remark(
         Message("The angles: {:.7g} to {:.7g}, from {} ({arc}, {angles})", degrees[0], degrees[-1], keys)
     )
@@ -59,6 +66,9 @@ def with_row_offset(recording: Recording, rows: float, keys: str) -> Recording:
     if not rows:
         return recording
     middle = (recording.stored.shape[1] - 1) / 2
+    if abs(rows) > middle + 1:
+        template = "The central ray misses the detector, {:.4g} rows off its middle by {}; if not, set {center_row}"
+        recording = recording.with_warning(Message(template, abs(rows), keys))
     recording = recording.with_remark(f"The central ray is {abs(rows):.4g} rows off the middle, from {keys}")
     return replace(recording, center_row=middle + rows, hints=replace(recording.hints, other_center_row=middle - rows))
 

@@ -13,7 +13,7 @@ from ctrecon.formats.series import file_beside
 from ctrecon.formats.settings_file import Number, Settings, text_of
 
 _COUNT = "Number of Files"
-_SHIFT_ROW = re.compile(r"\s*(\d+)" + r"\s*[,;]\s*([-+]?\d+\.?\d*)" * 2)
+_SHIFT_ROW = re.compile(r"\s*(\d+)(?:\.0*)?" + r"\s*[,;]\s*([-+]?\d+\.?\d*)" * 2)
 
 
 def _binning(settings: Settings) -> int:
@@ -32,6 +32,15 @@ def _voxel(whole: Settings, settings: Settings, magnification: float) -> Number:
     decimals = len(settings.text(voxel.key).replace(",", ".").partition(".")[2])
     finer = whole.within("Reconstruction").optional("Pixel Size (um)"), of_the_camera
     return next((size for size in finer if size and abs(size.value - voxel.value) <= 0.5 * 10**-decimals), voxel)
+
+
+def _detector_distance(whole: Settings, settings: Settings, source: Number) -> Number:
+    """The rays depend on the source's distance and the voxel alone, so without the camera's pixel any would do."""
+    if settings.entry("Camera to Source (mm)"):
+        return settings.positive("Camera to Source (mm)")
+    voxel = settings.positive("Image Pixel Size (um)")
+    magnification = whole.value("Camera Pixel Size (um)") * _binning(settings) / voxel.value
+    return Number(source.value * max(magnification, 1.0), f"{source.key} and the pixels' sizes")
 
 
 def _frames(settings: Settings) -> tuple[FrameFiles, list[Path]]:
@@ -63,7 +72,7 @@ def read_scan(path: Path, key: str | None) -> Recording:
     whole = Settings.read(path)
     settings = whole.within("Acquisition")
     source = settings.positive("Object to Source (mm)")
-    detector = settings.positive("Camera to Source (mm)")
+    detector = _detector_distance(whole, settings, source)
     step = settings.required("Rotation Step (deg)")
     magnification = detector.value / source.value
     voxel = _voxel(whole, settings, magnification)

@@ -28,9 +28,10 @@ def _write(path: Path, volume: Volume) -> None:
         stream.seek(header.nbytes)
         for image in volume.stored_slices():
             stream.write(image.astype(dtype, copy=False).data)
-            known = np.nan_to_num(image).astype(np.float64)
-            figures.append((known.min(), known.max(), known.mean(), known.var()))
-        lowest, highest, means, variances = np.array(figures).T
+            known = image[np.isfinite(image)].astype(np.float64)
+            if known.size:  # a slice that failed has no values
+                figures.append((known.min(), known.max(), known.mean(), known.var()))
+        lowest, highest, means, variances = np.array(figures or [(0, 0, 0, 0)]).T
         header.dmin = lowest.min()
         header.dmax = highest.max()
         header.dmean = means.mean()

@@ -23,12 +23,12 @@ def _ome_metadata(volume: Volume, pixel: float, pitch: float) -> dict[str, Any]:
     if volume.unit:
         for axis, length in ("X", pixel), ("Y", pixel), ("Z", pitch):
             metadata[f"PhysicalSize{axis}"] = length
-            metadata[f"PhysicalSize{axis}Unit"] = "cm"
+            metadata[f"PhysicalSize{axis}Unit"] = "\u00b5m"
     return metadata
 
 
 def _imagej_metadata(volume: Volume, pitch: float) -> dict[str, Any]:
-    metadata: dict[str, Any] = {"Info": volume.record_text, "unit": "cm" if volume.unit else "pixel"}
+    metadata: dict[str, Any] = {"Info": volume.record_text, "unit": "micron" if volume.unit else "pixel"}
     if len(volume.shape) > 2 or "slice" in volume.record:
         metadata["spacing"] = pitch
     grey = volume.grey
@@ -39,8 +39,8 @@ def _imagej_metadata(volume: Volume, pitch: float) -> dict[str, Any]:
 
 def write_pages(path: Path, volume: Volume, pages: Iterator[Array] | None) -> int:
     """Without ``pages`` their room is left empty. Returns where it begins."""
-    # TIFF's own metric unit is the centimetre. The description uses it too, so that every reader agrees.
-    factor = volume.millimetres / 10 if volume.unit else 1.0
+    # Bio-Formats takes ImageJ's spacing as micrometres, whatever the unit. So all lengths are, and the tags name none.
+    factor = volume.millimetres * 1000 if volume.unit else 1.0
     pixel = volume.pixel_size * factor
     pitch = volume.slice_pitch * factor
     density = float(np.clip(1 / pixel, 1e-9, 4e9))  # the tag is a ratio of 32-bit integers
@@ -55,7 +55,7 @@ def write_pages(path: Path, volume: Volume, pages: Iterator[Array] | None) -> in
             photometric="minisblack",
             software=volume.software,
             resolution=(density, density),
-            resolutionunit="CENTIMETER" if volume.unit else "NONE",
+            resolutionunit="NONE",
             metadata={"axes": "TZYX"[-len(volume.shape) :], **metadata},
             returnoffset=True,
         )
