@@ -13,7 +13,7 @@ _LONGEST_STEP = 2.0
 _SETTLED = 0.05  # steps
 _LEAST_GAIN = 0.08  # of the held-out energy
 _LEAST_GAIN_IN_DOUBT = 0.2  # where a misfit stays, whose cause it may imitate
-_HARMFUL = {"center": 0.15, "center_row": 1.5}  # pixels
+_HARMFUL = {"center": 0.15, "center_row": 1.5, "travel": 0.1}  # pixels
 
 
 def _settled(trial: Trial, kind: Misalignment) -> Trial:

@@ -158,6 +158,14 @@ def _helix(pose: Pose, bins_a_turn: Array) -> Array:
     return pose.moved(rise, rise)
 
 
+def _travel(pose: Pose, bins: Array) -> Array:
+    """By which stacked scans lie further apart, from the lowest to the highest."""
+    heights = pose.pivot[:, 2:]
+    shares = (heights - (heights.min() + heights.max()) / 2) / (np.ptp(heights) or 1.0)
+    rise = bins[0] * pose.bin_at_the_axis * shares * _UP
+    return pose.moved(rise, rise)
+
+
 def _drift(pose: Pose, bins: Array) -> Array:
     return _with_the_shadow_shifted(pose, (pose.course.waves[:, 0] @ bins)[:, None] * pose.rays.across)
 
@@ -188,6 +196,7 @@ class Misalignment:
 MISALIGNMENTS = (
     Misalignment("center", _center, 0.2, is_in_pixels=True),
     Misalignment("center_row", _center_row, 2.5, is_in_pixels=True, needs_a_source=True),
+    Misalignment("travel", _travel, 0.5, is_in_pixels=True, may_imitate=False),
     Misalignment("tilt", _tilt, 1.0),
     Misalignment("laminography", _laminography, 6.0),
     Misalignment("arc", _arc, 3.0),

@@ -44,6 +44,10 @@ def read_by_leading_file(folder: Path, key: str | None) -> Recording | None:
             without_frames.append(error)
             continue
         scans.setdefault(getattr(recording.stored, "paths", path), (path, recording))
+    frames = {name: set(name) for name in scans if isinstance(name, tuple)}
+    for name, own in frames.items():
+        if any(own < others for others in frames.values()):  # a part of stacked scans
+            del scans[name]
     if len(scans) > 1:
         names = listing([path.name for path, _ in scans.values()], 12)
         raise refusal("{} holds several scans: {}; give one of those files, or its name with {key}", folder, names)

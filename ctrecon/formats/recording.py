@@ -57,7 +57,7 @@ class Hints:
 
     sense: bool = False  # the angles may turn the other way
     order: bool = False  # the frames may have been sorted by angle since the angles were listed
-    climb: bool = False  # the lean of laminography, or the rise of a helix, may be the other way
+    climb: bool = False  # the lean of laminography, or the rise of a helix or of stacked scans, may be the other way
     other_center_row: float | None = None  # if the rows are counted from the other end
     shifts: RecordedShifts | None = None
 
@@ -93,6 +93,7 @@ class Recording:
     curved: bool = False
     helix: float | None = None  # the rise in a turn
     unknown_helix: str | None = None  # what shows that it is one, where the rise is not known
+    heights: Array | None = None  # of the source in each view, where scans are stacked
     laminography: float | None = None
     vectors: Array | None = None  # of parallel rays if ``cone`` is False
     is_corrected: bool = False  # `preprocess` wrote it

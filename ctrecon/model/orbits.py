@@ -44,6 +44,13 @@ def named_orbit(circle: Geometry, rows: int, row_height: float, helix: float, la
     return VectorBeam(vectors, circle.bins, rows, circle.rays_are_parallel)
 
 
+def stacked(beam: VectorBeam, heights: Array) -> VectorBeam:
+    """With source and detector raised by so much in each view. z is 0 in the middle of their travel."""
+    vectors = beam.vectors()
+    vectors[:, [5] if beam.parallel else [2, 5]] += (heights - (heights.min() + heights.max()) / 2)[:, None]
+    return VectorBeam(vectors, beam.bins, beam.rows, beam.parallel)
+
+
 def _angles(stated: Mapping[str, Any]) -> Array:
     return np.rad2deg(real_array("ProjectionAngles", stated["ProjectionAngles"]).astype(float).ravel())
 

@@ -22,6 +22,7 @@ _WORDS = {
     "skew": "a skew of {:.2f} degrees between the axis and the source's plane",
     "distance": "a detector distance of {:.3g}",
     "helix": "a helix that rises by {:.3g} in each turn",
+    "travel": "a distance of {:.4g} from the lowest scan to the highest",
     "drift": "a drift of the source or the stage over {:.1f} pixels across the axis",
     "axial_drift": "a drift of the source or the stage over {:.1f} pixels along the axis",
 }
@@ -42,6 +43,7 @@ def fitted_values(scan: Scan, stated: Geometry, amounts: Amounts, is_reversed: b
         "arc": lambda degrees: (span + degrees) * stated.views / (stated.views - 1),
         "distance": lambda logarithm: stated.source_radius * stated.magnification * math.exp(logarithm),
         "helix": lambda bins: scan.claims.helix + bins * stated.ray_spacing,
+        "travel": lambda bins: scan.claims.travel + bins * stated.ray_spacing,
         "drift": lambda _: across,
         "axial_drift": lambda _: along,
     }

@@ -113,7 +113,8 @@ def _fit(inspection: Inspection) -> GeometryFit:
     given = Trial(BinnedScan.of(judge), judge.geometry, {})
     excess = arc_excess(judge)
     found = with_the_true_arc(inspection, Found(Fit(given, {}, [])), excess)
-    is_called_for = inspection.options.calibrate or not judge.fits_a_volume or calls_for_a_search(found.fit.trial)
+    is_open = inspection.options.calibrate or inspection.scan.claims.travel or not judge.fits_a_volume
+    is_called_for = is_open or calls_for_a_search(found.fit.trial)
     if is_called_for:
         found = with_the_true_arc(inspection, search_coarsely(inspection, found.fit.trial), excess)
         if changed := _changed_object(inspection, found.fit.trial):
@@ -124,7 +125,7 @@ def _fit(inspection: Inspection) -> GeometryFit:
     if found.is_as_stated and _ends_apart(inspection) and excess is not None:
         return GeometryFit(given.beam, Notes([_ARC_HOLDS]), overrules=_ends_apart(inspection))
     if found.is_as_stated:
-        return GeometryFit(given.beam)
+        return GeometryFit(found.fit.trial.beam if inspection.scan.claims.travel else given.beam)
     return _accepted(inspection, given, found)
 
 
@@ -146,7 +147,9 @@ def _without_a_fit(inspection: Inspection) -> list[str]:
     if inspection.options.calibrate:
         template = "{calibrate} needs a cone or parallel rays, and an object in 24 views of 16 rows or more"
         doubts.append(Message(template, calibrate=True))
-    if scan.claims.hints.climb:
+    if scan.claims.travel:
+        doubts.append("The order and the overlap of the stacked scans are unconfirmed; look at the seam")
+    elif scan.claims.hints.climb:
         option = Setting("helix" if scan.claims.helix else "laminography")
         doubts.append(
             Message("The file does not say which way the orbit climbs; if the image is blurred, negate {}", option)

@@ -63,10 +63,12 @@ def _kinds(scan: Scan, start: Trial) -> list[Misalignment]:
     left_out = set(_FIXED_BY_VECTORS if is_free else ("arc",) if scan.claims.listed_angles is not None else ())
     if not (scan.claims.helix or "helix" in start.amounts):  # a slight rise is a drift
         left_out.add("helix")
+    if not scan.claims.travel:
+        left_out.add("travel")
     if is_free or scan.claims.helix:
         left_out.add("skew")
     else:  # on a circle, a pitch only tapers the object; and a higher source is a leaning axis with such a pitch
-        is_leaning = "laminography" in start.amounts or not scan.geometry.is_circular or not has_a_source
+        is_leaning = "laminography" in start.amounts or bool(scan.claims.climb) or not has_a_source
         left_out |= {"pitch", "center_row" if is_leaning else "laminography"}
     return [kind for kind in MISALIGNMENTS if kind.name not in left_out and (has_a_source or not kind.needs_a_source)]
 
@@ -77,7 +79,9 @@ def _with_the_best_signs(scan: Scan, given: Trial) -> Found:
 
     ways = [way(given, False, False)]
     if scan.claims.hints.climb:
-        stated = {"laminography": scan.claims.climb, "helix": scan.claims.helix / given.beam.ray_spacing}
+        rises = {"helix": scan.claims.helix, "travel": scan.claims.travel}
+        stated = {name: rise / given.beam.ray_spacing for name, rise in rises.items()}
+        stated["laminography"] = scan.claims.climb
         leaning = misaligned(given.beam, {name: np.array([-2 * amount]) for name, amount in stated.items()})
         ways.append(way(replace(given, beam=leaning), False, True))
     if not (scan.geometry.rays_are_parallel or scan.inputs.options.vectors is not None):
@@ -88,6 +92,15 @@ def _with_the_best_signs(scan: Scan, given: Trial) -> Found:
     evaluate([each.fit.trial for each in ways])
     best = min(ways, key=lambda each: each.fit.trial.energy)
     return best if is_clearly_better(best.fit.trial, given) else ways[0]
+
+
+def _on_the_better_side(scan: Scan, trial: Trial) -> Trial:
+    """Of the middle row, where a file does not say on which the central ray lies. On a circle that is settled."""
+    other_row = scan.claims.hints.other_center_row
+    if other_row is None or scan.geometry.is_circular:
+        return trial
+    rows = np.array([other_row - (scan.geometry.center_row or 0.0)])
+    return min(trial, replace(trial, beam=misaligned(trial.beam, {"center_row": rows})), key=lambda each: each.energy)
 
 
 def calls_for_a_search(stated: Trial) -> bool:
@@ -101,7 +114,7 @@ def search_coarsely(inspection: Inspection, stated: Trial) -> Found:
     scan = inspection.scan
     given = replace(stated, beam=as_vectors(stated.beam, inspection.judge.rows, scan.pixels.height))
     found = _with_the_best_signs(scan, given)
-    start = found.fit.trial
+    start = _on_the_better_side(scan, found.fit.trial)
     start = as_a_helix(start) if stated.beam.is_circular else start
     fit = fit_orbit(start, _kinds(scan, start))
     if stated.beam.is_circular and (leaning := as_laminography(fit.trial)):
@@ -142,6 +155,8 @@ def search_finely(inspection: Inspection, found: Found) -> Found:
     is_open = {kind.name for kind in _kinds(scan, fit.trial)} - stated_misalignments(inspection)
     if "center" in is_open and not (found.is_as_stated and scan.geometry.is_circular):
         fit = refined(fit, _kind("center"))
+    if "travel" in is_open:
+        fit = refined(fit, _kind("travel"))
     if "center_row" in is_open and scan.geometry.is_circular:
         fit = _with_the_central_row(inspection, fit)
     return replace(found, fit=fit)

@@ -14,6 +14,7 @@ from ctrecon.model.geometry import Geometry
 from ctrecon.model.rays import Rays, unit_vectors
 from ctrecon.model.vector_beam import VectorBeam, as_vectors
 from ctrecon.projectors.fbp_filter import ray_weights, view_shares
+from ctrecon.projectors.stacked_scans import circles_of
 
 _LEAST_TRAVEL = 0.02  # of the detector's height, in a turn
 _STRAY = 0.02  # of the detector's height: by more, the views are not those of a helix or of laminography
@@ -29,8 +30,12 @@ def _travel(beam: VectorBeam) -> tuple[float, float]:
 
 
 def has_exact_weights(geometry: Geometry) -> bool:
-    """Whether each view is the first one, turned about z and raised in proportion."""
     beam = as_vectors(geometry, geometry.rows, geometry.bin_width)
+    return all(_is_a_screw(beam.with_views(views)) for views in circles_of(beam))
+
+
+def _is_a_screw(beam: VectorBeam) -> bool:
+    """Whether each view is the first one, turned about z and raised in proportion."""
     rays = beam.rays
     climbs = rays.central[:, 2]
     leans = unit_vectors(rays.across)[:, 2]

@@ -5,6 +5,7 @@ detector. Both steps transpose exactly.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -17,6 +18,7 @@ from ctrecon.projectors.base import Coverage, Projector
 from ctrecon.projectors.fbp_filter import RowFilter
 from ctrecon.projectors.orbit_weights import OrbitWeights
 from ctrecon.projectors.shear_views import LENGTH_A, LENGTH_B, ViewGroup, view_groups
+from ctrecon.projectors.stacked_scans import blends, circles_of
 from ctrecon.runtime.arrays import aligned_zeros
 from ctrecon.runtime.threads import for_each, split_range
 from ctrecon.runtime.vectors import LANES
@@ -111,6 +113,19 @@ class ShearWarpProjector(Projector):
         return self._summed(self._groups, fill, interpolates=False)
 
     def fbp(self, projections: Array, truncated: bool, window: str, region: Region | None = None) -> Array:
+        if len(circles_of(self._beam)) == 1:
+            return self._fbp_of_one_orbit(projections, truncated, window)
+        volume = np.zeros(self.grid.shape, np.float32)
+        for views, shares in blends(self._beam, self.grid):
+            places = np.flatnonzero(shares)
+            if places.size:
+                own = slice(places[0], places[-1] + 1)
+                grid = replace(self.grid, slices=self.grid.slices[own])
+                circle = ShearWarpProjector(self._beam.with_views(views), grid)
+                volume[own] += shares[own, None, None] * circle._fbp_of_one_orbit(projections[views], truncated, window)
+        return volume
+
+    def _fbp_of_one_orbit(self, projections: Array, truncated: bool, window: str) -> Array:
         beam = self._beam
         weights = OrbitWeights(beam)
         ramp = RowFilter(beam.plane, truncated, window)

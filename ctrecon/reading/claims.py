@@ -20,6 +20,7 @@ class Claims:
     has_all_views: bool = True
     helix: float = 0.0
     climb: float = 0.0  # degrees
+    travel: float = 0.0  # from the lowest to the highest of stacked scans
     is_corrected: bool = False  # the file is one that `preprocess` wrote
     energy: float | None = None  # keV
     propagation: float | None = None  # mm

@@ -33,7 +33,15 @@ from ctrecon.reading.intensity import find_intensity
 from ctrecon.reading.layout import find_layout, swapped
 from ctrecon.reading.lengths import find_lengths, find_slice_pitch, find_unit
 from ctrecon.reading.object_rows import find_object_rows
-from ctrecon.reading.orbit import beam_of, helix_and_climb, stated_vectors, with_layout, with_orbit
+from ctrecon.reading.orbit import (
+    beam_of,
+    helix_and_climb,
+    stacked_heights,
+    stated_vectors,
+    with_layout,
+    with_orbit,
+    with_stacked_orbit,
+)
 from ctrecon.reading.phase import with_phase_retrieved
 from ctrecon.reading.readings import Readings, line_integrals
 from ctrecon.reading.scan import Scan
@@ -169,6 +177,7 @@ def interpret(
         require_memory(_WORKING_BYTES_PER_RAY * shape[0] * shape[1], f"a sinogram of {shape}", "bin the scan")
     helix, climb = helix_and_climb(name, recording, options) if geometry is None else (0.0, 0.0)
     vectors = stated_vectors(recording, options) if geometry is None else None
+    heights = stacked_heights(recording, options) if geometry is None and vectors is None else None
     listed = listed_angles(recording, options) if vectors is None else None
     stated_views = listed.values.size if listed else None
     if vectors is not None:
@@ -227,7 +236,7 @@ def interpret(
         beam = curved(beam) if options.curved else beam
         if degrees and recording.is_exact:
             angles = convention_named(options.convention).angles(degrees.value)
-        elif helix or climb:  # no two views mirror each other
+        elif helix or climb or heights is not None:  # no two views mirror each other
             even = degrees or spaced_angles(view_count, replace(options, arc=options.arc or 360.0), beam, False, None)
             angles = convention_named(options.convention).angles(even.value)
             if not (degrees or options.arc):
@@ -252,6 +261,8 @@ def interpret(
         beam_found = replace(beam_found, value=curved(beam_found.value))
     if helix or climb:
         beam_found = with_orbit(beam_found.value, slice_count, slice_pitch, helix, climb)
+    if heights is not None:
+        beam_found = with_stacked_orbit(beam_found.value, slice_count, slice_pitch, heights)
 
     claims = Claims(center.source, options.convention, hints, listed_degrees, question, angle_notes)
     scan = Scan(
@@ -268,6 +279,7 @@ def interpret(
             claims,
             helix=helix,
             climb=climb,
+            travel=0.0 if heights is None else float(np.ptp(heights)),
             energy=recording.energy,
             propagation=recording.propagation,
             is_corrected=recording.is_corrected,

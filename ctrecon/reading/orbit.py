@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from ctrecon.formats.recording import Recording
 from ctrecon.formats.vector_lists import read_vectors
 from ctrecon.model.arrays import Array
@@ -9,7 +11,7 @@ from ctrecon.model.errors import refusal
 from ctrecon.model.findings import Finding, stated
 from ctrecon.model.geometry import Geometry
 from ctrecon.model.messages import Message, Setting
-from ctrecon.model.orbits import named_orbit
+from ctrecon.model.orbits import named_orbit, stacked
 from ctrecon.model.settings import STATED_BY_VECTORS, ScanOptions
 from ctrecon.model.vector_beam import VectorBeam, as_vectors
 from ctrecon.reading.lengths import unit_factor
@@ -66,6 +68,20 @@ def with_orbit(circle: Geometry, rows: int, row_height: float, helix: float, cli
         )
         doubts = (Message(template, seen_for, _HALF_A_TURN),)
     return Finding(beam, evidence, Setting("helix"), doubts)
+
+
+def stacked_heights(recording: Recording, options: ScanOptions) -> Array | None:
+    return None if recording.heights is None else unit_factor(recording, options) * recording.heights
+
+
+def with_stacked_orbit(circle: Geometry, rows: int, row_height: float, heights: Array) -> Finding[Geometry]:
+    beam = stacked(as_vectors(circle, rows, row_height), heights)
+    steps = np.diff(np.unique(heights)) * circle.magnification / row_height
+    evidence = f"The {steps.size + 1} scans are joined into one volume; the file puts them {steps.max():.1f} rows apart"
+    if steps.max() < rows:
+        return Finding(beam, evidence)
+    doubt = "The scans do not overlap, so the volume has a gap, and the data cannot show in which order they lie"
+    return Finding(beam, evidence, doubts=(doubt,))
 
 
 def with_layout(scan: Scan, height: int | None, spacing: float | None = None) -> Scan:

@@ -9,8 +9,10 @@ import numpy as np
 from ctrecon.formats.recording import RecordedShifts, Recording
 from ctrecon.formats.scanners import facts
 from ctrecon.formats.scanners.frame_files import FrameFiles, Naming
+from ctrecon.formats.scanners.stacked import joined
 from ctrecon.formats.series import file_beside
 from ctrecon.formats.settings_file import Number, Settings, text_of
+from ctrecon.model.errors import InputError
 
 _COUNT = "Number of Files"
 _SHIFT_ROW = re.compile(r"\s*(\d+)(?:\.0*)?" + r"\s*[,;]\s*([-+]?\d+\.?\d*)" * 2)
@@ -68,7 +70,7 @@ def _with_drift(recording: Recording, settings: Settings, prefix: str) -> Record
     return replace(recording, hints=replace(recording.hints, shifts=shifts), files=(*recording.files, path))
 
 
-def read_scan(path: Path, key: str | None) -> Recording:
+def _read_one(path: Path) -> Recording:
     whole = Settings.read(path)
     settings = whole.within("Acquisition")
     source = settings.positive("Object to Source (mm)")
@@ -91,3 +93,40 @@ def read_scan(path: Path, key: str | None) -> Recording:
         recording = facts.with_row_offset(recording, line.value - recording.stored.shape[1] / 2, line.key)
     recording = facts.with_axis_hint(recording, whole.value("Postalignment"), "Postalignment")
     return _with_drift(recording, settings, files.naming.prefix)
+
+
+def _logs_of_the_parts(path: Path) -> list[Path]:
+    """Of an overall log. Their names end in ~00, ~01 and so on."""
+    pattern = re.compile(re.escape(path.stem.rstrip("~")) + r"~\d+\.log", re.IGNORECASE)
+    return [other for other in sorted(path.parent.iterdir()) if pattern.fullmatch(other.name)]
+
+
+def _heights(logs: list[Settings], voxel: float) -> list[float]:
+    """In millimetres. The parts lie about as far apart as the lines that the maker reconstructs of each."""
+    positions = [re.match(r"[-+]?\d+([.,]\d+)?", log.text("Scanning position")) for log in logs]
+    heights = [float(match[0].replace(",", ".")) for match in positions if match]
+    if len(set(heights)) == len(logs):
+        return heights
+    if len(heights) == len(logs):
+        raise InputError(f"{logs[0].path.name} has parts at one height, which are not joined; give the log of one part")
+    return [voxel * logs[0].positive("Number of lines to be reconstructed").value * place for place in range(len(logs))]
+
+
+def read_scan(path: Path, key: str | None) -> Recording:
+    paths = _logs_of_the_parts(path)
+    stated = int(Settings.read(path).value("Number of connected scans"))
+    if len(paths) < 2:
+        recording = _read_one(path)
+        remark = f"This is one of {stated} connected scans; their overall log joins those that lie beside it"
+        is_a_part = re.search(r"~\d+$", path.stem)
+        if stated > 1:
+            return recording.with_remark(remark) if is_a_part else recording.with_warning(remark)
+        return recording
+    parts = [_read_one(each) for each in paths]
+    first = parts[0]
+    assert first.bin_width and first.source_distance and first.detector_distance
+    voxel = first.bin_width * first.source_distance / first.detector_distance
+    recording = joined(parts, _heights([Settings.read(each) for each in paths], voxel), path.name)
+    if stated > len(parts):
+        recording = recording.with_warning(f"Of {stated} connected scans only {len(parts)} lie beside {path.name}")
+    return replace(recording, files=(path, *recording.files))
