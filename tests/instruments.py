@@ -35,6 +35,7 @@ class Lab:
     center_row: float = (ROWS - 1) / 2
     shifts: np.ndarray | None = None  # of the content: (2, views), in bins and in rows
     helix: float = 0.0
+    height: float = 0.0  # of the source
 
     @property
     def angles(self):
@@ -42,9 +43,9 @@ class Lab:
 
     def frames(self):
         cone = ctrecon.ConeBeam(self.sense * self.angles, BINS, ROWS, SOURCE, DETECTOR, 25.3, self.center_row, PITCH)
-        if self.helix:
+        if self.helix or self.height:
             vectors = cone.vectors()
-            vectors[:, [2, 5]] += self.helix * (self.angles - self.angles.mean())[:, None] / 360
+            vectors[:, [2, 5]] += self.height + self.helix * (self.angles - self.angles.mean())[:, None] / 360
             cone = ctrecon.VectorBeam(vectors, BINS, ROWS)
         values = ATTENUATION * SOLIDS["short"].scan(cone)
         if self.shifts is not None:

@@ -18,7 +18,7 @@ from ctrecon.model.projections import Projections
 _ARCS = np.concatenate([np.arange(40, 400, 10), np.arange(400, 1450, 20)])
 _ARC_STEP = 3.0  # degrees
 _AS_GOOD = 12.0  # times the share that one number has in the misfit
-_ENDPOINT_GAIN = 1.01  # times the misfit
+_ENDPOINT_GAIN = 1.025  # times the misfit; aliasing alone has given up to 1.017
 _FAR_OFF = 0.08  # of the change from view to view: a quite different arc leaves more
 
 

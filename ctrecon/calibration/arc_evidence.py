@@ -11,6 +11,7 @@ from ctrecon.model.arrays import Array
 from ctrecon.runtime.resampling import gaussian_blur
 
 _CLEAR = 3.0  # one measure must be this many times another to count as evidence
+_FAINT = 5e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +36,11 @@ class ArcEvidence:
     def full_turn(self) -> bool:
         """A full turn of a parallel beam. Half a turn of an object with a fourfold axis looks so too, but repeats."""
         return self.mirrored_halves and self.repeat > 1.5 * self.opposite + 1e-4
+
+    @property
+    def closes_unmirrored(self) -> bool:
+        """The last view runs on into the first as it is, and not as its mirror image: a full turn in any beam."""
+        return self.closure < _CLEAR * self.plain_step and self.seam > _CLEAR * self.closure + _FAINT
 
     def ends_meet(self, full_turn: bool) -> bool:
         """Whether the last view runs on into the first, as it must if the arc is half a turn or a full one."""

@@ -37,6 +37,9 @@ def _guess_arc(beam: Geometry, evidence: ArcEvidence | None) -> Finding[float]:
         if evidence.full_turn:
             arc = 360.0
             reason = "opposite views mirror each other"
+        elif evidence.closes_unmirrored:
+            arc = 360.0
+            reason = "the last view runs on into the first"
         elif evidence.mirrored_halves:
             doubts = (
                 Message("This symmetric object could have turned by 180 or by 360 degrees; 180 is assumed. Set {arc}"),

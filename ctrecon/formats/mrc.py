@@ -84,5 +84,5 @@ def read_scan(path: Path, key: str | None) -> Recording:
     if len(array.shape) == 2:
         return _with_pixels(recording, header, None)
     angles, metres = extended_header_facts(path, header)
-    recording = tilt_angles(replace(recording, axes=PROJECTIONS), path, angles)
+    recording = tilt_angles(replace(recording, axes=PROJECTIONS, is_a_tilt_series=True), path, angles)
     return _with_pixels(recording, header, metres)

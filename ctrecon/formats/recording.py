@@ -98,6 +98,7 @@ class Recording:
     vectors: Array | None = None  # of parallel rays if ``cone`` is False
     is_corrected: bool = False  # `preprocess` wrote it
     is_colour: bool = False  # a camera's frames may be; a lone picture in colour is rather a figure
+    is_a_tilt_series: bool = False  # of an electron microscope
     hints: Hints = Hints()
     energy: float | None = None  # keV
     propagation: float | None = None  # mm, from the object to the detector

@@ -15,6 +15,7 @@ class GreyScale:
     limits: tuple[float, float] = (0.0, 1.0)  # the values that become 0 and the largest integer
     bits: int | None = None  # None for floats, which are not clipped
     water: float | None = None  # its attenuation, if the values are Hounsfield units
+    is_a_signal: bool = False  # of an electron microscope, which is no attenuation
 
     @classmethod
     def of_record(cls, record: dict[str, Any]) -> Self:
@@ -22,7 +23,7 @@ class GreyScale:
         if "grey" not in record:
             return cls()
         grey = record["grey"]
-        return cls(tuple(grey["range"]), grey["bits"], grey["water"])
+        return cls(tuple(grey["range"]), grey["bits"], grey["water"], grey.get("is_a_signal", False))
 
     @property
     def dtype(self) -> np.dtype[Any]:
@@ -43,7 +44,9 @@ class GreyScale:
         return 0.0 if self.bits is None else self.limits[0]
 
     def quantity(self, unit: str | None) -> str:
-        return "HU" if self.water else f"attenuation per {unit or 'bin width'}"
+        if self.water:
+            return "HU"
+        return f"{'signal' if self.is_a_signal else 'attenuation'} per {unit or 'bin width'}"
 
     def value_of(self, attenuation: Any) -> Any:
         return attenuation if self.water is None else attenuation * (_HOUNSFIELD / self.water) - _HOUNSFIELD
@@ -77,4 +80,5 @@ class GreyScale:
             "range": list(self.limits),
             "slope": slope,
             "intercept": intercept,
+            **({"is_a_signal": True} if self.is_a_signal else {}),
         }

@@ -7,6 +7,7 @@ from ctrecon.corrections.diagnosis import Diagnosis, diagnose
 from ctrecon.corrections.inspection import Inspection
 from ctrecon.corrections.spectrum import Spectrum
 from ctrecon.corrections.table import unsampled_faults
+from ctrecon.estimates.copies import copied_frames
 from ctrecon.estimates.sample import Sample
 from ctrecon.estimates.width import is_half_acquisition
 from ctrecon.model.errors import InputError
@@ -22,6 +23,11 @@ from ctrecon.pipeline.preprocessing import NO_USABLE_RAY, Preprocessing
 from ctrecon.reading.readings import Readings
 from ctrecon.reading.scan import Scan
 
+_GROSS_MISFIT = 0.05  # real scans have left under 0.01
+_UNEXPLAINED = (
+    "No volume fits these frames: the best misses their detail by {:.0%}, far more than the noise, and no misalignment "
+    "explains that. Check the angles and the lengths, and do not trust the image"
+)
 _SWITCHES = ("rings", "zingers", "flicker", "align", "hardening", "scatter")
 
 
@@ -68,6 +74,14 @@ def _inspect_part(scan: Scan, options: PreparationOptions, whole: Inspected) -> 
     return whole if not own.inspection.sample.shows_an_object or (shows_less and not scan.claims.center_source) else own
 
 
+def _copies(inspected: Inspected) -> list[str]:
+    inspection = inspected.inspection
+    if inspection.scan.simulation or not inspection.sample.can_show_faults:
+        return []
+    angles = inspection.calibration.geometry.angles_deg
+    return copied_frames(inspected.readings.frames.read(), inspection.sample.measured_views, angles)
+
+
 def calibrate_scan(
     scan: Scan, options: PreparationOptions, of_all_rows: bool = False, kept: Kept = Kept()
 ) -> Calibrated:
@@ -106,6 +120,9 @@ def calibrate_scan(
     if physics.findings and diagnosis.warning:
         diagnosis = diagnose(inspection, inspected.readings.frames.read)
     notes = notes.with_findings(*physics.findings) + Notes(warnings=physics.doubts)
+    notes += Notes(warnings=_copies(inspected))
+    if fit.misfit > _GROSS_MISFIT and not (diagnosis.warning or fit.unfitted_cause or physics.findings):
+        notes += Notes(warnings=[_UNEXPLAINED.format(fit.misfit)])
     if fit.found_the_cause:
         notes = notes.without(Notes(warnings=symptoms))
         diagnosis = diagnosis if diagnosis.misleads_the_edges else Diagnosis(fit.unfitted_cause)

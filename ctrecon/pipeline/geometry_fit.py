@@ -18,7 +18,7 @@ from ctrecon.corrections.inspection import Inspection
 from ctrecon.corrections.remedy import stripes_left
 from ctrecon.model.findings import Notes
 from ctrecon.model.geometry import Geometry
-from ctrecon.model.messages import Message, Setting
+from ctrecon.model.messages import Message, Setting, settings_in
 from ctrecon.pipeline.fit_wording import described, doubt_about, fitted_values, unstated_lean
 from ctrecon.pipeline.geometry_search import (
     Found,
@@ -46,6 +46,7 @@ class GeometryFit:
     is_changed: bool = False
     unfitted_cause: str | None = None  # a warning that names why the geometry does not fit
     drift: Drift | None = None
+    misfit: float = 0.0  # what stays of it, beyond noise and binning, as a share of the frames' detail
     overrules: tuple[str, ...] = ()  # doubts that the fit has laid to rest
 
     @property
@@ -108,6 +109,14 @@ def _ends_apart(inspection: Inspection) -> tuple[str, ...]:
     return tuple(doubt for doubt in inspection.calibration.angle_doubts if doubt.startswith(ENDS_APART))
 
 
+def _outcome(inspection: Inspection, given: Trial, found: Found, ends_meet: bool) -> GeometryFit:
+    if not found.is_as_stated:
+        return _accepted(inspection, given, found)
+    if ends_meet and _ends_apart(inspection):
+        return GeometryFit(given.beam, Notes([_ARC_HOLDS]), overrules=_ends_apart(inspection))
+    return GeometryFit(found.fit.trial.beam if inspection.scan.claims.travel else given.beam)
+
+
 def _fit(inspection: Inspection) -> GeometryFit:
     judge = inspection.judge
     given = Trial(BinnedScan.of(judge), judge.geometry, {})
@@ -122,11 +131,7 @@ def _fit(inspection: Inspection) -> GeometryFit:
     is_large = math.prod(inspection.scan.detector.frames.shape) >= _RAYS_FOR_THE_LAST_DIGITS
     if is_called_for or is_large:
         found = search_finely(inspection, found)
-    if found.is_as_stated and _ends_apart(inspection) and excess is not None:
-        return GeometryFit(given.beam, Notes([_ARC_HOLDS]), overrules=_ends_apart(inspection))
-    if found.is_as_stated:
-        return GeometryFit(found.fit.trial.beam if inspection.scan.claims.travel else given.beam)
-    return _accepted(inspection, given, found)
+    return replace(_outcome(inspection, given, found, ends_meet=excess is not None), misfit=found.fit.trial.excess**0.5)
 
 
 def _can_fit(inspection: Inspection) -> bool:
@@ -159,6 +164,8 @@ def _without_a_fit(inspection: Inspection) -> list[str]:
 
 def _is_in_doubt(inspection: Inspection, diagnosis: Diagnosis) -> bool:
     """Of separate rows, which have quicker measures of their misfit."""
+    if diagnosis.warning is not None and "source_distance" in settings_in(diagnosis.warning):
+        return False  # a drift would only imitate the fan
     is_inconsistent = diagnosis.warning is not None and not diagnosis.misleads_the_edges
     return is_inconsistent or bool(_ends_apart(inspection)) or may_drift(inspection.judge)
 

@@ -22,6 +22,7 @@ class Claims:
     climb: float = 0.0  # degrees
     travel: float = 0.0  # from the lowest to the highest of stacked scans
     is_corrected: bool = False  # the file is one that `preprocess` wrote
+    is_a_tilt_series: bool = False  # of an electron microscope
     energy: float | None = None  # keV
     propagation: float | None = None  # mm
 

@@ -280,6 +280,7 @@ def interpret(
             helix=helix,
             climb=climb,
             travel=0.0 if heights is None else float(np.ptp(heights)),
+            is_a_tilt_series=recording.is_a_tilt_series,
             energy=recording.energy,
             propagation=recording.propagation,
             is_corrected=recording.is_corrected,

@@ -16,7 +16,9 @@ import ctrecon
 from ctrecon.formats.opening import open_recording
 from ctrecon.formats.stored import read_whole
 from instruments import DETECTOR, PITCH, SOURCE, Lab, write_nikon, write_skyscan
-from samples import mentions
+from samples import LOPSIDED, mentions, sinogram
+from ctrecon.output.volume import Volume
+from ctrecon.output.writers import mrc
 
 LAB = Lab(views=12, step=30)
 FRAMES = LAB.frames()
@@ -246,3 +248,26 @@ def test_a_reconstruction_is_not_taken_for_projections_in_silence(cli, name):
     cli(f"reconstruct scan.npy --layout views,slices,bins --arc 360 --method fbp -o {name}")
     assert mentions(opened(name)[0].warnings, "is a reconstruction")
     assert not opened("scan.npy")[0].warnings
+
+
+def test_a_frame_that_is_a_copy_is_named():
+    values = ctrecon.add_noise(sinogram(), 0.01)
+    assert not ctrecon.reconstruct(values, method="fbp").warnings
+    values[30] = values[29]
+    assert mentions(ctrecon.reconstruct(values, method="fbp").warnings, "view 30 of view 29")
+
+
+def test_a_full_turn_is_found_though_a_lens_keeps_opposite_views_from_mirroring():
+    np.save("scan.npy", LOPSIDED.sinogram(ctrecon.FanBeam(ctrecon.even_angles(200, 360), 80, 110, 110)))
+    assert mentions(ctrecon.read("scan.npy").notes.assumed, "360 degrees", "runs on into the first")
+
+
+@pytest.mark.slow
+def test_a_tilt_series_is_no_attenuation_and_a_failed_slice_spoils_no_statistics(cli):
+    mrcfile.write("ts.mrc", np.stack([sinogram()] * 2, axis=1).astype("f4"), voxel_size=10)
+    cli("reconstruct ts.mrc --arc 180 --method fbp -o v.h5")
+    with h5py.File("v.h5") as file:
+        assert file["volume"].attrs["units"] == "signal per nm"
+    mrc.write(Path("v.mrc"), Volume.of_array(np.stack([np.full((4, 4), np.nan), np.full((4, 4), 3.0)])))
+    with mrcfile.open("v.mrc") as file:
+        assert (file.header.dmin, file.header.dmean, file.header.rms) == (3, 3, 0)

@@ -9,7 +9,9 @@ import pytest
 import tifffile
 
 import ctrecon
-from instruments import VOXEL, Lab, write_nikon, write_old_phoenix, write_phoenix, write_skyscan, write_zeiss
+from common import error
+from orbits import truth
+from instruments import ATTENUATION, VOXEL, Lab, write_nikon, write_old_phoenix, write_phoenix, write_skyscan, write_zeiss
 from samples import mentions
 
 pytestmark = pytest.mark.slow
@@ -170,3 +172,18 @@ def test_an_axis_that_leans_along_the_beam_is_laminography(write, key):
     vectors = ctrecon.read("scan").geometry.vectors()
     rays = vectors[:, 3:6] - vectors[:, :3]
     np.testing.assert_allclose(np.abs(rays[:, 2]) / np.linalg.norm(rays, axis=1), 0.5, atol=0.03)
+
+
+def test_stacked_scans_are_joined_with_their_order_and_their_overlap_from_the_data(cli):
+    for part, (height, stated) in enumerate([(9.0, 20.0), (-9.0, 20 + 19 * VOXEL)]):
+        keys = {"Filename Prefix": f"bone~{part:02d}", "Scanning position": f"{stated} mm", "Optical Axis (line)": None}
+        write_skyscan(Lab(views=36, step=10, height=height * VOXEL), keys | {"Number of connected scans": 2})
+        for old in Path("scan").glob("bone01*"):
+            old.rename(old.with_name(old.name.replace("bone01", f"bone~{part:02d}")))
+    shutil.copy("scan/bone~00.log", "scan/bone.log")
+    report = cli.json("reconstruct scan --method fbp -o volume.npy")
+    assert report["calibration"]["travel"] == pytest.approx(18 * VOXEL, abs=0.2 * VOXEL)
+    volume = np.load("volume.npy")
+    assert error(volume, ATTENUATION * truth(len(volume))) < 0.25
+    assert report["warnings"] == []
+    assert ctrecon.read("scan/bone~01.log").geometry.is_circular

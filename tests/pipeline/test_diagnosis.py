@@ -28,7 +28,7 @@ CASES = {
     "a fan": (lambda: sinogram(fan(180)), "--arc 360", "--source-distance"),
     "a fan that turns backwards": (lambda: sinogram(fan(180, arc=-360)), "--arc 360", "--arc -360"),
     "no bin width": (lambda: sinogram(fan(180)), "--source-distance 320 --detector-distance 640", "--bin-width"),
-    "hardening": (hardened, "", "--beam-hardening"),
+    "hardening that is left": (hardened, "--no-hardening --no-scatter", "--beam-hardening"),
     "an inverted picture": (lambda: 255 - 4 * sinogram(), "", "--data inverted"),
     "negated values": (lambda: -sinogram(), "", "--data inverted"),
 }

@@ -10,7 +10,6 @@ from PIL import Image
 
 from ctrecon.estimates.grey import grey_range
 from ctrecon.formats.own_pictures import RECORD_KEY, png_bytes
-from ctrecon.output.grey_scale import GreyScale
 from ctrecon.output.volume import SliceReader, Volume
 from ctrecon.runtime.files import whole_file
 
@@ -19,7 +18,8 @@ def _for_looking(volume: Volume) -> Volume:
     if volume.has_a_given_range:
         return volume.with_bits(8)
     grey = volume.grey
-    return replace(volume, grey=GreyScale(tuple(map(grey.value_of, grey_range(volume.attenuation(0)))), 8, grey.water))
+    low, high = map(grey.value_of, grey_range(volume.attenuation(0)))
+    return replace(volume, grey=replace(grey, limits=(low, high), bits=8))
 
 
 def write(path: Path, volume: Volume) -> None:

@@ -88,7 +88,8 @@ class Delivery:
     @cached_property
     def grey(self) -> GreyScale:
         options = self.request.output
-        grey = GreyScale(bits=options.bits, water=options.water and float(options.water))
+        water = options.water and float(options.water)
+        grey = GreyScale(bits=options.bits, water=water, is_a_signal=self.scan.claims.is_a_tilt_series)
         low, high = self._chosen_range or grey.limits
         return replace(grey, limits=options.limits or (grey.value_of(low), grey.value_of(high)))
 
