@@ -13,14 +13,17 @@ from ctrecon.model.grid import Grid
 from ctrecon.model.messages import Message, Setting
 
 _LEAST_REACH = 1.1  # of a cut object, in radii of the field of view
-_MOST_REACH = 1.75
-_CLEAR_OF_THE_SOURCE = 0.65  # of its distance: the corners of a wider grid would come near it
+_REACH_OF_A_TUBE = 1.5
+MOST_REACH = 1.75
+CLEAR_OF_THE_SOURCE = 0.65  # of its distance: the corners of a wider grid would come near it
+_MOST_PASSING_ROWS = 3
 
 
 @dataclass(frozen=True)
 class Width:
     margin: int = 0  # pixels to solve for beyond each side of the image
     truncated: bool = False  # the object is wider than the detector
+    holder_margin: int = 0  # the outer part of the margin, which only a holder reaches
 
 
 def _extrapolated_reach(sinogram: Array, offsets: Array) -> float:
@@ -43,18 +46,24 @@ def _extrapolated_reach(sinogram: Array, offsets: Array) -> float:
     return max(reaches, default=0.0)
 
 
+def _visible(edges: Edges, air: float) -> float:
+    return max(0.05 * (edges.top - air), 6 * edges.noise) + 4 * edges.stripes
+
+
 def _cut_radius(sinogram: Array, geometry: Geometry, edges: Edges, air: float) -> float:
     extrapolated = _extrapolated_reach(sinogram - air, geometry.offsets()) / geometry.field_radius
     # At least as far as a uniform disc would reach, if it had this thickness at the detector's end.
     thickness = np.clip((max(edges.highest) - air) / (edges.top - air or 1.0), 0, 0.99)
     of_a_disc = (1 - thickness**2) ** -0.5
-    reach = np.clip(max(extrapolated, of_a_disc), _LEAST_REACH, _MOST_REACH)
+    # A tube about the object deepens towards the ends in every view, and says nothing of where it ends.
+    is_always_cut = np.quantile(sinogram[:, [0, -1]], 0.1, axis=0).min() - air > _visible(edges, air)
+    least = _REACH_OF_A_TUBE if is_always_cut and not extrapolated else _LEAST_REACH
+    reach = np.clip(max(extrapolated, of_a_disc), least, MOST_REACH)
     return geometry.field_radius * float(reach)
 
 
 def _seen_radius(sinogram: Array, geometry: Geometry, edges: Edges, air: float) -> float:
-    visible = max(0.05 * (edges.top - air), 6 * edges.noise) + 4 * edges.stripes
-    shadowed = sinogram.max(axis=0) - air > visible
+    shadowed = sinogram.max(axis=0) - air > _visible(edges, air)
     return float(np.abs(geometry.offsets()[shadowed]).max(initial=0.0))
 
 
@@ -75,6 +84,41 @@ def is_half_acquisition(geometry: Geometry, edges: Edges) -> bool:
     return geometry.is_set_off and (short_side_is_cut or is_near_an_end(geometry.center, geometry.bins))
 
 
+def rows_with_passing_shadows(values: Array, geometry: Geometry, edges: Edges) -> list[Array]:
+    """The sinograms of the few rows in which something crosses the detector's ends most plainly."""
+    views, rows, bins = values.shape
+    if views < 12 or bins < 24:
+        return []
+    width = max(2, bins // 100)
+    left, right = values[..., :width].mean(axis=2), values[..., -width:].mean(axis=2)
+    longer = right if geometry.center < bins / 2 else left
+    ends = np.sort([longer] if is_full_turn(geometry.angles_deg) else [left, right], axis=1)
+    depths = (ends[:, -2] - ends[:, views // 4]).max(axis=0)  # the deepest view may be a zinger's
+    noise = edges.noise * (rows / width) ** 0.5  # the edges' own is that of the rows' mean
+    visible = max(0.04 * (edges.top - (edges.air or 0.0)), 5 * noise)
+    return [values[:, row] for row in np.argsort(-depths)[:_MOST_PASSING_ROWS] if depths[row] > visible]
+
+
+def _margin_for(radius: float, grid: Grid) -> int:
+    return max(0, int(np.ceil((radius - grid.half_width) / grid.pixel_size)))
+
+
+def _worded(width: Width, grid: Grid) -> Finding[Width]:
+    remedy = f"solved on a grid of {grid.size + 2 * width.margin} pixels and cropped"
+    if width.truncated:
+        doubt = f"The object is wider than the detector (truncated), so values carry an offset; it is {remedy}"
+        return Finding(width, doubts=(Message("{} ({wide})", doubt, wide=False),))
+    if width.margin:
+        return Finding(width, f"The object reaches beyond the image, so it is {remedy}", Setting("wide", False))
+    return Finding(width)
+
+
+def with_a_holder(width: Width, radius: float, grid: Grid) -> Finding[Width]:
+    """Widened to hold something at this ``radius``, beyond the field of view."""
+    margin = max(width.margin, _margin_for(radius, grid))
+    return _worded(Width(margin, True, margin - width.margin), grid)
+
+
 def find_width(sinogram: Array, geometry: Geometry, grid: Grid, edges: Edges, wide: bool | None) -> Finding[Width]:
     """``wide`` is the option: True takes the object as cut, False keeps the grid whatever the data show."""
     air = edges.sure_air or 0.0
@@ -84,13 +128,5 @@ def find_width(sinogram: Array, geometry: Geometry, grid: Grid, edges: Edges, wi
         return Finding(Width(), doubts=(doubt,) if truncated else ())
 
     radius = _cut_radius(sinogram, geometry, edges, air) if truncated else _seen_radius(sinogram, geometry, edges, air)
-    radius = min(radius, _CLEAR_OF_THE_SOURCE * geometry.source_radius)
-    margin = max(0, int(np.ceil((radius - grid.half_width) / grid.pixel_size)))
-    width = Width(margin, truncated)
-    remedy = f"solved on a grid of {grid.size + 2 * margin} pixels and cropped"
-    if truncated:
-        doubt = f"The object is wider than the detector (truncated), so values carry an offset; it is {remedy}"
-        return Finding(width, doubts=(Message("{} ({wide})", doubt, wide=False),))
-    if margin:
-        return Finding(width, f"The object reaches beyond the image, so it is {remedy}", Setting("wide", False))
-    return Finding(width)
+    radius = min(radius, CLEAR_OF_THE_SOURCE * geometry.source_radius)
+    return _worded(Width(_margin_for(radius, grid), truncated), grid)

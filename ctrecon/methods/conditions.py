@@ -38,6 +38,7 @@ class Conditions:
     start: Array | None = None  # the caller's first iterate, on the grid; NaN where it has none
     region: Region | None = None  # of the grid, if no more of it is wanted
     measures_the_misfit: bool = True  # also where that takes as long as the image
+    holder_margin: int = 0  # the pixels along each side of the grid that only a holder reaches
     view_by_view: bool = False  # the paper's iteration can magnify rounding, so its sums keep their order
 
     @property

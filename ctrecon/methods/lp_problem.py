@@ -28,13 +28,17 @@ def _first_direction(problem: BlockProblem, space: LpSpace, image: Array) -> Arr
 def _beyond_the_field(problem: BlockProblem, p: float) -> Array | None:
     """For a cut object, the least-squares guess at what lies outside the field of view.
 
-    It is taken as known, because a sparse norm would pile that mass into a bright rim.
+    It is taken as known, because a sparse norm would pile that mass into a bright rim. A holder is sparse, and is
+    left to the norm: the guess would smear it out, and darken the field to make up for that.
     """
     if not problem.conditions.truncated or p >= 1.75:
         return None
     field = problem.grid.disc(1.03 * problem.geometry.field_radius + 2)  # the guess rings just outside the field
+    known = ~field
+    if problem.conditions.holder_margin:
+        known &= problem.grid.disc(problem.grid.half_width - problem.conditions.holder_margin)
     guess = problem.system.constraints.enforce(problem.pilot.image)
-    return (guess.reshape(problem.grid.shape) * ~field).ravel()
+    return (guess.reshape(problem.grid.shape) * known).ravel()
 
 
 class LpProblem:

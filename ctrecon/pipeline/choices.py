@@ -9,6 +9,7 @@ from ctrecon.methods.method import Tuning
 class Choices:
     deviation: float = 0.0  # of one ray's noise
     margin: int = 0  # pixels solved for beyond each side of the image
+    holder_margin: int = 0  # the outer part of them, which only a holder reaches
     truncated: bool = False
     within_height: bool = False  # off the circle: nothing lies above or below the volume
     coupled: bool = False  # the prior acts across the slices of a stack

@@ -3,8 +3,9 @@
 import math
 
 from ctrecon.estimates.sample import Sample
-from ctrecon.estimates.width import Width, find_width, is_half_acquisition
+from ctrecon.estimates.width import Width, find_width, is_half_acquisition, rows_with_passing_shadows, with_a_holder
 from ctrecon.formats.conventions import convention_named
+from ctrecon.methods.holder_reach import holder_radius
 from ctrecon.model.findings import Finding
 from ctrecon.model.grid import Grid
 from ctrecon.model.messages import Setting
@@ -38,6 +39,19 @@ def doubled_field(calibrated: Calibrated, plan: Plan) -> Finding[Grid] | None:
     return Finding(grid, evidence, Setting("wide", False))
 
 
+def _with_any_holder(found: Finding[Width], sample: Sample, plan: Plan) -> Finding[Width]:
+    geometry = plan.geometry.with_bins(sample.lit)
+    passing = rows_with_passing_shadows(sample.values, geometry, sample.edges)
+    if not passing:
+        return found
+    held = max(plan.grid.widened(found.value.margin).half_width, geometry.field_radius)
+    radius = holder_radius(passing, geometry.plane, held)
+    if radius == held:
+        return found
+    fits_the_rays = not plan.is_direct or plan.direct_method.adds_the_smooth_part  # FBP gains nothing from a margin
+    return with_a_holder(found.value, radius if fits_the_rays else 0.0, plan.grid)
+
+
 def solved_width(calibrated: Calibrated, plan: Plan) -> Finding[Width]:
     scan = calibrated.scan
     wide = plan.preprocessing.options.wide
@@ -48,7 +62,9 @@ def solved_width(calibrated: Calibrated, plan: Plan) -> Finding[Width]:
         wide = False
 
     def seen_in(sample: Sample) -> Finding[Width]:
-        return find_width(sample.mean_sinogram, plan.geometry.with_bins(sample.lit), plan.grid, sample.edges, wide)
+        found = find_width(sample.mean_sinogram, plan.geometry.with_bins(sample.lit), plan.grid, sample.edges, wide)
+        is_tried = wide is not False and plan.has_fans and not plan.method.classic
+        return _with_any_holder(found, sample, plan) if is_tried else found
 
     width = seen_in(calibrated.sample)
     if calibrated.own_sample is None:

@@ -209,11 +209,16 @@ class Plan:
             misfit_is_expected=self.diagnosed,
             slice_spacing=self.slice_spacing / self.grid.pixel_size,
             region=self.region.shifted(self.choices.margin) if self.solver.roi and not self.holds_its_rays else None,
+            holder_margin=self.choices.holder_margin,
             view_by_view=self.method.classic,
         )
 
     def crop(self, image: Array) -> Array:
-        return np.ascontiguousarray(self.region.cut_from(image, self.solved_region))
+        """Of a cut object, what lies beyond the field of view is a guess that serves the fit, and is left blank."""
+        image = np.ascontiguousarray(self.region.cut_from(image, self.solved_region))
+        if not (self.choices.truncated and self.has_fans) or self.is_direct or self.method.classic:
+            return image
+        return np.where(np.hypot(*self.grid.coordinates(self.region)) <= self.geometry.field_radius, image, 0)
 
     def finish(self, image: Array) -> Array:
         """From a slice that was solved to the output."""

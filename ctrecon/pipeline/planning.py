@@ -1,7 +1,7 @@
 """From a calibrated scan to a plan: the choices that take no reconstruction."""
 
 import math
-from dataclasses import replace
+from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 
@@ -170,7 +170,7 @@ def _drafted(scan: Scan, request: Request, blank: Plan) -> Draft:
         plan = plan.with_choices(within_height=lies_within_the_height(plan, calibrated.sample))
     width = solved_width(calibrated, plan)
     noise = find_noise(rows, plan.solver.noise, scan.simulation.noise if scan.simulation else None, plan.is_coupled)
-    plan = plan.with_choices(margin=width.value.margin, truncated=width.value.truncated, deviation=noise.value)
+    plan = plan.with_choices(**asdict(width.value), deviation=noise.value)
     notes = calibrated.diagnosis.amend(notes.with_findings(width, noise), width.doubts)
     local = solves_locally(plan)
     plan = plan.with_choices(local=local.value).with_corrections(plan.preprocessing.corrections)

@@ -1,0 +1,57 @@
+"""How far out a holder lies. The detector's ends see it only in passing, so its shadow there does not tell.
+
+On a grid that is too narrow no image fits that shadow, and its matter piles up along the grid's edge. So coarse images
+are fitted on wider and wider discs.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+
+from ctrecon.estimates.width import CLEAR_OF_THE_SOURCE, MOST_REACH
+from ctrecon.formats.binned import block_average
+from ctrecon.methods.conditions import Conditions
+from ctrecon.methods.problem import BlockProblem
+from ctrecon.model.arrays import Array
+from ctrecon.model.geometry import Geometry
+from ctrecon.model.grid import Grid
+from ctrecon.model.projections import Projections
+from ctrecon.runtime.arrays import norm
+from ctrecon.solvers.cgls import cgls
+
+_MOST_BINS = 48
+_MOST_VIEWS = 120
+_STEPS = 12
+_REACHES = 1.15, 1.3, 1.5, MOST_REACH  # in radii of the field of view
+_YARDSTICK = 2.5  # too wide to solve on, but it shows what any disc could fit
+_BY_CHANCE = 1.5  # the widest disc fits noise and aliasing better by up to this factor
+_HARMLESS_MISFIT = 0.01  # of the data
+
+
+def _misfit(geometry: Geometry, rays: Array, radius: float) -> float:
+    pixel_size = geometry.ray_spacing
+    grid = Grid(2 * math.ceil(radius / pixel_size), pixel_size, radius=radius + pixel_size)
+    problem = BlockProblem(Conditions(geometry, grid, "fourier", 0.0), Projections.unweighted(rays, range(1)))
+    steps = islice(cgls(replace(problem.system, precondition=problem.preconditioner())), _STEPS)
+    return min((norm(residual) / problem.data_norm for _, residual in steps), default=0.0)
+
+
+def holder_radius(sinograms: Sequence[Array], geometry: Geometry, radius: float) -> float:
+    """Of the least disc, from this ``radius`` on, that holds what each of the sinograms shows."""
+    limit = CLEAR_OF_THE_SOURCE * geometry.source_radius
+    wider = [each for each in np.minimum(np.multiply(_REACHES, geometry.field_radius), limit).tolist() if each > radius]
+    widest = min(_YARDSTICK * geometry.field_radius, limit)
+    factor = math.ceil(geometry.bins / _MOST_BINS)
+    views = np.argsort(geometry.angles_deg, kind="stable")[:: math.ceil(geometry.views / _MOST_VIEWS)]
+    coarse = geometry.with_views(views).binned(factor, 1)
+    for sinogram in sinograms:
+        if not wider:
+            break
+        rays = block_average(sinogram[views, None], 1, factor)
+        allowed = math.hypot(_BY_CHANCE * _misfit(coarse, rays, widest), _HARMLESS_MISFIT)
+        while wider and _misfit(coarse, rays, radius) > allowed:
+            radius = wider.pop(0)
+    return radius
