@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
+from ctrecon.estimates.noise_spectrum import WHITE, NoiseSpectrum, find_blurred_noise
 from ctrecon.model.arrays import Array
 from ctrecon.model.findings import Finding, Origin, decide
 from ctrecon.model.messages import Message, Setting
@@ -16,7 +18,6 @@ _BANDS = 6
 _MOST_SAMPLES = 40_000
 _WHITE_FROM = 0.92
 _EVEN_WITHIN = 1.3
-_BEYOND_THE_BLUR = 3  # bins
 
 
 def _scaled_differences(values: Array, order: int) -> Array:
@@ -36,7 +37,7 @@ def noise_deviation(sinogram: Array, valid: Array | None = None) -> float:
 
     Noise shows alike in any high-order difference, and the object only adds to it, so the least of three counts.
     Medians ignore the object's edges. They are taken in bands of similar attenuation, because thick parts are noisier
-    than air. Noise that neighbouring bins share is missed.
+    than air. Noise that neighbouring bins share is missed; `measure_noise` has it.
     """
     if sinogram.shape[1] < 5:
         return 0.0
@@ -55,11 +56,6 @@ def noise_deviation(sinogram: Array, valid: Array | None = None) -> float:
     if not largest:
         return 0.0
     return float(largest * np.sqrt(np.mean((deviations / largest) ** 2)))
-
-
-def blurred_noise_deviation(sinogram: Array) -> float:
-    """With the noise that a scintillator spreads over neighbouring bins, and so with more of the object's detail."""
-    return noise_deviation(sinogram[:, ::_BEYOND_THE_BLUR])
 
 
 def aliasing_deviation(sinogram: Array, noise: float) -> float:
@@ -108,20 +104,40 @@ def reference_rms(samples: Sequence[Projections], together: bool) -> float:
     return (math.hypot(*sizes) / len(sizes) ** 0.5 if together else max(sizes)) or 1.0
 
 
+class Noise(NamedTuple):
+    deviation: float  # of one ray
+    spectrum: NoiseSpectrum = WHITE
+    white_deviation: float | None = None  # if it is blurred: what the finest detail shows of it
+
+
+def measure_noise(samples: Sequence[Projections], angles_deg: Array | None) -> Noise:
+    """From single rows. Without the views' angles it is taken to be white."""
+    white = median(np.array([ray_deviation(sample) for sample in samples]))
+    blurred = None if angles_deg is None else find_blurred_noise(samples, angles_deg, white)
+    return Noise(white) if blurred is None else Noise(*blurred, white)
+
+
 def find_noise(
-    samples: Sequence[Projections], option: float | str | None, recorded: float | None, together: bool = False
-) -> Finding[float]:
-    """One ray's deviation, from single rows. ``option`` and ``recorded`` are levels relative to the data's norm."""
-    measured = median(np.array([ray_deviation(sample) for sample in samples]))
+    samples: Sequence[Projections],
+    option: float | str | None,
+    recorded: float | None,
+    together: bool = False,
+    angles_deg: Array | None = None,
+) -> Finding[Noise]:
+    """As `measure_noise`, unless ``option`` or ``recorded`` give a level, which is relative to the data's norm."""
+    measured = measure_noise(samples, angles_deg)
     rms = reference_rms(samples, together)
-    scatter = measured / rms
+    scatter = measured.deviation / rms
     given = option if isinstance(option, float) else None
     level = decide(given, None if option == "auto" else recorded, lambda: Finding(scatter))
     statement = f"The noise is {level.value:.2%} of the data"
     if level.origin is Origin.DATA:
-        return Finding(measured, f"{statement}, from the scatter along the detector", Setting("noise"))
+        evidence = "the scatter along the detector"
+        if measured.spectrum != WHITE:
+            evidence = f"neighbouring views; the detector blurs it by {measured.spectrum.blur:.1f} bins"
+        return Finding(measured, f"{statement}, from {evidence}", Setting("noise"))
     if level.origin is Origin.FILE:
-        return Finding(level.value * rms, f"{statement}, from the sidecar", Setting("noise"))
+        return Finding(Noise(level.value * rms), f"{statement}, from the sidecar", Setting("noise"))
     doubts: tuple[str, ...] = ()
     if level.value > ALL_NOISE:
         meaning = Message("{noise} means that {:.0%} of the data are noise", level.value, noise=level.value)
@@ -129,4 +145,5 @@ def find_noise(
     elif not level.value / 3 < scatter < max(3 * level.value, 0.005):
         doubts = (Message("The data's own scatter is {:.2%}, far from {noise}", scatter, noise=level.value),)
     # A lone slice applies the given level to its own norm, so the deviation of a ray stays the measured one.
-    return Finding(level.value * rms if together else measured, f"{statement}, as given", doubts=doubts)
+    noise = measured._replace(deviation=level.value * rms) if together else measured
+    return Finding(noise, f"{statement}, as given", doubts=doubts)

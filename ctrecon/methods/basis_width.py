@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ctrecon.estimates.noise import noise_deviation
+from ctrecon.estimates.noise import Noise, noise_deviation
+from ctrecon.estimates.noise_spectrum import WHITE
 from ctrecon.model.arrays import Array
 from ctrecon.model.geometry import Geometry
 from ctrecon.projectors.basis import SmoothBasis
@@ -16,21 +17,27 @@ _NOISE_LEFT = 0.15  # the share of FBP's noise power that lp leaves in
 _HARMLESS = 0.4  # a narrower blur gains nothing
 
 
-def _power_and_noise(sinogram: Array) -> tuple[Array, Array, float]:
+def _power_and_noise(sinogram: Array, blurred: Noise | None) -> tuple[Array, Array, Array]:
     """Frequencies in cycles a bin, the mean power of a view at each, and that of the noise."""
     values = sinogram / peak(sinogram)
     length = fast_length(values.shape[1])
     steps = np.diff(values[:: -(-len(values) // _MOST_VIEWS)], axis=1)  # so that a cut object leaves no edge
     cycles = np.fft.rfftfreq(length)[1:]
     power = (np.abs(rfft(steps, length)[:, 1:]) ** 2).mean(axis=0) * length / steps.shape[1]
-    return cycles, power / (2 * np.sin(np.pi * cycles)) ** 2, noise_deviation(values) ** 2
+    deviation, spectrum = (
+        (blurred.deviation / peak(sinogram), blurred.spectrum) if blurred else (noise_deviation(values), WHITE)
+    )
+    return cycles, power / (2 * np.sin(np.pi * cycles)) ** 2, deviation**2 * spectrum.power(cycles)
 
 
-def basis_width(sinogram: Array, geometry: Geometry) -> float:
-    """In the geometry's unit: the blur that loses least detail and keeps least noise, by the views' spectrum."""
+def basis_width(sinogram: Array, geometry: Geometry, blurred: Noise | None = None) -> float:
+    """In the geometry's unit: the blur that loses least detail and keeps least noise, by the views' spectrum.
+
+    White noise is measured in the sinogram itself. Noise that is ``blurred`` has been measured once for the scan.
+    """
     if sinogram.shape[1] < 16 or not peak(sinogram):
         return 0.0
-    cycles, power, noise = _power_and_noise(sinogram)
+    cycles, power, noise = _power_and_noise(sinogram, blurred)
     views_that_share = geometry.views / (np.pi * cycles * geometry.bins)
     gains = np.array([SmoothBasis(width).gain(cycles) for width in _WIDTHS])
     lost = (1 - gains) ** 2 * (power - noise)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ctrecon.estimates.noise_spectrum import WHITE, NoiseSpectrum
 from ctrecon.model.arrays import Array
 from ctrecon.model.coupling import Coupling
 from ctrecon.model.geometry import Geometry
@@ -38,6 +39,7 @@ class Conditions:
     start: Array | None = None  # the caller's first iterate, on the grid; NaN where it has none
     region: Region | None = None  # of the grid, if no more of it is wanted
     measures_the_misfit: bool = True  # also where that takes as long as the image
+    spectrum: NoiseSpectrum = WHITE  # of a ray's noise, along the detector
     holder_margin: int = 0  # the pixels along each side of the grid that only a holder reaches
     view_by_view: bool = False  # the paper's iteration can magnify rounding, so its sums keep their order
 

@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ctrecon.estimates.noise_spectrum import WHITE
 from ctrecon.methods.conditions import Conditions
 from ctrecon.methods.direct import Halves
 from ctrecon.methods.fbp_blur import fbp_blur
@@ -48,6 +49,7 @@ def local_conditions(conditions: Conditions, region: Region, slices: int, deviat
         grid=Grid(side, pixel_size, slices=range(slices)),
         projector="fourier",
         deviation=deviation,
+        spectrum=WHITE,
         given_noise=None,
         truncated=False,
         knowledge=replace(conditions.knowledge, support=None, mask=support_of(conditions, region)),

@@ -6,7 +6,8 @@ from itertools import islice
 
 import numpy as np
 
-from ctrecon.estimates.noise import ALL_NOISE, is_plain_noise
+from ctrecon.estimates.noise import ALL_NOISE, Noise, is_plain_noise
+from ctrecon.estimates.noise_spectrum import WHITE
 from ctrecon.methods.basis_width import basis_width
 from ctrecon.methods.conditions import Conditions
 from ctrecon.methods.lp_problem import LpProblem
@@ -77,7 +78,9 @@ class Lp(IterativeMethod):
     def _basis(self, problem: BlockProblem) -> SmoothBasis:
         if self.basis_width is not None:
             return SmoothBasis(self.basis_width)
-        width = basis_width(end_to_end(problem.projections.few_rows().values), problem.geometry)
+        conditions = problem.conditions
+        blurred = None if conditions.spectrum == WHITE else Noise(conditions.deviation, conditions.spectrum)
+        width = basis_width(end_to_end(problem.projections.few_rows().values), problem.geometry, blurred)
         return SmoothBasis(_WIDTH_IN_A_CONE * width if problem.conditions.is_coupled else width)
 
     def _iterate(self, scaled: LpProblem, keeper: Keeper = Keeper()) -> Iterator[State]:

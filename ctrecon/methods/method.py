@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from ctrecon.estimates.noise import aliasing_deviation, blurred_noise_deviation, signal_rms
+from ctrecon.estimates.noise import aliasing_deviation, signal_rms
 from ctrecon.methods.conditions import Conditions
 from ctrecon.methods.problem import BlockProblem
 from ctrecon.model.findings import Finding
@@ -146,9 +146,7 @@ class IterativeMethod(Method):
         ):
             return []
         sample = problem.projections.few_rows()
-        sinogram = end_to_end(sample.values)
-        harmless = max(aliasing_deviation(sinogram, 0.0), 2 * blurred_noise_deviation(sinogram))
-        if result.residual * signal_rms(sample) <= harmless:
+        if result.residual * signal_rms(sample) <= aliasing_deviation(end_to_end(sample.values), 0.0):
             return []
         knowledge = problem.conditions.knowledge
         is_constrained = knowledge.upper_bound or knowledge.support or knowledge.mask is not None

@@ -119,7 +119,7 @@ class BlockProblem:
 
     @property
     def noise(self) -> float:
-        """The norm of the white noise, as given or as estimated."""
+        """The norm of the noise, as given or as estimated."""
         if self.conditions.given_noise is not None:
             return self.conditions.given_noise * self.data_norm
         return self.conditions.deviation / self.data_unit * self.rays**0.5

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ctrecon.estimates.noise import aliasing_deviation, ray_deviation
+from ctrecon.estimates.noise_spectrum import WHITE
 from ctrecon.methods.conditions import Conditions
 from ctrecon.methods.prior_iteration import PriorIteration, state_after
 from ctrecon.methods.problem import BlockProblem
@@ -34,7 +35,7 @@ class TvTrial:
         return self.conditions.geometry
 
     def _iteration(self, row: Projections) -> PriorIteration:
-        plain = replace(self.conditions, deviation=ray_deviation(row))
+        plain = replace(self.conditions, deviation=ray_deviation(row), spectrum=WHITE)
         return PriorIteration(BlockProblem(plain, row, self.projectors), None)
 
     def reprojection(self, row: Projections) -> Array:

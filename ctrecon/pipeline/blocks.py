@@ -59,7 +59,7 @@ class Block:
             return self.warnings[index]
         corrections = plan.preprocessing.corrections
         return glaring_faults(
-            self.projections.row(index), plan.choices.deviation, corrections, plan.preprocessing.options
+            self.projections.row(index), plan.choices.scatter, corrections, plan.preprocessing.options
         )
 
     def residual(self, volume: Array, index: int) -> Array:
@@ -135,7 +135,7 @@ def _block_of_an_orbit(readings: Readings, slices: range, plan: Plan, trust: flo
     block = _block(plan.conditions_of(rows, solved, views), projections, slices, bad_rays)
     preprocessing = plan.preprocessing
     doubts = glaring_faults(
-        projections.few_rows(), plan.choices.deviation, preprocessing.corrections, preprocessing.options
+        projections.few_rows(), plan.choices.scatter, preprocessing.corrections, preprocessing.options
     )
     return replace(block, warnings={index: [] for index in slices} | {slices[0]: doubts})
 

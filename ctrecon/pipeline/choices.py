@@ -2,12 +2,16 @@
 
 from dataclasses import dataclass, field
 
+from ctrecon.estimates.noise_spectrum import NoiseSpectrum
 from ctrecon.methods.method import Tuning
 
 
 @dataclass(frozen=True)
 class Choices:
     deviation: float = 0.0  # of one ray's noise
+    noise_blur: float = 0.0  # in bins
+    blurred_share: float = 0.0  # of the noise's variance
+    white_deviation: float | None = None  # of blurred noise: what the finest detail shows of it
     margin: int = 0  # pixels solved for beyond each side of the image
     holder_margin: int = 0  # the outer part of them, which only a holder reaches
     truncated: bool = False
@@ -18,3 +22,12 @@ class Choices:
     upper_bound: float | None = None
     threshold: float | None = None  # between air and material; None leaves it to each image
     tuning: Tuning = field(default_factory=dict)  # what the method found for itself
+
+    @property
+    def spectrum(self) -> NoiseSpectrum:
+        return NoiseSpectrum(self.noise_blur, self.blurred_share)
+
+    @property
+    def scatter(self) -> float:
+        """From one bin to the next, as the searches for faults measure the noise."""
+        return self.deviation if self.white_deviation is None else self.white_deviation

@@ -209,6 +209,7 @@ class Plan:
             misfit_is_expected=self.diagnosed,
             slice_spacing=self.slice_spacing / self.grid.pixel_size,
             region=self.region.shifted(self.choices.margin) if self.solver.roi and not self.holds_its_rays else None,
+            spectrum=self.choices.spectrum,
             holder_margin=self.choices.holder_margin,
             view_by_view=self.method.classic,
         )

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ctrecon.corrections.table import unfilled_gaps
-from ctrecon.estimates.noise import find_noise, signal_rms
+from ctrecon.estimates.noise import Noise, find_noise, signal_rms
 from ctrecon.formats.opening import read_image
 from ctrecon.model.arrays import Array, real_array
 from ctrecon.model.errors import InputError, refusal
@@ -143,6 +143,17 @@ def _voxel_shape(plan: Plan, scan: Scan) -> Finding[None]:
     return Finding(None, statement)
 
 
+def _with_noise(plan: Plan, scan: Scan, rows: list[Projections]) -> tuple[Plan, Finding[Noise]]:
+    recorded = scan.simulation.noise if scan.simulation else None
+    angles = None if plan.method.classic else plan.geometry.angles_deg  # its loose tau allows for what is missed
+    found = find_noise(rows, plan.solver.noise, recorded, plan.is_coupled, angles)
+    deviation, spectrum, white = found.value
+    plan = plan.with_choices(
+        deviation=deviation, noise_blur=spectrum.blur, blurred_share=spectrum.share, white_deviation=white
+    )
+    return plan, found
+
+
 def _drafted(scan: Scan, request: Request, blank: Plan) -> Draft:
     coupling = _coupling(scan, blank)
     plan = blank.with_choices(coupled=coupling.value)
@@ -169,8 +180,7 @@ def _drafted(scan: Scan, request: Request, blank: Plan) -> Draft:
         plan = replace(plan, trial_row=fullest_slice(plan, sampled))
         plan = plan.with_choices(within_height=lies_within_the_height(plan, calibrated.sample))
     width = solved_width(calibrated, plan)
-    noise = find_noise(rows, plan.solver.noise, scan.simulation.noise if scan.simulation else None, plan.is_coupled)
-    plan = plan.with_choices(**asdict(width.value), deviation=noise.value)
+    plan, noise = _with_noise(plan.with_choices(**asdict(width.value)), scan, rows)
     notes = calibrated.diagnosis.amend(notes.with_findings(width, noise), width.doubts)
     local = solves_locally(plan)
     plan = plan.with_choices(local=local.value).with_corrections(plan.preprocessing.corrections)

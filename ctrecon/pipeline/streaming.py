@@ -72,7 +72,7 @@ class _Witness:
         if not self.warnings:
             preprocessing = plan.preprocessing
             self.warnings += glaring_faults(
-                part, plan.choices.deviation, preprocessing.corrections, preprocessing.options
+                part, plan.choices.scatter, preprocessing.corrections, preprocessing.options
             )[:1]
 
     @property

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ctrecon.estimates.noise import ray_deviation, reference_rms
+from ctrecon.estimates.noise import measure_noise, reference_rms
 from ctrecon.methods.coarse import Coarsening
 from ctrecon.methods.conditions import Conditions
 from ctrecon.methods.direct import Halves, alternate_views
@@ -17,7 +17,6 @@ from ctrecon.pipeline.draft import Draft
 from ctrecon.pipeline.plan import Plan
 from ctrecon.pipeline.streaming import ConeSlab
 from ctrecon.projectors.table import make_projector
-from ctrecon.runtime.arrays import median
 
 _TRIAL_REACH = 2  # slices on either side of that row, if they are coupled
 _TRIAL_REACH_IN_THE_IMAGE = 8
@@ -85,7 +84,7 @@ def trial_halves(draft: Draft, region: Region) -> tuple[Halves, Conditions]:
 def _noise_factor(draft: Draft) -> float:
     """The noise that was given, over that of the data."""
     given = draft.plan.conditions.given_noise
-    measured = median(np.array([ray_deviation(row) for row in draft.rows]))
+    measured = measure_noise(draft.rows, draft.plan.geometry.angles_deg).deviation
     return given * reference_rms(draft.rows, draft.plan.is_coupled) / measured if given and measured else 1.0
 
 
