@@ -145,5 +145,5 @@ def find_noise(
     elif not level.value / 3 < scatter < max(3 * level.value, 0.005):
         doubts = (Message("The data's own scatter is {:.2%}, far from {noise}", scatter, noise=level.value),)
     # A lone slice applies the given level to its own norm, so the deviation of a ray stays the measured one.
-    noise = measured._replace(deviation=level.value * rms) if together else measured
+    noise = Noise(level.value * rms, measured.spectrum) if together else measured
     return Finding(noise, f"{statement}, as given", doubts=doubts)

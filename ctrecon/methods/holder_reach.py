@@ -7,6 +7,7 @@ are fitted on wider and wider discs.
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 from itertools import islice
 
 import numpy as np
@@ -23,11 +24,11 @@ from ctrecon.runtime.arrays import norm
 from ctrecon.solvers.cgls import cgls
 
 _MOST_BINS = 48
-_MOST_VIEWS = 120
+_MOST_VIEWS = 240
 _STEPS = 12
 _REACHES = 1.15, 1.3, 1.5, MOST_REACH  # in radii of the field of view
 _YARDSTICK = 2.5  # too wide to solve on, but it shows what any disc could fit
-_BY_CHANCE = 1.5  # the widest disc fits noise and aliasing better by up to this factor
+_CLEARLY = 1.15
 _HARMLESS_MISFIT = 0.01  # of the data
 
 
@@ -47,11 +48,22 @@ def holder_radius(sinograms: Sequence[Array], geometry: Geometry, radius: float)
     factor = math.ceil(geometry.bins / _MOST_BINS)
     views = np.argsort(geometry.angles_deg, kind="stable")[:: math.ceil(geometry.views / _MOST_VIEWS)]
     coarse = geometry.with_views(views).binned(factor, 1)
+    noise = np.random.default_rng(0).standard_normal(coarse.data_shape, np.float32)
+
+    @cache
+    def misfit_of_noise(radius: float) -> float:
+        """A wider disc fits anything better, and the more so the fewer the views are."""
+        return _misfit(coarse, noise, radius)
+
+    def is_too_narrow(radius: float, rays: Array, least: float) -> bool:
+        by_chance = least * misfit_of_noise(radius) / (misfit_of_noise(widest) or 1.0)
+        return _misfit(coarse, rays, radius) > math.hypot(_CLEARLY * by_chance, _HARMLESS_MISFIT)
+
     for sinogram in sinograms:
         if not wider:
             break
         rays = block_average(sinogram[views, None], 1, factor)
-        allowed = math.hypot(_BY_CHANCE * _misfit(coarse, rays, widest), _HARMLESS_MISFIT)
-        while wider and _misfit(coarse, rays, radius) > allowed:
+        least = _misfit(coarse, rays, widest)
+        while wider and is_too_narrow(radius, rays, least):
             radius = wider.pop(0)
     return radius

@@ -31,3 +31,8 @@ class Choices:
     def scatter(self) -> float:
         """From one bin to the next, as the searches for faults measure the noise."""
         return self.deviation if self.white_deviation is None else self.white_deviation
+
+    @property
+    def blur_excess(self) -> float:
+        """The whole noise over that scatter."""
+        return self.deviation / self.white_deviation if self.white_deviation else 1.0

@@ -1,7 +1,9 @@
 """The image grid, and how much wider the one that is solved for must be."""
 
 import math
+from dataclasses import replace
 
+from ctrecon.estimates.edges import Edges
 from ctrecon.estimates.sample import Sample
 from ctrecon.estimates.width import Width, find_width, is_half_acquisition, rows_with_passing_shadows, with_a_holder
 from ctrecon.formats.conventions import convention_named
@@ -39,9 +41,14 @@ def doubled_field(calibrated: Calibrated, plan: Plan) -> Finding[Grid] | None:
     return Finding(grid, evidence, Setting("wide", False))
 
 
+def _edges(sample: Sample, plan: Plan) -> Edges:
+    """With all of a blurred noise, whose peaks would pass for an object at the detector's ends."""
+    return replace(sample.edges, noise=sample.edges.noise * plan.choices.blur_excess)
+
+
 def _with_any_holder(found: Finding[Width], sample: Sample, plan: Plan) -> Finding[Width]:
     geometry = plan.geometry.with_bins(sample.lit)
-    passing = rows_with_passing_shadows(sample.values, geometry, sample.edges)
+    passing = rows_with_passing_shadows(sample.values, geometry, _edges(sample, plan))
     if not passing:
         return found
     held = max(plan.grid.widened(found.value.margin).half_width, geometry.field_radius)
@@ -62,7 +69,8 @@ def solved_width(calibrated: Calibrated, plan: Plan) -> Finding[Width]:
         wide = False
 
     def seen_in(sample: Sample) -> Finding[Width]:
-        found = find_width(sample.mean_sinogram, plan.geometry.with_bins(sample.lit), plan.grid, sample.edges, wide)
+        geometry = plan.geometry.with_bins(sample.lit)
+        found = find_width(sample.mean_sinogram, geometry, plan.grid, _edges(sample, plan), wide)
         is_tried = wide is not False and plan.has_fans and not plan.method.classic
         return _with_any_holder(found, sample, plan) if is_tried else found
 

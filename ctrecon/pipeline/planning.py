@@ -22,6 +22,7 @@ from ctrecon.pipeline.calibrating import Calibrated, calibrate_scan
 from ctrecon.pipeline.draft import Draft
 from ctrecon.pipeline.field_of_view import doubled_field, image_grid, solved_width
 from ctrecon.pipeline.memory_needs import calibration_bytes, least_bytes
+from ctrecon.pipeline.method_advice import method_advice
 from ctrecon.pipeline.orbit_choices import fullest_slice, lies_within_the_height
 from ctrecon.pipeline.plan import Plan
 from ctrecon.pipeline.preprocessing import Preprocessing, require_single_precision
@@ -179,15 +180,17 @@ def _drafted(scan: Scan, request: Request, blank: Plan) -> Draft:
     if not plan.geometry.is_circular:
         plan = replace(plan, trial_row=fullest_slice(plan, sampled))
         plan = plan.with_choices(within_height=lies_within_the_height(plan, calibrated.sample))
+    plan, noise = _with_noise(plan, scan, rows)
     width = solved_width(calibrated, plan)
-    plan, noise = _with_noise(plan.with_choices(**asdict(width.value)), scan, rows)
+    plan = plan.with_choices(**asdict(width.value))
     notes = calibrated.diagnosis.amend(notes.with_findings(width, noise), width.doubts)
     local = solves_locally(plan)
     plan = plan.with_choices(local=local.value).with_corrections(plan.preprocessing.corrections)
     doubts = plan.method.geometry_doubts(plan.geometry) + (
         unfilled_gaps(plan.preprocessing.corrections) if plan.streams else []
     )
-    return Draft(plan, calibrated, notes.with_findings(local, _voxel_shape(plan, scan)) + Notes(warnings=doubts), rows)
+    notes = notes.with_findings(local, _voxel_shape(plan, scan), method_advice(plan, rows))
+    return Draft(plan, calibrated, notes + Notes(warnings=doubts), rows)
 
 
 def outline_plan(scan: Scan, request: Request) -> Draft:
