@@ -134,7 +134,7 @@ def find_noise(
     if level.origin is Origin.DATA:
         evidence = "the scatter along the detector"
         if measured.spectrum != WHITE:
-            evidence = f"neighbouring views; the detector blurs it by {measured.spectrum.blur:.1f} bins"
+            evidence = f"neighbouring views; the detector blurs it by about {measured.spectrum.blur:.1f} bins"
         return Finding(measured, f"{statement}, from {evidence}", Setting("noise"))
     if level.origin is Origin.FILE:
         return Finding(Noise(level.value * rms), f"{statement}, from the sidecar", Setting("noise"))

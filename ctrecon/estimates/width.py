@@ -12,7 +12,7 @@ from ctrecon.model.geometry import Geometry
 from ctrecon.model.grid import Grid
 from ctrecon.model.messages import Message, Setting
 
-_LEAST_REACH = 1.1  # of a cut object, in radii of the field of view
+LEAST_REACH = 1.1  # of a cut object, in radii of the field of view
 _REACH_OF_A_TUBE = 1.5
 MOST_REACH = 1.75
 CLEAR_OF_THE_SOURCE = 0.65  # of its distance: the corners of a wider grid would come near it
@@ -57,7 +57,7 @@ def _cut_radius(sinogram: Array, geometry: Geometry, edges: Edges, air: float) -
     of_a_disc = (1 - thickness**2) ** -0.5
     # A tube about the object deepens towards the ends in every view, and says nothing of where it ends.
     is_always_cut = np.quantile(sinogram[:, [0, -1]], 0.1, axis=0).min() - air > _visible(edges, air)
-    least = _REACH_OF_A_TUBE if is_always_cut and not extrapolated else _LEAST_REACH
+    least = _REACH_OF_A_TUBE if is_always_cut and not extrapolated else LEAST_REACH
     reach = np.clip(max(extrapolated, of_a_disc), least, MOST_REACH)
     return geometry.field_radius * float(reach)
 

@@ -16,8 +16,8 @@ _MOST_VIEWS = 200
 # Both fitted on three phantoms, a clinical slice and a photograph, from 40 to 180 views and from 0 to 20% of noise.
 _NOISE_LEFT = 0.15  # the share of FBP's noise power that lp leaves in
 _HARMLESS = 0.4  # a narrower blur gains nothing
-_OF_THE_GAP = 0.085  # between two views, at the rim of a solid
-_WIDEST_FOR_HATCHING = 1.2  # in rays; a wider blur costs edges, and the broad streaks stay
+_OF_THE_GAP = 0.12  # between two views, at the rim of a solid
+_WIDEST_FOR_HATCHING = 1.5  # in rays; a wider blur costs edges, and the broad streaks stay
 
 
 def _power_and_noise(sinogram: Array, blurred: Noise | None) -> tuple[Array, Array, Array]:

@@ -26,10 +26,18 @@ from ctrecon.solvers.cgls import cgls
 _MOST_BINS = 48
 _MOST_VIEWS = 240
 _STEPS = 12
+_SMOOTHINGS = 4
 _REACHES = 1.15, 1.3, 1.5, MOST_REACH  # in radii of the field of view
 _YARDSTICK = 2.5  # too wide to solve on, but it shows what any disc could fit
 _CLEARLY = 1.15
-_HARMLESS_MISFIT = 0.01  # of the data
+_HARMLESS_MISFIT = 0.02  # of the data
+
+
+def _broad_norm(residual: Array) -> float:
+    """Without the finest detail: aliased edges move like something far out, and a wider disc would fit them."""
+    for _ in range(_SMOOTHINGS):
+        residual = (residual[..., 1:] + residual[..., :-1]) / 2
+    return norm(residual)
 
 
 def _misfit(geometry: Geometry, rays: Array, radius: float) -> float:
@@ -37,7 +45,7 @@ def _misfit(geometry: Geometry, rays: Array, radius: float) -> float:
     grid = Grid(2 * math.ceil(radius / pixel_size), pixel_size, radius=radius + pixel_size)
     problem = BlockProblem(Conditions(geometry, grid, "fourier", 0.0), Projections.unweighted(rays, range(1)))
     steps = islice(cgls(replace(problem.system, precondition=problem.preconditioner())), _STEPS)
-    return min((norm(residual) / problem.data_norm for _, residual in steps), default=0.0)
+    return min((_broad_norm(residual.reshape(rays.shape)) / problem.data_norm for _, residual in steps), default=0.0)
 
 
 def holder_radius(sinograms: Sequence[Array], geometry: Geometry, radius: float) -> float:

@@ -5,7 +5,14 @@ from dataclasses import replace
 
 from ctrecon.estimates.edges import Edges
 from ctrecon.estimates.sample import Sample
-from ctrecon.estimates.width import Width, find_width, is_half_acquisition, rows_with_passing_shadows, with_a_holder
+from ctrecon.estimates.width import (
+    LEAST_REACH,
+    Width,
+    find_width,
+    is_half_acquisition,
+    rows_with_passing_shadows,
+    with_a_holder,
+)
 from ctrecon.formats.conventions import convention_named
 from ctrecon.methods.holder_reach import holder_radius
 from ctrecon.model.findings import Finding
@@ -51,7 +58,8 @@ def _with_any_holder(found: Finding[Width], sample: Sample, plan: Plan) -> Findi
     passing = rows_with_passing_shadows(sample.values, geometry, _edges(sample, plan))
     if not passing:
         return found
-    held = max(plan.grid.widened(found.value.margin).half_width, geometry.field_radius)
+    # Coarse pixels need some room about an object that only grazes the field's edge.
+    held = max(plan.grid.widened(found.value.margin).half_width, LEAST_REACH * geometry.field_radius)
     radius = holder_radius(passing, geometry.plane, held)
     if radius == held:
         return found

@@ -19,9 +19,10 @@ def method_advice(plan: Plan, rows: Sequence[Projections]) -> Finding[None]:
     shapes = [measure_shape(row.values[:, 0], plan.choices.deviation) for row in rows]
     if sum(shape.width * (shape.solidity - _SOLID) for shape in shapes) <= 0:
         return Finding(None)
+    has_many_views = plan.geometry.views_a_voxel >= plan.geometry.bins  # from few, onepass loses pores
     statement = Message(
         "The object is mostly solid, where this method keeps noise and streaks and dims small pores; {method} suits "
         "it better",
-        method="onepass" if plan.is_large else "tv",
+        method="onepass" if plan.is_large and has_many_views else "tv",
     )
     return Finding(None, statement)

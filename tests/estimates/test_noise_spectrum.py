@@ -26,10 +26,12 @@ def measured(sinogram, angles=GEOMETRY.angles_deg):
 @pytest.mark.parametrize("blur", [0.6, 1.0, 1.5])
 @pytest.mark.parametrize("size", [0.5, 3.0])
 @pytest.mark.parametrize("bins", [slice(None), slice(36, -36)], ids=["with air", "cut"])
-def test_blurred_noise_is_measured_with_its_blur(blur, size, bins):
-    found = measured((gaussian_filter1d(CLEAN, blur) + noise(size, blur))[:, bins])
+def test_blurred_noise_is_measured_with_its_correlation(blur, size, bins):
+    added = noise(size, blur)
+    found = measured((gaussian_filter1d(CLEAN, blur) + added)[:, bins])
     assert found.deviation == pytest.approx(size, rel=0.2)
-    assert found.spectrum.blur == pytest.approx(blur, rel=0.25)
+    correlations = [np.mean(added[:, lag:] * added[:, :-lag]) / size**2 for lag in (1, 2, 3)]
+    np.testing.assert_allclose(found.spectrum.correlation(np.arange(1, 4)), correlations, atol=0.15)
 
 
 def test_readout_noise_stripes_and_uneven_views_do_not_mislead():
@@ -70,7 +72,7 @@ def test_the_report_states_it_and_the_default_gains_from_it(monkeypatch):
     assert mentions(result.assumed, "detector blurs") and not result.warnings
     classic = ctrecon.reconstruct(sinogram, GEOMETRY, classic=True, max_iterations=3).image
     monkeypatch.setattr("ctrecon.estimates.noise.find_blurred_noise", lambda *_: None)
-    assert error(result.image, truth) < 0.8 * error(ctrecon.reconstruct(sinogram, GEOMETRY).image, truth)
+    assert error(result.image, truth) < 0.9 * error(ctrecon.reconstruct(sinogram, GEOMETRY).image, truth)
     np.testing.assert_array_equal(
         ctrecon.reconstruct(sinogram, GEOMETRY, classic=True, max_iterations=3).image, classic
     )

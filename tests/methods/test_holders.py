@@ -40,7 +40,7 @@ def test_a_tube_about_the_field_leaves_a_faint_rim_at_most(method):
 def test_rods_beyond_a_cones_field_leave_no_rim(method):
     geometry = ctrecon.ConeBeam(ctrecon.even_angles(90, 360), 48, 12, 150, 300, bin_width=2)
     shapes = [[value, a, b, 3, x, y, 0, 0] for value, a, b, x, y, _ in [[1, 0.6, 0.5, 0.05, 0, 0], *rods(1.3)]]
-    frames = ctrecon.add_noise(Solid("held", np.array(shapes)).sinogram(geometry), 0.005)
+    frames = ctrecon.add_noise(Solid(np.array(shapes)).scan(geometry), 0.005)
     image = ctrecon.reconstruct(frames, geometry, method=method, slices=6).image
     assert image[~geometry.grid().disc(19)].max() < 0.08
     assert image[geometry.grid().disc(8)].mean() == pytest.approx(1, abs=0.02)

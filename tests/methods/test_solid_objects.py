@@ -40,12 +40,14 @@ def test_only_the_default_on_a_solid_ends_with_advice_and_it_is_no_warning():
 
 
 @pytest.mark.parametrize(("shape", "views"), [(LOPSIDED, 120), (GRAINS, 20), (SHELL, 20)])
-def test_many_views_and_thin_objects_keep_their_pixels(shape, views):
+def test_many_views_and_thin_objects_keep_their_basis(shape, views, monkeypatch):
     geometry = parallel(views, 192)
-    assert basis_width(shape.sinogram(geometry), geometry) == 0
+    width = basis_width(shape.sinogram(geometry), geometry)
+    monkeypatch.setattr("ctrecon.methods.basis_width._against_hatching", lambda *_: 0.0)
+    assert width == basis_width(shape.sinogram(geometry), geometry)
 
 
-def test_few_views_of_a_solid_are_not_hatched(monkeypatch):
+def test_few_views_of_a_solid_are_less_hatched(monkeypatch):
     geometry = parallel(16, 192)
     scan = sinogram(geometry, 0.002)
     flat = binary_erosion(np.isclose(LOPSIDED.image(192), 1), iterations=5)
