@@ -37,7 +37,7 @@ def pores() -> None:
         sinogram = ctrecon.add_photon_noise(disc.sinogram(geometry), 50_000)
         image = ctrecon.reconstruct(sinogram, geometry, method=method).image
         value = float(image[solid].mean())
-        contrasts = (f"{np.vdot(value - image, depth) / np.vdot(depth, depth):.2f}" for depth in depths)
+        contrasts = (f"{np.vdot(value - image, depth) / np.vdot(depth, depth):z.2f}" for depth in depths)
         return views, f"`{method}`", value, f"{image[solid].std():.4f}", *contrasts
 
     header = "views", "method", "solid's value", "its noise", *(f"pore of {each:g}" for each in DIAMETERS)
