@@ -1,7 +1,7 @@
 """From a calibrated scan to a plan: the choices that take no reconstruction."""
 
 import math
-from dataclasses import replace
+from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 
@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ctrecon.corrections.table import unfilled_gaps
-from ctrecon.estimates.noise import find_noise, signal_rms
+from ctrecon.estimates.noise import Noise, find_noise, signal_rms
 from ctrecon.formats.opening import read_image
 from ctrecon.model.arrays import Array, real_array
 from ctrecon.model.errors import InputError, refusal
@@ -22,6 +22,7 @@ from ctrecon.pipeline.calibrating import Calibrated, calibrate_scan
 from ctrecon.pipeline.draft import Draft
 from ctrecon.pipeline.field_of_view import doubled_field, image_grid, solved_width
 from ctrecon.pipeline.memory_needs import calibration_bytes, least_bytes
+from ctrecon.pipeline.method_advice import method_advice
 from ctrecon.pipeline.orbit_choices import fullest_slice, lies_within_the_height
 from ctrecon.pipeline.plan import Plan
 from ctrecon.pipeline.preprocessing import Preprocessing, require_single_precision
@@ -142,6 +143,17 @@ def _voxel_shape(plan: Plan, scan: Scan) -> Finding[None]:
     return Finding(None, statement)
 
 
+def _with_noise(plan: Plan, scan: Scan, rows: list[Projections]) -> tuple[Plan, Finding[Noise]]:
+    recorded = scan.simulation.noise if scan.simulation else None
+    angles = None if plan.method.classic else plan.geometry.angles_deg  # its loose tau allows for what is missed
+    found = find_noise(rows, plan.solver.noise, recorded, plan.is_coupled, angles)
+    deviation, spectrum, white = found.value
+    plan = plan.with_choices(
+        deviation=deviation, noise_blur=spectrum.blur, blurred_share=spectrum.share, white_deviation=white
+    )
+    return plan, found
+
+
 def _drafted(scan: Scan, request: Request, blank: Plan) -> Draft:
     coupling = _coupling(scan, blank)
     plan = blank.with_choices(coupled=coupling.value)
@@ -167,16 +179,17 @@ def _drafted(scan: Scan, request: Request, blank: Plan) -> Draft:
     if not plan.geometry.is_circular:
         plan = replace(plan, trial_row=fullest_slice(plan, sampled))
         plan = plan.with_choices(within_height=lies_within_the_height(plan, calibrated.sample))
+    plan, noise = _with_noise(plan, scan, rows)
     width = solved_width(calibrated, plan)
-    noise = find_noise(rows, plan.solver.noise, scan.simulation.noise if scan.simulation else None, plan.is_coupled)
-    plan = plan.with_choices(margin=width.value.margin, truncated=width.value.truncated, deviation=noise.value)
+    plan = plan.with_choices(**asdict(width.value))
     notes = calibrated.diagnosis.amend(notes.with_findings(width, noise), width.doubts)
     local = solves_locally(plan)
     plan = plan.with_choices(local=local.value).with_corrections(plan.preprocessing.corrections)
     doubts = plan.method.geometry_doubts(plan.geometry) + (
         unfilled_gaps(plan.preprocessing.corrections) if plan.streams else []
     )
-    return Draft(plan, calibrated, notes.with_findings(local, _voxel_shape(plan, scan)) + Notes(warnings=doubts), rows)
+    notes = notes.with_findings(local, _voxel_shape(plan, scan), method_advice(plan, rows))
+    return Draft(plan, calibrated, notes + Notes(warnings=doubts), rows)
 
 
 def outline_plan(scan: Scan, request: Request) -> Draft:
