@@ -72,9 +72,11 @@ def _summary(report: dict[str, Any], label: str) -> list[str]:
 
 
 def _values(report: dict[str, Any]) -> list[str]:
+    from ctrecon.output.grey_scale import GreyScale
+
     unit = report["unit"] or "bin width"
     grey = report["grey"]
-    quantity = "Hounsfield units" if grey["water"] else f"attenuation per {unit}"
+    quantity = "Hounsfield units" if grey["water"] else GreyScale.of_record(report).quantity(unit)
     lines = [f"A pixel is {report['pixel_size']:.4g} {unit} wide, and holds {quantity}."]
     if grey["bits"]:
         low, high = report["range"]

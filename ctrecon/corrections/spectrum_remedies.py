@@ -46,10 +46,8 @@ class FittedHardening(SpectrumRemedy):
 
     @property
     def factor(self) -> float:
-        """The C for which y + C y^2 does as much to a ray of two thirds of the largest line integral."""
-        value = 2 * self.top / 3
-        square, cube, fourth = self.curve
-        return float(f"{square + cube * value + fourth * value**2:.4g}")
+        """The C for which y + C y^2 does as much to a line integral of 1."""
+        return float(f"{sum(self.spectrum.curve(2.0)):.4g}")
 
     def apply(self, projections: Projections) -> Projections:
         values = straightened(projections.values, self.curve, self.top)

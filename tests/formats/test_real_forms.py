@@ -15,10 +15,10 @@ from scipy.io import savemat
 import ctrecon
 from ctrecon.formats.opening import open_recording
 from ctrecon.formats.stored import read_whole
-from instruments import DETECTOR, PITCH, SOURCE, Lab, write_nikon, write_skyscan
-from samples import LOPSIDED, mentions, sinogram
 from ctrecon.output.volume import Volume
 from ctrecon.output.writers import mrc
+from instruments import DETECTOR, PITCH, SOURCE, Lab, write_nikon, write_skyscan
+from samples import LOPSIDED, mentions, sinogram
 
 LAB = Lab(views=12, step=30)
 FRAMES = LAB.frames()

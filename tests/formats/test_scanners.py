@@ -10,8 +10,17 @@ import tifffile
 
 import ctrecon
 from common import error
+from instruments import (
+    ATTENUATION,
+    VOXEL,
+    Lab,
+    write_nikon,
+    write_old_phoenix,
+    write_phoenix,
+    write_skyscan,
+    write_zeiss,
+)
 from orbits import truth
-from instruments import ATTENUATION, VOXEL, Lab, write_nikon, write_old_phoenix, write_phoenix, write_skyscan, write_zeiss
 from samples import mentions
 
 pytestmark = pytest.mark.slow
