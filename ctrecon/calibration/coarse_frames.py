@@ -3,6 +3,7 @@
 Each move is judged by the part of its effect that no volume can imitate.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -52,6 +53,12 @@ def pictures_in_parts(pictures: Pictures, views: Array, rays_a_frame: int) -> It
     """A few frames at a time, for a caller who shrinks them."""
     count = min(len(views), 1 + len(views) * rays_a_frame // _RAYS_AT_ONCE)
     return map(pictures, np.array_split(views, count))
+
+
+def binnings_for(rows: int, bins: int, side: int) -> tuple[int, int]:
+    """Across the axis and along it. A low frame keeps a dozen rows, and is as narrow as any other."""
+    along = binning_for((rows, bins), side)
+    return max(along, math.ceil(bins / side)), along
 
 
 def center_wave(views: int) -> Array:

@@ -191,6 +191,10 @@ class Misalignment:
     needs_a_source: bool = False
     may_imitate: bool = True  # a fault that is no misalignment, such as scatter or truncation
 
+    @property
+    def is_along_the_axis(self) -> bool:
+        return self.name in ("center_row", "travel", "helix", "axial_drift")
+
 
 # In the order applied. Where two explain as much, the earlier one is taken.
 MISALIGNMENTS = (

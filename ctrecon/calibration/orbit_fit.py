@@ -84,7 +84,8 @@ class Trial:
         return 1 - least_squares(self.residual, self.effects([kind], 1.0)[kind.name])[1] / self.energy
 
     def step_of(self, kind: Misalignment) -> float:
-        return kind.step * (self.scan.binning if kind.is_in_pixels else 1)
+        binning = self.scan.along if kind.is_along_the_axis else self.scan.binning
+        return kind.step * (binning if kind.is_in_pixels else 1)
 
     def moved(self, kind: Misalignment, steps: Array) -> "Trial":
         amount = self.amounts.get(kind.name, 0.0) + steps * self.step_of(kind)

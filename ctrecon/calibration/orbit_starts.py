@@ -32,7 +32,7 @@ def as_a_helix(trial: Trial) -> Trial:
     if abs(rise * turns.sum()) < _LEAST_TRAVEL * profiles.shape[1]:
         return trial
     assert isinstance(trial.beam, VectorBeam)
-    in_bins = rise * scan.binning * trial.beam.row_height / trial.beam.bin_width
+    in_bins = rise * scan.along * trial.beam.row_height / trial.beam.bin_width
     other = Trial(scan, trial.beam, {"helix": np.array([in_bins])})
     return other if is_clearly_better(other, trial) else trial
 

@@ -7,10 +7,10 @@ from typing import Self
 
 import numpy as np
 
-from ctrecon.calibration.coarse_frames import pictures_in_parts
+from ctrecon.calibration.coarse_frames import binnings_for, pictures_in_parts
 from ctrecon.calibration.detail import detail, energy_of, grain_energy, without_shading
 from ctrecon.calibration.judge import Judge
-from ctrecon.estimates.pictures import binned, binning_for
+from ctrecon.formats.binned import block_average
 from ctrecon.model.arrays import Array
 from ctrecon.model.geometry import Geometry
 from ctrecon.model.grid import Grid
@@ -36,6 +36,7 @@ class BinnedScan:
     views: Array  # their indices in the scan
     lit: slice
     binning: int
+    along: int  # that of the rows, which is less in a low frame
     is_cut: bool
 
     @classmethod
@@ -52,10 +53,10 @@ class BinnedScan:
         widths = 2 * plane.field_radius * (_WIDENING if is_cut else 1) / (plane.bins * plane.ray_spacing)
         count = min(round(_VIEWS_A_WIDTH * max(widths, 1) * turns), _MOST_VIEWS, len(views))
         views = views[np.linspace(0, len(views) - 1, count).round().astype(int)]
-        factor = binning_for((judge.rows, geometry.bins), _SIDE)
+        factor, along = binnings_for(judge.rows, geometry.bins, _SIDE)
         parts = pictures_in_parts(judge.pictures, views, judge.rows * geometry.bins)
-        frames = np.concatenate([binned(part, factor) for part in parts]) - sample.air
-        return cls((frames / (peak(frames) or 1.0)).astype(np.float32), views, sample.lit, factor, is_cut)
+        frames = np.concatenate([block_average(part, along, factor) for part in parts]) - sample.air
+        return cls((frames / (peak(frames) or 1.0)).astype(np.float32), views, sample.lit, factor, along, is_cut)
 
     @property
     def is_held_out(self) -> Array:
@@ -82,7 +83,7 @@ class BinnedScan:
 
     def coarse(self, geometry: Geometry) -> Geometry:
         """From the geometry of these views on the whole detector."""
-        return geometry.with_bins(self.lit).binned(self.binning)
+        return geometry.with_bins(self.lit).binned(self.binning, self.along)
 
 
 class Reprojection:

@@ -8,11 +8,11 @@ from typing import Self
 
 import numpy as np
 
-from ctrecon.calibration.coarse_frames import pictures_in_parts
+from ctrecon.calibration.coarse_frames import binnings_for, pictures_in_parts
 from ctrecon.calibration.misfit import CoarseFit
 from ctrecon.corrections.inspection import Inspection
 from ctrecon.corrections.ray_maps import RayMap, places_among
-from ctrecon.estimates.pictures import binned, binning_for, blurred_frames
+from ctrecon.estimates.pictures import binned, blurred_frames
 from ctrecon.formats.binned import block_average
 from ctrecon.model.arrays import Array
 from ctrecon.model.geometry import Geometry, unbinned_index
@@ -52,7 +52,7 @@ class CoarseScan:
         sample = inspection.sample
         judge = inspection.judge
         lit = geometry.with_bins(sample.lit)
-        factor = binning_for((judge.rows, lit.bins), side) if rows is None else math.ceil(lit.bins / side)
+        factor, along = binnings_for(judge.rows, lit.bins, side) if rows is None else (math.ceil(lit.bins / side), 1)
         order = geometry.angles_deg if geometry.is_circular else np.arange(geometry.views)
         views = sample.measured_views[np.argsort(order[sample.measured_views])]
         wanted = _VIEWS_A_BIN * 2 * lit.field_radius / lit.ray_spacing / factor * lit.views / lit.views_a_voxel
@@ -60,8 +60,8 @@ class CoarseScan:
         views = views[np.linspace(0, len(views) - 1, count).round().astype(int)]
         if rows is None:
             parts = pictures_in_parts(inspection.pictures, views, judge.rows * lit.bins)
-            frames = np.concatenate([binned(part, factor) for part in parts])
-            known_rows = unbinned_index(0, factor) + factor * np.arange(frames.shape[1])
+            frames = np.concatenate([block_average(part, along, factor) for part in parts])
+            known_rows = unbinned_index(0, along) + along * np.arange(frames.shape[1])
         else:
             frames = block_average(sample.values[views][:, rows], 1, factor)
             known_rows = np.array(sample.projections.rows)[rows]
@@ -71,7 +71,7 @@ class CoarseScan:
             places_among(known_rows, np.arange(judge.rows)),
             places_among(known_bins, np.arange(geometry.bins)),
         )
-        coarse = lit.with_views(views).binned(factor)
+        coarse = lit.with_views(views).binned(factor, along)
         is_whole = rows is None or len(rows) == judge.rows
         frames = (frames - sample.air).astype(np.float32)
         is_cut = not sample.sees_whole_views

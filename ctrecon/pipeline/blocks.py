@@ -132,7 +132,9 @@ def _block_of_an_orbit(readings: Readings, slices: range, plan: Plan, trust: flo
     projections, counts = plan.corrected(readings, rows, trust, on_raw, views)
     projections = with_dead_rows_bridged(projections, count_as_data=not plan.method.prior_fills_gaps)
     bad_rays = dict.fromkeys(slices, 0) | {slices[0]: int(counts.sum())}
-    block = _block(plan.conditions_of(rows, solved, views), projections, slices, bad_rays)
+    is_whole = not (plan.is_large and plan.is_direct)  # else the slices that the rays also cross may be left out
+    conditions = replace(plan.conditions_of(rows, solved, views), measures_the_misfit=is_whole)
+    block = _block(conditions, projections, slices, bad_rays)
     preprocessing = plan.preprocessing
     doubts = glaring_faults(
         projections.few_rows(), plan.choices.scatter, preprocessing.corrections, preprocessing.options

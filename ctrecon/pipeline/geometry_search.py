@@ -132,7 +132,7 @@ def _with_the_exact_row(inspection: Inspection, fit: Fit) -> Fit | None:
     if stated is None or not trial.beam.is_circular:
         return None
     row = row_from_opposite_rays(inspection.judge, misaligned(trial.beam, trial.amounts))
-    if row is None or row.uncertainty > _EXACT_ROW * trial.scan.binning:
+    if row is None or row.uncertainty > _EXACT_ROW * trial.scan.along:
         return None
     least = max(_HARMFUL_ROWS * inspection.judge.rows, _SIGNIFICANT * row.uncertainty, 1.0)
     if "center_row" not in trial.amounts and abs(row.value - stated) < least:

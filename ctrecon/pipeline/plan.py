@@ -134,8 +134,10 @@ class Plan:
     def reach(self) -> Reach:
         radius = self.solve_grid.half_width
         if not self.geometry.is_circular:
+            is_alone = self.is_large and self.is_direct and not self.direct_method.halo
+            within_height = self.choices.within_height
             return OrbitReach(
-                self.geometry, radius, self.detector_rows, self.coupling, 0, self.height, self.choices.within_height
+                self.geometry, radius, self.detector_rows, self.coupling, 0, self.height, within_height, is_alone
             )
         if not self.streams:
             return Reach(self.geometry, radius, self.detector_rows, self.coupling)

@@ -81,6 +81,7 @@ class OrbitReach(Reach):
 
     height: int = 1  # of the whole volume
     holds_the_object: bool = False
+    needs_no_margin: bool = False  # each slice is made alone, as by FBP
 
     def _with_context(self, slices: range) -> range:
         first, last = sorted((slices[0], slices[-1]))
@@ -105,4 +106,6 @@ class OrbitReach(Reach):
         views = self.geometry.views_seeing(self._with_context(slices), self.radius)
         crossed = self._crossed(self.geometry if views is None else self.geometry.with_views(views), rows)
         wanted = self.with_halo(slices)
+        if self.needs_no_margin:
+            return Extent(wanted, rows, views)
         return Extent(range(min(crossed.start, wanted.start), max(crossed.stop, wanted.stop)), rows, views)

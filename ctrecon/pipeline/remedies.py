@@ -120,6 +120,8 @@ def shortage_of(plan: Plan, slices: range, beforehand: float = 0.0, room: float 
         return _LEEWAY * max(least_bytes(other, own_slices), calibrating) <= most
 
     remedies: list[str] = [each.advice for each in alternatives(plan, slices, will_do)]
+    if plan.fitted.keys() & {"tilt", "yaw", "pitch", "skew", "drift", "axial_drift"} and not plan.geometry.is_circular:
+        remedies.append(Message("{calibrate}, which leaves the fitted misalignment and its blur", calibrate=False))
     in_all = memory_with(needed)
     if room is None and is_limited() and _LEEWAY * in_all < memory_without_limit():
         remedies.insert(0, Message("{memory}", memory=_rounded_up(_LEEWAY * in_all + beforehand / 2)))

@@ -8,6 +8,8 @@ import ctrecon
 from common import error
 from cones import BINS, DISTANCE, DISTANCES, SOLIDS, TYPED, cone, frames
 from ctrecon.calibration.judge import Judge
+from ctrecon.calibration.orbit_fit import Trial
+from ctrecon.calibration.reprojection import BinnedScan
 from ctrecon.calibration.source_plane import row_from_opposite_rays
 from ctrecon.estimates.sample import Sample
 from ctrecon.model.projections import Projections
@@ -133,3 +135,12 @@ def test_an_offset_detectors_short_turn_is_nearly_as_good_as_a_full_one():
     assert wrong_short < 1.15 * wrong_full
     assert mentions(short.warnings, "18 degrees are missing")
     assert not mentions(full.warnings, "missing")
+
+
+def test_a_wide_and_low_detector_is_judged_at_the_usual_width():
+    geometry = ctrecon.ConeBeam(ctrecon.even_angles(64, 360), 720, 24, 2000, 2000)
+    values = SOLIDS["long"].scan(geometry)
+    sample = Sample(Projections.unweighted(values[:, 12:13], [12]))
+    trial = Trial(BinnedScan.of(Judge(sample, geometry, 24, values.__getitem__)), geometry, {})
+    assert trial.scan.frames.shape[1:] == (12, 36)
+    assert trial.excess == 0
