@@ -26,7 +26,7 @@ from ctrecon.reading.scan import Scan
 _GROSS_MISFIT = 0.05  # real scans have left under 0.01
 _UNEXPLAINED = (
     "No volume fits these frames: the best misses their detail by {:.0%}, far more than the noise, and no misalignment "
-    "explains that. Check the angles and the lengths, and do not trust the image"
+    "explains that. Do not trust the image; check the angles, the lengths, and whether it is a helix or laminography"
 )
 _SWITCHES = ("rings", "zingers", "flicker", "align", "hardening", "scatter")
 
