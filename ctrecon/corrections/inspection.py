@@ -32,13 +32,16 @@ def has_pictures(scan: Scan) -> bool:
     return frames.shape[1] >= _FEWEST_ROWS_OF_A_PICTURE and frames_are_cheap(frames)
 
 
+def _corrected_frames(detector: Readings, corrections: Sequence[Remedy], views: Array) -> Array:
+    readings = detector.copied_to(InMemory(read_frames(detector.frames, views)))
+    recorded = readings.projections(screen=False, precision=detector.precision)
+    return correct(replace(recorded, views=views), [each for each in corrections if not each.needs_other_views]).values
+
+
 def _corrected_pictures(detector: Readings, corrections: Sequence[Remedy], lit: slice, views: Array) -> Array:
     """A median stands in for the corrections that need every view."""
-    readings = detector.copied_to(InMemory(read_frames(detector.frames, views)))
-    frame_by_frame = [correction for correction in corrections if not correction.needs_other_views]
-    recorded = readings.projections(screen=False, precision=detector.precision)
-    pictures = correct(replace(recorded, views=views), frame_by_frame).values[:, :, lit]
-    return pictures if len(frame_by_frame) == len(corrections) else despeckled(pictures)
+    pictures = _corrected_frames(detector, corrections, views)[:, :, lit]
+    return despeckled(pictures) if any(each.needs_other_views for each in corrections) else pictures
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,6 +118,10 @@ class Inspection:
     @property
     def pictures(self) -> Pictures:
         return partial(_corrected_pictures, self.scan.detector, self.found, self.sample.lit)
+
+    def whole_frames(self, views: Array) -> Array:
+        """Pixel for pixel, under the corrections that take one frame at a time."""
+        return _corrected_frames(self.scan.detector, self.found, views)
 
     def _judge_of(self, geometry: Geometry) -> Judge:
         return Judge(self.sample, geometry, len(self.scan.detector.rows), self.pictures if self.has_pictures else None)

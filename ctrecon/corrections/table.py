@@ -6,6 +6,7 @@ from typing import Any
 
 from ctrecon.corrections.air import AirOffset
 from ctrecon.corrections.align import Align
+from ctrecon.corrections.bad_pixels import BadPixels
 from ctrecon.corrections.blank_views import BlankViews
 from ctrecon.corrections.corners import Corners
 from ctrecon.corrections.correction import Correction
@@ -36,6 +37,7 @@ CORRECTIONS: tuple[type[Correction], ...] = (
     Corners,
     FlatDrift,
     BlankViews,
+    BadPixels,
     Zingers,
     Shading,
     Flicker,

@@ -2,9 +2,18 @@
 
 import numpy as np
 
+from ctrecon.estimates.bad_rays import narrow_gaps
 from ctrecon.model.arrays import Array
 
 _PILED_UP = 0.01  # of the rays
+
+
+def _stuck_at_the_top(values: Array) -> Array:
+    """``(rows, bins)``. Saturated air is as steady, but is no narrow band between pixels that stay below."""
+    top = values.max()
+    stuck = narrow_gaps(np.asarray((values == top).all(axis=0)))
+    others = values[:, ~stuck]
+    return stuck & (np.mean(others == top) < _PILED_UP if others.size else False)
 
 
 def saturated_share(raw: Array) -> float:
@@ -14,6 +23,7 @@ def saturated_share(raw: Array) -> float:
     """
     values = raw[:: max(1, len(raw) // 60)].astype(float)
     values[~np.isfinite(values)] = 0
+    values[:, _stuck_at_the_top(values)] = 0
     at_the_top = values == values.max()
     if not _PILED_UP < at_the_top.mean() < 1 or values.shape[2] < 16:
         return 0.0
