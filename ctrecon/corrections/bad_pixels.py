@@ -20,7 +20,6 @@ from ctrecon.model.projections import Projections
 from ctrecon.runtime.text import listing, plural
 
 _VIEWS = 24
-_PIXELS_AT_ONCE = 1 << 20
 
 
 def _frames(inspection: Inspection) -> Iterator[Array]:
@@ -28,9 +27,7 @@ def _frames(inspection: Inspection) -> Iterator[Array]:
     views = inspection.sample.measured_views
     views = views[np.argsort(inspection.scan.geometry.angles_deg[views], kind="stable")]
     count = min(_VIEWS, len(views))
-    _, rows, bins = inspection.scan.detector.frames.shape
-    for part in np.array_split(views[np.arange(count) * len(views) // count], min(count, 1 + count * rows * bins // _PIXELS_AT_ONCE)):
-        yield from inspection.whole_frames(np.sort(part))[np.argsort(np.argsort(part))].astype(np.float32)
+    return inspection.each_frame(views[np.arange(count) * len(views) // count])
 
 
 @dataclass(frozen=True)

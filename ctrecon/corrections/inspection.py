@@ -1,6 +1,6 @@
 """What a fault is sought in: a sample of the scan, corrected as far as faults have been found."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -24,6 +24,7 @@ from ctrecon.reading.scan import Scan
 from ctrecon.reading.whole_frames import frames_are_cheap, read_frames
 
 _ROWS_WITH_MARGINS = 3
+_PIXELS_AT_ONCE = 1 << 20
 _FEWEST_ROWS_OF_A_PICTURE = 16
 
 
@@ -119,9 +120,13 @@ class Inspection:
     def pictures(self) -> Pictures:
         return partial(_corrected_pictures, self.scan.detector, self.found, self.sample.lit)
 
-    def whole_frames(self, views: Array) -> Array:
-        """Pixel for pixel, under the corrections that take one frame at a time."""
-        return _corrected_frames(self.scan.detector, self.found, views)
+    def each_frame(self, views: Array) -> Iterator[Array]:
+        """Whole, pixel for pixel, and under the corrections that take one frame at a time."""
+        _, rows, bins = self.scan.detector.frames.shape
+        step = max(1, _PIXELS_AT_ONCE // (rows * bins))
+        for first in range(0, len(views), step):
+            rising, places = np.unique(views[first : first + step], return_inverse=True)
+            yield from _corrected_frames(self.scan.detector, self.found, rising)[places]
 
     def _judge_of(self, geometry: Geometry) -> Judge:
         return Judge(self.sample, geometry, len(self.scan.detector.rows), self.pictures if self.has_pictures else None)

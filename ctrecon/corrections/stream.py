@@ -36,7 +36,8 @@ def _views_a_part(pixels: int, corrections: Sequence[Remedy]) -> tuple[int, int]
 def stream_bytes(pixels: int, corrections: Sequence[Remedy], threads: int) -> float:
     """The most that a stream of frames of so many pixels holds at once."""
     views, margin = _views_a_part(pixels, corrections)
-    at_work = threads * _BYTES_A_RAY * (views + 2 * margin) * pixels
+    before = views * any(each.reads_the_frame_before for each in corrections)  # angles may come in any order
+    at_work = threads * _BYTES_A_RAY * (views + before + 2 * margin) * pixels
     means = 4 * (STRETCHES + 2) * pixels * any(each.needs_means for each in corrections)
     return max(at_work + means, 8 * _SCREENED_VIEWS * pixels)
 
@@ -102,7 +103,7 @@ class ViewStream:
         """In order of angle."""
         ranks = self._ranks[views][:, None] + np.arange(-margin, margin + 1)
         needed = self.by_angle[np.clip(ranks, 0, len(self.by_angle) - 1)].ravel()
-        for correction in corrections:
+        for correction in reversed(corrections):
             needed = correction.views_read(needed)
         return self.by_angle[np.unique(self._ranks[needed])]
 

@@ -18,6 +18,7 @@ from ctrecon.corrections.flat_drift import FlatDrift
 from ctrecon.corrections.flicker import Flicker
 from ctrecon.corrections.hardening import Hardening
 from ctrecon.corrections.inspection import Inspection
+from ctrecon.corrections.lag import Lag
 from ctrecon.corrections.realign import Realign
 from ctrecon.corrections.remedy import Remedy
 from ctrecon.corrections.rings import Rings
@@ -41,6 +42,7 @@ CORRECTIONS: tuple[type[Correction], ...] = (
     Zingers,
     Shading,
     Flicker,
+    Lag,
     Rings,
     AirOffset,
     BridgedColumns,

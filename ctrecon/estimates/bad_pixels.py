@@ -15,10 +15,12 @@ _BEYOND_LINGERING = 1.5
 _STILL = 0.3  # of the shadow that a neighbour sees
 _EVEN = 0.4  # of the step on its highest side, on the lowest
 _CLEAN = 0.2  # of the step: the blur of a border that no object has
-_BLURRED = 0.4  # likewise, of one that is no pixel's
+_BLURRED = 0.5  # likewise, of one that is no pixel's
+_STAIRS = 1.5  # likewise, of one that lies within another patch
 _MIRRORED = 0.6  # of the steps may differ on the other side
 _OPAQUE = 4.0  # a line integral
 _LEAN = 0.05  # bins a row, by which the axis may be tilted
+_MOST_OF_A_BORDER = 0.7
 _NARROW = 2  # bins
 
 
@@ -99,7 +101,8 @@ def _blur(patch: Patch, mean: Array) -> float:
         mean.take(patch.inner + count * away, mode="clip") for count in range(-1, 4)
     )
     slope = outer - beyond
-    spill = np.minimum(slope * np.sign(patch.steps), np.abs(slope - (beyond - farther))).clip(0)
+    trailing = np.where(patch.steps > 0, slope.clip(0), np.abs(slope))  # a rise beyond a shadow is another patch
+    spill = np.minimum(trailing, np.abs(slope - (beyond - farther)))
     rise = np.minimum(np.abs(within - inner), np.abs(within - inner - slope))
     flaws = [(spill, True), (rise, np.isin(patch.inner - away, patch.pixels))]
     worst = max(
@@ -123,22 +126,34 @@ def _is_an_island(patch: Patch, mean: Array) -> bool:
     return bool(steps.min() > _EVEN * steps[: len(sides)].max())
 
 
+def _has_one_step(patch: Patch) -> bool:
+    """A bead's four middle pixels have that too."""
+    if patch.pixels.size <= _NARROW**2 or patch.is_across.all() or not patch.is_across.any():
+        return False
+    is_alike = np.abs(np.abs(patch.steps) - patch.height) < _CLEAN * patch.height
+    return bool(min(is_alike[patch.is_across].mean(), is_alike[~patch.is_across].mean()) >= _MOST_OF_A_BORDER)
+
+
 def _is_the_detectors(seen: Behaviour, mean: Array, axis: Axis) -> bool | None:
     """None if a bead on the axis would look just the same."""
     if seen.is_stuck:
         return True
     patch = seen.patch
-    if not _is_an_island(patch, mean):
-        return False
+    if not patch.inner.size:  # bad pixels surround it
+        return True
     rows, bins = np.divmod(patch.pixels, mean.shape[1])
     lean = _LEAN * abs(rows.mean() - (len(mean) - 1) / 2)
+    blur = _blur(patch, mean) if _is_an_island(patch, mean) else np.inf
     radius = float(np.abs(bins - axis.center).min()) - lean
     outlasts = seen.share > _BEYOND_LINGERING * _lingering(radius, axis.arc)
-    if outlasts and not _may_be_mirrored(patch, mean, axis.center, lean):
+    # A pit between two lingering shadows is a blurred island too.
+    most_blur = _STAIRS if patch.steps.sum() > 0 else _BLURRED
+    if blur < most_blur and outlasts and not _may_be_mirrored(patch, mean, axis.center, lean):
         return True
-    blur = _blur(patch, mean)
-    if seen.share < _EVERY_VIEW or blur > _BLURRED:
+    if seen.share < _EVERY_VIEW:
         return False
+    if blur > _BLURRED:  # patches that touch or overlap still have borders of one height
+        return None if _has_one_step(patch) else False
     width = np.ptp(bins) + 1
     is_centred = abs(bins.mean() - axis.center) < 0.7 / width + lean / 2
     # Nothing round blacks out whole pixels and spares the next.
@@ -148,23 +163,25 @@ def _is_the_detectors(seen: Behaviour, mean: Array, axis: Axis) -> bool | None:
 
 def bad_pixels(suspects: Sequence[Behaviour], mean: Array, axis: Axis) -> tuple[Array, Array]:
     """Those that surely are, and the likely ones that a bead on the axis would match. As indices into the frame."""
-    is_bad = np.zeros(mean.size, bool)
+    is_sure = np.zeros(mean.size, bool)
+    is_bad = is_sure.copy()
     worst = 0.0
-    unsure: list[Patch] = []
-    changed = list(suspects)
-    while changed:
+    open_cases = list(suspects)
+    while True:
+        # A bad neighbour says nothing of a patch, so each find may settle the next.
+        apart = [replace(each, patch=each.patch.with_pairs(~is_bad[each.patch.outer])) for each in open_cases]
+        verdicts = [
+            (each.patch, _is_the_detectors(seen, mean, axis)) for each, seen in zip(open_cases, apart, strict=True)
+        ]
+        worst = max([worst, *(patch.height for patch, verdict in verdicts if verdict)])
         before = is_bad.copy()
-        for each in changed:
-            # A bad neighbour says nothing of it.
-            patch = each.patch.with_pairs(~before[each.patch.outer])
-            verdict = _is_the_detectors(replace(each, patch=patch), mean, axis)
-            if verdict:
-                is_bad[patch.pixels] = True
-                worst = max(worst, each.patch.height)
-            elif verdict is None:
-                unsure.append(patch)
+        for patch, verdict in verdicts:
+            is_sure[patch.pixels] |= bool(verdict)
+            # On a detector with such faults elsewhere, one more is likelier than a bead that fills its pixels so well.
+            is_bad[patch.pixels] |= verdict or (verdict is None and patch.height < 2 * worst)
         is_new = is_bad & ~before
-        changed = [each for each in suspects if is_new[each.patch.outer].any() and not is_bad[each.patch.pixels].all()]
-    # On a detector with such faults elsewhere, one more is likelier than a bead that fills its pixels so well.
-    likely = [pixel for patch in unsure if patch.height < 2 * worst for pixel in patch.pixels if not is_bad[pixel]]
-    return np.flatnonzero(is_bad), np.unique(np.array(likely, int))
+        open_cases = [
+            each for each in suspects if is_new[each.patch.outer].any() and not is_bad[each.patch.pixels].all()
+        ]
+        if not open_cases:
+            return np.flatnonzero(is_sure), np.flatnonzero(is_bad & ~is_sure)

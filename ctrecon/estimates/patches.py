@@ -72,7 +72,9 @@ def _enclosed(across: Array, along: Array) -> Iterator[tuple[Array, Array]]:
     joined[1::2, ::2] = ~along
     labels = ndimage.label(joined)[0][::2, ::2]
     for label, box in enumerate(ndimage.find_objects(labels), 1):
-        if all(side.stop - side.start <= min(_WIDEST, whole // 3) for side, whole in zip(box, labels.shape, strict=True)):
+        if all(
+            side.stop - side.start <= min(_WIDEST, whole // 3) for side, whole in zip(box, labels.shape, strict=True)
+        ):
             rows, bins = np.nonzero(labels[box] == label)
             yield rows + box[0].start, bins + box[1].start
 
