@@ -21,7 +21,7 @@ _HARMFUL = 0.5  # bins of smear at the field's edge
 _SEAM_ROWS = 64
 _MOST_BLOCKS = 128
 _DEEPEST = 30.0  # a line integral, either way
-_WORTH_THE_NOISE = 0.05  # the power of the object's changes from view to view, over that of the noise
+_WORTH_THE_NOISE = 0.1  # the power of the object's changes from view to view, over that of the noise
 _LEAST_OWN = 0.25  # of what a frame would hold of its own if nothing changed
 
 

@@ -92,7 +92,7 @@ def _sector_frames(inspection: Inspection) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class _FixedPattern(Remedy):
+class FixedPattern(Remedy):
     """What `Rings` has found in some rows."""
 
     name = "rings"
@@ -250,7 +250,7 @@ class Rings(Correction):
 
         step = max(1, _PIXELS_AT_ONCE // offsets.shape[1])
         for_each(fit, [slice(first, first + step) for first in range(0, len(offsets), step)])
-        return _FixedPattern(tuple(means.rows), offsets, is_erratic)
+        return FixedPattern(tuple(means.rows), offsets, is_erratic)
 
     def apply(self, projections: Projections) -> Projections:
         if self.by_means:

@@ -8,6 +8,7 @@ from ctrecon.corrections.air import AirOffset
 from ctrecon.corrections.align import Align
 from ctrecon.corrections.bad_pixels import BadPixels
 from ctrecon.corrections.blank_views import BlankViews
+from ctrecon.corrections.broad_rings import BroadRings
 from ctrecon.corrections.corners import Corners
 from ctrecon.corrections.correction import Correction
 from ctrecon.corrections.counts import CountWeights
@@ -44,6 +45,7 @@ CORRECTIONS: tuple[type[Correction], ...] = (
     Flicker,
     Lag,
     Rings,
+    BroadRings,
     AirOffset,
     BridgedColumns,
     StatedShifts,
