@@ -21,6 +21,7 @@ FAULTS: dict[str, tuple[str, dict[str, Any]]] = {
     "blank views": ("blank-views", {"bad_rays": False}),
     "module gap": ("shadows", {"bad_rays": False}),
     "slits": ("shadows", {"bad_rays": False}),
+    "bad pixels": ("bad-pixels", {"bad_rays": False}),
     "rings": ("rings", {"rings": False}),
     "shifted frames": ("align", {"align": False}),
     "tilt": ("tilt", {"tilt": 0}),
@@ -82,6 +83,30 @@ def _gains(scanner: Scanner, faults: Collection[str], severity: float) -> tuple[
     return np.where(shadow, 1e-4, gains), np.where(shadow, 1e-4, of_flats)
 
 
+def lagging(frames: Array, share: float) -> Array:
+    """Each keeps that share of the one before."""
+    frames = frames.copy()
+    for view in range(1, len(frames)):
+        frames[view] += share * (frames[view - 1] - frames[view])
+    return frames
+
+
+def _spoil_pixels(scanner: Scanner, frames: Array, flats: Array) -> None:
+    """Patches that are dead, at half their gain, or stuck in the flats too. The first lies in the row that is shown."""
+    random = scanner.random
+    for index in range(9):
+        row = random.integers(2, scanner.rows - 5) if index else int(0.75 * scanner.rows) - 1
+        column = random.integers(scanner.bins // 6, scanner.bins * 5 // 6)
+        patch = np.s_[:, row : row + 3, column : column + random.integers(1, 4)]
+        if index % 3 == 0:
+            frames[patch] = scanner.counts(np.full(frames[patch].shape, 30.0))
+        elif index % 3 == 1:
+            frames[patch] = (frames[patch] + DARK) / 2
+        else:
+            for each in frames, flats:
+                each[patch] = scanner.counts(np.full(each[patch].shape, 0.6 * scanner.beam.max()))
+
+
 def raw_scan(faults: Collection[str] = (), severity: float = 1.0, scanner: Scanner | None = None) -> RawScan:
     scanner = scanner or Scanner()
     random = scanner.random
@@ -97,6 +122,8 @@ def raw_scan(faults: Collection[str] = (), severity: float = 1.0, scanner: Scann
     frames = scanner.frames(scanner.line_integrals(tilt, shifts), gains)
     fields = {"flat": scanner.flats(len(of_flats), of_flats), "dark": scanner.dark}
 
+    if "bad pixels" in faults:
+        _spoil_pixels(scanner, frames, fields["flat"])
     if "blank views" in faults:
         beam_off, also_off, object_out = random.choice(scanner.views, 3, replace=False)
         frames[[beam_off, also_off]] = scanner.counts(np.full((2, *frames.shape[1:]), 4.0))

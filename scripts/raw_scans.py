@@ -29,6 +29,13 @@ def random_body(random: np.random.Generator) -> Array:
     return np.vstack([outline, parts])
 
 
+def grainy_body(random: np.random.Generator, count: int = 30) -> Array:
+    sizes = random.uniform(0.04, 0.1, (count, 3))
+    places = random.uniform(-1, 1, (count, 3)) * [0.4, 0.35, 0.3]
+    grains = np.hstack([random.uniform(0.3, 1, (count, 1)), sizes, places, random.uniform(0, 180, (count, 1))])
+    return np.vstack([[0.6, 0.75, 0.65, 0.9, 0, 0, 0, 0], grains])
+
+
 class Scanner:
     def __init__(
         self, body: Array = BODY, views: int = 90, rows: int = 48, bins: int = 80, photons: float = 2e4, seed: int = 0

@@ -68,7 +68,7 @@ class BadPixels(Correction):
         doubts: tuple[str, ...] = ()
         if unsure.size:
             rows = listing(np.unique(unsure // mean.shape[1]).tolist(), 8)
-            template = "A spot in rows {} is taken for bad pixels; if it is a bead on the axis or a ring about it, add {bad_rays}"
+            template = "A spot in rows {} is taken for bad pixels, but may be an object about the axis ({bad_rays})"
             doubts = (Message(template, rows, bad_rays=False),)
         return Finding(found, evidence, Setting("bad_rays", False), doubts)
 

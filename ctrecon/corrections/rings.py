@@ -126,6 +126,7 @@ class Rings(Correction):
     order: list[int]  # the views by angle; empty if they are stored so
     lone_columns: int = 0  # in the sample
     by_means: bool = False  # the rest is taken from means over the views, since trial images would take too long
+    means_first: bool = False  # before a trial image too, which takes strong gains near the axis for the object
 
     @property
     def is_severe(self) -> bool:
@@ -230,6 +231,7 @@ class Rings(Correction):
         if lone_columns:
             evidence += f", and {lone_columns} faulty {plural('column', lone_columns)} in the sample,"
         found = replace(blank, size=max(size, noise), lone_columns=lone_columns, by_means=inspection.scan.is_large)
+        found = replace(found, means_first=inspection.lacks_a_flat and inspection.has_pictures)
         return Finding(found, f"{evidence} are removed, or they would be rings", Setting("rings", False))
 
     def with_means(self, means: Projections) -> "Remedy":
@@ -245,7 +247,7 @@ class Rings(Correction):
                 stretches[:, place, erratic] = between_neighbours(stretches, place, erratic)
                 offsets[rows][place] = lone
                 is_erratic[rows][place, erratic] = True
-            if self.by_means:
+            if self.by_means or self.means_first:
                 offsets[rows] += fine_stripes(stretches, self.center)
 
         step = max(1, _PIXELS_AT_ONCE // offsets.shape[1])
@@ -253,7 +255,7 @@ class Rings(Correction):
         return FixedPattern(tuple(means.rows), offsets, is_erratic)
 
     def apply(self, projections: Projections) -> Projections:
-        if self.by_means:
+        if self.by_means or self.means_first:
             means = block_means(np.moveaxis(self._by_angle(projections.values), 0, -1), STRETCHES)
             return self.with_means(replace(projections, values=np.moveaxis(means, -1, 0))).apply(projections)
         values = projections.values.copy()

@@ -38,7 +38,7 @@ class Axis:
 
 
 def _share_of_views(shown: Array) -> float:
-    """``shown`` is each view's step over the mean one. Neighbouring views give the noise, as a pixel may fail midway."""
+    """``shown`` is each view's step over the mean one. The noise is from neighbours, as a pixel may fail midway."""
     standard_error = np.abs(np.diff(shown)).mean() / len(shown) ** 0.5
     return float(np.mean(shown > 0.5)) if _SIGNIFICANT * standard_error < 1 else 0.0
 

@@ -17,6 +17,8 @@ _WIDTHS = 1, 2, 4, 8, 16, 32  # of the bands, in bins
 _FEWEST_WIDTHS = 16  # that fit on each side of the axis
 _SHARED = 3.0  # times the power that the sectors' disagreement leaves in their mean
 _BEYOND_WHITE = 4.0  # times the power that the pixels' own gains would give a band
+_UNMIRRORED = 0.3  # of a band's power; a slight error in the centre leaves less of a round object
+_SECTORS_SHARE = 0.3  # of their disagreement is left in the mean, in which much of the object cancels
 _BORNE_OUT = 0.7  # of the stripes must show in two opposite stretches
 _BY_CHANCE = 5.0  # times the stripes' mean power: what exceeds that is the object's
 
@@ -66,11 +68,12 @@ def striped_widths(means: Array, opposite: int, center: float) -> tuple[list[int
         odd = _odd(band, center)
         shared = odd[:-1].mean(axis=0)
         borne_out = np.sum(odd[-1] * shared) / (np.sum(shared**2) + 1e-300)
-        measured.append([*map(np.median, _shared(odd[:-1])), borne_out])
-    powers, errors, borne_out_shares = np.transpose(measured)
+        measured.append([*map(np.median, _shared(odd[:-1])), np.median(_power(band[:-1].mean(axis=0))), borne_out])
+    powers, errors, totals, borne_out_shares = np.transpose(measured)
     gains = np.array([np.square(band).sum() for band in _bands(np.eye(1, 24 * widths[-1], 12 * widths[-1]), widths)])
     white = (powers[0] + errors[0]) / gains[0] * gains
     is_striped = (powers > _SHARED * errors) & (powers > _BEYOND_WHITE * white) & (borne_out_shares > _BORNE_OUT)
+    is_striped &= powers > _UNMIRRORED * totals
     return np.array(widths)[is_striped].tolist(), float(powers[is_striped].sum() ** 0.5)
 
 
@@ -86,5 +89,5 @@ def broad_stripes(means: Array, center: float, widest: int) -> Array:
         shared = band.mean(axis=0)
         disagreement = gaussian_blur(band.var(axis=0, ddof=1) / _SECTORS, 2 * width)
         excess = gaussian_blur(shared**2, 1.5 * width) - _BY_CHANCE * power
-        stripes += shared * power / (power + np.maximum(disagreement, excess) + 1e-30)
+        stripes += shared * power / (power + np.maximum(_SECTORS_SHARE * disagreement, excess) + 1e-30)
     return stripes

@@ -5,6 +5,7 @@ It takes no trial image, so it leaves about twice as much as one would, at a hun
 
 import numpy as np
 
+from ctrecon.estimates.stripes import local_power
 from ctrecon.model.arrays import Array
 from ctrecon.runtime.arrays import MEDIAN_MAGNITUDE
 
@@ -42,15 +43,18 @@ def _robust_power(values: Array) -> Array:
     return (_row_medians(np.abs(values)) / MEDIAN_MAGNITUDE) ** 2
 
 
-def _unmirrored_power(band: Array, center: float) -> Array | float:
-    """That of the stripes, by what differs across the axis. Nothing round about the axis does."""
+def _unmirrored_power(band: Array, center: float, width: int) -> tuple[Array | float, Array | float]:
+    """That of the stripes in each row and around each bin, by what differs across the axis. Nothing round does."""
     reach = int(min(center, band.shape[-1] - 1 - center))
     if reach < _FEWEST_MIRRORED:
-        return 0.0
+        return 0.0, 0.0
     twice = round(2 * center)
     first = max(twice - band.shape[-1] + 1, 0)
     both_sides = band[..., first : twice - first + 1]
-    return _robust_power(both_sides - both_sides[..., ::-1]) / 2
+    odd = (both_sides - both_sides[..., ::-1]) / 2**0.5
+    nearby = np.zeros_like(band)
+    nearby[..., first : twice - first + 1] = local_power(odd, width)
+    return _robust_power(odd), nearby
 
 
 def fine_stripes(means: Array, center: float) -> Array:
@@ -73,9 +77,9 @@ def fine_stripes(means: Array, center: float) -> Array:
         by_the_views = 1.2 * _row_medians(disagreement)
         power = np.maximum(_robust_power(band) - by_the_views, 0)
         white = power / gain if white is None else white
-        power = np.minimum(
-            power, np.maximum(_BROADER_THAN_WHITE * white * gain, _unmirrored_power(band, center) - by_the_views)
-        )
+        unmirrored, nearby = _unmirrored_power(band, center, width)
+        power = np.minimum(power, np.maximum(_BROADER_THAN_WHITE * white * gain, unmirrored - by_the_views))
+        power = np.maximum(power, nearby - _SECTORS * local_power(disagreement**0.5 * MEDIAN_MAGNITUDE, width))
         excess = _blurred(band**2, 1.5 * width + 1) - _BY_CHANCE * power
         stripes += band * power / (power + np.maximum(_SECTORS_SHARE * disagreement, excess) + 1e-30)
     return stripes

@@ -6,7 +6,7 @@ Only an object that is round about the axis casts such a pattern. It shows on bo
 import numpy as np
 
 from ctrecon.model.arrays import Array
-from ctrecon.runtime.arrays import block_means, robust_deviation
+from ctrecon.runtime.arrays import MEDIAN_MAGNITUDE, block_means, robust_deviation
 from ctrecon.runtime.resampling import gaussian_blur, interpolated
 
 _SECTORS = 3
@@ -15,6 +15,7 @@ _LONE = 6.0  # deviations of the other stripes
 _WIDEST = 9  # columns of a running median, which takes out half as many
 STRETCHES = 16
 _STANDS_OUT = 16.0  # times the energy that is left without the column
+_NEARBY = 40  # times a band's width
 _SURE = 0.8
 _CONCENTRIC = 7.0  # times the power that chance gives the symmetric part
 
@@ -27,6 +28,21 @@ def _running_median(values: Array, width: int) -> Array:
 
 def _running_most(values: Array, reach: int) -> Array:
     return np.lib.stride_tricks.sliding_window_view(np.pad(values, reach), 2 * reach + 1).max(axis=1)
+
+
+def local_power(values: Array, width: float) -> Array:
+    """The robust mean square around each entry of the last axis, for a band that is ``width`` bins wide.
+
+    Without a flat, or in a hardened beam, pixels differ several times as much behind the object as in air.
+    """
+    length = values.shape[-1]
+    window = min(length, _NEARBY * max(round(width), 2))
+    starts = np.linspace(0, length - window, 1 + 2 * (length - window) // window).round().astype(int)
+    magnitudes = np.abs(values)[..., starts[:, None] + np.arange(window)]
+    powers = (np.partition(magnitudes, window // 2, axis=-1)[..., window // 2] / MEDIAN_MAGNITUDE) ** 2
+    places = np.interp(np.arange(length), starts + (window - 1) / 2, np.arange(starts.size))
+    below, share = places.astype(int), (places % 1).astype(powers.dtype)
+    return powers[..., below] * (1 - share) + powers[..., np.minimum(below + 1, starts.size - 1)] * share
 
 
 def sector_profiles(sinogram: Array) -> Array:
@@ -129,7 +145,9 @@ def less_concentric(stripes: Array, center: float) -> Array:
         band = rest - smoother
         rest = smoother
         mirrored = interpolated(band.take, 2 * center - bins, stripes.size)
-        by_chance = robust_deviation((band - mirrored)[has_mirror] / 2) ** 2
+        unmirrored = (band - mirrored)[has_mirror] / 2
+        by_chance = np.full(stripes.size, robust_deviation(unmirrored) ** 2)
+        by_chance[has_mirror] = np.maximum(by_chance[has_mirror], local_power(unmirrored, width))
         symmetric = (band + mirrored) / 2 * has_mirror
         threshold = _CONCENTRIC * min(width, 4)  # broad bands hold few numbers, and stray further by chance
         excess = gaussian_blur(symmetric[None] ** 2, width)[0] / (threshold * by_chance + 1e-300)

@@ -14,7 +14,16 @@ from faulty_scans import raw_scan
 from raw_cones import ConeScanner, raw_cone
 from raw_scans import BODY, Scanner
 
-FRAME_BY_FRAME = ["zingers in flats", "flicker", "drifting flats", "no flats", "blank views", "slits", "tilt"]
+FRAME_BY_FRAME = [
+    "zingers in flats",
+    "bad pixels",
+    "flicker",
+    "drifting flats",
+    "no flats",
+    "blank views",
+    "slits",
+    "tilt",
+]
 
 
 @pytest.mark.slow
