@@ -144,21 +144,22 @@ def _is_the_detectors(seen: Behaviour, mean: Array, axis: Axis) -> bool | None:
     rows, bins = np.divmod(patch.pixels, mean.shape[1])
     lean = _LEAN * abs(rows.mean() - (len(mean) - 1) / 2)
     blur = _blur(patch, mean) if _is_an_island(patch, mean) else np.inf
+    width = np.ptp(bins) + 1
+    is_centred = abs(bins.mean() - axis.center) < 0.7 / width + lean / 2
+    # Nothing round blacks out whole pixels and spares the next.
+    is_like_a_bead = width <= _NARROW and is_centred and patch.height < _OPAQUE
+    is_steady = seen.share >= _EVERY_VIEW
+    if is_steady and blur < _CLEAN and not is_like_a_bead:
+        return True
+
     radius = float(np.abs(bins - axis.center).min()) - lean
     outlasts = seen.share > _BEYOND_LINGERING * _lingering(radius, axis.arc)
     # A pit between two lingering shadows is a blurred island too.
     most_blur = _STAIRS if patch.steps.sum() > 0 else _BLURRED
     if blur < most_blur and outlasts and not _may_be_mirrored(patch, mean, axis.center, lean):
         return True
-    if seen.share < _EVERY_VIEW:
-        return False
-    if blur > _BLURRED:  # patches that touch or overlap still have borders of one height
-        return None if _has_one_step(patch) else False
-    width = np.ptp(bins) + 1
-    is_centred = abs(bins.mean() - axis.center) < 0.7 / width + lean / 2
-    # Nothing round blacks out whole pixels and spares the next.
-    is_like_a_bead = width <= _NARROW and is_centred and patch.height < _OPAQUE
-    return None if is_like_a_bead or blur > _CLEAN else True
+    # Patches that touch or overlap are blurred, but still have borders of one height.
+    return None if is_steady and (blur < _BLURRED or _has_one_step(patch)) else False
 
 
 def bad_pixels(suspects: Sequence[Behaviour], mean: Array, axis: Axis) -> tuple[Array, Array]:

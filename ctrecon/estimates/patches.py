@@ -9,11 +9,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ctrecon.estimates.stripes import local_power
 from ctrecon.model.arrays import Array
-from ctrecon.runtime.arrays import robust_deviation
 
 _WIDEST = 16  # pixels, each way
-_CLEAR = 6.0  # deviations of all steps, which hold the noise and the spread of the good pixels' gains
+_CLEAR = 6.0  # deviations of the steps nearby, which hold the noise and the spread of the good pixels' gains
 _SLIGHT = 0.02  # of the shadow's height
 _IN_THE_FLAT = 0.1  # the least step in the flat's logarithm that closes a patch
 _NEXT_LEVEL = 2.0
@@ -53,9 +53,11 @@ def steps_across(frame: Array) -> Array:
     return slopes - np.clip(slopes, np.minimum(low, high), np.maximum(low, high))
 
 
-def _least_step(frame: Array, at_least: float) -> float:
-    some = frame[:: 1 + len(frame) // _ROWS_AT_ONCE]
-    return max(_CLEAR * robust_deviation(np.diff(some, 2)) / 3**0.5, at_least)
+def _in_least_steps(frame: Array, steps: tuple[Array, Array], slight: float) -> tuple[Array, Array]:
+    """The sizes of the steps, over the least that counts there. Behind a thick object the noise is far stronger."""
+    bends = np.pad(np.diff(frame, 2), ((0, 0), (1, 1)), mode="edge")
+    least = np.maximum(_CLEAR * np.sqrt(local_power(bends, 1) / 3), slight)
+    return np.abs(steps[0]) / least[:, 1:], np.abs(steps[1]) / np.maximum(least[1:], least[:-1])
 
 
 def _has_a_corner(across: Array, along: Array) -> bool:
@@ -98,20 +100,20 @@ def _steps(frame: Array) -> tuple[Array, Array]:
     return steps_across(frame), steps_across(frame.T).T
 
 
-def _patches_of_some_rows(mean: Array, beam: Array | None, least: float, first_row: int) -> Iterator[Patch]:
-    across, along = _steps(mean)
-    level = least
-    while level > 0 and _has_a_corner(*(parted := (np.abs(across) > level, np.abs(along) > level))):
-        yield from (_with_border(*own, across, along, first_row) for own in _enclosed(*parted))
+def _patches_of_some_rows(mean: Array, beam: Array | None, slight: float, first_row: int) -> Iterator[Patch]:
+    steps = _steps(mean)
+    across, along = _in_least_steps(mean, steps, slight)
+    level = 1.0
+    while _has_a_corner(across > level, along > level):
+        yield from (_with_border(*own, *steps, first_row) for own in _enclosed(across > level, along > level))
         level *= _NEXT_LEVEL
     if beam is None:
         return
-    flat = np.log(np.nan_to_num(beam).clip(1e-30), dtype=np.float32)
-    level = _least_step(flat, _IN_THE_FLAT)
-    parted_across, parted_along = (np.abs(steps) > level for steps in _steps(flat))
-    for own in _enclosed(parted_across, parted_along) if _has_a_corner(parted_across, parted_along) else ():
-        patch = _with_border(*own, across, along, first_row)
-        if patch.steps.min() < -least:
+    flat = np.log(np.nan_to_num(beam).clip(1e-30)).astype(np.float32)
+    across, along = (sizes > 1 for sizes in _in_least_steps(flat, _steps(flat), _IN_THE_FLAT))
+    for own in _enclosed(across, along) if _has_a_corner(across, along) else ():
+        patch = _with_border(*own, *steps, first_row)
+        if patch.steps.min() < -slight:
             yield replace(patch, is_in_flat=True)
 
 
@@ -120,11 +122,13 @@ def enclosed_patches(mean: Array, beam: Array | None) -> list[Patch]:
 
     A pixel that is stuck in the flats too reads as air, and only the flat parts it from the air beside the object.
     """
-    least = _least_step(mean, _SLIGHT * float(np.ptp(np.quantile(mean[::2, ::2], [0.02, 0.98]))))
+    slight = _SLIGHT * float(np.ptp(np.quantile(mean[::2, ::2], [0.02, 0.98])))
+    if not slight > 0:
+        return []
     patches: dict[bytes, Patch] = {}
     for start in range(0, len(mean), _ROWS_AT_ONCE):
         rows = slice(max(start - _WIDEST, 0), start + _ROWS_AT_ONCE + 2 * _WIDEST)
-        for patch in _patches_of_some_rows(mean[rows], None if beam is None else beam[rows], least, rows.start):
+        for patch in _patches_of_some_rows(mean[rows], None if beam is None else beam[rows], slight, rows.start):
             if start <= patch.pixels[0] // mean.shape[1] < start + _ROWS_AT_ONCE:
                 patches[patch.pixels.tobytes()] = patch
     return list(patches.values())
