@@ -1,7 +1,7 @@
 """Which patches are the detector's? Those that behave through the views as no part of a turning object can."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,6 +14,7 @@ _EVERY_VIEW = 0.9
 _BEYOND_LINGERING = 1.5
 _STILL = 0.3  # of the shadow that a neighbour sees
 _EVEN = 0.4  # of the step on its highest side, on the lowest
+_NEARLY_EVEN = 0.25
 _CLEAN = 0.2  # of the step: the blur of a border that no object has
 _BLURRED = 0.5  # likewise, of one that is no pixel's
 _STAIRS = 1.5  # likewise, of one that lies within another patch
@@ -114,16 +115,16 @@ def _blur(patch: Patch, mean: Array) -> float:
     return float(worst / (patch.height + 1e-30))
 
 
-def _is_an_island(patch: Patch, mean: Array) -> bool:
-    """It lies about as far above or below its neighbours on every side. A piece of the object's outline does not."""
+def _evenness(patch: Patch, mean: Array) -> float:
+    """1 if it lies as far above or below its neighbours on every side. A piece of the object's outline has about 0."""
     away = patch.outer - patch.inner
     sides = [away == side for side in np.unique(away)]
     if len(sides) < 2:
-        return False
+        return 0.0
     rises = mean.take(patch.inner) - mean.take(patch.outer)
     steps = np.array([np.median(each[side]) for each in (patch.steps, rises) for side in sides])
     steps *= np.sign(steps[0])
-    return bool(steps.min() > _EVEN * steps[: len(sides)].max())
+    return float(steps.min() / (steps[: len(sides)].max() + 1e-30))
 
 
 def _has_one_step(patch: Patch) -> bool:
@@ -134,32 +135,35 @@ def _has_one_step(patch: Patch) -> bool:
     return bool(min(is_alike[patch.is_across].mean(), is_alike[~patch.is_across].mean()) >= _MOST_OF_A_BORDER)
 
 
-def _is_the_detectors(seen: Behaviour, mean: Array, axis: Axis) -> bool | None:
-    """None if a bead on the axis would look just the same."""
+def _is_the_detectors(seen: Behaviour, mean: Array, axis: Axis, is_bad: Array) -> bool | None:
+    """None if an object about the axis could look the same."""
     if seen.is_stuck:
         return True
-    patch = seen.patch
+    patch = seen.patch.with_pairs(~is_bad[seen.patch.outer])  # a bad neighbour says nothing of it
     if not patch.inner.size:  # bad pixels surround it
         return True
     rows, bins = np.divmod(patch.pixels, mean.shape[1])
     lean = _LEAN * abs(rows.mean() - (len(mean) - 1) / 2)
-    blur = _blur(patch, mean) if _is_an_island(patch, mean) else np.inf
+    evenness, blur = _evenness(patch, mean), _blur(patch, mean)
+    is_an_island = evenness > _EVEN
     width = np.ptp(bins) + 1
     is_centred = abs(bins.mean() - axis.center) < 0.7 / width + lean / 2
     # Nothing round blacks out whole pixels and spares the next.
     is_like_a_bead = width <= _NARROW and is_centred and patch.height < _OPAQUE
     is_steady = seen.share >= _EVERY_VIEW
-    if is_steady and blur < _CLEAN and not is_like_a_bead:
+    if is_steady and is_an_island and blur < _CLEAN and not is_like_a_bead:
         return True
 
     radius = float(np.abs(bins - axis.center).min()) - lean
     outlasts = seen.share > _BEYOND_LINGERING * _lingering(radius, axis.arc)
     # A pit between two lingering shadows is a blurred island too.
-    most_blur = _STAIRS if patch.steps.sum() > 0 else _BLURRED
-    if blur < most_blur and outlasts and not _may_be_mirrored(patch, mean, axis.center, lean):
+    most_blur = _STAIRS if patch.steps.sum() > 0 else _CLEAN
+    if is_an_island and blur < most_blur and outlasts and not _may_be_mirrored(patch, mean, axis.center, lean):
         return True
-    # Patches that touch or overlap are blurred, but still have borders of one height.
-    return None if is_steady and (blur < _BLURRED or _has_one_step(patch)) else False
+    # In a cluster, or on the object's outline, a bad patch shows only some of those signs.
+    touches_another = patch.inner.size < seen.patch.inner.size
+    is_sharp = blur < (_BLURRED if is_an_island else _CLEAN) and (evenness > _NEARLY_EVEN or touches_another)
+    return None if is_steady and (is_sharp or _has_one_step(patch)) else False
 
 
 def bad_pixels(suspects: Sequence[Behaviour], mean: Array, axis: Axis) -> tuple[Array, Array]:
@@ -168,12 +172,8 @@ def bad_pixels(suspects: Sequence[Behaviour], mean: Array, axis: Axis) -> tuple[
     is_bad = is_sure.copy()
     worst = 0.0
     open_cases = list(suspects)
-    while True:
-        # A bad neighbour says nothing of a patch, so each find may settle the next.
-        apart = [replace(each, patch=each.patch.with_pairs(~is_bad[each.patch.outer])) for each in open_cases]
-        verdicts = [
-            (each.patch, _is_the_detectors(seen, mean, axis)) for each, seen in zip(open_cases, apart, strict=True)
-        ]
+    while True:  # each find may settle its neighbours
+        verdicts = [(each.patch, _is_the_detectors(each, mean, axis, is_bad)) for each in open_cases]
         worst = max([worst, *(patch.height for patch, verdict in verdicts if verdict)])
         before = is_bad.copy()
         for patch, verdict in verdicts:

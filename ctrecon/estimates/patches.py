@@ -53,11 +53,15 @@ def steps_across(frame: Array) -> Array:
     return slopes - np.clip(slopes, np.minimum(low, high), np.maximum(low, high))
 
 
+def _least_steps(frame: Array, slight: float) -> Array:
+    """That count, from each bin to the next. Behind a thick object the noise is far stronger."""
+    bends = np.pad(np.diff(frame, 2), ((0, 0), (1, 0)), mode="edge")
+    return np.maximum(_CLEAR * np.sqrt(local_power(bends, 1) / 3), slight)
+
+
 def _in_least_steps(frame: Array, steps: tuple[Array, Array], slight: float) -> tuple[Array, Array]:
-    """The sizes of the steps, over the least that counts there. Behind a thick object the noise is far stronger."""
-    bends = np.pad(np.diff(frame, 2), ((0, 0), (1, 1)), mode="edge")
-    least = np.maximum(_CLEAR * np.sqrt(local_power(bends, 1) / 3), slight)
-    return np.abs(steps[0]) / least[:, 1:], np.abs(steps[1]) / np.maximum(least[1:], least[:-1])
+    """Each direction has its own, since the rows of a stack may be unrelated."""
+    return np.abs(steps[0]) / _least_steps(frame, slight), np.abs(steps[1]) / _least_steps(frame.T, slight).T
 
 
 def _has_a_corner(across: Array, along: Array) -> bool:
