@@ -22,6 +22,7 @@ _SEAM_ROWS = 64
 _MOST_BLOCKS = 128
 _DEEPEST = 30.0  # a line integral, either way
 _WORTH_THE_NOISE = 0.1  # the power of the object's changes from view to view, over that of the noise
+_FAR_NOISIER = 2.0  # times the noise of a scan without lag
 _LEAST_OWN = 0.25  # of what a frame would hold of its own if nothing changed
 
 
@@ -84,7 +85,10 @@ class Lag(Correction):
         if carried:  # the noise is then smoothed too, and is judged as it was before
             series = series[1:] - lag * series[:-1]
         if (series.mean(axis=0) > 0).all() and change_over_noise(series) > _WORTH_THE_NOISE:
-            return Finding(cls(round(lag, 3)), f"{cause}, which is subtracted", Setting("corrections", False))
+            gain = 1.0 if carried else math.hypot(1, lag) / (1 - lag)
+            noisier = f"Undoing the detector's lag makes each ray up to {gain:.1f} times as noisy; scan more slowly"
+            doubts = (noisier,) if gain > _FAR_NOISIER else ()
+            return Finding(cls(round(lag, 3)), f"{cause}, which is subtracted", Setting("corrections", False), doubts)
         doubt = (
             f"{cause}, which smears the image about the axis, by {smear:.1f} pixels at its edge; "
             "the scan is too noisy to undo the lag, so scan more slowly"

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ctrecon.estimates.pictures import medians_of_three
 from ctrecon.estimates.stripes import local_power
 from ctrecon.model.arrays import Array
 
@@ -16,6 +17,7 @@ _WIDEST = 16  # pixels, each way
 _CLEAR = 6.0  # deviations of the steps nearby, which hold the noise and the spread of the good pixels' gains
 _SLIGHT = 0.02  # of the shadow's height
 _IN_THE_FLAT = 0.1  # the least step in the flat's logarithm that closes a patch
+_APART = 5  # lines
 _NEXT_LEVEL = 2.0
 _ROWS_AT_ONCE = 256
 
@@ -56,7 +58,10 @@ def steps_across(frame: Array) -> Array:
 def _least_steps(frame: Array, slight: float) -> Array:
     """That count, from each bin to the next. Behind a thick object the noise is far stronger."""
     bends = np.pad(np.diff(frame, 2), ((0, 0), (1, 0)), mode="edge")
-    return np.maximum(_CLEAR * np.sqrt(local_power(bends, 1) / 3), slight)
+    # Patches may crowd one line, but hardly those on both sides of it.
+    powers = np.pad(local_power(bends, 1), ((_APART, _APART), (0, 0)), mode="reflect")
+    lines = np.stack([powers[: -2 * _APART], powers[_APART:-_APART], powers[2 * _APART :]])
+    return np.maximum(_CLEAR * np.sqrt(medians_of_three(np.moveaxis(lines, 0, -1))[..., 0] / 3), slight)
 
 
 def _in_least_steps(frame: Array, steps: tuple[Array, Array], slight: float) -> tuple[Array, Array]:

@@ -57,6 +57,15 @@ def test_lag_is_undone(either_way):
     assert error(undone.image, clean.image) < 0.25 * error(left.image, clean.image)
 
 
+def test_lag_without_its_noise_is_found_at_the_seam_and_its_price_is_named():
+    scanner = Scanner(grainy_body(np.random.default_rng(0)), 90, 16, 48, 1e5)
+    scanner.angles = 2 * scanner.angles
+    frames = scanner.counts(scanner.beam * lagging(np.exp(-scanner.line_integrals()), 0.6))
+    result = fbp(frames, angles=scanner.angles, flat=scanner.flats(), dark=scanner.dark, slices=8)
+    assert result.report()["corrections"]["lag"]["share"] == pytest.approx(0.6, abs=0.1)
+    assert any("times as noisy" in line for line in result.warnings)
+
+
 def test_lag_is_named_where_the_noise_forbids_undoing_it():
     scan, frames = lagging_scan(100)
     result = fbp(frames, slices=6, **scan.options)
