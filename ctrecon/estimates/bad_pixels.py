@@ -162,7 +162,10 @@ def _is_the_detectors(seen: Behaviour, mean: Array, axis: Axis, is_bad: Array) -
         return True
     # In a cluster, or on the object's outline, a bad patch shows only some of those signs.
     touches_another = patch.inner.size < seen.patch.inner.size
-    is_sharp = blur < (_BLURRED if is_an_island else _CLEAN) and (evenness > _NEARLY_EVEN or touches_another)
+    if touches_another:
+        is_sharp = blur < (_STAIRS if evenness > _NEARLY_EVEN else _CLEAN)
+    else:
+        is_sharp = evenness > _NEARLY_EVEN and blur < (_BLURRED if is_an_island else _CLEAN)
     return None if is_steady and (is_sharp or _has_one_step(patch)) else False
 
 
