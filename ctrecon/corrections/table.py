@@ -6,7 +6,9 @@ from typing import Any
 
 from ctrecon.corrections.air import AirOffset
 from ctrecon.corrections.align import Align
+from ctrecon.corrections.bad_pixels import BadPixels
 from ctrecon.corrections.blank_views import BlankViews
+from ctrecon.corrections.broad_rings import BroadRings
 from ctrecon.corrections.corners import Corners
 from ctrecon.corrections.correction import Correction
 from ctrecon.corrections.counts import CountWeights
@@ -17,6 +19,7 @@ from ctrecon.corrections.flat_drift import FlatDrift
 from ctrecon.corrections.flicker import Flicker
 from ctrecon.corrections.hardening import Hardening
 from ctrecon.corrections.inspection import Inspection
+from ctrecon.corrections.lag import Lag
 from ctrecon.corrections.realign import Realign
 from ctrecon.corrections.remedy import Remedy
 from ctrecon.corrections.rings import Rings
@@ -36,10 +39,13 @@ CORRECTIONS: tuple[type[Correction], ...] = (
     Corners,
     FlatDrift,
     BlankViews,
+    BadPixels,
     Zingers,
     Shading,
     Flicker,
+    Lag,
     Rings,
+    BroadRings,
     AirOffset,
     BridgedColumns,
     StatedShifts,
