@@ -188,7 +188,7 @@ class PreparationOptions(OptionGroup):
         default="auto",
     )
     bad_rays: bool = option(
-        Panel.PREPARATION, SWITCH, "Give dead columns, shadows and blank views no weight. Default on.", default=True
+        Panel.PREPARATION, SWITCH, "Give bad pixels, shadows and blank views no weight. Default on.", default=True
     )
     wide: bool | None = option(
         Panel.PREPARATION, SWITCH, "Solve on a wider grid and crop. Default: when the object needs it."
