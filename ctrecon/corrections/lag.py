@@ -62,6 +62,7 @@ class Lag(Correction):
     """That share of the frame before is subtracted, unless the noise would grow by more than it is worth."""
 
     name = "lag"
+    off_with = "flicker", False
     needs_other_views = True
     reads_the_frame_before = True
 
@@ -70,7 +71,8 @@ class Lag(Correction):
     @classmethod
     def find(cls, inspection: Inspection) -> Finding[Self] | None:
         scan = inspection.scan
-        if not (inspection.should_seek(None) and scan.intensity and scan.geometry.views >= FEWEST_VIEWS):
+        may_seek = inspection.should_seek(None) and inspection.options.flicker is not False
+        if not (may_seek and scan.intensity and scan.geometry.views >= FEWEST_VIEWS):
             return None
         carried = _from_air(inspection)
         lag = carried or _from_the_seam(inspection)
@@ -88,7 +90,7 @@ class Lag(Correction):
             gain = 1.0 if carried else math.hypot(1, lag) / (1 - lag)
             noisier = f"Undoing the detector's lag makes each ray up to {gain:.1f} times as noisy; scan more slowly"
             doubts = (noisier,) if gain > _FAR_NOISIER else ()
-            return Finding(cls(round(lag, 3)), f"{cause}, which is subtracted", Setting("corrections", False), doubts)
+            return Finding(cls(round(lag, 3)), f"{cause}, which is subtracted", Setting("flicker", False), doubts)
         doubt = (
             f"{cause}, which smears the image about the axis, by {smear:.1f} pixels at its edge; "
             "the scan is too noisy to undo the lag, so scan more slowly"

@@ -15,6 +15,7 @@ from ctrecon.corrections.spectrum import WIDEST_SPREAD, Spectrum, corrected
 from ctrecon.model.arrays import Array
 
 _STEP = 0.25  # in the square of the spread, in which hardening is about linear
+_EXACT = 1e-4  # of the frames' norm: views that agree so well show nothing but rounding and aliasing
 _ROUNDS = 3
 _NUDGE = np.float32(0.01)
 
@@ -31,6 +32,7 @@ class Consistency:
         self._scan = scan
         self._top = top
         self._recorded = scan.unexplained(scan.frames)
+        self._floor = _EXACT**2 * energy_of(scan.frames.ravel())
 
     def _left_by(self, spectrum: Spectrum, addition: Array | float = 0.0) -> Array:
         """At the recorded frames' noise, or a correction would gain by lessening that."""
@@ -53,9 +55,9 @@ class Consistency:
         if not (energy_of(effect) and energy_of(self._recorded)):
             return Evidence(0.0, 1.0, 0.0)
         steps = max(float(here @ effect) / energy_of(effect), -(spectrum.spread**2) / _STEP)
-        left = energy_of(here - steps * effect)
+        left = energy_of(here - steps * effect) + self._floor
         spread = min(math.sqrt(max(spectrum.spread**2 + steps * _STEP, 0)), WIDEST_SPREAD)
-        return Evidence(spread, left / energy_of(self._recorded), math.sqrt(energy_of(effect) / (left or 1e-300)))
+        return Evidence(spread, left / energy_of(self._recorded), math.sqrt(energy_of(effect) / left))
 
     def with_a_dense_material(self, start: Spectrum, body: Array, dense: Array) -> tuple[Spectrum, float]:
         """For these shares of each ray, with the share of the energy that is left. The spread is fitted anew."""

@@ -19,6 +19,10 @@ _WORTH_A_FIT = 0.8  # of a straight fit's loss is left by a bend
 _WORTH_A_CAUSE = 0.8  # of the misfit is left by one more
 _AS_GOOD = 1.04  # times the misfit of shells, which have many more numbers
 _CLEARLY_BETTER = 0.92
+_WIDEST_REAL_SPREAD = 1.3
+_DOMED = 0.06  # by so much the core is brighter than the rim
+_LEAST_CUPPING = 0.015  # an object of a few pixels has none
+_BY_THE_PATHS = "the paths through a first segmentation"
 _ROUNDS_FOR_BOTH = 2
 _LARGEST_TO_JUDGE = 48  # pixels
 
@@ -76,9 +80,12 @@ class SpectrumSearch:
     def segmentation(self, spectrum: Spectrum) -> Segmentation | None:
         return Segmentation.of(self.scan, self.scan.volume(self._corrected(spectrum)))
 
-    def _by_the_paths(self, base: Spectrum, wanted: Wanted) -> Verdict:
-        """What the paths call for beside the ``base``, unless a denser rim would serve as well."""
-        is_hidden = wanted.hardening is None and self._first_look.visibility <= _VISIBLE
+    def _by_the_paths(self, base: Spectrum, wanted: Wanted, is_blind: bool) -> Verdict:
+        """What they call for beside the ``base``, unless a denser rim would serve as well.
+
+        ``is_blind`` says that the views' agreement cannot show a hardening.
+        """
+        is_hidden = wanted.hardening is None and is_blind
         is_open = not base.hardens and (is_hidden or bool(wanted.hardening))
         may_scatter = wanted.scatter is not False and self.scan.has_whole_frames
         causes = [*([_HARDENING] if is_open else []), *([_SCATTER] if may_scatter else [])]
@@ -100,11 +107,12 @@ class SpectrumSearch:
                 free, left = _HARDENING + _SCATTER, with_both
                 is_told |= left < _CLEARLY_BETTER * shells
         spectrum = Paths(self.scan.frames, parts, with_grazing=_SCATTER[0] in free).fit(free, base).spectrum
-        if not (is_asked_for or left < _EXPLAINED):
+        if is_asked_for:
+            return Verdict(spectrum, _BY_THE_PATHS)
+        cupping = parts.cupping(self.scan.volume(self._corrected(base)))
+        if not (left < _EXPLAINED and cupping > _LEAST_CUPPING):
             return Verdict(base)
-        if is_asked_for or is_told:
-            return Verdict(spectrum, "the paths through a first segmentation")
-        return Verdict(base, open_cupping=parts.cupping(self.scan.volume(self.scan.frames)) if is_open else 0.0)
+        return Verdict(spectrum, _BY_THE_PATHS) if is_told else Verdict(base, open_cupping=cupping if is_open else 0.0)
 
     def _shares(self, spectrum: Spectrum) -> tuple[Array, Array] | None:
         """The body's and the denser parts', of each straightened ray; None for one material."""
@@ -133,11 +141,20 @@ class SpectrumSearch:
                 spectrum = Paths(self.scan.frames, parts).fit(_SCATTER, spectrum).spectrum
         return spectrum
 
+    def _overdoes_it(self, spectrum: Spectrum) -> bool:
+        """Any such curve softens the outline, and so lessens the disagreement that its aliasing makes."""
+        if spectrum.spread > _WIDEST_REAL_SPREAD:
+            return True
+        before, after = self.cuppings(spectrum, None)
+        return after < -max(_DOMED, abs(before))
+
     def verdict(self, wanted: Wanted) -> Verdict:
         base = Spectrum()
         if wanted.hardening is not False and self._shows_hardening:
             base = self._consistency.best_spread(Spectrum(self._first_look.spread))
-        found = self._by_the_paths(base, wanted)
+        is_misled = base.hardens and self._overdoes_it(base)
+        base = Spectrum() if is_misled else base
+        found = self._by_the_paths(base, wanted, is_blind=is_misled or self._first_look.visibility <= _VISIBLE)
         spectrum = found.spectrum
         if base.hardens and spectrum.scatters:
             spectrum = self._with_both_anew(spectrum)

@@ -191,7 +191,9 @@ class PreparationOptions(OptionGroup):
         Panel.PREPARATION, SWITCH, "Give bad pixels, shadows and blank views no weight. Default on.", default=True
     )
     wide: bool | None = option(
-        Panel.PREPARATION, SWITCH, "Solve on a wider grid and crop. Default: when the object needs it."
+        Panel.PREPARATION,
+        SWITCH,
+        "Solve on a wider grid, and keep the field of view. Default: if the object needs it.",
     )
     hardening: bool | None = option(
         Panel.PREPARATION, SWITCH, "Correct beam hardening and metal by a fitted spectrum. Default: if found."

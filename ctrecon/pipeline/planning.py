@@ -124,7 +124,10 @@ def _calibrated(scan: Scan, request: Request, is_coupled: bool) -> Calibrated:
     known = request.preprocessed
     if known and (known.is_of_all_rows if is_coupled else known.scan.slices == scan.slices):
         return replace(known, scan=scan)
-    return calibrate_scan(scan, request.preparation, of_all_rows=is_coupled, kept=request.kept)
+    options = request.preparation
+    if options.beam_hardening == request.solver.upper_bound == "auto" and not options.hardening:
+        options = replace(options, hardening=False, scatter=bool(options.scatter))  # one material's fit finds both
+    return calibrate_scan(scan, options, of_all_rows=is_coupled, kept=request.kept)
 
 
 def _voxel_shape(plan: Plan, scan: Scan) -> Finding[None]:

@@ -158,3 +158,11 @@ def test_the_helsinki_discs_come_out_flat_with_no_option(data, disc):
     inside = ndimage.binary_erosion(solid, iterations=5)
     rim, core = (np.median(result.image[inside & part]) for part in (depths < 20, depths > 150))
     assert core / rim == pytest.approx(1, abs=0.03)
+
+
+@pytest.mark.parametrize("radius", [0.12, 0.6])
+@pytest.mark.parametrize("place", [0, 0.08])
+@pytest.mark.parametrize("geometry", [ctrecon.ParallelBeam(ctrecon.even_angles(80), 48), FAN], ids=["parallel", "fan"])
+def test_rounding_and_aliasing_in_an_exact_disc_are_no_hardening(geometry, place, radius):
+    values = 4 * straight(phantom([1, radius, radius, place, 0, 0]), geometry)
+    assert "hardening" not in ctrecon.reconstruct(values, geometry, method="fbp").report()["corrections"]

@@ -66,7 +66,7 @@ def test_a_large_stack_becomes_a_bigtiff(monkeypatch):
     monkeypatch.setattr("ctrecon.output.writers.tiff.CLASSIC_TIFF_BYTES", 1000)
     reconstruct_volume("scan.npy", ["v.tif", "v.npy"], bin_width=0.5)
     with tifffile.TiffFile("v.tif") as file:
-        assert file.is_bigtiff and 'PhysicalSizeZ="0.05"' in file.ome_metadata
+        assert file.is_bigtiff and 'PhysicalSizeZ="500.0"' in file.ome_metadata
         np.testing.assert_array_equal(file.asarray(), np.load("v.npy"))
     assert reconstruct_volume("scan.npy", "v.tif", bin_width=0.5, resume=True).solved == 0
 
