@@ -13,6 +13,7 @@ from ctrecon.model.arrays import Array
 _HARDENING = ("spread",)
 _SCATTER = "narrow_glow", "broad_glow"
 _VISIBLE = 0.7
+_FAINTLY_VISIBLE = 0.35
 _EXPLAINED = 0.5  # of the disagreement, or of the paths' misfit, is left
 _SLIGHT_BEND = 0.06  # the square of the spread times the largest line integral, at about 1% of cupping
 _WORTH_A_FIT = 0.8  # of a straight fit's loss is left by a bend
@@ -66,9 +67,20 @@ class SpectrumSearch:
         seen = self._first_look
         return seen.visibility > _VISIBLE and seen.left < _EXPLAINED and seen.spread**2 * self.top > _SLIGHT_BEND
 
+    @property
+    def _hints_at_hardening(self) -> bool:
+        """Beside metal, which leaves much disagreement of its own."""
+        seen = self._first_look
+        return seen.visibility > _FAINTLY_VISIBLE and seen.left < _WORTH_A_CAUSE and seen.spread < _WIDEST_REAL_SPREAD
+
+    def _with_metal(self) -> Spectrum:
+        """Only if a denser material bears the hint out."""
+        found = self._with_a_dense_material(Spectrum(self._first_look.spread))
+        return found if found.has_two_materials else Spectrum()
+
     def may_find_something(self) -> bool:
         """Quick, since every scan is asked."""
-        if self._shows_hardening:
+        if self._shows_hardening or self._hints_at_hardening:
             return True
         scan = self._judged
         parts = Segmentation.of(scan, scan.volume(scan.frames))
@@ -152,13 +164,15 @@ class SpectrumSearch:
         base = Spectrum()
         if wanted.hardening is not False and self._shows_hardening:
             base = self._consistency.best_spread(Spectrum(self._first_look.spread))
+        elif wanted.hardening is not False and self._hints_at_hardening:
+            base = self._with_metal()
         is_misled = base.hardens and self._overdoes_it(base)
         base = Spectrum() if is_misled else base
         found = self._by_the_paths(base, wanted, is_blind=is_misled or self._first_look.visibility <= _VISIBLE)
         spectrum = found.spectrum
         if base.hardens and spectrum.scatters:
             spectrum = self._with_both_anew(spectrum)
-        if spectrum.hardens and self.scan.has_whole_frames:
+        if spectrum.hardens and self.scan.has_whole_frames and not spectrum.has_two_materials:
             spectrum = self._with_a_dense_material(spectrum)
         rounded = Spectrum(*(round(float(number), 4) if abs(number) > 1e-3 else 0.0 for number in astuple(spectrum)))
         return replace(found, spectrum=rounded, evidence="how well the views agree" if base.hardens else found.evidence)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ctrecon.corrections.coarse_scan import CoarseScan
 from ctrecon.corrections.inspection import Inspection
-from ctrecon.corrections.spectrum import Spectrum, glows
+from ctrecon.corrections.spectrum import Spectrum, glows, straightened
 from ctrecon.corrections.spectrum_remedies import FittedHardening, Scatter, SpectrumRemedy
 from ctrecon.corrections.spectrum_search import SpectrumSearch, Verdict, Wanted
 from ctrecon.model.angles import covered_arc
@@ -20,6 +20,7 @@ _SHORTEST_ARC = 165.0  # degrees
 _FEWEST_VIEWS = 24
 _LINE_INTEGRALS = 0.3, 14.0  # their largest: weaker ones hardly harden a beam, and stronger ones have another unit
 _SCREENED_ROWS = 3
+_FAR_EXTRAPOLATED = 0.5  # of the largest line integral is added
 _NOTABLE_CUPPING = 0.03
 
 
@@ -89,6 +90,18 @@ def _doubts(verdict: Verdict) -> list[str]:
     return [Message(template, verdict.open_cupping, hardening=True)]
 
 
+def _doubts_of_the_scale(spectrum: Spectrum, top: float) -> list[str]:
+    """The curve is measured in thick parts, and its slope in thin ones sets the scale."""
+    rise = float(straightened(np.array([top]), spectrum.curve(top), top)[0]) / top - 1 if spectrum.spread else 0.0
+    if rise < _FAR_EXTRAPOLATED:
+        return []
+    template = (
+        "The beam hardens strongly, and the correction raises the thickest rays by {:.0%}. The values are even, but "
+        "their scale is extrapolated; to compare scans, give all the same {settings} or {beam_hardening}"
+    )
+    return [Message(template, rise)]
+
+
 def _cannot_fit(inspection: Inspection) -> list[str]:
     template = (
         "{} is not applied: it needs half a turn of 24 views or more, whose line integrals reach between 0.3 and 14; "
@@ -120,4 +133,4 @@ def fit_physics(inspection: Inspection, geometry: Geometry, kept: Kept) -> Physi
     search = _search(inspection, geometry) if is_a_stack else search
     verdict = search.verdict(wanted)
     findings = _findings(search, verdict) if verdict.spectrum != Spectrum() else []
-    return Physics(verdict.spectrum, findings, _doubts(verdict))
+    return Physics(verdict.spectrum, findings, _doubts(verdict) + _doubts_of_the_scale(verdict.spectrum, search.top))
