@@ -1,4 +1,4 @@
-"""Other orbits, and calibration: python scripts/benchmark_orbits.py [pair] [clean] [large] [real]
+"""Other orbits, and calibration: python scripts/benchmark_orbits.py [pair] [clean] [large] [physics] [real]
 
 Run it with nothing else running. cone_peers.py says what to install. The scans are kept in results/.
 """
@@ -83,6 +83,17 @@ def large() -> None:
     table(header, map(row, [(3.3, 11.6), (-20.4, -170.2)]))
 
 
+def physics() -> None:
+    def row(hardened: bool) -> list[object]:
+        scan = LargeScan(640, 640, hardened=hardened)
+        fdk = partial(_command, "reconstruct", scan.written_to(FOLDER), *scan.options(), "--method", "fbp")
+        output = "-o", FOLDER / "volume.npy"
+        (report, seconds), (_, plain) = fdk(*output), fdk(*output, "--no-corrections")
+        return [hardened, plain, seconds / plain, report["corrections"].get("hardening")]
+
+    table(["hardened", "FDK alone, s", "with every search and correction, over that", "found"], map(row, (False, True)))
+
+
 def real() -> None:
     data = data_folder()
     scans = {
@@ -99,4 +110,4 @@ def real() -> None:
 
 
 if __name__ == "__main__":
-    run_parts({"pair": pair, "clean": clean, "large": large, "real": real})
+    run_parts({"pair": pair, "clean": clean, "large": large, "physics": physics, "real": real})

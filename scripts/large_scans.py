@@ -77,6 +77,7 @@ class LargeScan:
     views: int
     noise: float = 0.01  # of the open beam
     faulty: bool = False
+    hardened: bool = False  # by a beam of two energies
     offset: tuple[float, float] = (0.0, 0.0)  # of the central ray from the detector's middle, in bins and rows
 
     @property
@@ -108,7 +109,7 @@ class LargeScan:
     def written_to(self, parent: Path) -> Path:
         """The folder, which is kept if it is there already."""
         offset = "-{}-{}".format(*self.offset) if any(self.offset) else ""
-        folder = parent / f"scan-{self.size}-{self.views}{'-faulty' * self.faulty}{offset}"
+        folder = parent / f"scan-{self.size}-{self.views}{'-faulty' * self.faulty}{'-hard' * self.hardened}{offset}"
         if (folder / "flat.tif").exists():
             return folder
         folder.mkdir(parents=True, exist_ok=True)
@@ -119,6 +120,8 @@ class LargeScan:
         def write(view: int) -> None:
             rng = np.random.default_rng([3, view])
             transmission = np.exp(-self.line_integrals(view))
+            if self.hardened:
+                transmission = (transmission**1.6 + transmission**0.5) / 2
             if self.faulty:
                 from scipy import ndimage
 

@@ -43,6 +43,10 @@ class Verdict:
     open_cupping: float = 0.0  # that of a round object, whose cause the data cannot show
 
 
+def _rounded(spectrum: Spectrum) -> Spectrum:
+    return Spectrum(*(round(float(number), 4) if abs(number) > 1e-3 else 0.0 for number in astuple(spectrum)))
+
+
 def _is_bent(frames: Array, parts: Segmentation) -> bool:
     return Paths(frames, parts, with_grazing=False).left_by_a_bend() < _WORTH_A_FIT
 
@@ -50,6 +54,7 @@ def _is_bent(frames: Array, parts: Segmentation) -> bool:
 class SpectrumSearch:
     def __init__(self, scan: CoarseScan) -> None:
         self.scan = scan
+        self._volumes: dict[Spectrum, Array] = {}
         self.top = float(scan.frames.max())
         is_large = not scan.has_separate_rows and min(scan.frames.shape) > 24 and scan.geometry.bins > _LARGEST_TO_JUDGE
         self._judged = scan.halved() if is_large else scan
@@ -89,8 +94,14 @@ class SpectrumSearch:
     def _corrected(self, spectrum: Spectrum) -> Array:
         return corrected(self.scan.frames, spectrum, self.top)
 
+    def _volume(self, spectrum: Spectrum) -> Array:
+        spectrum = _rounded(replace(spectrum, dense_square=0.0, dense_product=0.0))
+        if spectrum not in self._volumes:
+            self._volumes[spectrum] = self.scan.volume(self._corrected(spectrum))
+        return self._volumes[spectrum]
+
     def segmentation(self, spectrum: Spectrum) -> Segmentation | None:
-        return Segmentation.of(self.scan, self.scan.volume(self._corrected(spectrum)))
+        return Segmentation.of(self.scan, self._volume(spectrum))
 
     def _by_the_paths(self, base: Spectrum, wanted: Wanted, is_blind: bool) -> Verdict:
         """What they call for beside the ``base``, unless a denser rim would serve as well.
@@ -121,7 +132,7 @@ class SpectrumSearch:
         spectrum = Paths(self.scan.frames, parts, with_grazing=_SCATTER[0] in free).fit(free, base).spectrum
         if is_asked_for:
             return Verdict(spectrum, _BY_THE_PATHS)
-        cupping = parts.cupping(self.scan.volume(self._corrected(base)))
+        cupping = parts.cupping(self._volume(base))
         if not (left < _EXPLAINED and cupping > _LEAST_CUPPING):
             return Verdict(base)
         return Verdict(spectrum, _BY_THE_PATHS) if is_told else Verdict(base, open_cupping=cupping if is_open else 0.0)
@@ -174,12 +185,12 @@ class SpectrumSearch:
             spectrum = self._with_both_anew(spectrum)
         if spectrum.hardens and self.scan.has_whole_frames and not spectrum.has_two_materials:
             spectrum = self._with_a_dense_material(spectrum)
-        rounded = Spectrum(*(round(float(number), 4) if abs(number) > 1e-3 else 0.0 for number in astuple(spectrum)))
-        return replace(found, spectrum=rounded, evidence="how well the views agree" if base.hardens else found.evidence)
+        evidence = "how well the views agree" if base.hardens else found.evidence
+        return replace(found, spectrum=_rounded(spectrum), evidence=evidence)
 
     def cuppings(self, spectrum: Spectrum, addition: Array | None) -> tuple[float, float]:
         """Before the correction and after it."""
-        after = self.scan.volume(self._corrected(spectrum) + (0.0 if addition is None else addition))
+        after = self._volume(spectrum) if addition is None else self.scan.volume(self._corrected(spectrum) + addition)
         parts = Segmentation.of(self.scan, after)
         if parts is None:
             return 0.0, 0.0
