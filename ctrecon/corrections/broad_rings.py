@@ -8,26 +8,18 @@ import numpy as np
 from ctrecon.corrections.correction import Correction
 from ctrecon.corrections.inspection import Inspection
 from ctrecon.corrections.remedy import Remedy
-from ctrecon.corrections.rings import FixedPattern
+from ctrecon.corrections.rings import FixedPattern, stretch_frames
 from ctrecon.estimates.broad_stripes import broad_stripes, striped_widths
-from ctrecon.estimates.stripes import STRETCHES
 from ctrecon.model.angles import order_by_angle
-from ctrecon.model.arrays import Array
 from ctrecon.model.findings import Finding
 from ctrecon.model.messages import Setting
 from ctrecon.model.projections import Projections
-from ctrecon.runtime.arrays import block_means
 from ctrecon.runtime.threads import for_each
 
 _SLIGHT = 2e-3  # of the shadow's height
 _HALF_A_TURN = 170.0  # degrees; over less, an object need not change sides
 _FEWEST_BANDS = 2
 _PIXELS_AT_ONCE = 1 << 15
-
-
-def _stretch_means(values: Array, order: list[int]) -> Array:
-    in_order = values[order] if order else values
-    return np.moveaxis(block_means(np.moveaxis(in_order, 0, -1), STRETCHES), -1, 0)
 
 
 @dataclass(frozen=True)
@@ -53,9 +45,9 @@ class BroadRings(Correction):
         if np.ptp(plane.angles_deg) < _HALF_A_TURN:
             return None
         order = order_by_angle(plane.angles_deg)
-        angles = _stretch_means(plane.angles_deg, order)
+        angles = stretch_frames(plane.angles_deg, order)
         opposite = int(np.argmin(np.abs(np.abs(angles - angles[0]) - 180)))
-        means = np.stack([_stretch_means(sinogram, order) for _, sinogram in sample.searched_rows], axis=1)
+        means = np.stack([stretch_frames(sinogram, order) for _, sinogram in sample.searched_rows], axis=1)
         widths, size = striped_widths(means, opposite, plane.center)
         if len(widths) < _FEWEST_BANDS or size < _SLIGHT * sample.height:
             return None
@@ -74,7 +66,7 @@ class BroadRings(Correction):
         return FixedPattern(tuple(means.rows), offsets, np.zeros(offsets.shape, bool))
 
     def apply(self, projections: Projections) -> Projections:
-        means = replace(projections, values=_stretch_means(projections.values, self.order))
+        means = replace(projections, values=stretch_frames(projections.values, self.order))
         return self.with_means(means).apply(projections)
 
     def figures(self) -> dict[str, Any]:

@@ -91,6 +91,11 @@ def _sector_frames(inspection: Inspection) -> Array:
     return np.stack(means)
 
 
+def stretch_frames(values: Array, order: list[int]) -> Array:
+    in_order = values[order] if order else values
+    return np.moveaxis(block_means(np.moveaxis(in_order, 0, -1), STRETCHES), -1, 0)
+
+
 @dataclass(frozen=True, eq=False)
 class FixedPattern(Remedy):
     """What `Rings` has found in some rows."""
@@ -256,8 +261,8 @@ class Rings(Correction):
 
     def apply(self, projections: Projections) -> Projections:
         if self.by_means or self.means_first:
-            means = block_means(np.moveaxis(self._by_angle(projections.values), 0, -1), STRETCHES)
-            return self.with_means(replace(projections, values=np.moveaxis(means, -1, 0))).apply(projections)
+            means = stretch_frames(projections.values, self.order)
+            return self.with_means(replace(projections, values=means)).apply(projections)
         values = projections.values.copy()
         for place, row in enumerate(projections.rows):
             in_order = self._by_angle(values[:, place])

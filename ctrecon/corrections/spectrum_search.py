@@ -194,4 +194,4 @@ class SpectrumSearch:
         parts = Segmentation.of(self.scan, after)
         if parts is None:
             return 0.0, 0.0
-        return round(parts.cupping(self.scan.volume(self.scan.frames)), 3), round(parts.cupping(after), 3)
+        return round(parts.cupping(self._volume(Spectrum())), 3), round(parts.cupping(after), 3)

@@ -28,12 +28,16 @@ def climbing(vectors: Array, angles_deg: Array, degrees: float) -> Array:
     return np.hstack([turned(part, across, np.deg2rad(degrees)) for part in np.hsplit(vectors, 4)])
 
 
-def rising(vectors: Array, angles_deg: Array, pitch: float, parallel: bool) -> Array:
-    """With source and detector raised by ``pitch`` in each turn. z is 0 in the middle of their travel."""
-    heights = pitch * (angles_deg - (angles_deg.min() + angles_deg.max()) / 2) / 360
+def _raised(vectors: Array, heights: Array, parallel: bool) -> Array:
     raised = vectors.copy()
     raised[:, [5] if parallel else [2, 5]] += heights[:, None]
     return raised
+
+
+def rising(vectors: Array, angles_deg: Array, pitch: float, parallel: bool) -> Array:
+    """With source and detector raised by ``pitch`` in each turn. z is 0 in the middle of their travel."""
+    heights = pitch * (angles_deg - (angles_deg.min() + angles_deg.max()) / 2) / 360
+    return _raised(vectors, heights, parallel)
 
 
 def named_orbit(circle: Geometry, rows: int, row_height: float, helix: float, laminography: float) -> VectorBeam:
@@ -46,8 +50,7 @@ def named_orbit(circle: Geometry, rows: int, row_height: float, helix: float, la
 
 def stacked(beam: VectorBeam, heights: Array) -> VectorBeam:
     """With source and detector raised by so much in each view. z is 0 in the middle of their travel."""
-    vectors = beam.vectors()
-    vectors[:, [5] if beam.parallel else [2, 5]] += (heights - (heights.min() + heights.max()) / 2)[:, None]
+    vectors = _raised(beam.vectors(), heights - (heights.min() + heights.max()) / 2, beam.parallel)
     return VectorBeam(vectors, beam.bins, beam.rows, beam.parallel)
 
 

@@ -54,9 +54,9 @@ class Rays:
         """The rays to a list of pixels: where they meet the detector, and their ways there; ``(views, pixels, 3)``."""
         sideways = (np.asarray(bins) - (self.bins - 1) / 2)[:, None] * self.across[:, None]
         points = self.middle[:, None] + sideways + (np.asarray(rows) - (self.rows - 1) / 2)[:, None] * self.up[:, None]
-        return points, np.broadcast_to(self.first[:, None], points.shape) if self.parallel else points - self.first[
-            :, None
-        ]
+        first = self.first[:, None]
+        ways = np.broadcast_to(first, points.shape) if self.parallel else points - first
+        return points, ways
 
     def shadows(self, points: Array) -> tuple[Array, Array, Array]:
         """Of ``(views or 1, count, 3)``: the bin, the row, and the magnification; negative behind the source."""

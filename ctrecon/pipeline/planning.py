@@ -206,9 +206,8 @@ def outline_plan(scan: Scan, request: Request) -> Draft:
 def draft_plan(scan: Scan, request: Request) -> Draft:
     """Refuses as early as it can what could not be solved."""
     blank = _blank_plan(scan, request)
-    blank.geometry.require_source_outside(
-        replace(blank.grid, slices=scan.all_slices)
-    )  # here, where the lengths are still in the user's unit
+    whole_grid = replace(blank.grid, slices=scan.all_slices)
+    blank.geometry.require_source_outside(whole_grid)  # here, where the lengths are still in the user's unit
     require_room(as_likely(blank), scan.slices, calibration_bytes(scan))
     draft = _drafted(scan, request, blank)
     release_memory()
