@@ -1,6 +1,6 @@
 """Draws docs/images.
 
-python scripts/docs_figures.py [headline] [frame] [methods] [arcs] [faults] [cupping] [cone] [view]
+python scripts/docs_figures.py [frame] [methods] [arcs] [faults] [rings] [cupping] [cone] [view]
 """
 
 from contextlib import chdir
@@ -11,8 +11,7 @@ from PIL import Image
 
 import ctrecon
 from browser import LAPTOP, chromium, settle
-from cases import simulate
-from common import data_folder, error, run_parts
+from common import data_folder, run_parts
 from ctrecon.estimates.grey import grey_range
 from ctrecon.model.arrays import Array
 from ctrecon.output.canvas import figure_file, show
@@ -22,6 +21,7 @@ from raw_scans import BODY, Scanner
 from real_cones import read_cylinder
 
 FOLDER = Path(__file__).parents[1] / "docs" / "images"
+BEFORE_AND_AFTER = "uncorrected", "corrected"
 METHODS = {"FBP": {"method": "fbp"}, "p = 1.2 (default)": {}, "TV": {"method": "tv"}, "patches": {"method": "patches"}}
 
 
@@ -37,17 +37,6 @@ def gallery(name: str, rows: dict[str, dict[str, Array]], inches: float = 3.0, w
                 show(axes, image, limits, title)
             panels[0].set_ylabel(label)
     Image.open(FOLDER / name).convert("L").save(FOLDER / name, optimize=True)
-
-
-def headline() -> None:
-    def row(name: str, views: int, noise: float) -> dict[str, Array]:
-        case = simulate(name, views, noise)
-        settings = {"FBP": "fbp", "p = 1.2 (default)": "sesop", "auto": "auto"}
-        images = {title: ctrecon.reconstruct(case.sinogram, method=method).image for title, method in settings.items()}
-        return {f"{title}, error {error(image, case.truth):.2f}": image for title, image in images.items()}
-
-    rows = {"40 views, 1% noise": row("shepp-logan", 40, 0.01), "180 views, 5% noise": row("walnut", 180, 0.05)}
-    gallery("headline.png", rows, 2.6)
 
 
 def methods() -> None:
@@ -69,12 +58,10 @@ def methods() -> None:
 
 def cone() -> None:
     scan = read_cylinder(data_folder(), binning=2)
-    rows = {}
-    for label, method in ("FDK", "fbp"), ("TV", "tv"):
-        volume = ctrecon.reconstruct(scan, method=method).image
-        cuts = {f"slice {index}": volume[index] for index in (35, 140)}
-        rows[label] = cuts | {"along the axis": volume[:, 100]}
-    gallery("cone.png", rows, 2.6, white=0.028)
+    volumes = {label: ctrecon.reconstruct(scan, method=label.lower()).image for label in ("FDK", "TV")}
+    cuts = {"a slice": np.s_[35], "along the axis": np.s_[:, 100]}
+    images = {f"{label}, {name}": volume[cut] for name, cut in cuts.items() for label, volume in volumes.items()}
+    gallery("cone.png", {"": images}, 2.1, white=0.035)
 
 
 def view() -> None:
@@ -110,21 +97,25 @@ def arcs() -> None:
 
 
 def faults() -> None:
-    """Each simulated fault, left and corrected; a real scan's rings; and the grey window beside metal."""
+    """Each simulated fault, before and after its correction, and the grey window beside metal."""
     (FOLDER / "faults").mkdir(exist_ok=True)
 
-    def pair(name: str, left: Array, corrected: Array) -> None:
-        gallery(f"faults/{name.replace(' ', '-')}.png", {"": {"left": left, "corrected": corrected}}, 1.5)
+    def pair(name: str, *images: Array, titles: tuple[str, str] = BEFORE_AND_AFTER) -> None:
+        gallery(f"faults/{name.replace(' ', '-')}.png", {"": dict(zip(titles, images, strict=True))}, 1.5)
 
     for fault in FAULTS:
         scan = raw_scan([fault], 2.5 if fault == "tilt" else 1.0, Scanner(BODY, 150, 80, 128))
         pair(fault, *(scan.slice(corrections=correct).image for correct in (False, True)))
-    tooth = ctrecon.read(data_folder() / "tooth/tooth.h5", slices=0)
-    images = [ctrecon.reconstruct(tooth, corrections=correct).image[260:380, 260:380] for correct in (False, True)]
-    pair("tooth", *(np.minimum(image, 0.002) for image in images))
     implant = ctrecon.Phantom("implant", np.vstack([ctrecon.load_phantom().ellipses, [20, 0.05, 0.05, 0.3, -0.4, 0]]))
     image = ctrecon.reconstruct(implant.sinogram(ctrecon.ParallelBeam(ctrecon.even_angles(400), 256))).image
-    pair("metal", image / image.max(), np.minimum(image / grey_range(image)[1], 1))
+    windowed = np.minimum(image / grey_range(image)[1], 1)
+    pair("metal", image / image.max(), windowed, titles=("full range", "chosen window"))
+
+
+def rings() -> None:
+    scan = read_cylinder(data_folder(), binning=2, slices=140)
+    images = (ctrecon.reconstruct(scan, method="fdk", rings=each).image[35:140, 35:140] for each in (False, None))
+    gallery("faults/cylinder.png", {"": dict(zip(BEFORE_AND_AFTER, images, strict=True))}, 2.4, white=0.035)
 
 
 def cupping() -> None:
@@ -135,12 +126,12 @@ def cupping() -> None:
     places = (np.arange(len(left.image)) - row) * left.pixel_size
     with figure_file(FOLDER / "faults" / "cupping.png", 10, 3.2) as figure:
         *panels, profile = figure.subplots(1, 3, width_ratios=[1, 1, 1.5])
-        for axes, title, image in zip(panels, ("left", "corrected"), (left.image, corrected.image), strict=True):
+        for axes, title, image in zip(panels, BEFORE_AND_AFTER, (left.image, corrected.image), strict=True):
             level = np.median(image[image > 0.3 * image.max()])
             show(axes, image, (0.6 * level, 1.3 * level), title)
             profile.plot(places, image[row - 2 : row + 3].mean(axis=0), label=title, linewidth=1)
         profile.set(xlabel="mm, along the middle row", ylabel="attenuation per mm")
-        profile.legend()
+        profile.legend(loc=(0.15, 0.1))
 
 
 def frame() -> None:
@@ -167,4 +158,4 @@ def frame() -> None:
 
 if __name__ == "__main__":
     FOLDER.mkdir(exist_ok=True)
-    run_parts({part.__name__: part for part in (headline, frame, methods, arcs, faults, cupping, cone, view)})
+    run_parts({part.__name__: part for part in (frame, methods, arcs, faults, rings, cupping, cone, view)})
