@@ -1,7 +1,7 @@
 """Scans of a laboratory's size: python scripts/benchmark_large.py [PART ...]
 
-CTRECON_SCRATCH names a folder for the simulated scans, which are kept; `full_size` needs 30 GB there. CTRECON_RELEASE
-names a checkout of an earlier ctrecon to compare with. `stack` needs algotom, and `rtk` itk-rtk. Run nothing else.
+CTRECON_SCRATCH names a folder for the simulated scans, which are kept; `full_size` needs 30 GB there.
+`stack` needs algotom, and `rtk` itk-rtk. Run nothing else.
 """
 
 import json
@@ -47,16 +47,15 @@ class Run:
         return [f"{number:.0f}" for number in numbers]
 
 
-def run(scan: Path, options: str, release: bool = False) -> Run:
+def run(scan: Path, options: str) -> Run:
     """A whole command, which writes `OUTPUT`."""
     remove(OUTPUT)
     command = [sys.executable, "-m", "ctrecon", "reconstruct", scan, *options.split(), "--json"]
     command += [] if " -o " in options else ["-o", OUTPUT]
-    folder = os.environ["CTRECON_RELEASE"] if release else SCRATCH
     started = time.perf_counter()
     peak = 0
     with tempfile.TemporaryFile() as report:
-        process = psutil.Popen(command, cwd=folder, stdout=report, stderr=subprocess.DEVNULL)
+        process = psutil.Popen(command, cwd=SCRATCH, stdout=report, stderr=subprocess.DEVNULL)
         while process.poll() is None:
             try:
                 peak = max(peak, sum(each.memory_info().rss for each in (process, *process.children(recursive=True))))
@@ -69,25 +68,23 @@ def run(scan: Path, options: str, release: bool = False) -> Run:
         return Run(time.perf_counter() - started, peak, json.load(report))
 
 
-def run_cone(scan: LargeScan, options: str, release: bool = False) -> Run:
-    return run(scan.written_to(SCRATCH), f"{' '.join(scan.options())} {options}", release)
+def run_cone(scan: LargeScan, options: str) -> Run:
+    return run(scan.written_to(SCRATCH), f"{' '.join(scan.options())} {options}")
 
 
-def output_error(scan: LargeScan, slices: list[int], first: int = 0) -> float:
+def output_error(scan: LargeScan, slices: list[int]) -> float:
     volume = np.load(OUTPUT, mmap_mode="r")
-    return error(volume[[index - first for index in slices]], np.stack([scan.true_slice(index) for index in slices]))
+    return error(volume[slices], np.stack([scan.true_slice(index) for index in slices]))
 
 
 def medium() -> None:
     scan = LargeScan(640, 1000)
     slices = [100, 320, 450]
-    release = run_cone(scan, "--method fbp", release=True)
-    print(f"\nThe release's FDK takes {release.seconds:.0f} s, with an error of {output_error(scan, slices):.4f}.")
 
     def row(options: str, own: LargeScan = scan) -> list[object]:
         ours = run_cone(own, options)
         name = options + ", with rings, flicker and a tilt" * own.faulty
-        return [name, *ours.costs(), f"{release.seconds / ours.seconds:.2f}", f"{output_error(scan, slices):.4f}"]
+        return [name, *ours.costs(), f"{output_error(scan, slices):.4f}"]
 
     def rows() -> Any:
         yield row("--method fdk --memory 1500MB")
@@ -95,22 +92,14 @@ def medium() -> None:
         yield row("--method fdk --memory 1500MB", LargeScan(640, 1000, faulty=True))
         yield row("--method onepass --memory 2GB")
 
-    table(["640^3, 1000 views", *COSTS, "times the release's speed", "error"], rows())
-    print("Targets: FDK 1.5, corrections at most a third more, onepass 0.5")
+    table(["640^3, 1000 views", *COSTS, "error"], rows())
 
 
 def large() -> None:
-    """The release's time is scaled from a slab at a middling height, less what one slice there takes."""
     scan = LargeScan(1024, 1600)
-    slices = [710, 760, 810]
-    one, slab = (run_cone(scan, f"--method fbp --slices {rows}", release=True) for rows in ("766:768", "704:832"))
-    whole = one.seconds + (slab.seconds - one.seconds) * 1024 / 126
-    their_error = output_error(scan, slices, 704)
     ours = run_cone(scan, "--method fdk --memory 4GB")
-    ratios = f"{whole / ours.seconds:.1f}", f"{output_error(scan, slices) / their_error:.3f}"
-    header = ["FDK, 1024^3, 1600 views", *COSTS, "release, scaled", "times its speed", "error over its"]
-    table(header, [["--memory 4GB", *ours.costs(), f"{whole:.0f}", *ratios]])
-    print("Targets: 2.5 times, and 5 is the aim; an error of at most 1.1")
+    own_error = output_error(scan, [710, 760, 810])
+    table(["FDK, 1024^3, 1600 views", *COSTS, "error"], [["--memory 4GB", *ours.costs(), own_error]])
 
 
 def rtk() -> None:
@@ -215,16 +204,13 @@ def stack() -> None:
     sinogram = ctrecon.add_noise(ctrecon.load_phantom().sinogram(geometry), 0.01).astype(np.float32)
     path = SCRATCH / "stack.npy"
     np.save(path, np.broadcast_to(sinogram[:, None], (1500, 96, 2048)))
-    release, ours = (run(path, "--method fbp", release) for release in (True, False))
+    ours = run(path, "--method fbp")
     peer = (
         best_seconds(partial(dfi_reconstruction, sinogram, geometry.center, apply_log=False), 2) * 96 / os.cpu_count()
     )
-    ratios = (f"{seconds / ours.seconds:.1f}" for seconds in (release.seconds, peer))
-    table(
-        ["FBP, 2048 x 1500", *COSTS, "times the release's speed", "times Algotom's"],
-        [["96 slices", *ours.costs(), *ratios]],
-    )
-    print("Target: twice the release. Algotom's is its Fourier method in memory, taken to scale with the cores.")
+    header = ["FBP, 2048 x 1500", *COSTS, "times Algotom's speed"]
+    table(header, [["96 slices", *ours.costs(), f"{peer / ours.seconds:.1f}"]])
+    print("Algotom's is its Fourier method in memory, taken to scale with the cores.")
     remove(path)
 
 
