@@ -25,6 +25,16 @@ def examples(page):
     return re.findall(r"^```(sh|python)\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
 
 
+def headings(page):
+    prose = re.sub(r"^```.*?^```", "", page.read_text(encoding="utf-8"), flags=re.DOTALL | re.MULTILINE)
+    return re.findall(r"^#+ (.*)", prose.lower(), re.MULTILINE)
+
+
+def anchors(page):
+    """As GitHub makes them."""
+    return {re.sub(r"[^\w -]", "", title).replace(" ", "-") for title in headings(page)}
+
+
 @pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
 def test_examples_run(page, cli, request):
     if page.name in WITH_REAL_SCANS:
@@ -47,8 +57,19 @@ def test_examples_run(page, cli, request):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8"))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    def leads_somewhere(name, anchor):
+        target = page.parent / name if name else page
+        return target.exists() and (not anchor or anchor in anchors(target))
+
+    links = re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8"))
+    assert [link for link in links if not leads_somewhere(*link)] == []
+
+
+def test_the_standard_terms_have_headings():
+    terms = "centre of rotation", "ring artefact", "region of interest", "regularisation", "missing wedge"
+    terms += "cross-validation", "flat-field correction", "beam hardening", "truncation"
+    titles = "\n".join(title for page in PAGES for title in headings(page))
+    assert [term for term in terms if term not in titles] == []
 
 
 def test_the_reference_names_every_option_and_every_public_name():
