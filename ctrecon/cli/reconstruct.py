@@ -45,7 +45,8 @@ def complete_history_flag(arguments: list[str]) -> list[str]:
     return completed
 
 
-def _summary(report: dict[str, Any], label: str) -> list[str]:
+def _summary(report: dict[str, Any], label: str, is_smoothed: bool) -> list[str]:
+    from ctrecon.pipeline.fit_summary import fit_in_words
     from ctrecon.solvers.stopping import Stop
 
     if not report.get("written", True):
@@ -63,11 +64,16 @@ def _summary(report: dict[str, Any], label: str) -> list[str]:
         subject = "The image"
         if "shape" in report:
             subject = "The volume" if report["stop"] == Stop.DIRECT else "The slowest slice"
-        residual = report["residual"]
-        misfit = "" if residual is None or math.isnan(residual) else f"residual {residual:.2%}, "
         outcome = Stop(report["stop"]).outcome(report["iterations"])
-        error = "" if report.get("error") is None else f", error {report['error']:.4f}"
-        lines.append(f"{subject} {outcome}: {misfit}noise {report['noise']:.2%}{error}.")
+        error = "" if report.get("error") is None else f" Its relative error to the truth is {report['error']:.4f}."
+        fit = fit_in_words(
+            report["residual"],
+            report["noise"],
+            is_direct=report["stop"] == Stop.DIRECT,
+            is_smoothed=is_smoothed,
+            has_warnings=bool(report["warnings"]),
+        )
+        lines += [f"{subject} {outcome}.{error}", fit]
     return [*lines, *_values(report)]
 
 
@@ -157,6 +163,6 @@ def command(
     label = request.method.label
     if report["method"] != request.solver.method:
         label += f" ({report['method']} at strength {report['strength']:g})"
-    present(report, _summary(report, label), as_json)
+    present(report, _summary(report, label, is_smoothed=request.solver.strength > 1), as_json)
     if failures:
         _fail_for(failures)

@@ -23,6 +23,11 @@ _SUSPECT_MISFIT = 0.05
 Tuning = Mapping[str, Any]  # plain values for some of a method's fields
 
 
+def is_suspect_misfit(residual: float, noise: float) -> bool:
+    """Both are relative to the data's norm."""
+    return residual > max(_SUSPECT_MISFIT, 3 * noise)
+
+
 @dataclass(frozen=True)
 class Method(ABC):
     name: ClassVar[str]  # as --method takes it
@@ -142,7 +147,7 @@ class IterativeMethod(Method):
         if (
             self.is_smoothed_on_request
             or problem.conditions.misfit_is_expected
-            or result.residual <= max(_SUSPECT_MISFIT, 3 * noise)
+            or not is_suspect_misfit(result.residual, noise)
         ):
             return []
         sample = problem.projections.few_rows()

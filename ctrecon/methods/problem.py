@@ -129,6 +129,11 @@ class BlockProblem:
         return self.noise / (self.data_norm or 1.0)
 
     @property
+    def signal(self) -> float:
+        """The root-mean-square value of a ray."""
+        return float(self.data_norm * self.data_unit / (self.rays or 1) ** 0.5)
+
+    @property
     def rays_a_pixel(self) -> float:
         """One from each view, or more where the rays lie closer than the pixels."""
         return self.geometry.views_a_voxel * max(1.0, 1 / self.geometry.ray_spacing)

@@ -18,6 +18,7 @@ from ctrecon.model.keywords import ReconstructKeywords
 from ctrecon.model.settings import SolverOptions
 from ctrecon.pipeline.cost import Estimate, announce, estimate_in_memory, is_read_at_once
 from ctrecon.pipeline.draft import Draft
+from ctrecon.pipeline.fit_summary import pooled_figures
 from ctrecon.pipeline.opening import open_scan
 from ctrecon.pipeline.plan import Plan
 from ctrecon.pipeline.planning import draft_plan
@@ -54,7 +55,10 @@ _USUAL_P = _LeftOut(SolverOptions.p)
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Reconstruction(Solved):
-    """What `reconstruct` returns. For a stack, the figures are those of the slice that took most steps.
+    """What `reconstruct` returns.
+
+    For a stack, the residual and the noise are pooled over the slices that hold the object. The iterations, the stop
+    and the history are those of the slowest of these slices.
 
     Attributes
     ----------
@@ -121,8 +125,9 @@ def slice_report(record: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in record.items() if name not in _OF_A_FILE}
 
 
-def _rank(solved: Solved) -> tuple[int, bool]:
-    return solved.iterations, not math.isnan(solved.residual)
+def _pooled(parts: list[Solved]) -> Solved:
+    figures = pooled_figures([part.as_keywords() for part in parts])
+    return Solved(**figures | ({"residual": math.nan} if figures["residual"] is None else {}))
 
 
 class _MemoryStore:
@@ -130,26 +135,24 @@ class _MemoryStore:
 
     def __init__(self, count: int, region: Region) -> None:
         self._volume = np.empty((count, *region.shape), np.float32)
-        self._slowest: Solved | None = None
-        self._figures: dict[int, dict[str, Any]] = {}
+        self._solved: dict[int, Solved] = {}
 
     def require_reachable(self) -> None:
         """The slabs are solved in this process."""
 
     def keep(self, index: int, solved: Solved, source: SliceSource) -> None:
         self._volume[index] = solved.image
-        self._figures[index] = {"warnings": solved.warnings}
-        if self._slowest is None or _rank(solved) > _rank(self._slowest):
-            self._slowest = solved
+        self._solved[index] = solved if len(self._volume) == 1 else replace(solved, image=self._volume)
 
     def keeper(self, name: str) -> Keeper:
         return Keeper()
 
     def outcome(self) -> Solved:
-        assert self._slowest is not None
         if len(self._volume) == 1:
-            return self._slowest
-        return replace(self._slowest, image=self._volume, warnings=doubtful_slices(self._figures))
+            return self._solved[0]
+        in_order = dict(sorted(self._solved.items()))
+        warnings = doubtful_slices({index: solved.as_keywords() for index, solved in in_order.items()})
+        return replace(_pooled(list(in_order.values())), warnings=warnings)
 
 
 def _solve_in_memory(draft: Draft, observer: Observer) -> tuple[Solved, Plan]:
@@ -190,8 +193,8 @@ def _reconstruct_series(scan: Scan, request: Request, observer: Observer, starte
         solved, plan = _solve_in_memory(draft, observer)
         volumes[step] = solved.image
         outcomes.append(replace(solved, image=image, warnings=draft.notes.warnings + solved.warnings))
-    slowest = replace(max(outcomes, key=_rank), warnings=warnings_of_steps([each.warnings for each in outcomes]))
-    return _reconstruction(slowest, replace(plan, start=None), scan, Notes(series.model.notes.assumed), started)
+    whole = replace(_pooled(outcomes), warnings=warnings_of_steps([each.warnings for each in outcomes]))
+    return _reconstruction(whole, replace(plan, start=None), scan, Notes(series.model.notes.assumed), started)
 
 
 def reconstruct_scan(

@@ -1,7 +1,7 @@
 """The fourth stage: from a block to its volume."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
@@ -34,6 +34,7 @@ class Solved:
     noise: float
     history: History
     warnings: list[str]
+    signal: float = field(default=1.0, kw_only=True)  # the root mean square of the rays: its weight in a volume
 
     def as_keywords(self) -> dict[str, Any]:
         """For a subclass that adds to these fields."""
@@ -64,6 +65,7 @@ def solve(method: Method, conditions: Conditions, projections: Projections, obse
         noise=problem.relative_noise,
         history=result.history,
         warnings=method.warnings(problem, result),
+        signal=problem.signal,
     )
 
 
@@ -98,5 +100,7 @@ def finished_slice(solved: Solved, place: int, doubts: list[str], plan: Plan) ->
 def solve_streamed(slab: ConeSlab, on_raw: RawWatcher | None = None) -> Solved:
     """By a direct method."""
     volume = slab.refined(slab.image(on_raw))
-    residual = slab.witness.relative_residual(volume, slab.slices)
-    return Solved(volume, 0, Stop.DIRECT, residual, slab.witness.relative_noise, History(np.array([residual])), [])
+    witness = slab.witness
+    residual = witness.relative_residual(volume, slab.slices)
+    history = History(np.array([residual]))
+    return Solved(volume, 0, Stop.DIRECT, residual, witness.relative_noise, history, [], signal=witness.signal)

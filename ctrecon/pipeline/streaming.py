@@ -76,8 +76,12 @@ class _Witness:
             )[:1]
 
     @property
+    def signal(self) -> float:
+        return signal_rms(Projections.unweighted(self._kept, self._rows))
+
+    @property
     def relative_noise(self) -> float:
-        return self._plan.choices.deviation / (signal_rms(Projections.unweighted(self._kept, self._rows)) or 1.0)
+        return self._plan.choices.deviation / (self.signal or 1.0)
 
     def relative_residual(self, volume: Array, slices: range) -> float:
         """Of the rays that stay within a few slices. NaN if there are none, as far from the central plane."""

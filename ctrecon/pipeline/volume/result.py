@@ -8,6 +8,7 @@ from typing import Any
 from ctrecon.estimates.grey import thumbnail
 from ctrecon.model.messages import Message, joined
 from ctrecon.pipeline.cost import Estimate
+from ctrecon.pipeline.fit_summary import pooled_figures
 from ctrecon.runtime.text import brief, counted, dimensions, listing, plural
 
 _FOR_RESUMING = ("format", "version", "identity", "tiling", "later_steps")
@@ -27,7 +28,7 @@ class VolumeResult:
         The cause for each slice that failed, by its index in the volume. Those of a later time step follow on.
     seconds : float
     record : dict
-        What the outputs store: the settings, the choices, and the figures of the slowest slice.
+        What the outputs store: the settings, the choices, and the figures of the slices that hold the object.
     written : bool
         False if a resumed run found the outputs complete, and left them alone.
     estimate : Estimate or None
@@ -108,9 +109,9 @@ def slice_warnings(done: dict[int, dict[str, Any]]) -> list[str]:
 
 def summarise(done: dict[int, dict[str, Any]]) -> dict[str, Any]:
     in_order = [done[index] for index in sorted(done)]
-    slowest = max(in_order, key=lambda figures: (figures["iterations"], figures["residual"] is not None), default={})
+    pooled = pooled_figures(in_order) if in_order else {}
     stops = Counter(figures["stop"] for figures in in_order)
     return {
-        **{name: slowest.get(name) for name in ("iterations", "stop", "residual", "noise")},
+        **{name: pooled.get(name) for name in ("iterations", "stop", "residual", "noise")},
         "stops": dict(stops.most_common()),
     }

@@ -7,7 +7,7 @@ each later one. Every file appears whole or not at all.
 
 Version 2 adds the owner, the corrections, the failed slices, a checksum of each slice's input, and a cone's slabs.
 Version 3 keeps the options in a message as data, and adds the iterates, the shape of a region of interest, each
-slice's extremes and the time steps.
+slice's extremes and the time steps. A mark may also hold its slice's signal, without which it is still read.
 """
 
 import json
@@ -134,6 +134,7 @@ class Workspace:
     def keep(self, index: int, solved: Solved, source: SliceSource) -> None:
         figures = {name: getattr(solved, name) for name in ("iterations", "stop", "residual", "noise", "warnings")}
         figures |= asdict(source) | ({"residual": None} if math.isnan(solved.residual) else {})
+        figures["signal"] = float(solved.signal)
         figures["extremes"] = extremes_of(solved.image.astype(FLOATS, copy=False))
         self.require_owned()
         write_chunk(self.chunk(index), solved.image)
