@@ -43,14 +43,30 @@ class Hypothesis:
     rescales: bool = False  # it changes the values, and so their noise
 
 
-def another_center(fit: CoarseFit, assumed: Assumptions) -> Iterator[Hypothesis]:
+def is_off_center(fit: CoarseFit, better: CoarseFit) -> bool:
+    """By enough to blur the image."""
+    return abs(better.center - fit.center) > max(_HARMFUL_SHIFT, 0.5 * fit.binning)
+
+
+def best_center(fit: CoarseFit, assumed: Assumptions) -> Hypothesis:
     moved = fit.centred()
+    if assumed.center_is_stated:  # it may be too far off for the search to come back from there
+        from_the_middle = fit.about((fit.geometry.bins - 1) / 2).centred()
+        moved = min(moved, from_the_middle, key=lambda each: each.smooth_misfit)
     shift = moved.center - fit.center
     remedy = Message("{center}", center=round(unbinned_index(moved.center + assumed.first_bin, assumed.binning), 2))
     if assumed.center_is_stated:
         remedy = Message("{center}, or {}", remedy, center="auto")
-    advice = Message("The axis lies {:+.2f} bins from where it is assumed; try {}", shift * assumed.binning, remedy)
-    yield Hypothesis(moved, advice, matters=abs(shift) > max(_HARMFUL_SHIFT, 0.5 * fit.binning))
+    advice = Message(
+        "The centre of rotation seems to be wrong by {:.1f} bins, which blurs the image; try {}",
+        abs(shift) * assumed.binning,
+        remedy,
+    )
+    return Hypothesis(moved, advice, matters=is_off_center(fit, moved))
+
+
+def another_center(fit: CoarseFit, assumed: Assumptions) -> Iterator[Hypothesis]:
+    yield best_center(fit, assumed)
 
 
 def hardening(fit: CoarseFit, assumed: Assumptions) -> Iterator[Hypothesis]:

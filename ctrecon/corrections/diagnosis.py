@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ctrecon.calibration.hypotheses import QUICK, SLOW, Assumptions, Hypothesis, hardening
+from ctrecon.calibration.hypotheses import QUICK, SLOW, Assumptions, Hypothesis, best_center, hardening, is_off_center
 from ctrecon.calibration.misfit import CoarseFit, Misfit
 from ctrecon.corrections.hardening import Hardening
 from ctrecon.corrections.inspection import Inspection
@@ -25,6 +25,7 @@ _LEAST_GAIN_BY_SCALE = 0.25  # of the energy that is left
 _EXPLAINED = 0.5  # of the misfit is left
 _WELL_EXPLAINED = 0.25
 _NOISE_LEEWAY = 1.1
+_AS_GOOD = 1.1  # times the least misfit: a freer hypothesis gains that much from any flaw of a real detector
 _INCONSISTENT = 0.2  # of the change from view to view
 _EMPTY_ROW = 0.35  # of the fullest row's sum
 
@@ -87,7 +88,15 @@ def _share_left(hypothesis: Hypothesis, misfit: Misfit) -> float:
     return max(left**2 - noise**2, 0) ** 0.5 / misfit.excess
 
 
-def _explanation(fit: CoarseFit, misfit: Misfit, inspection: Inspection) -> str | None:
+def _with_evidence(advice: str, before: CoarseFit, after: CoarseFit) -> Message:
+    template = "{} (that lowers the misfit from {:.2%} to {:.2%})"
+    return Message(template, advice, before.smooth_misfit, after.smooth_misfit)
+
+
+def _explanation(fit: CoarseFit, inspection: Inspection) -> str | None:
+    misfit = fit.misfit
+    if misfit is None or misfit.excess**2 * misfit.freedom <= _SIGNIFICANT * misfit.noise**2:
+        return None
     assumed = _assumptions(inspection)
     tried = [hypothesis for propose in QUICK for hypothesis in propose(fit, assumed)]
     is_open = min(_share_left(hypothesis, misfit) for hypothesis in tried) > _WELL_EXPLAINED
@@ -95,14 +104,52 @@ def _explanation(fit: CoarseFit, misfit: Misfit, inspection: Inspection) -> str 
         tried += [hypothesis for propose in SLOW for hypothesis in propose(fit, assumed)]
     least = min(hypothesis.fit.smooth_misfit for hypothesis in tried)
     # The later hypotheses refit the centre too, so they must do better than that alone.
-    found = next(hypothesis for hypothesis in tried if hypothesis.fit.smooth_misfit <= 1.02 * least)
+    found = next(hypothesis for hypothesis in tried if hypothesis.fit.smooth_misfit <= _AS_GOOD * least)
     is_doubtful = misfit.smooth < 1.5 * misfit.most_noise or _is_inconsistent(misfit)
     if not found.matters or _share_left(found, misfit) > (_WELL_EXPLAINED if is_doubtful else _EXPLAINED):
         return None
     advice = found.advice
     if "arc" in settings_in(advice) and not inspection.scan.claims.has_all_views:
         advice = Message("{}, which is the arc of only those views that {views} keeps", advice)
-    return Message("{} (that takes the misfit from {:.2%} to {:.2%})", advice, misfit.smooth, found.fit.smooth_misfit)
+    if assumed.center_is_stated and "center" not in settings_in(advice) and is_off_center(fit, found.fit):
+        advice = Message("{}, together with {center}", advice, center="auto")
+    return _with_evidence(advice, fit, found.fit)
+
+
+def _unexplained(fit: CoarseFit, inspection: Inspection, symptoms: tuple[str, ...]) -> Diagnosis:
+    """Without a warning if the misfit is small enough to pass."""
+    scan = inspection.scan
+    misfit = fit.misfit
+    if misfit is None:
+        return Diagnosis()
+    if len(scan.detector.rows) == 1 and scan.intensity and _is_inconsistent(misfit):
+        warning = Message(
+            "This does not look like a sinogram: no rotating object gives these rows. If it is one radiograph, give "
+            "the folder or the stack with all projections; if it is a sinogram, check {center}, {arc} and {layout}"
+        )
+        return Diagnosis(warning, symptoms, misleads_the_edges=True)
+    if misfit.total <= _GROSS or misfit.total * np.sqrt(np.mean(fit.values**2)) < 0.3 * fit.noise:
+        return Diagnosis()
+    return Diagnosis(
+        f"The projections are inconsistent by {misfit.total:.0%}, far more than the noise, so no image can be right. "
+        "No other centre of rotation, arc, fan beam or scale explains it; check that the file holds one whole scan, "
+        "in the order of its angles, of an object that did not move"
+    )
+
+
+def _diagnose_misfit(fit: CoarseFit, inspection: Inspection, symptoms: tuple[str, ...]) -> Diagnosis:
+    explanation = _explanation(fit, inspection)
+    found = Diagnosis(explanation, symptoms) if explanation else _unexplained(fit, inspection, symptoms)
+    if not (found.warning and inspection.scan.claims.center_source):
+        return found
+    centred = best_center(fit, _assumptions(inspection))
+    if not (centred.matters or inspection.calibration.center.doubts):
+        return found
+    # A wrong centre must neither hide a fault of the data nor pass for one, so they are judged about their own centre.
+    left = _unexplained(centred.fit, inspection, symptoms)
+    if left.warning:
+        return found if explanation and _explanation(centred.fit, inspection) else left
+    return Diagnosis(explanation or _with_evidence(centred.advice, fit, centred.fit), symptoms)
 
 
 def _is_radiograph(inspection: Inspection) -> bool:
@@ -158,23 +205,4 @@ def diagnose(inspection: Inspection, raw: Callable[[], Array]) -> Diagnosis:
         inspection = inspection.of_row(central)
         if not inspection.sample.projections.weights.any() or inspection.sample.height < _EMPTY_ROW * height:
             return Diagnosis()
-    fit = _coarse_fit(inspection)
-    misfit = fit.misfit
-    if misfit is None:
-        return Diagnosis()
-    is_beyond_chance = misfit.excess**2 * misfit.freedom > _SIGNIFICANT * misfit.noise**2
-    explanation = _explanation(fit, misfit, inspection) if is_beyond_chance else None
-    if explanation:
-        return Diagnosis(explanation, symptoms)
-    if len(scan.detector.rows) == 1 and scan.intensity and _is_inconsistent(misfit):
-        warning = (
-            "The rows of this picture are no views of a turning object. If it is one radiograph, "
-            "give the folder or the stack with all projections"
-        )
-        return Diagnosis(warning, symptoms, misleads_the_edges=True)
-    if misfit.total <= _GROSS or misfit.total * np.sqrt(np.mean(fit.values**2)) < 0.3 * fit.noise:
-        return Diagnosis()
-    return Diagnosis(
-        f"The views are inconsistent by {misfit.total:.0%}, far more than the noise, so no image can be right; "
-        "no other centre, arc, fan or scale explains that"
-    )
+    return _diagnose_misfit(_coarse_fit(inspection), inspection, symptoms)

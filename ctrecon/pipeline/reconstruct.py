@@ -127,7 +127,9 @@ def slice_report(record: dict[str, Any]) -> dict[str, Any]:
 
 def _pooled(parts: list[Solved]) -> Solved:
     figures = pooled_figures([part.as_keywords() for part in parts])
-    return Solved(**figures | ({"residual": math.nan} if figures["residual"] is None else {}))
+    if figures["residual"] is None:
+        figures["residual"] = math.nan
+    return Solved(**figures)
 
 
 class _MemoryStore:

@@ -63,9 +63,31 @@ def test_saturation_is_named_but_air_without_noise_is_not():
     assert not ctrecon.reconstruct(counts(sinogram(noise=0), dark=0).round()).warnings
 
 
+@pytest.mark.parametrize("stated", [{}, {"arc": 360, "center": 30}], ids=["alone", "with a centre"])
 @pytest.mark.parametrize("height", [0.4, 9], ids=["a lump", "a rod"])
-def test_one_radiograph_is_no_sinogram(height):
+def test_one_radiograph_is_no_sinogram(height, stated):
     body = BODY.copy()
     body[0, 3] = height
-    warnings = ctrecon.reconstruct(Scanner(body, views=8, rows=64).frames()[0]).warnings
+    warnings = ctrecon.reconstruct(Scanner(body, views=8, rows=64).frames()[0], **stated).warnings
     assert "radiograph" in warnings[0] and "wider" not in " ".join(warnings)
+
+
+@pytest.mark.parametrize("center", [15, 30, 37, 62])
+def test_a_wrong_centre_is_named_and_the_data_are_not_blamed(center):
+    """A flicker that is left in keeps the misfit from falling to the noise, as on a real detector."""
+    flicker = 1 + 0.02 * np.sin(np.arange(120) / 3)[:, None]
+    frames = flicker * counts(sinogram(parallel(120, arc=360)))
+    result = ctrecon.reconstruct(frames, method="fbp", arc=360, center=center, corrections=False)
+    assert result.center == center and "centre of rotation" in result.warnings[0] and "center=39." in result.warnings[0]
+
+
+@pytest.mark.parametrize("center", [150, 235, 243])
+def test_a_wrong_centre_of_a_real_scan_is_named(data, center):
+    scan = data / "neutron-rods/sinogram_360_neutron_image.tif"
+    warning = ctrecon.reconstruct(scan, method="fbp", size=32, arc=360, center=center).warnings[0]
+    assert float(re.search(r"center=([\d.]+)", warning)[1]) == pytest.approx(244.85, abs=0.5)
+
+
+def test_a_wrong_centre_is_named_beside_a_wrong_arc():
+    warning = ctrecon.reconstruct(sinogram(parallel(90)), method="fbp", arc=360, center=33).warnings[0]
+    assert "arc=180" in warning and 'center="auto"' in warning
