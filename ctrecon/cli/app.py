@@ -5,7 +5,7 @@ import logging
 import os
 import sys
 from collections.abc import Sequence
-from typing import Annotated, NoReturn
+from typing import Annotated, Any, NoReturn
 
 import typer
 
@@ -16,6 +16,7 @@ from ctrecon.cli.help import PlainHelp, PlainOverview
 from ctrecon.cli.interrupts import quiet_interrupts
 from ctrecon.model.errors import InputError, cause_of
 from ctrecon.model.messages import as_flags
+from ctrecon.model.other_names import option_hint
 from ctrecon.runtime.files import is_disk_full, os_cause
 
 app = typer.Typer(
@@ -42,12 +43,26 @@ def _program(
     """Iterative CT reconstruction on an ordinary CPU, with nothing to tune."""
 
 
+def _usage_error(error: Any) -> str:
+    """The parser's own guesses go by spelling alone, and would lead from --cor to --cone."""
+    if type(error).__name__ != "NoSuchOption" or error.ctx is None:
+        cause = " ".join(error.format_message().split()).rstrip(".")
+        return f"{cause} See --help" if cause.endswith("?") else f"{cause}; see --help"
+    flags = [flag for each in error.ctx.command.params for flag in (*each.opts, *each.secondary_opts)]
+    names = [flag[2:].replace("-", "_") for flag in flags if flag.startswith("--")]
+    hint = option_hint(error.option_name.lstrip("-"), names)
+    listing = "--help-all" if error.ctx.parent else "--help"
+    return f"No such option: {error.option_name}; " + (
+        f"{as_flags(hint)}, or see {listing}" if hint else f"see {listing}"
+    )
+
+
 def _explain(error: Exception) -> tuple[str, int] | None:
     """One line and an exit status for every error that is not a fault in ctrecon itself."""
     if isinstance(error, InputError):
         return as_flags(cause_of(error)), 2
     if hasattr(error, "format_message"):  # the parser's errors, whose classes move between typer's releases
-        return " ".join(error.format_message().split()).rstrip(".") + "; see --help", 2
+        return _usage_error(error), 2
     if isinstance(error, MemoryError):
         return "the memory ran out; choose a smaller --size, or fewer --views", 1
     if isinstance(error, OSError):

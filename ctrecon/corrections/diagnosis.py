@@ -35,6 +35,7 @@ class Diagnosis:
     warning: str | None = None
     overrules: tuple[str, ...] = ()  # the doubts that were symptoms of this cause
     misleads_the_edges: bool = False
+    is_unexplained: bool = False  # the misfit is gross, and no hypothesis accounts for it
 
     def amend(self, notes: Notes, about_the_width: Collection[str]) -> Notes:
         if self.warning is None:
@@ -133,7 +134,8 @@ def _unexplained(fit: CoarseFit, inspection: Inspection, symptoms: tuple[str, ..
     return Diagnosis(
         f"The projections are inconsistent by {misfit.total:.0%}, far more than the noise, so no image can be right. "
         "No other centre of rotation, arc, fan beam or scale explains it; check that the file holds one whole scan, "
-        "in the order of its angles, of an object that did not move"
+        "in the order of its angles, of an object that did not move",
+        is_unexplained=True,
     )
 
 

@@ -9,8 +9,9 @@ from ctrecon.methods.onepass import OnePass
 from ctrecon.methods.patches import Patches
 from ctrecon.methods.plug_and_play import PlugAndPlay
 from ctrecon.methods.tv import Tv
-from ctrecon.model.errors import InputError, refusal, require_choice
-from ctrecon.model.messages import Setting
+from ctrecon.model.errors import InputError, bad_value, refusal, require_choice
+from ctrecon.model.messages import Message, Setting
+from ctrecon.model.other_names import method_hint
 from ctrecon.model.settings import SolverOptions
 
 METHODS: tuple[type[Method], ...] = (
@@ -36,7 +37,10 @@ def has_classic_form(name: str) -> bool:
 
 def method_named(name: str, classic: bool = False) -> type[Method]:
     name = OTHER_NAMES.get(name, name)
-    require_choice(Setting("method"), name, dict.fromkeys(kind.name for kind in METHODS))
+    names = dict.fromkeys(kind.name for kind in METHODS)
+    if name not in names and (hint := method_hint(str(name))):
+        raise bad_value(Setting("method"), name, Message("{}, or choose one of {}", hint, ", ".join(names)))
+    require_choice(Setting("method"), name, names)
     if classic and not has_classic_form(name):
         raise refusal("{classic} is the paper's iteration, not {}; leave out one of the two", name, classic=True)
     return next(kind for kind in METHODS if kind.name == name and kind.classic == bool(classic))

@@ -30,6 +30,7 @@ from ctrecon.model.options import (
     text,
     word,
 )
+from ctrecon.model.other_names import option_hint
 from ctrecon.model.units import UNITS_IN_MM
 
 if TYPE_CHECKING:  # --help reads this module, and loads no numpy
@@ -391,7 +392,8 @@ def given_options(keywords: Mapping[str, Any], known: Mapping[str, Option] = OPT
     given = {name: value for name, value in keywords.items() if value is not None}
     for name in given:
         if name not in known:
-            raise TypeError(f"unknown option {name!r}")
+            hint = option_hint(name, known)
+            raise TypeError(f"unknown option {name!r}" + (f"; {hint}" if hint else ""))
     return given
 
 

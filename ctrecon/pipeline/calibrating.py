@@ -14,12 +14,14 @@ from ctrecon.model.errors import InputError
 from ctrecon.model.findings import Notes
 from ctrecon.model.geometry import Geometry
 from ctrecon.model.kept import Kept
+from ctrecon.model.messages import settings_in
 from ctrecon.model.settings import PreparationOptions
 from ctrecon.pipeline.geometry_fit import fit_geometry
 from ctrecon.pipeline.inspecting import Inspected, inspect_rows
 from ctrecon.pipeline.open_questions import settle_open_questions
 from ctrecon.pipeline.physics import fit_physics
 from ctrecon.pipeline.preprocessing import NO_USABLE_RAY, Preprocessing
+from ctrecon.pipeline.unstated_cone import cone_warnings
 from ctrecon.reading.readings import Readings
 from ctrecon.reading.scan import Scan
 
@@ -121,11 +123,15 @@ def calibrate_scan(
         diagnosis = diagnose(inspection, inspected.readings.frames.read)
     notes = notes.with_findings(*physics.findings) + Notes(warnings=physics.doubts)
     notes += Notes(warnings=_copies(inspected))
-    if fit.misfit > _GROSS_MISFIT and not (diagnosis.warning or fit.unfitted_cause or physics.findings):
+    fits_no_volume = fit.misfit > _GROSS_MISFIT and not (diagnosis.warning or fit.unfitted_cause or physics.findings)
+    if fits_no_volume:
         notes += Notes(warnings=[_UNEXPLAINED.format(fit.misfit)])
     if fit.found_the_cause:
         notes = notes.without(Notes(warnings=symptoms))
         diagnosis = diagnosis if diagnosis.misleads_the_edges else Diagnosis(fit.unfitted_cause)
+    fits_a_fan = "source_distance" in settings_in(diagnosis.warning or "")
+    is_unexplained = fits_no_volume or fits_a_fan or diagnosis.is_unexplained
+    notes = Notes(warnings=cone_warnings(inspected.inspection, is_unexplained)) + notes
     return Calibrated(
         scan,
         fit.geometry,

@@ -1,6 +1,5 @@
 """Saved settings as plain values, whichever file they came from, and their checks."""
 
-import difflib
 import reprlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
@@ -10,6 +9,7 @@ from typing import Any
 from ctrecon.corrections.spectrum import Spectrum
 from ctrecon.model.errors import InputError, cause_of
 from ctrecon.model.options import Kind, interval, number, text, word
+from ctrecon.model.other_names import meaning_of, option_meant
 from ctrecon.model.settings import OPTIONS, SETTINGS_FILES, SUPPORT_WORDS
 from ctrecon.model.units import UNITS_IN_MM
 
@@ -97,8 +97,8 @@ def checked_table(path: Path, table: Mapping[str, Any], kinds: Mapping[str, Kind
     for key, value in table.items():
         name = key.replace("-", "_")
         if name not in kinds:
-            similar = difflib.get_close_matches(name, kinds, 1)
-            remedy = f"write {similar[0]}, or remove it" if similar else "remove it"
+            meant = option_meant(name, kinds)
+            remedy = f"write {meant}{meaning_of(meant)}, or remove it" if meant else "remove it"
             if heading and name in OPTION_KINDS:
                 remedy = "move that option above the first [table]"
             raise InputError(f"{place}: the key {_shown(key)} is unknown; {remedy}")
