@@ -15,7 +15,7 @@ _FEWEST_VIEWS = 16
 _FEWEST_ROWS = 12
 _RIM = 2  # rows, which blurring has spoilt
 _EXPLAINED = 0.25  # of the sums' changes; real parallel scans have shown under 0.1
-_WIDE_ENOUGH = 0.1  # the detector's width over R: a narrower cone hardly harms the image
+_WIDE_ENOUGH = 0.05  # the detector's width over R: a narrower cone hardly harms the image
 
 
 def _without(values: Array, causes: Array) -> Array:
@@ -40,12 +40,14 @@ def shows_perspective(frames: Array, angles_deg: Array) -> bool:
     def changes(values: Array) -> Array:
         return _without((values - values.mean(axis=0))[:, _RIM:-_RIM].T, of_a_view).ravel()
 
-    # A tilt, beam hardening, and laminography or another central row change the sums too.
-    others = np.gradient(across, axis=1), (frames**2).sum(axis=2), np.gradient(along, axis=1)
-    other_causes = np.stack([changes(each) for each in others], axis=1)
-    seen = _without(changes(sums), other_causes)
-    of_a_cone = _without(changes(along - heights * np.gradient(along, axis=1)), other_causes)
-    if not norm(seen) or not norm(of_a_cone):
-        return False
-    match = float(seen @ of_a_cone) / norm(of_a_cone)
-    return (match / norm(seen)) ** 2 > _EXPLAINED and bins * abs(match) / norm(of_a_cone) > _WIDE_ENOUGH
+    def columns(*effects: Array) -> Array:
+        return np.stack([changes(effect) for effect in effects], axis=1)
+
+    of_tilt_and_hardening = columns(np.gradient(across, axis=1), (frames**2).sum(axis=2))
+    seen = _without(changes(sums), of_tilt_and_hardening)
+    # The second effect is that of a central row off the middle. Laminography has it alone.
+    slope = np.gradient(along, axis=1)
+    of_a_cone = _without(columns(along - heights * slope, slope), of_tilt_and_hardening)
+    factors = np.linalg.lstsq(of_a_cone, seen, rcond=None)[0]
+    is_explained = norm(of_a_cone @ factors) ** 2 > _EXPLAINED * norm(seen) ** 2
+    return bool(is_explained and bins * abs(factors[0]) > _WIDE_ENOUGH)

@@ -36,5 +36,5 @@ def test_info_names_the_options_of_a_cone(cli):
 @pytest.mark.slow
 @pytest.mark.parametrize(("folder", "is_a_cone"), [("cone-bones/projections", True), ("pin-tiffs", False)])
 def test_real_scans(data, folder, is_a_cone):
-    result = ctrecon.reconstruct(data / folder, method="fbp", slices=70, size=32, calibrate=False)
+    result = ctrecon.reconstruct(data / folder, method="fbp", size=16, calibrate=False)
     assert mentions(result.warnings, "--cone") == is_a_cone
