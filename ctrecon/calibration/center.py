@@ -11,7 +11,7 @@ from ctrecon.model.messages import Message, Setting
 from ctrecon.projectors.table import rays_cross_slices
 
 _SAME_CENTER = 0.15  # bins
-_CONTRADICTED_CENTER = 1.5  # bins
+_INCONSISTENT_CENTER = 1.5  # bins
 _CERTAIN = 0.25  # bins
 _SHARP = 1.2  # times the misfit, a coarse bin away
 _OVERRULES = 4.0  # times as well a later proposal must fit, since the first is the more exact
@@ -30,7 +30,7 @@ def _from_moments(judge: Judge) -> Proposal[float] | None:
     is_exact = fit.geometry.rays_are_parallel and not fit.cut
     if beside.smooth < _SHARP * misfit.smooth and not (is_exact and uncertainty < _CERTAIN):
         return None
-    return Proposal(fit.center, "how well the views agree", uncertainty)
+    return Proposal(fit.center, "the consistency of the projections", uncertainty)
 
 
 def center_proposals(judge: Judge, were_moved: bool = False) -> Iterator[Proposal[float]]:
@@ -56,12 +56,18 @@ def center_proposals(judge: Judge, were_moved: bool = False) -> Iterator[Proposa
 def _checked(given: float, source: str, found: Proposal[float] | None, binning: int) -> Finding[float]:
     typed = unbinned_index(given, binning)
     doubts: tuple[str, ...] = ()
-    if found and abs(found.value - given) > max(_CONTRADICTED_CENTER, 6 * found.uncertainty):
+    if found and abs(found.value - given) > max(_INCONSISTENT_CENTER, 6 * found.uncertainty):
         shown = unbinned_index(found.value, binning)
         doubts = (
-            Message("The data put the centre at bin {:.2f}, not {:g}; try {center}", shown, typed, center="auto"),
+            Message(
+                "The centre of rotation may be wrong, which blurs the image: the data put it at bin {:.2f}, not {:g}; "
+                "try {center}",
+                shown,
+                typed,
+                center="auto",
+            ),
         )
-    return Finding(given, Message("The centre is bin {:g}, from {}", typed, source), doubts=doubts)
+    return Finding(given, Message("The centre of rotation is at bin {:g}, from {}", typed, source), doubts=doubts)
 
 
 def find_center(
@@ -77,16 +83,21 @@ def find_center(
         return _checked(nominal, source, found, binning)
     middle = f"the detector's middle, bin {unbinned_index(nominal, binning):g}"
     if found is None:
-        views = "These views" if judge.sample.shows_an_object else "These views show no object, and"
+        views = "These projections" if judge.sample.shows_an_object else "These projections show no object, and"
         return Finding(
-            nominal, doubts=(Message("{} cannot show the centre, so {}, is kept; set {center}", views, middle),)
+            nominal,
+            doubts=(
+                Message("{} cannot show the centre of rotation, so {}, is used; set it with {center}", views, middle),
+            ),
         )
     if abs(found.value - nominal) <= max(_SAME_CENTER, 2.5 * found.uncertainty):
-        return Finding(nominal, f"The centre is {middle}, confirmed by {found.evidence}", Setting("center"))
+        return Finding(nominal, f"The centre of rotation is {middle}, confirmed by {found.evidence}", Setting("center"))
     doubts: tuple[str, ...] = ()
     if found.uncertainty > 0.3:
         spread = 2 * found.uncertainty * binning
-        doubts = (Message("The centre is uncertain by {:.1f} bins or more; set {center} if you know it", spread),)
+        doubts = (
+            Message("The centre of rotation is uncertain by {:.1f} bins or more; set {center} if you know it", spread),
+        )
     center = round(found.value, 2)
-    evidence = f"The centre is bin {unbinned_index(center, binning):.2f}, found from {found.evidence}"
+    evidence = f"The centre of rotation is at bin {unbinned_index(center, binning):.2f}, found from {found.evidence}"
     return Finding(center, evidence, Setting("center"), doubts)

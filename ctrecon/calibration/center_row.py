@@ -16,5 +16,5 @@ def find_center_row(other_row: float, judge: Judge, binning: int) -> Finding[flo
     best = choose(proposals, lambda row: Trial(scan, geometry.changed(center_row=row), {}).energy, margin=1.0)
     chosen, rejected = proposals if best is proposals[0] else proposals[::-1]
     typed, other = (unbinned_index(each.value, binning) for each in (chosen, rejected))
-    evidence = f"The central ray meets row {typed:g}, which fits the frames better than row {other:g}"
+    evidence = f"The central ray meets detector row {typed:g}, which fits the projections better than row {other:g}"
     return Finding(chosen.value, evidence, Setting("center_row"))

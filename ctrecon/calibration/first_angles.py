@@ -13,7 +13,7 @@ from ctrecon.model.geometry import Geometry
 from ctrecon.model.messages import Message, Setting
 from ctrecon.model.settings import ScanOptions
 
-ENDS_APART = "The last view does not run on into the first"
+ENDS_APART = "The angles may be wrong: the last projection does not lead on to the first"
 
 
 def _given_arc(arc: float, unit: str | None) -> Finding[float]:
@@ -36,16 +36,21 @@ def _guess_arc(beam: Geometry, evidence: ArcEvidence | None) -> Finding[float]:
     if evidence and beam.rays_are_parallel:
         if evidence.full_turn:
             arc = 360.0
-            reason = "opposite views mirror each other"
+            reason = "opposite projections mirror each other"
         elif evidence.closes_unmirrored:
             arc = 360.0
-            reason = "the last view runs on into the first"
+            reason = "the last projection leads on to the first"
         elif evidence.mirrored_halves:
             doubts = (
-                Message("This symmetric object could have turned by 180 or by 360 degrees; 180 is assumed. Set {arc}"),
+                Message(
+                    "The object is symmetric, so the scan could cover 180 or 360 degrees, and 180 is assumed; set {arc}"
+                ),
             )
     return Finding(
-        arc, f"The views are spread evenly over {arc:g} degrees: {reason}", Message("{arc}, {angles}"), doubts
+        arc,
+        f"The projections are taken to be evenly spaced over {arc:g} degrees, since {reason}",
+        Message("To set the angles yourself, give {arc} or {angles}"),
+        doubts,
     )
 
 
@@ -60,7 +65,7 @@ def spaced_angles(
     if is_free and evidence and evidence.repeats_first_view(full_turn=arc.value == 360):
         endpoint = True
         repeat = Message(
-            "The last view repeats the first, so it is placed at {:g} degrees; confirm with {endpoint}",
+            "The last projection repeats the first, so it is placed at {:g} degrees; confirm that with {endpoint}",
             arc.value,
             endpoint=True,
         )
@@ -69,12 +74,13 @@ def spaced_angles(
     return Finding(angles, arc.evidence, arc.option, doubts)
 
 
-def _contradiction(span: float, step: float, parallel: bool, listed: bool, evidence: ArcEvidence) -> str | None:
+def _inconsistency(span: float, step: float, parallel: bool, listed: bool, evidence: ArcEvidence) -> str | None:
     turn = next((arc for arc in (180, 360) if -0.3 * step < arc - span < 1.3 * step), None)
     full_turn = turn == 360
     if parallel and evidence.full_turn and not full_turn and span < 360:
         return Message(
-            "Opposite views mirror each other, as over a full turn, but the angles span {:.4g}; set {arc}",
+            "The angles may be wrong: opposite projections mirror each other, as over a full turn, but the angles "
+            "span {:.4g} degrees; set {arc}",
             span,
             arc=360,
         )
@@ -86,10 +92,13 @@ def _contradiction(span: float, step: float, parallel: bool, listed: bool, evide
             hint = Message("{arc}, and {source_distance} for a fan beam", arc=360)
         return Message(ENDS_APART + ", as it would after {} degrees; set {}", turn, hint)
     if parallel and full_turn and evidence.opposite > 10 * evidence.step + 0.01 and not evidence.overlap_is_narrow:
-        return Message("Opposite views do not mirror each other; check {arc}, or give {source_distance} for a fan beam")
+        return Message(
+            "The geometry may be wrong: opposite projections do not mirror each other; check {arc}, or give "
+            "{source_distance} for a fan beam"
+        )
     if not listed and turn - span > 0.7 * step and evidence.repeats_first_view(full_turn):
         return Message(
-            "The last view seems to repeat the first; if it was taken at {} degrees, add {endpoint}",
+            "The last projection seems to repeat the first; if it was taken at {} degrees, add {endpoint}",
             turn,
             endpoint=True,
         )
@@ -97,11 +106,11 @@ def _contradiction(span: float, step: float, parallel: bool, listed: bool, evide
 
 
 def checked_arc(angles: Finding[Array], parallel: bool, listed: bool, evidence: ArcEvidence | None) -> Finding[Array]:
-    """With a doubt added where evenly spaced angles contradict what the views show."""
+    """With a doubt added where evenly spaced angles are inconsistent with what the views show."""
     if evidence is None:
         return angles
     step = even_step(angles.value)
     if step is None:
         return angles
-    doubt = _contradiction(float(np.ptp(angles.value)), abs(step), parallel, listed, evidence)
+    doubt = _inconsistency(float(np.ptp(angles.value)), abs(step), parallel, listed, evidence)
     return replace(angles, doubts=(*angles.doubts, doubt)) if doubt else angles

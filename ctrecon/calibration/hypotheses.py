@@ -76,7 +76,7 @@ def hardening(fit: CoarseFit, assumed: Assumptions) -> Iterator[Hypothesis]:
     if 0 < bend < _MOST_BEND:
         gain = np.sqrt(np.mean((1 + 2 * factor * np.sqrt(squares)) ** 2))  # of the noise
         advice = Message(
-            "Thick parts attenuate too little, as with beam hardening; add {beam_hardening}",
+            "Thick parts attenuate too little, as with beam hardening, which causes cupping; add {beam_hardening}",
             beam_hardening=float(f"{factor + assumed.hardening:.2g}"),
         )
         straightened = fit.rescaled(fit.values + factor * squares, gain * fit.noise)
@@ -88,7 +88,7 @@ def inverted_picture(fit: CoarseFit, assumed: Assumptions) -> Iterator[Hypothesi
         linear = -np.expm1(-np.clip(fit.values, -50, None))
         gain = np.sqrt(np.mean((1 - linear) ** 2))  # of the noise
         advice = Message(
-            "These are no intensities, but an inverted picture of line integrals; add {data}", data="inverted"
+            "These values are not intensities, but an inverted picture of line integrals; add {data}", data="inverted"
         )
         yield Hypothesis(fit.rescaled(linear, gain * fit.noise).centred(), advice, rescales=True)
 
@@ -98,7 +98,7 @@ def another_arc(fit: CoarseFit, assumed: Assumptions, far: bool) -> Iterator[Hyp
     if found is None:
         return
     before, after = (abs(even_arc(each.geometry) or 0.0) for each in (fit, found.fit))
-    template = "The views fit other angles than the {:.4g} degrees assumed; try {arc}"
+    template = "The angular range seems to be wrong: the projections do not fit the {:.4g} degrees assumed; try {arc}"
     advice = Message(template + " {endpoint}" * found.endpoint, before, arc=found.degrees, endpoint=True)
     yield Hypothesis(found.fit, advice, matters=abs(after - before) >= _HARMFUL_ARC)
 
@@ -124,15 +124,16 @@ def _fan_advice(given: Geometry, distance: float, binning: int, addition: str) -
     if given.rays_are_parallel:
         length = float(f"{distance * given.bin_width:.3g}")
         return Message(
-            "The views fit a fan beam; give the scanner's {source_distance}, {detector_distance} and {bin_width}, "
-            "or try {} {}{}",
+            "The projections fit a fan beam, and a parallel beam is assumed; give the scanner's {source_distance}, "
+            "{detector_distance} and {bin_width}, or try {} {}{}",
             Setting("source_distance", length),
             Setting("detector_distance", length),
             addition,
         )
     width = given.source_radius * given.magnification / distance / binning
     return Message(
-        "The views fit another fan than bins of {:g} make; give {bin_width} in the unit of the distances, or try {}{}",
+        "The fan angle seems to be wrong: the projections do not fit detector bins of width {:g}; give {bin_width} "
+        "in the unit of the distances, or try {}{}",
         given.bin_width / binning,
         Setting("bin_width", float(f"{width:.2g}")),
         addition,
@@ -156,7 +157,8 @@ def curved_detector(fit: CoarseFit, assumed: Assumptions) -> Iterator[Hypothesis
     given = fit.geometry
     if assumed.may_be_curved and np.abs(given.bin_positions()).max() < given.source_radius * given.magnification:
         yield Hypothesis(
-            fit.under(curved(given)).centred(), Message("The views fit a curved detector; try {curved}", curved=True)
+            fit.under(curved(given)).centred(),
+            Message("The projections fit a curved detector, and a flat one is assumed; try {curved}", curved=True),
         )
 
 

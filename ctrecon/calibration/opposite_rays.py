@@ -190,7 +190,7 @@ def _from_seam(rows: Array, window: _Window) -> Proposal[float] | None:
     ends = max(1, len(rows) // 90)
     rough = _rough_center(rows[:ends].mean(axis=0)[None], rows[-ends:].mean(axis=0)[None], width=2.5, reach=0.35)
     found = _refine(
-        rough, lambda center: _seam_round(rows, window, center, False), "where the scan meets its mirror image"
+        rough, lambda center: _seam_round(rows, window, center, False), "matching the scan to its mirror image"
     )
     if found is None or not any(window.cut):
         return found

@@ -48,15 +48,21 @@ def find_sense(
     margin = _BETTER if standing is Standing.OPEN else _CLEAR
     chosen = choose(proposals, misfit_of, margin) or given
     if standing is Standing.OPEN:
-        evidence = f"The rotation runs backwards, so the file's angles are negated: {measure} that way"
+        evidence = f"The direction of rotation is backwards, so the file's angles are negated: {measure} that way"
         if chosen is given:
-            evidence = f"The rotation runs as the file's angles do: {measure} that way"
+            evidence = f"The direction of rotation is that of the file's angles: {measure} that way"
         if chosen is not choose(proposals[::-1], misfit_of, margin):
-            evidence = "The data fit either sense of rotation alike, so the file's angles are kept"
+            evidence = "The data fit either direction of rotation equally well, so the file's angles are kept"
         return Finding(chosen.value, evidence, Setting("angles"))
     if chosen is given:
         return Finding(given.value)
     if standing is Standing.ASSUMED:
-        return Finding(chosen.value, f"The rotation runs backwards: {measure} that way", Setting("arc", -360))
-    doubt = Message("{} with the rotation reversed; negate {arc} or the {angles}", measure.capitalize())
+        return Finding(
+            chosen.value,
+            f"The direction of rotation is backwards: {measure} that way",
+            Message("To state that yourself, give {arc}", arc=-360),
+        )
+    doubt = Message(
+        "The direction of rotation may be wrong: {} with the rotation reversed; negate {arc} or the {angles}", measure
+    )
     return Finding(given.value, doubts=(doubt,))

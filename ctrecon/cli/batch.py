@@ -8,7 +8,7 @@ import typer
 from ctrecon.cli.console import progress, say, tell
 from ctrecon.cli.options import AsJson, DryRun, Resume, Scheduler, Workers, output_option, with_shared
 from ctrecon.model.messages import as_flags
-from ctrecon.runtime.text import format_seconds, json_text, printable
+from ctrecon.runtime.text import format_seconds, json_text, printable, sentence
 
 EXAMPLES = ('ctrecon batch scans/* --settings tuned.toml --bits 16 -o "out/{name}/slice_%04d.tif"',)
 _HEADINGS = "scan", "result", "time", "centre", "noise", "clipped", "warnings", "output"
@@ -47,10 +47,10 @@ def _table(reports: list[dict[str, Any]], dry_run: bool) -> list[str]:
 
 @with_shared()
 def command(
-    scans: Annotated[list[Path], typer.Argument(metavar="SCAN...", help="Files, or folders of projections.")],
+    scans: Annotated[list[Path], typer.Argument(metavar="SCAN...", help="Scan files, or folders of projections.")],
     output: Annotated[
         list[str] | None,
-        output_option("As for reconstruct, with {name} for the scan's name and {folder} for its folder's."),
+        output_option("As for reconstruct, with {name} for the scan's name and {folder} for the name of its folder."),
     ] = None,
     as_json: AsJson = False,
     dry_run: DryRun = False,
@@ -69,10 +69,10 @@ def command(
         with progress() as update:
             result = Batch(scans, output or [], request, Execution(scheduler, workers, resume, update)).run(dry_run)
     except KeyboardInterrupt:
-        tell("Interrupted. What is finished is kept; repeat the command with --resume.")
+        tell("Interrupted. The finished work is kept; repeat the command with --resume.")
         raise
     for line in result.doubts():
-        tell(f"warning: {as_flags(line)}")
+        tell(f"warning: {sentence(as_flags(line))}")
     for line in result.failures():
         tell(f"error: {as_flags(line)}")
     if as_json:

@@ -21,7 +21,7 @@ EXAMPLES = ("ctrecon compare sinogram.npy --p 1.2,2 -o compare.png",)
 
 _COLUMNS = {
     "label": ("setting", "s"),
-    "iterations": ("steps", "d"),
+    "iterations": ("iterations", "d"),
     "seconds": ("seconds", ".2f"),
     "residual": ("residual", ".4f"),
     "held_out": ("held-out", ".4f"),
@@ -76,21 +76,28 @@ def _report(comparison: "Comparison", scan: Path, options: dict[str, Any]) -> di
 @with_shared(among=TRIAL_OPTIONS)
 def command(
     scan: ScanPath,
-    output: Annotated[list[Path] | None, output_option("The figure: .png, .pdf or .svg. Default compare.png.")] = None,
+    output: Annotated[
+        list[Path] | None, output_option("The figure to write: .png, .pdf or .svg. Default compare.png.")
+    ] = None,
     p: Annotated[
-        str, typer.Option("--p", metavar="LIST", help="Exponents of the norm on the image.", rich_help_panel=EVERYDAY)
+        str, typer.Option("--p", metavar="LIST", help="The exponents of the lp norm to try.", rich_help_panel=EVERYDAY)
     ] = "1.1,1.2,1.5,2",
     method: Annotated[
-        str, typer.Option(metavar="LIST", help="The methods to set beside FBP.", rich_help_panel=EVERYDAY)
+        str, typer.Option(metavar="LIST", help="The methods to compare with FBP.", rich_help_panel=EVERYDAY)
     ] = "sesop,tv",
     strength: Annotated[
-        str, typer.Option(metavar="LIST", help="Factors on the automatic smoothing.", rich_help_panel=EVERYDAY)
+        str,
+        typer.Option(
+            metavar="LIST",
+            help="The regularisation strengths to try, as factors on the automatic choice.",
+            rich_help_panel=EVERYDAY,
+        ),
     ] = "1",
     truth: Truth = None,
     as_json: AsJson = False,
     **options: Any,
 ) -> None:
-    """Try several settings on one slice, and name the one that predicts held-out views best."""
+    """Try several settings on one slice, and name the best by cross-validation."""
     from ctrecon.pipeline.compare import compare_settings, draw_comparison, settings_to_compare
     from ctrecon.pipeline.settings.provenance import source_of
     from ctrecon.pipeline.writing.destination import Destination
@@ -117,5 +124,10 @@ def command(
     report["outputs"] = [str(path) for path in outputs]
     pick = []
     if report["best"]:
-        pick = [f"{report['best']['label']} predicts held-out views best:", f"  {report['command']}", ""]
+        pick = [
+            f"{report['best']['label']} is the best by cross-validation: it predicts held-out views best. To use it, "
+            "run:",
+            f"  {report['command']}",
+            "",
+        ]
     present(report, [*pick, *_table(report["results"]), ""], as_json)

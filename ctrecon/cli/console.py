@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from typing import Any, Self
 
 from ctrecon.model.messages import Message, as_flags
-from ctrecon.runtime.text import format_seconds, json_text, printable
+from ctrecon.runtime.text import format_seconds, json_text, printable, sentence
 
 Update = Callable[[str, int, int | None], None]  # the stage, how much is done, and of how much
 
@@ -48,9 +48,9 @@ def present(report: dict[str, Any], summary: Iterable[str], as_json: bool) -> No
             say()
             say("Assumed:")
         for note in report.get("assumed", ()):
-            say(f"- {note}")
+            say(f"- {sentence(note)}")
     for warning in report.get("warnings", ()):
-        tell(f"warning: {warning}")
+        tell(f"warning: {sentence(warning)}")
 
 
 class _Log:

@@ -14,9 +14,9 @@ EXAMPLES = ("ctrecon demo",)
 
 def command(
     context: typer.Context,
-    folder: Annotated[Path, typer.Option("--output", "-o", metavar="FOLDER", help="Where the files go.")] = Path(
-        "ctrecon-demo"
-    ),
+    folder: Annotated[
+        Path, typer.Option("--output", "-o", metavar="FOLDER", help="The folder to write the files to.")
+    ] = Path("ctrecon-demo"),
 ) -> None:
     """Simulate a scan with few views, reconstruct it and compare the methods. Needs no input."""
     try:

@@ -56,7 +56,7 @@ class PlainOverview(TyperGroup):
     def get_help(self, ctx: Any) -> str:
         commands = [(name, command.help or "") for name, command in self.commands.items()]
         options = [(_names(parameter), _explanation(parameter)) for parameter in self.params]
-        options.append(("-h, --help", "Show this, or after a command its options."))
+        options.append(("-h, --help", "Show this help, or after a command its options."))
         return _page(f"{ctx.command_path} COMMAND [OPTIONS]", self, {"Commands": commands, "Options": options})
 
 

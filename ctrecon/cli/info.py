@@ -31,7 +31,9 @@ def plan_summary(report: dict[str, Any]) -> list[str]:
         image += f"; of those, columns {left}:{right} and rows {top}:{bottom}"
     estimate = report["estimate"]
     disk = (
-        [f"disk      {format_bytes(estimate['disk_bytes'])}, with the scratch space"] if estimate["disk_bytes"] else []
+        [f"disk      {format_bytes(estimate['disk_bytes'])}, including temporary files"]
+        if estimate["disk_bytes"]
+        else []
     )
     return [
         f"scan      {report['views']} views, {report['slices']} slices, {report['bins']} bins of {report['data']}",
@@ -51,7 +53,9 @@ def plan_summary(report: dict[str, Any]) -> list[str]:
 @with_shared(among={name: declared for name, declared in OPTIONS.items() if name != "save_settings"})
 def command(
     scan: ScanPath,
-    output: Annotated[Path | None, output_option("Draw the sinogram with its axis: .png, .pdf or .svg.")] = None,
+    output: Annotated[
+        Path | None, output_option("Plot the sinogram with its centre of rotation: .png, .pdf or .svg.")
+    ] = None,
     as_json: AsJson = False,
     **options: Any,
 ) -> None:

@@ -19,18 +19,32 @@ ScanPath = Annotated[Path, typer.Argument(metavar="SCAN", help="A sinogram, a st
 AsJson = Annotated[bool, typer.Option("--json", help="Print the report as one JSON object.", rich_help_panel=EVERYDAY)]
 Truth = Annotated[
     str | None,
-    typer.Option(metavar="FILE|NAME", help="The true image or phantom, to measure against.", rich_help_panel=EVERYDAY),
+    typer.Option(
+        metavar="FILE|NAME",
+        help="The ground truth, as an image or a phantom, to measure the error.",
+        rich_help_panel=EVERYDAY,
+    ),
 ]
 DryRun = Annotated[
-    bool, typer.Option("--dry-run", help="Only plan, and say the time, memory and disk.", rich_help_panel=EVERYDAY)
+    bool,
+    typer.Option(
+        "--dry-run", help="Only plan, and estimate the time, memory and disk space.", rich_help_panel=EVERYDAY
+    ),
 ]
-Resume = Annotated[bool, typer.Option("--resume", help="Do only what an earlier run left.", rich_help_panel=VOLUMES)]
+Resume = Annotated[bool, typer.Option("--resume", help="Continue an interrupted run.", rich_help_panel=VOLUMES)]
 Scheduler = Annotated[
-    str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler, tcp://host:port.", rich_help_panel=VOLUMES)
+    str | None,
+    typer.Option(
+        metavar="ADDRESS", help="The address of a Dask scheduler, as tcp://host:port.", rich_help_panel=VOLUMES
+    ),
 ]
 Workers = Annotated[
     int | None,
-    typer.Option(metavar="COUNT", help="Slices at once on this machine. Default: one a core.", rich_help_panel=VOLUMES),
+    typer.Option(
+        metavar="COUNT",
+        help="How many slices to solve at once on this machine. Default: one for each core.",
+        rich_help_panel=VOLUMES,
+    ),
 ]
 
 

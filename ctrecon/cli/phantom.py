@@ -18,17 +18,17 @@ NAMES = "shepp-logan, shepp-logan-original, sparse, low-contrast, fine-detail, s
 
 def command(
     source: Annotated[str, typer.Argument(metavar="[NAME|FILE]", help=f"{NAMES}.")] = "shepp-logan",
-    size: Annotated[int, typer.Option(metavar="PIXELS", help="Side of the image.")] = 256,
+    size: Annotated[int, typer.Option(metavar="PIXELS", help="The side of the image in pixels.")] = 256,
     output: Annotated[
         list[Path] | None,
         typer.Option(
             "--output",
             "-o",
             metavar="FILE",
-            help=".png, .tif or .npy; may repeat. Default phantom.png, and .tif for a volume.",
+            help="The file to write: .png, .tif or .npy; may be repeated. Default phantom.png, or .tif for a volume.",
         ),
     ] = None,
-    cone: Annotated[bool, typer.Option("--cone", help="The volume that sinogram --cone scans.")] = False,
+    cone: Annotated[bool, typer.Option("--cone", help="Write the 3-D phantom that sinogram --cone scans.")] = False,
 ) -> None:
     """Draw a test object."""
     from ctrecon.model.grid import Grid

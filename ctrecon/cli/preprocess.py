@@ -16,7 +16,8 @@ EXAMPLES = ("ctrecon preprocess my-scan/ -o clean.h5",)
 def command(
     scan: ScanPath,
     output: Annotated[
-        list[Path] | None, output_option(".h5, .tif or .npy; may repeat. Default: an HDF5 file, here.")
+        list[Path] | None,
+        output_option("The file to write: .h5, .tif or .npy; may be repeated. Default: an HDF5 file in this folder."),
     ] = None,
     as_json: AsJson = False,
     **options: Any,
@@ -37,4 +38,4 @@ def command(
     report["seconds"] = time.perf_counter() - started
     views, rows, bins = report["shape"]
     corrected = ", ".join(report["corrections"]) or "nothing"
-    present(report, [f"{views} views of {rows} x {bins} line integrals; corrected: {corrected}."], as_json)
+    present(report, [f"Preprocessed {views} views of {rows} x {bins} line integrals; corrected: {corrected}."], as_json)

@@ -108,7 +108,7 @@ def _job(
 def _fail_for(failures: list[str]) -> None:
     for failure in failures:
         tell(f"error: {as_flags(failure)}")
-    tell("The volume is incomplete: it holds NaN there. The other slices are kept, and --resume tries again.")
+    tell("The volume is incomplete: the failed slices hold NaN. The others are kept, and --resume tries again.")
     raise typer.Exit(1)
 
 
@@ -117,13 +117,13 @@ def command(
     scan: ScanPath,
     output: Annotated[
         list[Path] | None,
-        output_option(".tif, .png, .npy, .zarr, .nii, .h5; dir/s_%04d.tif or .dcm for slices. May repeat."),
+        output_option(".tif, .png, .npy, .zarr, .nii, .h5; dir/s_%04d.tif or .dcm for slices. May be repeated."),
     ] = None,
     history: Annotated[
         str | None,
         typer.Option(
             metavar="[FILE]",
-            help="Plot the residual and, with a truth, the error and the Bregman distance.",
+            help="Plot the convergence: the residual and, with --truth, the error and the Bregman distance.",
             rich_help_panel=EVERYDAY,
         ),
     ] = None,

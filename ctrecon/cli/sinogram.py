@@ -82,57 +82,85 @@ def _with_usual_distances(options: dict[str, Any], bins: int) -> dict[str, Any]:
 )
 def command(
     source: Annotated[str, typer.Argument(metavar="[NAME|FILE|IMAGE]", help=f"{NAMES}, or any image.")] = "shepp-logan",
-    output: Annotated[list[Path] | None, output_option(".npy, .tif or .png; may repeat. Default sinogram.npy.")] = None,
+    output: Annotated[
+        list[Path] | None,
+        output_option("The file to write: .npy, .tif or .png; may be repeated. Default sinogram.npy."),
+    ] = None,
     size: Annotated[
         int | None,
         typer.Option(
             metavar="PIXELS",
-            help="Side of the image to reconstruct. Default 256, or the image's.",
+            help="The side of the image to reconstruct, in pixels. Default 256, or the image's own.",
             rich_help_panel=EVERYDAY,
         ),
     ] = None,
-    views: Annotated[int, typer.Option(metavar="COUNT", help="Number of views.", rich_help_panel=EVERYDAY)] = 180,
+    views: Annotated[
+        int, typer.Option(metavar="COUNT", help="The number of projections.", rich_help_panel=EVERYDAY)
+    ] = 180,
     bins: Annotated[
         int | None,
         typer.Option(
-            metavar="COUNT", help="Bins across the object's square. Default: --size.", rich_help_panel=EVERYDAY
+            metavar="COUNT",
+            help="The number of detector bins across the object's square. Default: --size.",
+            rich_help_panel=EVERYDAY,
         ),
     ] = None,
     noise: Annotated[
         str,
-        typer.Option(metavar="LEVEL", help="Norm of white noise over the data's: 0.01 or 1%.", rich_help_panel=_NOISE),
+        typer.Option(
+            metavar="LEVEL",
+            help="Add white noise, with this norm relative to the data's: 0.01 or 1%.",
+            rich_help_panel=_NOISE,
+        ),
     ] = "0",
     noise_kind: Annotated[
-        str, typer.Option(metavar="KIND", help="gaussian, or uniform as in the paper.", rich_help_panel=_NOISE)
+        str,
+        typer.Option(
+            metavar="KIND",
+            help="The distribution of that noise: gaussian, or uniform as in the paper.",
+            rich_help_panel=_NOISE,
+        ),
     ] = "gaussian",
     photons: Annotated[
         float | None,
-        typer.Option(metavar="COUNT", help="Poisson noise, from so many photons a ray in air.", rich_help_panel=_NOISE),
+        typer.Option(
+            metavar="COUNT",
+            help="Add Poisson noise, for this many photons in each unattenuated ray.",
+            rich_help_panel=_NOISE,
+        ),
     ] = None,
-    seed: Annotated[int, typer.Option(metavar="NUMBER", help="Of the noise.", rich_help_panel=_NOISE)] = 0,
+    seed: Annotated[
+        int, typer.Option(metavar="NUMBER", help="The random seed of the noise.", rich_help_panel=_NOISE)
+    ] = 0,
     consistent: Annotated[
         bool,
         typer.Option(
             "--consistent",
-            help="Before the noise, project onto the matrix's range, as the paper does.",
+            help="Before adding noise, project onto the range of the system matrix, as the paper does.",
             rich_help_panel=_NOISE,
         ),
     ] = False,
     center: Annotated[
         float | None,
-        typer.Option(metavar="BIN", help="Bin of the rotation axis. Default: the middle.", rich_help_panel=GEOMETRY),
+        typer.Option(
+            metavar="BIN",
+            help="The centre of rotation, as a zero-based detector bin. Default: the middle.",
+            rich_help_panel=GEOMETRY,
+        ),
     ] = None,
     cone: Annotated[
         bool | None,
         typer.Option(
             "--cone/--no-cone",
-            help="Scan a 3-D phantom with a cone. Default on other orbits.",
+            help="Scan a 3-D phantom with a cone beam. It is the default on non-circular orbits.",
             rich_help_panel=GEOMETRY,
         ),
     ] = None,
     rows: Annotated[
         int | None,
-        typer.Option(metavar="COUNT", help="Cone: the detector's rows. Default: --bins.", rich_help_panel=GEOMETRY),
+        typer.Option(
+            metavar="COUNT", help="Cone beam: the number of detector rows. Default: --bins.", rich_help_panel=GEOMETRY
+        ),
     ] = None,
     **options: Any,
 ) -> None:
@@ -156,9 +184,11 @@ def command(
     has_an_orbit = any(options[name] is not None for name in _ORBITS)
     is_solid = cone or has_an_orbit
     if is_solid and consistent:
-        raise InputError("--consistent needs the matrix, which a cone has not; leave out one of the two")
+        raise InputError(
+            "--consistent needs the system matrix, which is not built for a cone beam; leave out one of the two"
+        )
     if not is_solid and (rows is not None or options["center_row"] is not None):
-        raise InputError("--rows and --center-row belong to a cone; add --cone")
+        raise InputError("--rows and --center-row apply to a cone beam only; add --cone")
     subject = load_solid(source) if is_solid else load_object(source)
     if size is None:
         size = 256 if isinstance(subject, Phantom | Solid) else max(subject.shape)

@@ -131,10 +131,10 @@ class Align(Correction):
         stripes = stripes_left(inspection.found) > 0
         found = cls(across.round(3).tolist(), along.round(3).tolist() if along.any() else [], stripes)
         sizes = found._sizes()
-        evidence = f"The frames are moved back, by {sizes['across']:g} bins across the axis"
+        evidence = f"The projections are aligned: they are shifted by {sizes['across']:g} bins across the rotation axis"
         if found.along:
             evidence += f" and {sizes['along']:g} rows along it"
-        return Finding(found, f"{evidence} in the root mean square", Setting("align", False))
+        return Finding(found, f"{evidence} (root mean square)", Setting("align", False))
 
     @property
     def margin(self) -> int:

@@ -17,7 +17,7 @@ from ctrecon.model.arrays import Array
 from ctrecon.model.findings import Finding
 from ctrecon.model.messages import Message, Setting
 from ctrecon.model.projections import Projections
-from ctrecon.runtime.text import listing, plural
+from ctrecon.runtime.text import plural, ranges
 
 _VIEWS = 24
 
@@ -64,11 +64,17 @@ class BadPixels(Correction):
             return None
         found = cls(np.union1d(sure, unsure).tolist())
         count = len(found.pixels)
-        evidence = f"No weight goes to {count} bad {plural('pixel', count)}: stuck, dead or of another gain"
+        evidence = (
+            f"The detector has {count} bad {plural('pixel', count)} (stuck, dead or of another gain), which the "
+            "reconstruction ignores"
+        )
         doubts: tuple[str, ...] = ()
         if unsure.size:
-            rows = listing(np.unique(unsure // mean.shape[1]).tolist(), 8)
-            template = "A spot in rows {} is taken for bad pixels, but may be an object about the axis ({bad_rays})"
+            rows = ranges((unsure // mean.shape[1]).tolist())
+            template = (
+                "A spot is ignored as bad pixels, but may be an object on the rotation axis; to keep it, give "
+                "{bad_rays}. It lies in rows {}"
+            )
             doubts = (Message(template, rows, bad_rays=False),)
         return Finding(found, evidence, Setting("bad_rays", False), doubts)
 

@@ -12,7 +12,7 @@ from ctrecon.model.findings import Finding
 from ctrecon.model.messages import Message, Setting
 from ctrecon.model.projections import Projections
 from ctrecon.runtime.arrays import block_means
-from ctrecon.runtime.text import listing, plural
+from ctrecon.runtime.text import plural, ranges
 
 _BLOCKS = 24
 _FAINT = 0.3  # of the faintest other view's contrast
@@ -77,14 +77,17 @@ class BlankViews(Correction):
             return None
         found = cls._bridging(blank, inspection.scan.geometry.angles_deg)
         count = len(found.views)
-        evidence = f"No weight goes to {count} blank {plural('view', count)}: {listing(found.views, 10)}"
+        evidence = (
+            f"The scan has {count} blank {plural('view', count)}, which the reconstruction ignores: "
+            f"{ranges(found.views)}"
+        )
         doubts: tuple[str, ...] = ()
         if (blank[:2].all() or blank[-2:].all()) and inspection.scan.claims.listed_angles is None:
             kept = np.flatnonzero(~blank)
             doubts = (
                 Message(
-                    "The blank views at the scan's ends still count in its arc; if they are flats or darks, give "
-                    "{angles}, or keep only the frames {} to {} in the file",
+                    "The angles may be wrong, since the blank views at the scan's ends still count in its arc; if "
+                    "they are flat or dark fields, give {angles}, or keep only the frames {} to {} in the file",
                     kept[0],
                     kept[-1],
                 ),

@@ -51,9 +51,11 @@ class BroadRings(Correction):
         widths, size = striped_widths(means, opposite, plane.center)
         if len(widths) < _FEWEST_BANDS or size < _SLIGHT * sample.height:
             return None
-        evidence = f"Broad stripes of {size / (sample.height or 1.0):.2%} of the deepest shadow are removed"
+        evidence = (
+            f"Broad ring artefacts are corrected: the sinogram has broad stripes of {size / (sample.height or 1.0):.2%}"
+        )
         found = cls(size, widths[-1], inspection.calibration.center.value, order)
-        return Finding(found, f"{evidence}, or they would be rings", Setting("rings", False))
+        return Finding(found, f"{evidence} of the largest line integral", Setting("rings", False))
 
     def with_means(self, means: Projections) -> Remedy:
         offsets = np.zeros_like(means.values[0], np.float32)

@@ -81,7 +81,7 @@ class Corners(Correction):
         if not (left.any() or right.any()):
             return None
         found = cls(left.tolist(), right.tolist())
-        evidence = f"The frames' corners lie in shadow, so {found.figures()['pixels']} pixels have no weight"
+        evidence = f"The corners of the detector lie in shadow, so {found.figures()['pixels']} pixels are ignored"
         return Finding(found, evidence, Setting("bad_rays", False))
 
     def apply(self, projections: Projections) -> Projections:

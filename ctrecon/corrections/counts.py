@@ -39,9 +39,9 @@ class CountWeights(Correction):
             return None
         if not inspection.scan.intensity:
             raise refusal(
-                "{weights} needs the counts, and these data are line integrals; leave it out", weights="counts"
+                "{weights} needs photon counts, and these data are line integrals; leave it out", weights="counts"
             )
-        return Finding(cls(), "Rays are weighted by their counts", Setting("weights"))
+        return Finding(cls(), "Rays are weighted by their photon counts", Setting("weights", "none"))
 
     def apply(self, projections: Projections) -> Projections:
         by_counts = np.stack([_count_weights(sinogram) for sinogram in sinograms_of(projections.values)], axis=1)

@@ -111,7 +111,7 @@ def _explanation(fit: CoarseFit, inspection: Inspection) -> str | None:
         return None
     advice = found.advice
     if "arc" in settings_in(advice) and not inspection.scan.claims.has_all_views:
-        advice = Message("{}, which is the arc of only those views that {views} keeps", advice)
+        advice = Message("{}, which is the arc of only those projections that {views} keeps", advice)
     if assumed.center_is_stated and "center" not in settings_in(advice) and is_off_center(fit, found.fit):
         advice = Message("{}, together with {center}", advice, center="auto")
     return _with_evidence(advice, fit, found.fit)
@@ -180,14 +180,12 @@ def diagnose(inspection: Inspection, raw: Callable[[], Array]) -> Diagnosis:
     share = saturated_share(raw()) if scan.intensity else 0.0
     if share:
         warning = (
-            f"The detector is saturated in {share:.0%} of the sampled rays, so thin parts are lost and all values are "
-            "wrong; no option corrects that: scan again with a shorter exposure"
+            f"The detector is saturated in {share:.0%} of the sampled rays, so thin parts are lost and all values "
+            "are wrong. No option corrects that; scan again with a shorter exposure"
         )
         return Diagnosis(warning, symptoms, misleads_the_edges=True)
     if _is_negative(inspection):
-        warning = Message(
-            "The object lies below the level of air, as in an inverted picture; add {data}", data="inverted"
-        )
+        warning = Message("The object attenuates less than air, as in an inverted picture; add {data}", data="inverted")
         return Diagnosis(warning, misleads_the_edges=True)
 
     if _is_radiograph(inspection):

@@ -40,7 +40,9 @@ class FieldZingers(Correction):
         pixels = sum(int(np.count_nonzero(zingers > noticeable)) for zingers in struck)
         if not pixels:
             return None
-        evidence = f"Zingers are left out of the flat and dark fields at {pixels} {plural('pixel', pixels)}"
+        evidence = (
+            f"Zingers (bright outliers) are left out of the flat and dark fields at {pixels} {plural('pixel', pixels)}"
+        )
         return Finding(cls(pixels), evidence, Setting("zingers", False))
 
     def apply(self, projections: Projections) -> Projections:

@@ -55,7 +55,7 @@ class FlatDrift(Correction):
             if min(costs) > _unsteadiness(sample) - _CLEAR_GAIN:
                 return None
             found = both_ways[int(np.argmin(costs))]
-        evidence = f"The flats change by {size:.1%} during the scan, and each view gets the flat of its time"
+        evidence = f"The flat fields drift by {size:.1%} during the scan, so they are interpolated for each projection"
         return Finding(found, evidence, Setting("flicker", False))
 
     @staticmethod

@@ -133,7 +133,7 @@ class Flicker(Correction):
         size = f"{offsets.std():.1%}" if inspection.scan.intensity else f"{offsets.std():.3g}"
         return Finding(
             cls(offsets.tolist()),
-            f"The beam changes by {size} between views, which is evened out",
+            f"Flicker is corrected: the beam changes by {size} between projections",
             Setting("flicker", False),
         )
 

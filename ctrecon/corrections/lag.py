@@ -82,18 +82,18 @@ class Lag(Correction):
         smear = lag**0.5 / (1 - lag) * step * scan.geometry.bins / 2
         if smear < _HARMFUL:
             return None
-        cause = f"The detector lags: each frame keeps {lag:.0%} of the one before"
+        cause = f"The detector lags (afterglow): each frame keeps {lag:.0%} of the one before"
         series = _series(inspection.sample.values)
         if carried:  # the noise is then smoothed too, and is judged as it was before
             series = series[1:] - lag * series[:-1]
         if (series.mean(axis=0) > 0).all() and change_over_noise(series) > _WORTH_THE_NOISE:
             gain = 1.0 if carried else math.hypot(1, lag) / (1 - lag)
-            noisier = f"Undoing the detector's lag makes each ray up to {gain:.1f} times as noisy; scan more slowly"
+            noisier = f"Correcting the detector's lag makes each ray up to {gain:.1f} times as noisy; scan more slowly"
             doubts = (noisier,) if gain > _FAR_NOISIER else ()
             return Finding(cls(round(lag, 3)), f"{cause}, which is subtracted", Setting("flicker", False), doubts)
         doubt = (
-            f"{cause}, which smears the image about the axis, by {smear:.1f} pixels at its edge; "
-            "the scan is too noisy to undo the lag, so scan more slowly"
+            f"{cause}, which smears the image about the axis, by {smear:.1f} pixels at its edge. The scan is too "
+            "noisy to correct the lag; scan more slowly"
         )
         return Finding(cls(0.0), doubts=(doubt,))
 

@@ -28,5 +28,7 @@ class Realign(Align):
         along = shifts_along_the_axis(inspection, expected=True)
         if along.std() < HARMFUL_SHIFT:
             return None
-        evidence = f"Once upright, the frames are moved by another {along.std():.2f} rows along the axis"
+        evidence = (
+            f"After the tilt correction, the projections are shifted by another {along.std():.2f} rows along the axis"
+        )
         return Finding(cls(np.zeros_like(along).tolist(), along.round(3).tolist()), evidence, Setting("align", False))

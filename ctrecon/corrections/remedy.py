@@ -37,7 +37,7 @@ class Remedy(ABC):
     moves_frames: ClassVar[bool] = False  # so that the detector's middle says nothing of the axis
     stands_in_for_a_prior: ClassVar[bool] = False  # a method that fills gaps itself does better without it
     needs_other_views: ClassVar[bool] = False  # it cannot correct a frame alone
-    view_margin: ClassVar[int] = 0  # the neighbouring views that it reads on either side; it mends single rays only
+    view_margin: ClassVar[int] = 0  # the neighbouring views that it reads on either side; it corrects single rays only
     reads_the_frame_before: ClassVar[bool] = False  # in the order taken, so `views_read` may give twice as many
     needs_means: ClassVar[bool] = False  # to correct a few views, it must first be fitted by `with_means`
     only_weighs: ClassVar[bool] = False  # it sets the weights of whole sinograms, and leaves their values

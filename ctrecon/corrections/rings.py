@@ -232,12 +232,15 @@ class Rings(Correction):
                 return None
 
         lone_columns = lone.size + erratic
-        evidence = f"Stripes of {max(size, noise) / (inspection.sample.height or 1.0):.2%} of the deepest shadow"
+        evidence = (
+            "Ring artefacts are corrected: the sinogram has stripes of "
+            f"{max(size, noise) / (inspection.sample.height or 1.0):.2%} of the largest line integral"
+        )
         if lone_columns:
-            evidence += f", and {lone_columns} faulty {plural('column', lone_columns)} in the sample,"
+            evidence += f", and {lone_columns} faulty {plural('column', lone_columns)} in the sampled rows"
         found = replace(blank, size=max(size, noise), lone_columns=lone_columns, by_means=inspection.scan.is_large)
         found = replace(found, means_first=inspection.lacks_a_flat and inspection.has_pictures)
-        return Finding(found, f"{evidence} are removed, or they would be rings", Setting("rings", False))
+        return Finding(found, evidence, Setting("rings", False))
 
     def with_means(self, means: Projections) -> "Remedy":
         offsets = np.zeros_like(means.values[0], np.float32)

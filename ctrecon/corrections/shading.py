@@ -10,7 +10,7 @@ from ctrecon.corrections.correction import Correction
 from ctrecon.corrections.inspection import Inspection
 from ctrecon.model.arrays import Array
 from ctrecon.model.findings import Finding
-from ctrecon.model.messages import Setting
+from ctrecon.model.messages import Message
 from ctrecon.model.projections import Projections, sinograms_of
 from ctrecon.runtime.arrays import block_means
 
@@ -80,9 +80,14 @@ class Shading(Correction):
         misfit = (surface - polynomial.polyval(places, parabolas.T)).std()
         if size < _HARMFUL * inspection.sample.height or misfit > _FITS * size:
             return None
-        evidence = f"With no flat field, air fades by {-np.expm1(-size):.0%} across the frame, which is evened out"
+        evidence = (
+            f"There is no flat field and the background fades by {-np.expm1(-size):.0%} across the detector, so that "
+            "shading is corrected"
+        )
         return Finding(
-            cls(coefficients.tolist(), len(scan.detector.rows), round(size, 4)), evidence, Setting("air", "subtract")
+            cls(coefficients.tolist(), len(scan.detector.rows), round(size, 4)),
+            evidence,
+            Message("To subtract only one level instead, give {air}", air="subtract"),
         )
 
     def apply(self, projections: Projections) -> Projections:

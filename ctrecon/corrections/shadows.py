@@ -1,6 +1,5 @@
 """Parts of the detector that get no beam: gaps between modules, and the shadows of slits."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -15,7 +14,7 @@ from ctrecon.model.arrays import Array
 from ctrecon.model.findings import Finding
 from ctrecon.model.messages import Setting
 from ctrecon.model.projections import Projections
-from ctrecon.runtime.text import listing
+from ctrecon.runtime.text import ranges
 
 _SHADOW = 0.03  # of a row's bright part
 _DARK_ROW = 0.003  # of the frame's bright part; a synchrotron's beam fades towards the top and the bottom
@@ -42,12 +41,6 @@ def _dark_columns(inspection: Inspection) -> list[int]:
         if is_steep and stop - start > 1 and not holds_the_axis:
             columns.extend(range(start, stop))
     return columns
-
-
-def _spans(indices: Sequence[int]) -> str:
-    breaks = np.flatnonzero(np.diff(indices) > 1) + 1
-    parts = np.split(np.array(indices), breaks)
-    return listing([f"{part[0]}-{part[-1]}" if len(part) > 1 else f"{part[0]}" for part in parts], 8)
 
 
 @dataclass(frozen=True)
@@ -91,8 +84,8 @@ class Shadows(Correction):
             return None
         lit = np.setdiff1d(np.arange(inspection.scan.geometry.bins), found.columns)
         found = replace(found, has_gaps=bool(np.any(np.diff(lit) > 1)))
-        where = f", in columns {_spans(found.columns)}" if found.columns else ""
-        evidence = f"{found.share:.1%} of the detector gets no beam{where}; those rays have no weight"
+        where = f", in columns {ranges(found.columns)}" if found.columns else ""
+        evidence = f"Rays are ignored where the detector gets no beam: that is {found.share:.1%} of it{where}"
         return Finding(found, evidence, Setting("bad_rays", False))
 
     def apply(self, projections: Projections) -> Projections:
@@ -143,9 +136,11 @@ class DarkRows(Correction):
         if not rows:
             return None
         is_asked_for = not set(rows).isdisjoint(inspection.scan.rows)
-        if inspection.scan.geometry.rows > 1:  # zeros would contradict the rows that cross them
-            return Finding(cls([]), doubts=(f"Rows {_spans(rows)} get no beam, so their slices are guesses",))
-        doubt = f"Rows {_spans(rows)} get no beam, so their slices are left empty"
+        if inspection.scan.geometry.rows > 1:  # zeros would be inconsistent with the rows that cross them
+            return Finding(
+                cls([]), doubts=(f"Some detector rows get no beam, so do not trust their slices: rows {ranges(rows)}",)
+            )
+        doubt = f"Some detector rows get no beam, so their slices are left empty: rows {ranges(rows)}"
         return Finding(cls(rows), doubts=(doubt,) if is_asked_for else ())
 
     def apply(self, projections: Projections) -> Projections:

@@ -23,7 +23,7 @@ _CLEARLY_BETTER = 0.92
 _WIDEST_REAL_SPREAD = 1.3
 _DOMED = 0.06  # by so much the core is brighter than the rim
 _LEAST_CUPPING = 0.015  # an object of a few pixels has none
-_BY_THE_PATHS = "the paths through a first segmentation"
+_BY_THE_PATHS = "the path lengths through a first segmentation"
 _ROUNDS_FOR_BOTH = 2
 _LARGEST_TO_JUDGE = 48  # pixels
 
@@ -185,7 +185,7 @@ class SpectrumSearch:
             spectrum = self._with_both_anew(spectrum)
         if spectrum.hardens and self.scan.has_whole_frames and not spectrum.has_two_materials:
             spectrum = self._with_a_dense_material(spectrum)
-        evidence = "how well the views agree" if base.hardens else found.evidence
+        evidence = "the consistency of the projections" if base.hardens else found.evidence
         return replace(found, spectrum=_rounded(spectrum), evidence=evidence)
 
     def cuppings(self, spectrum: Spectrum, addition: Array | None) -> tuple[float, float]:

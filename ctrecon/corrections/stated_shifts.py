@@ -42,13 +42,13 @@ class StatedShifts(Align):
         shifts = recorded.values[:, scan.detector.frames.views] / scan.binning
         if np.abs(shifts).max() < _SLIGHT:
             return None
-        evidence = f"The frames are moved back by {recorded.source}"
+        evidence = f"The projections are aligned by the shifts in {recorded.source}"
         if len(recorded.factors) > 1:
             factors = _fitted_factors(inspection, shifts, recorded.factors)
             shifts = shifts * factors[:, None]
             evidence += f", times {factors[0]:g} across the axis and {factors[1]:g} along it, which fits the data best"
             if not factors.any():
-                evidence = f"The frames do not show the shifts in {recorded.source}, so those are not used"
+                evidence = f"The projections do not show the shifts in {recorded.source}, so those are not used"
         across, along = np.clip(shifts, -scan.geometry.bins, scan.geometry.bins).round(3)
         found = cls(across.tolist(), along.tolist() if along.any() else [], stripes_left(inspection.found) > 0)
         return Finding(found, evidence, Setting("align", False))

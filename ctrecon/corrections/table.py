@@ -59,7 +59,10 @@ CORRECTIONS: tuple[type[Correction], ...] = (
 
 
 def _unsampled(switch: str) -> Message:
-    template = "There is a fault here that the rows sampled from the whole scan do not have; add {} to correct it"
+    template = (
+        "A fault is left uncorrected here, since the rows sampled from the whole scan do not have it; add {} to "
+        "correct it"
+    )
     return Message(template, Setting(switch, True))
 
 
@@ -125,8 +128,8 @@ def unfilled_gaps(corrections: Sequence[Remedy]) -> list[str]:
         return []
     return [
         Message(
-            "At this size the detector's gaps are bridged straight, which leaves faint rings; "
-            "{method} on the whole image fills them",
+            "Faint ring artefacts may remain, since in so large a scan the detector's gaps are only interpolated; "
+            "{method} on the whole image fills them better",
             method="tv",
         )
     ]

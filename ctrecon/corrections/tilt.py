@@ -43,9 +43,9 @@ class Tilt(Correction):
         aspect = scan.pixels.height / scan.geometry.bin_width
         if isinstance(option, float):
             if option and rows == 1:
-                raise refusal("{tilt} turns frames, and {} is one sinogram; leave it out", scan.name)
+                raise refusal("{tilt} rotates whole projections, and {} is one sinogram; leave it out", scan.name)
             given = cls(option, inspection.calibration.center.value, rows, bins, aspect)
-            evidence = f"The axis leans by {option:g} degrees, as given"
+            evidence = f"The rotation axis is tilted by {option:g} degrees, as given"
             return Finding(given, evidence, Setting("tilt", 0)) if option else None
         can_search = inspection.sample.can_show_faults and abs(aspect - 1) < _SQUARE
         if not (can_search and (option or inspection.options.corrections)):
@@ -57,7 +57,8 @@ class Tilt(Correction):
         found = cls(round(math.degrees(axis.lean), 3), center, rows, bins)
         return Finding(
             found,
-            f"The axis leans by {found.degrees:.2f} degrees, and the frames are turned upright",
+            f"The rotation axis is tilted by {found.degrees:.2f} degrees, and the projections are rotated to correct "
+            "that",
             Setting("tilt", 0),
         )
 

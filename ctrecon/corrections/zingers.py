@@ -118,7 +118,9 @@ class Zingers(Correction):
         if not (option or beyond_air or blank._are_not_the_object(sinograms, found)):
             return None
         share = float(f"{views.size / sum(sinogram.size for sinogram in sinograms):.2g}")
-        evidence = f"Zingers, {100 * share:.2g}% of the sampled rays, are replaced by their neighbours"
+        evidence = (
+            f"Zingers (bright outliers) in {100 * share:.2g}% of the sampled rays are replaced by their neighbours"
+        )
         return Finding(replace(blank, share=share), evidence, Setting("zingers", False))
 
     def _bridge(self, sinogram: Array, trusted: Array) -> None:

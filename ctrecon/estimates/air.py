@@ -26,7 +26,10 @@ def _given_air(level: float, intensity: bool) -> Finding[float]:
 def _unseen_air(sinogram: Array, forced: bool, unscaled: bool) -> Finding[float]:
     lowest = float(np.quantile(sinogram, 0.01))
     if forced or (unscaled and lowest < -0.05):
-        doubt = Message("No air is visible at the detector's ends, so the thinnest part counts as air; set {air}")
+        doubt = Message(
+            "The values may have an offset: no air is visible at the detector's edges, so the thinnest part counts "
+            "as air; set {air}"
+        )
         return Finding(lowest, doubts=(doubt,))
     return Finding(0.0)
 
@@ -49,10 +52,14 @@ def find_air(sinogram: Array, edges: Edges, option: float | str, intensity: bool
     is_harmful = share > (_SLIGHT_SURE_AIR if is_surely_air else _SLIGHT_AIR) and abs(edges.air) > least
     if forced or unscaled or (is_harmful and is_plausible):
         return Finding(
-            edges.air, f"Air, at {level} at the detector's ends, is set to zero attenuation", Setting("air", "none")
+            edges.air,
+            f"Air reads {level} at the detector's edges, and is set to zero attenuation",
+            Message("To leave it uncorrected, give {air}", air="none"),
         )
     if share > _WORTH_A_WORD:
         return Finding(
-            0.0, f"The detector's ends are level at {level}, which is left as it is", Setting("air", "subtract")
+            0.0,
+            f"The detector's edges read {level}, which is not subtracted as air",
+            Message("To subtract it, give {air}", air="subtract"),
         )
     return Finding(0.0)

@@ -5,7 +5,7 @@ import numpy as np
 from ctrecon.model.arrays import Array
 from ctrecon.model.findings import Finding
 from ctrecon.runtime.arrays import median, peak
-from ctrecon.runtime.text import listing
+from ctrecon.runtime.text import ranges
 
 _WIDEST_DEAD_BAND = 8  # columns
 
@@ -114,11 +114,14 @@ def count_bad_rays(valid: Array) -> Finding[int]:
         return Finding(0)
     rows = valid.shape[1]
     where = f" in {rows} sampled slices" if rows > 1 else ""
-    doubt = f"{count} bad rays{where} (NaN, infinite, no counts or a dead column) get no weight"
+    doubt = (
+        f"The reconstruction ignores {count} bad rays{where} (NaN, infinite, no counts or a dead column); check the "
+        "image for ring artefacts and streaks"
+    )
     dead_in_a_row = ~valid.any(axis=0)
     columns = np.flatnonzero(dead_in_a_row.any(axis=0)).tolist()
     if columns:
-        doubt += f"; dead columns: {listing(columns, 10)}"
+        doubt += f". The dead columns: {ranges(columns)}"
     return Finding(count, doubts=(doubt,))
 
 

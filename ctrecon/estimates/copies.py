@@ -19,4 +19,7 @@ def copied_frames(raw: Array, views: Array, angles_deg: Array) -> list[str]:
             pairs.append(f"view {view} of view {first}")
     if not 0 < len(pairs) <= _MOST * len(views):
         return []
-    return [f"Some frames are copies of others, which draws streaks; replace them: {listing(pairs, 4)}"]
+    return [
+        "Some projections are copies of others, which causes streak artefacts; replace them. The copies are "
+        f"{listing(pairs, 4)}"
+    ]

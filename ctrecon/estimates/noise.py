@@ -134,16 +134,25 @@ def find_noise(
     if level.origin is Origin.DATA:
         evidence = "the scatter along the detector"
         if measured.spectrum != WHITE:
-            evidence = f"neighbouring views; the detector blurs it by about {measured.spectrum.blur:.1f} bins"
-        return Finding(measured, f"{statement}, from {evidence}", Setting("noise"))
+            evidence = (
+                "the differences between neighbouring projections; the detector blurs it by about "
+                f"{measured.spectrum.blur:.1f} bins"
+            )
+        return Finding(measured, f"{statement}, estimated from {evidence}", Setting("noise"))
     if level.origin is Origin.FILE:
-        return Finding(Noise(level.value * rms), f"{statement}, from the sidecar", Setting("noise"))
+        return Finding(Noise(level.value * rms), f"{statement}, from the sidecar file", Setting("noise"))
     doubts: tuple[str, ...] = ()
     if level.value > ALL_NOISE:
         meaning = Message("{noise} means that {:.0%} of the data are noise", level.value, noise=level.value)
         doubts = (Message("{}, so an empty image fits them; for one percent give 0.01 or 1%", meaning),)
     elif not level.value / 3 < scatter < max(3 * level.value, 0.005):
-        doubts = (Message("The data's own scatter is {:.2%}, far from {noise}", scatter, noise=level.value),)
+        doubts = (
+            Message(
+                "The noise level may be wrong: the data's own scatter is {:.2%}, far from {noise}; check that option",
+                scatter,
+                noise=level.value,
+            ),
+        )
     # A lone slice applies the given level to its own norm, so the deviation of a ray stays the measured one.
     noise = Noise(level.value * rms, measured.spectrum) if together else measured
     return Finding(noise, f"{statement}, as given", doubts=doubts)

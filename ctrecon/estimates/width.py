@@ -106,8 +106,13 @@ def _margin_for(radius: float, grid: Grid) -> int:
 def _worded(width: Width, grid: Grid) -> Finding[Width]:
     remedy = f"solved on a grid of {grid.size + 2 * width.margin} pixels and cropped"
     if width.truncated:
-        doubt = f"The object is wider than the detector (truncated), so values carry an offset; it is {remedy}"
-        return Finding(width, doubts=(Message("{} ({wide})", doubt, wide=False),))
+        doubt = (
+            "The object is wider than the detector (truncated projections), so the values carry an offset. It is "
+            f"{remedy}"
+        )
+        return Finding(
+            width, doubts=(Message("{}; to solve on the image's own grid instead, give {wide}", doubt, wide=False),)
+        )
     if width.margin:
         return Finding(width, f"The object reaches beyond the image, so it is {remedy}", Setting("wide", False))
     return Finding(width)
@@ -124,7 +129,10 @@ def find_width(sinogram: Array, geometry: Geometry, grid: Grid, edges: Edges, wi
     air = edges.sure_air or 0.0
     truncated = bool(wide) or _is_cut(geometry, edges, air)
     if wide is False:
-        doubt: str = Message("The object is wider than the detector; expect a bright rim, or add {wide}", wide=True)
+        doubt: str = Message(
+            "The object is wider than the detector (truncated projections); expect a bright rim, or add {wide}",
+            wide=True,
+        )
         return Finding(Width(), doubts=(doubt,) if truncated else ())
 
     radius = _cut_radius(sinogram, geometry, edges, air) if truncated else _seen_radius(sinogram, geometry, edges, air)

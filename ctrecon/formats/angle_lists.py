@@ -31,7 +31,7 @@ def _about_one_axis(eulers: Array) -> Array:
     spans = np.ptp(columns, axis=1)
     if np.sort(spans)[1] > _STILL * spans.max():
         raise refusal(
-            "{angles} has three Euler angles for each view, and several change; give the geometry with {vectors}"
+            "{angles} has three Euler angles for each view, and more than one changes; give the geometry with {vectors}"
         )
     return columns[spans.argmax()]
 
@@ -60,5 +60,5 @@ def read_angles(source: str | Path | ArrayLike, counts: Collection[int] = ()) ->
         found = AngleList(real_array("the angle list", source))
     values = _about_one_axis(found.values) if _may_be_euler_angles(found.values.shape) else found.values
     if values.squeeze().ndim > 1:
-        raise refusal("{angles} has {} rows of {} numbers; give one angle a line", len(values), values.shape[1])
+        raise refusal("{angles} has {} rows of {} numbers; give one angle on each line", len(values), values.shape[1])
     return replace(found, values=values.astype(np.float64).ravel())

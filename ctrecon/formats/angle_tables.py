@@ -34,7 +34,7 @@ def _unbracketed(text: Text) -> Text:
     body = re.sub(r"np\.\w+\(([^()]*)\)", r"\1", whole[opening.start() :])
     closing = "]" if "]" in body else ")"
     if "..." in body:
-        raise InputError(f"{text.name} is a list printed with ... in it; save every angle, as with numpy.savetxt")
+        raise InputError(f"{text.name} is an abridged list, with ... in it; save every angle, as with numpy.savetxt")
     rows = [re.findall(r"[^\s,;\[\]()]+", part) for part in body.split(closing)[:-1]]
     rows = [row for row in rows if row]
     if sum(map(len, rows)) < 3 or not all(is_number(cell) for row in rows for cell in row):
@@ -104,8 +104,8 @@ def _unnamed_column(name: str, table: Table, moving: list[int]) -> tuple[int, bo
         if np.allclose(np.deg2rad(first), second, atol=1e-2) or np.allclose(first, np.deg2rad(second), atol=1e-2):
             return turning[0], False
     raise InputError(
-        f"{name} has {len(table.names)} columns, and nothing shows which holds the angles; "
-        "name that one angle in a header line, or give one angle a line"
+        f"{name} has {len(table.names)} columns, and nothing shows which holds the angles; name that one angle in a "
+        "header line, or give one angle a line"
     )
 
 
@@ -154,8 +154,8 @@ def _require_no_bad_line(text: Text) -> None:
         cells = line.text.replace(",", " ").replace(";", " ").split()
         if len(cells) <= 2 and not all(map(is_number, cells)) and not names_angles(line.text):
             raise InputError(
-                f"{text.name}, line {line.number}: {line.text.strip()[:30]!r} is not a number, so an angle is lacking; "
-                "correct it"
+                f"{text.name}, line {line.number}: {line.text.strip()[:30]!r} is not a number, so an angle is "
+                "missing; correct it"
             )
 
 

@@ -63,7 +63,12 @@ def with_angles_beside(recording: Recording, frames: Sequence[Path], folder: Pat
         doubt = Message("The angles in {} are not used: {}; give {angles} or {arc}", names, cause)
         return replace(recording, missing_angles=doubt)
     values = found.values
-    remark = Message("The angles: {:g} to {:g}, from {} ({arc}, {angles})", values[0], values[-1], names)
+    remark = Message(
+        "The angles run from {:g} to {:g}, as listed in {}. To use others, give {arc} or {angles}",
+        values[0],
+        values[-1],
+        names,
+    )
     return replace(
         recording,
         axes=PROJECTIONS,

@@ -34,7 +34,7 @@ def _frame(path: Path, index: int) -> Array:
         try:
             return pixel_array(path, index=index)
         except (RuntimeError, NotImplementedError) as error:
-            raise InputError(f"{path.name} has a compression that is not read; save it uncompressed") from error
+            raise InputError(f"{path.name} has a compression that ctrecon cannot read; save it uncompressed") from error
 
 
 @dataclass(frozen=True)
@@ -83,7 +83,7 @@ def _stack(paths: Sequence[Path], headers: Sequence[Dataset], name: str) -> Stor
     if "ImagePositionPatient" in first and first.get("Modality") == "CT":
         raise InputError(f"{name} holds the slices of a reconstruction; give the scan's projections")
     if first.get("SamplesPerPixel", 1) != 1 or "Rows" not in first:
-        raise InputError(f"{paths[0].name} holds no picture of grey levels; give the scan's projections")
+        raise InputError(f"{paths[0].name} holds no greyscale picture; give the scan's projections")
     shape = sum(map(_frame_count, headers)), int(first.Rows), int(first.Columns)
     check_array(name, shape, np.dtype(np.uint16))
     require_memory(8 * shape[1] * shape[2], f"reading {paths[0].name}", "check the file")
@@ -113,7 +113,12 @@ def _with_lengths(recording: Recording, headers: Sequence[Dataset], name: str) -
     for keyword in "DistanceSourceToPatient", "DistanceSourceToDetector":
         values = [value for header in headers for value in _numbers(header, keyword)]
         if not values or not min(values) > 0:
-            doubt = Message("{} has no {}; for a cone give {cone} and its two distances", name, keyword, cone=True)
+            doubt = Message(
+                "{} has no {}; for a cone beam, give {cone} and the source and detector distances",
+                name,
+                keyword,
+                cone=True,
+            )
             return recording.with_pixels(width.value, height.value).with_warning(doubt)
         if np.ptp(values) > _STEADY_DISTANCE * max(values):
             recording = recording.with_warning(Message("{} changes from view to view; give {vectors}", keyword))
@@ -124,7 +129,7 @@ def _with_lengths(recording: Recording, headers: Sequence[Dataset], name: str) -
 def _with_values(recording: Recording, header: Dataset) -> Recording:
     relationship = header.get("PixelIntensityRelationship")
     if relationship in ("LOG", "DISP"):
-        template = "The values are not in proportion to the beam (PixelIntensityRelationship is {}); check {data}"
+        template = "The values are not proportional to the intensity (PixelIntensityRelationship is {}); check {data}"
         return recording.with_warning(Message(template, relationship))
     is_rising = header.get("PixelIntensityRelationshipSign", 1) == 1
     return replace(recording, intensity=True) if relationship == "LIN" and is_rising else recording

@@ -48,9 +48,18 @@ def _with_planned_angles(recording: Recording, around: Surroundings, views: int)
     warnings = recording.warnings
     if planned not in (None, views):
         warnings += (
-            Message("{:g} views were planned and {} are there; if any were dropped, give {angles}", planned, views),
+            Message(
+                "The angles may be wrong: {:g} views were planned and the file has {}; if any were dropped, give "
+                "{angles}",
+                planned,
+                views,
+            ),
         )
-    remark = Message("The angles, {:g} to {:g}, are those planned under /process ({angles})", angles[0], angles[-1])
+    remark = Message(
+        "The angles, {:g} to {:g}, are those planned under /process. To use others, give {angles}",
+        angles[0],
+        angles[-1],
+    )
     unit = angle_unit_in(step[1]) or "degrees"
     return replace(recording, angles=angles, angle_unit=unit, remarks=(remark,), warnings=warnings)
 

@@ -142,7 +142,11 @@ class Series:
             return ()
         after = paths[int(np.argmin(is_usual))]
         return (
-            Message("The numbering skips after {}; if a projection is missing, give the true {angles}", after.name),
+            Message(
+                "A projection may be missing, which would shift the angles; if so, give the true {angles}. The "
+                "numbering skips after {}",
+                after.name,
+            ),
         )
 
 

@@ -173,7 +173,7 @@ def read_folder(
     check_array(folder.name, recording.stored.shape, recording.stored.dtype)
     remarks = list(recording.remarks)
     if left_out:
-        remarks.append(f"Left out, as not of that series: {listing(left_out, 8)}")
+        remarks.append(f"Some files are left out, since they are not of that series: {listing(left_out, 8)}")
     angles = scan.angles()
     says_projections = fields["flat"] or (angles and angles.are_angles)
     recording = replace(

@@ -73,7 +73,7 @@ def _with_pixels(recording: Recording, header: Any, metres: float | None) -> Rec
     if not angstroms:
         return recording
     width = float(f"{angstroms / 10:.6g}")
-    remark = Message("The pixels: {:g} nm, from {} ({bin_width})", width, source)
+    remark = Message("The pixels are {:g} nm wide, from {}. To set that yourself, give {bin_width}", width, source)
     return replace(recording.with_remark(remark), bin_width=width, unit="nm")
 
 

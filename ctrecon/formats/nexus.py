@@ -71,7 +71,9 @@ def _with_flips(recording: Recording, around: Surroundings, entry: Mapping[str, 
     if any("/transformations/" in item.name for item in around.datasets):
         across, up = np.diag(_detector_rotation(around))[_detector_axes(entry)]
     if min(abs(across), abs(up)) < 0.99:
-        doubt = "The file turns the detector by other than a half turn, which is not applied; check the image"
+        doubt = (
+            "The file rotates the detector by an angle other than 180 degrees, which is not applied; check the image"
+        )
         return recording.with_warning(doubt)
     x_flipped, _ = around.constant("x_flipped") or (0, "")
     y_flipped, _ = around.constant("y_flipped") or (0, "")

@@ -62,7 +62,7 @@ def _opened(path: Path, key: str | None, excluded: Collection[Path]) -> Recordin
         return read_folder(path.parent, key, excluded, path.name)
     recording = with_sidecar(_open_file(path, key), path)
     if is_own_volume(path) and not recording.is_exact:
-        doubt = f"{path.name} is a reconstruction by ctrecon, and is taken for projections; give the scan instead"
+        doubt = f"{path.name} is a reconstruction by ctrecon, but is being read as projections; give the scan instead"
         return recording.with_warning(doubt)
     return recording
 

@@ -48,7 +48,7 @@ def read_scan(path: Path, key: str | None) -> Recording:
     if values.ndim == 3:
         values = (values[..., :3] @ _LUMA).round().astype(values.dtype) if is_colour else values[..., 0]
     doubts = (f"{path.name} is a JPEG, whose compression alters the values; use the original if you have it",)
-    remarks = ("The frames are in colour, and their luma is taken as the grey level",)
+    remarks = ("The projections are in colour, and their brightness (luma) is taken as the grey level",)
     return Recording(
         "picture",
         InMemory(values),

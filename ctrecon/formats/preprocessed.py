@@ -65,7 +65,7 @@ def with_record(recording: Recording, content: Any, name: str) -> Recording:
     if is_later:
         raise InputError(f"{name} is from a later ctrecon; upgrade ctrecon")
     return recording.with_warning(
-        f"The geometry in {name} is of other values, and is ignored; preprocess the scan again"
+        f"The geometry in {name} belongs to other data, and is ignored; preprocess the scan again"
     )
 
 

@@ -124,7 +124,9 @@ class Recording:
             return self
         width = float(f"{width:.12g}")  # without the rounding error of a change of unit
         height = float(f"{height:.12g}") if height else None
-        remark = Message("The pixels are {:.6g} mm wide, from the file ({bin_width})", width)
+        remark = Message(
+            "The detector pixels are {:.6g} mm wide, from the file. To set that yourself, give {bin_width}", width
+        )
         return replace(self.with_remark(remark), bin_width=width, slice_pitch=height, unit="mm")
 
 

@@ -107,5 +107,5 @@ def read_scan(path: Path, key: str | None) -> Recording:
         InMemory(values[:, measured]),
         axes,
         labels=(of_rows, of_columns),
-        remarks=(f"Not read as measurements: {' and '.join(skipped)}",) if skipped else (),
+        remarks=(f"The table has parts that are not read as measurements: {' and '.join(skipped)}",) if skipped else (),
     )

@@ -89,5 +89,10 @@ def tilt_angles(recording: Recording, path: Path, of_the_header: Array | None) -
         return replace(recording, missing_angles=doubt)
     if not angles.size:
         raise InputError(f"{source} lists no TiltAngle; correct or remove it")
-    remark = Message("The angles: {:g} to {:g}, from {} ({angles})", angles.min(), angles.max(), source)
+    remark = Message(
+        "The angles run from {:g} to {:g}, as listed in {}. To use others, give {angles}",
+        angles.min(),
+        angles.max(),
+        source,
+    )
     return replace(recording, angles=angles, angle_unit="degrees", remarks=(remark,))

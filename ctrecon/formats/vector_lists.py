@@ -22,7 +22,9 @@ def _from_file(path: Path) -> Array:
         return read_table(path).values
     arrays = list(kind.read_arrays(path).values())
     if len(arrays) != 1 or np.prod(arrays[0].shape, dtype=float) > _NUMBERS * MAX_VIEWS:
-        raise refusal("{} is no list of vectors; give {vectors} one array of twelve numbers a view", path.name)
+        raise refusal(
+            "{} is not a list of vectors; give {vectors} one array with twelve numbers for each view", path.name
+        )
     with blaming(path.name):
         return read_whole(arrays[0])
 

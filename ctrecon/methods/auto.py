@@ -22,7 +22,7 @@ _EXPONENTS = -2, 2
 _FIRST_STEPS = 20  # from too few, any strength that goes on from it would seem better
 _FURTHER_STEPS = 7
 _PIXEL_BLURS = 1.6  # fewer than between methods: a real bin makes one of them, and a strong prior would mimic the rest
-_OPTIONS = Message("{method}, {strength}")
+_OPTIONS = Message("To choose yourself, give {method} and {strength}")
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,7 @@ class Auto(PriorMethod):
             )
         plain_tv = {**of_tv, "method": Tv.name, "strength_factor": 1.0}
         if not can_hold_out(conditions.geometry):
-            evidence = f"The method is tv: with fewer than {FEWEST_VIEWS} directions none can be held out to choose by"
+            evidence = f"The method is tv, since cross-validation needs at least {FEWEST_VIEWS} projection directions"
             return Finding(plain_tv, evidence, _OPTIONS)
         if not projections.values.any():
             return Finding(plain_tv)
@@ -87,7 +87,10 @@ class Auto(PriorMethod):
         chosen, other = sorted(bests, key=lambda name: bests[name].score)
         factor = float(f"{bests[chosen].factor:.2g}")
         scores = f"{bests[chosen].score:.4f}, against {bests[other].score:.4f} for {other}"
-        evidence = f"The method is {chosen} at strength {factor:g}: it predicts held-out views best ({scores})"
+        evidence = (
+            f"The method is {chosen} at strength {factor:g}, by cross-validation: it predicts held-out views best "
+            f"({scores})"
+        )
         if self.strength != 1:
             evidence += f"; that strength is multiplied by {self.strength:g}"
         return Finding({**of_tv, "method": chosen, "strength_factor": factor}, evidence, _OPTIONS)

@@ -53,8 +53,8 @@ class Classic(Lp):
         goal = self.discrepancy_factor * problem.relative_noise
         return [
             Message(
-                "The discrepancy stop was never reached: the residual got to {:.2%}, not {:.2%}, and this image may "
-                "have diverged. Raise {tau} or {noise}, or leave out {classic}",
+                "This image may have diverged: the discrepancy stop was never reached, as the residual got to "
+                "{:.2%}, not {:.2%}; raise {tau} or {noise}, or leave out {classic}",
                 least,
                 goal,
                 classic=True,

@@ -83,20 +83,25 @@ class DirectMethod(Method):
         arc = covered_arc(geometry.angles_deg)[1] * geometry.views / max(geometry.views - 1, 1)
         if geometry.is_set_off and arc < 360 - _HARMLESS_GAP:
             template = (
-                "An offset detector needs a full turn, and {:.0f} degrees are missing; they are interpolated, which "
-                "blurs what lies beyond the overlap. {method} guesses better"
+                "An offset detector needs a full turn, and {:.0f} degrees are missing. They are interpolated, which "
+                "blurs what lies beyond the overlap; {method} does better"
             )
             return [Message(template, 360 - arc, method="tv")]
         if not rays_cross_slices(geometry):
             return []
         if not (geometry.is_circular or has_exact_weights(geometry)):
-            return [Message("On this orbit FBP is approximate, and may shade and streak; {method} is not", method="tv")]
+            return [
+                Message(
+                    "On this orbit FBP is approximate, and may cause shading and streaks; {method} avoids that",
+                    method="tv",
+                )
+            ]
         fan = 2 * float(np.rad2deg(np.abs(geometry.fan_angles()).max()))
         shortfall = f"FDK needs an arc of {180 + fan:.0f} degrees here, and the views cover {arc:.0f}"
         if arc < 180 + fan / 2:
             raise refusal("{}; use {method}", shortfall, method="tv")
         return (
-            [Message("{}, so expect shading near the rim; {method} has less", shortfall, method="tv")]
+            [Message("{}, so expect shading near the rim; {method} reduces it", shortfall, method="tv")]
             if arc < 179 + fan
             else []
         )

@@ -86,7 +86,9 @@ def find_material(
         material = _fit_to_segmentation(conditions, projections, harden, directional)
         evidence = "a first segmentation"
     if material is None:
-        doubt = Message("No material was found, so its attenuation and beam hardening stay unset; give {upper_bound}")
+        doubt = Message(
+            "No material was found, so its attenuation and beam hardening cannot be estimated; give {upper_bound}"
+        )
         return Finding(None, doubts=(doubt,))
     rounded = Material(float(f"{material.attenuation:.5g}"), float(f"{material.hardening:.5g}"))
     return Finding(rounded, evidence)

@@ -142,7 +142,9 @@ class IterativeMethod(Method):
 
     def warnings(self, problem: BlockProblem, result: Result) -> list[str]:
         if result.stop == Stop.MAX_ITERATIONS:
-            return [Message("The image had not settled after {} steps; raise {max_iterations}", result.iterations)]
+            return [
+                Message("The image had not converged after {} iterations; raise {max_iterations}", result.iterations)
+            ]
         noise = problem.relative_noise
         if (
             self.is_smoothed_on_request
@@ -157,7 +159,7 @@ class IterativeMethod(Method):
         is_constrained = knowledge.upper_bound or knowledge.support or knowledge.mask is not None
         cause = "do not trust its details"
         if is_constrained:
-            cause = Message("the object may not meet the {support} or {upper_bound} that was given")
+            cause = Message("the object may not fit the {support} or {upper_bound} that was given")
         return [
             Message(
                 "The image misses the data by {:.1%}, far more than the noise of {:.2%}; {}",

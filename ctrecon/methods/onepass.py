@@ -16,7 +16,7 @@ from ctrecon.methods.method import Tuning
 from ctrecon.model.arrays import Array
 from ctrecon.model.coupling import Coupling
 from ctrecon.model.findings import Finding
-from ctrecon.model.messages import Setting
+from ctrecon.model.messages import Message
 from ctrecon.runtime.arrays import norm, peak
 from ctrecon.runtime.progress import counter
 from ctrecon.runtime.threads import for_each
@@ -89,7 +89,7 @@ class OnePass(DirectMethod):
         largest = peak(halves.mean)
         deviation = largest and largest * float(np.std(halves.noise / largest))
         if deviation <= _FAINTEST_NOISE * largest:
-            return Finding({}, "The even and the odd views give one image, so there is no noise to remove")
+            return Finding({}, "The even and the odd projections give the same image, so there is no noise to remove")
         powers, correlation = noise_powers(halves.noise)
         measured: dict[str, Any] = {"image_noise": deviation, "noise_powers": powers, "noise_correlation": correlation}
         factors, scores = zip(*replace(self, **measured)._best_weights(halves, conditions), strict=True)
@@ -98,9 +98,12 @@ class OnePass(DirectMethod):
         blurs = np.arange(least, _BLURS[-1] + 0.05, 0.1)
         blur = round(float(blurs[np.polyval(np.polyfit(_BLURS, scores, 2), blurs - _MORE_BLUR).argmin()]), 1)
         weight = float(f"{_USUAL_WEIGHT * np.interp(blur, _BLURS, factors):.3g}")
-        evidence = f"TV's weight in the image is {weight:g}, by cross-validation between the even and the odd views"
+        evidence = (
+            f"The regularisation (TV) weight is {weight:g}, by cross-validation between the even and the odd "
+            "projections"
+        )
         found = {"image_blur": blur, "image_weight": weight, "has_negative_parts": _has_negative_parts(halves.mean)}
-        return Finding(measured | found, evidence, Setting("strength"))
+        return Finding(measured | found, evidence, Message("To scale it, give {strength}"))
 
     def refine(self, volume: Array, conditions: Conditions) -> None:
         if not self.image_noise:

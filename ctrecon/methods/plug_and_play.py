@@ -32,7 +32,7 @@ def _checked(cleaned: ArrayLike, shape: tuple[int, ...]) -> Array:
 @dataclass(frozen=True)
 class PlugAndPlay(PriorMethod):
     name = "prior"
-    weight_name = "prior's weight"
+    weight_name = "regularisation weight of the prior"
 
     prior: Prior = field(kw_only=True)  # in attenuation units
 

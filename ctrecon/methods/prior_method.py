@@ -19,7 +19,7 @@ from ctrecon.methods.method import IterativeMethod, Tuning
 from ctrecon.methods.prior_iteration import PriorIteration, held_out_weight
 from ctrecon.methods.problem import BlockProblem
 from ctrecon.model.findings import Finding
-from ctrecon.model.messages import Message, Setting
+from ctrecon.model.messages import Message
 from ctrecon.model.projections import Projections, end_to_end
 from ctrecon.solvers.driver import Keeper, Observer, Result, counted_on, run
 from ctrecon.solvers.primal_dual import Prior
@@ -52,7 +52,7 @@ class PriorMethod(IterativeMethod):
     couples_slices = True
     gains_from_a_start = True
     tuning_factor = 1.5
-    weight_name: ClassVar[str] = "TV weight"
+    weight_name: ClassVar[str] = "regularisation (TV) weight"
 
     tv_weight: float | None  # in the units of a ray's noise
     directional: float | str | None
@@ -96,11 +96,17 @@ class PriorMethod(IterativeMethod):
             return Finding(tuning)
         if can_hold_out(conditions.geometry) and self._needs_a_trial(conditions, sample):
             weight = replace(self, **tuning)._tried_weight(conditions, projections)
-            evidence = f"The {self.weight_name} is {weight:g}: it predicts held-out views best"
-            return Finding(tuning | {"tv_weight": weight}, evidence, Message("{strength}, {tv_weight}"))
+            evidence = f"The {self.weight_name} is {weight:g}, by cross-validation: it predicts held-out views best"
+            return Finding(
+                tuning | {"tv_weight": weight},
+                evidence,
+                Message("To scale it, give {strength}; to fix it, give {tv_weight}"),
+            )
         if conditions.given_noise is not None or conditions.knowledge.two_level:
             return Finding(tuning)
-        return Finding(tuning, f"The {self.weight_name} follows from the noise level", Setting("strength"))
+        return Finding(
+            tuning, f"The {self.weight_name} follows from the noise level", Message("To scale it, give {strength}")
+        )
 
     def _states(self, iteration: PriorIteration, start: State | None = None) -> Iterator[State]:
         problem = iteration.problem

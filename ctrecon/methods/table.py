@@ -50,13 +50,16 @@ def method_for(options: SolverOptions) -> Method:
     kind = method_named(options.method, options.classic) if options.prior is None else PlugAndPlay
     if options.two_level and not (kind.reads("two_level") and options.bounded):
         raise refusal(
-            "{two_level} needs the material's value; add {method} and {upper_bound}", two_level=True, method="tv"
+            "{two_level} needs the material's attenuation; add {method} and {upper_bound}", two_level=True, method="tv"
         )
     if options.filter is not None and not kind.reads("filter"):
         raise refusal("{filter} is the window of filtered back-projection; add {method}, or leave it out", method="fbp")
     if options.couple and not kind.couples_slices:
         raise refusal(
-            "{couple} needs a prior across slices, which {} lacks; add {method}", kind.name, couple=True, method="tv"
+            "{couple} needs regularisation across slices, which {} lacks; add {method}",
+            kind.name,
+            couple=True,
+            method="tv",
         )
     if options.x0 is not None and not kind.takes_a_start:
         raise InputError(f"x0 is the start of an iteration, and {kind.name} has none; leave it out")

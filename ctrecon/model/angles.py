@@ -9,18 +9,18 @@ RADIANS_UP_TO = 2 * np.pi + 0.3  # a scan of so few degrees gives no image
 
 
 def even_angles(views: int, arc: float = 180.0, start: float = 0.0, endpoint: bool = False) -> Array:
-    """Evenly spaced view angles.
+    """Evenly spaced projection angles.
 
     Parameters
     ----------
     views : int
-        How many.
+        The number of projections.
     arc : float
-        What they cover, in degrees. A negative arc turns the other way.
+        The angular range, in degrees. A negative arc reverses the rotation.
     start : float
         The first angle, in degrees.
     endpoint : bool
-        Whether the last view lies at the end of the arc, rather than a step before it.
+        Whether the last projection lies at the end of the arc, rather than a step before it.
 
     Returns
     -------

@@ -19,28 +19,28 @@ _CLEAR_OF_THE_SOURCE = 0.95  # of its distance
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class ConeBeam(FanBeam):
-    """A `FanBeam` in its central plane, with z growing with the detector's row.
+    """A cone beam on a circular orbit: a `FanBeam` in its central plane, with z growing with the detector's row.
 
     Slice k of a volume lies where row k crosses the axis, so there are as many slices as rows.
 
     Parameters
     ----------
     angles_deg : array_like, shape (views,)
-        The angle of each view, in degrees, in any order.
+        The angle of each projection, in degrees, in any order.
     bins, rows : int
-        The detector's pixels across the axis and along it.
+        The numbers of detector pixels across the rotation axis and along it.
     source_distance : float
-        From the source to the rotation axis, in the unit of ``bin_width``.
+        The distance from the source to the rotation axis (SOD), in the unit of ``bin_width``.
     detector_distance : float
-        From the source to the detector, likewise.
+        The distance from the source to the detector (SDD), in the same unit.
     center, center_row : float, optional
-        The zero-based bin and row at which the central ray meets the detector. By default the middle.
+        The centre of rotation and the row of the central ray, as zero-based detector pixels. By default the middle.
     bin_width : float
-        On the detector, in any unit of length.
+        The width of a detector pixel, in any unit of length.
     row_height : float, optional
-        Likewise. By default the pixels are square.
+        The height of a detector pixel. By default the pixels are square.
     tilt : float
-        Degrees by which the axis leans on the detector; positive if its bin grows with the row.
+        The tilt of the rotation axis in the detector's plane, in degrees; positive if its bin grows with the row.
 
     Examples
     --------

@@ -25,9 +25,9 @@ class CurvedFan(FanBeam):
 
 def curved(geometry: Geometry) -> CurvedFan:
     if geometry.rays_are_parallel:
-        raise refusal("{curved} belongs to a fan beam; add {source_distance} and {detector_distance}", curved=True)
+        raise refusal("{curved} applies to a fan beam only; add {source_distance} and {detector_distance}", curved=True)
     if geometry.rows > 1:
-        raise refusal("a cone's detector must be flat; leave out {curved}, or add {cone}", curved=True, cone=False)
+        raise refusal("a cone beam needs a flat detector; leave out {curved}, or add {cone}", curved=True, cone=False)
     fan = CurvedFan(
         geometry.angles_deg, geometry.bins, center=geometry.center, tilt=geometry.tilt, **geometry.lengths()
     )

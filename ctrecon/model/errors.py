@@ -35,7 +35,7 @@ class ReconstructionWarning(UserWarning):
     ...     warnings.simplefilter("always", ctrecon.ReconstructionWarning)
     ...     result = ctrecon.reconstruct(ctrecon.load_phantom().sinogram(geometry), geometry, max_iterations=2)
     >>> print(raised[0].message)
-    The image had not settled after 2 steps; raise max_iterations=
+    The image had not converged after 2 iterations; raise max_iterations=
     """
 
 

@@ -12,26 +12,26 @@ from ctrecon.model.geometry import Geometry
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class FanBeam(Geometry):
-    """A point source and a flat detector.
+    """A fan beam: a point source and a flat detector.
 
     The source is at ``source_distance * (sin t, -cos t)`` and bins run along ``(cos t, sin t)``.
 
     Parameters
     ----------
     angles_deg : array_like, shape (views,)
-        The angle t of each view, in degrees, in any order.
+        The angle t of each projection, in degrees, in any order.
     bins : int
         The number of detector bins.
     source_distance : float
-        From the source to the rotation axis, in the unit of ``bin_width``.
+        The distance from the source to the rotation axis (SOD), in the unit of ``bin_width``.
     detector_distance : float
-        From the source to the detector, likewise.
+        The distance from the source to the detector (SDD), in the same unit.
     center : float, optional
-        The zero-based bin on which the rotation axis falls. By default the middle, ``(bins - 1) / 2``.
+        The centre of rotation, as a zero-based detector bin. By default the middle, ``(bins - 1) / 2``.
     bin_width : float
-        On the detector, in any unit of length. Pixel sizes are in that unit, and image values per that unit.
+        The width of a detector pixel, in any unit. Pixel sizes are in that unit, and image values per that unit.
     tilt : float
-        Degrees by which the axis leans on the detector; positive if its bin grows with the row.
+        The tilt of the rotation axis in the detector's plane, in degrees; positive if its bin grows with the row.
 
     Examples
     --------

@@ -23,15 +23,19 @@ class Finding(Generic[Answer]):
 
     value: Answer
     evidence: str = ""  # a sentence for the report; empty if there is nothing to tell
-    option: str | Setting = ""  # what to type to overrule it
+    option: Message | Setting | None = None  # what overrules it; a `Message` is a whole sentence that says how
     doubts: tuple[str, ...] = ()
     origin: Origin = Origin.DATA
 
     @property
     def statement(self) -> str:
-        if self.evidence and self.option:
-            return Message("{} ({})", self.evidence, self.option)
-        return self.evidence
+        """The evidence, and what to type to overrule it. An option with a value is one that turns off what was done."""
+        if not (self.evidence and self.option):
+            return self.evidence
+        if isinstance(self.option, Message):
+            return Message("{}. {}", self.evidence, self.option)
+        purpose = "To set it yourself" if self.option.value is None else "To turn this off"
+        return Message("{}. {}, give {}", self.evidence, purpose, self.option)
 
 
 def decide(option: Value | None, file: Value | None, guess: Callable[[], Finding[Value]]) -> Finding[Value]:

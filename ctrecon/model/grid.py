@@ -120,5 +120,5 @@ def region_of(roi: object, grid: Grid) -> Region:
     ends = [end for part in (columns, rows) for end in (part.start, part.stop) if end is not None]
     region = Region(range(grid.size)[rows], range(grid.size)[columns])
     if max(map(abs, ends), default=0) > grid.size or not all(region.shape):
-        raise bad_value(label, roi, f"give rising ranges within the image's 0:{grid.size},0:{grid.size}")
+        raise bad_value(label, roi, f"give increasing ranges within the image's 0:{grid.size},0:{grid.size}")
     return region

@@ -12,20 +12,20 @@ from ctrecon.model.geometry import Geometry
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class ParallelBeam(Geometry):
-    """Parallel rays: a point lands on ``bin = center + (x cos t + y sin t) / bin_width``.
+    """A parallel beam: a point lands on ``bin = center + (x cos t + y sin t) / bin_width``.
 
     Parameters
     ----------
     angles_deg : array_like, shape (views,)
-        The angle t of each view, in degrees, in any order.
+        The angle t of each projection, in degrees, in any order.
     bins : int
         The number of detector bins.
     center : float, optional
-        The zero-based bin on which the rotation axis falls. By default the middle, ``(bins - 1) / 2``.
+        The centre of rotation, as a zero-based detector bin. By default the middle, ``(bins - 1) / 2``.
     bin_width : float
-        In any unit of length. Pixel sizes are in that unit, and image values per that unit.
+        The width of a detector pixel, in any unit. Pixel sizes are in that unit, and image values per that unit.
     tilt : float
-        Degrees by which the axis leans on the detector; positive if its bin grows with the row.
+        The tilt of the rotation axis in the detector's plane, in degrees; positive if its bin grows with the row.
 
     Examples
     --------

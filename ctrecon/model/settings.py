@@ -122,7 +122,7 @@ class ScanOptions(OptionGroup):
     )
     axis: str | None = option(
         Panel.FILE,
-        word("LIE", ("auto", "vertical", "horizontal")),
+        word("DIRECTION", ("auto", "vertical", "horizontal")),
         "How the rotation axis lies in the frames: auto (default), vertical or horizontal.",
     )
     raw_shape: str | tuple[int, ...] | None = option(
@@ -143,7 +143,9 @@ class ScanOptions(OptionGroup):
         if self.arc == 0:
             raise refusal("{}; give the degrees that the views cover, such as 180", Setting("arc", 0, is_at_fault=True))
         if self.phase is None and (self.energy or self.propagation):
-            raise refusal("{energy} and {propagation} belong to Paganin's filter; add {phase}, or leave them out")
+            raise refusal(
+                "{energy} and {propagation} apply to Paganin's phase retrieval only; add {phase}, or leave them out"
+            )
         for name in STATED_BY_VECTORS if self.vectors is not None else ():
             if getattr(self, name) is not None:
                 raise refusal("{vectors} state the whole geometry; leave out {}", Setting(name))

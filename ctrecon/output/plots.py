@@ -34,7 +34,7 @@ def plot_sinogram(path: Path, sinogram: Array, center: float, title: str) -> Non
         axes = figure.subplots()
         low, high = grey_range(sinogram)
         picture = axes.imshow(sinogram, "gray", aspect="auto", vmin=low, vmax=high)
-        axes.axvline(center, color="tab:orange", linewidth=1, label=f"rotation axis, bin {center:.2f}")
+        axes.axvline(center, color="tab:orange", linewidth=1, label=f"centre of rotation, bin {center:.2f}")
         axes.set(title=printable(title), xlabel="bin", ylabel="view")
         axes.legend(loc="upper right")
         figure.colorbar(picture, label="line integral")

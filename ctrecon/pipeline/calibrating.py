@@ -27,8 +27,9 @@ from ctrecon.reading.scan import Scan
 
 _GROSS_MISFIT = 0.05  # real scans have left under 0.01
 _UNEXPLAINED = (
-    "No volume fits these frames: the best misses their detail by {:.0%}, far more than the noise, and no misalignment "
-    "explains that. Do not trust the image; check the angles, the lengths, and whether it is a helix or laminography"
+    "No volume fits these projections: the best one misses their detail by {:.0%}, far more than the noise, and no "
+    "misalignment explains that. Do not trust the image; check the angles, the distances, and whether the scan is a "
+    "helix or laminography"
 )
 _SWITCHES = ("rings", "zingers", "flicker", "align", "hardening", "scatter")
 

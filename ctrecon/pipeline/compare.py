@@ -76,9 +76,10 @@ class Comparison:
     trials : list
         One for each setting, with its ``label``, ``options``, ``image``, ``score`` and, given a truth, ``quality``.
     best : trial or None
-        The one that predicts held-out views best. The truth has no say. None if the views are too few to hold any out.
+        The best by cross-validation: it predicts held-out projections best. The ground truth plays no part. None if
+        there are too few projections.
     center : float
-        The zero-based bin of the rotation axis.
+        The centre of rotation, as a zero-based detector bin.
     assumed, warnings : list of str
 
     Examples
@@ -158,7 +159,9 @@ def _middle_slice(scan: Scan) -> tuple[Scan, Notes]:
     if count == 1:
         return scan, Notes()
     scan = scan.select(slice(count // 2, count // 2 + 1))
-    statement = Message("Slice {}, the middle one of {}, is compared ({slices})", scan.slices[0], count)
+    statement = Message(
+        "The comparison is on slice {}, the middle one of {}. To choose another, give {slices}", scan.slices[0], count
+    )
     return scan, Notes([statement])
 
 
@@ -199,7 +202,7 @@ def _trial_notes(trial: Trial) -> Notes:
     warnings: list[str] = [Message("{}: {}", trial.label, warning) for warning in trial.warnings]
     if trial.score is None:
         warnings.append(
-            f"With fewer than {FEWEST_VIEWS} directions none can be held out, so no setting is named the best"
+            f"No setting is named the best, since cross-validation needs at least {FEWEST_VIEWS} projection directions"
         )
     return Notes(warnings=warnings)
 
@@ -249,7 +252,7 @@ def compare(
     on_progress: Callable[[int, int], None] | None = None,
     **options: Unpack[CompareKeywords],
 ) -> Comparison:
-    """Reconstruct one slice by FBP and by every combination of method, p and strength, and score each.
+    """Reconstruct one slice by FBP and by every combination of method, p and strength, and cross-validate each.
 
     Parameters
     ----------
@@ -259,13 +262,13 @@ def compare(
     p : float or sequence of float
         Exponents of the norm on the image, each above 1.
     methods : str or sequence of str
-        Those to set beside FBP.
+        The methods to compare with FBP.
     strengths : float or sequence of float
-        Factors on the automatic smoothing.
+        Regularisation strengths, as factors on the automatic choice.
     truth : array_like, str or Path, optional
         The true image, its file or a phantom's name, for the error, PSNR and SSIM.
     on_progress : callable, optional
-        Called with the settings done, and their number.
+        Called with the number of settings that are done, and their total.
     **options
         Those of `reconstruct`. They apply to every setting.
 

@@ -119,7 +119,7 @@ def quicker_ways(estimate: Estimate, draft: Draft, engine: Engine | None = None)
         Message("{} ({})", each.advice, format_seconds(seconds_of(each.plan, each.slices)))
         for each in alternatives(draft.plan, draft.scan.slices, will_do)
     ]
-    return [Message("Quicker would be {}", joined(ways, ", or "))] if ways else []
+    return [Message("For a quicker run, use {}", joined(ways, ", or "))] if ways else []
 
 
 def announce(estimate: Estimate, draft: Draft, engine: Engine | None = None) -> None:

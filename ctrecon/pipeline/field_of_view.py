@@ -44,7 +44,10 @@ def doubled_field(calibrated: Calibrated, plan: Plan) -> Finding[Grid] | None:
     if grid.half_width >= geometry.source_radius / 2**0.5:
         return None
     widening = grid.half_width / plan.grid.half_width
-    evidence = f"The axis is near the detector's end in a full turn, so the image is {widening:.2f} times as wide"
+    evidence = (
+        "The rotation axis is near the detector's edge in a full turn (half acquisition), so the image is "
+        f"{widening:.2f} times as wide"
+    )
     return Finding(grid, evidence, Setting("wide", False))
 
 

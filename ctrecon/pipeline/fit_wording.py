@@ -54,7 +54,7 @@ def _in_words(name: str, value: float, gain: float | None) -> str:
     words = _WORDS[name].format(value)
     if gain is None:
         return words
-    return f"{words} ({gain:.0%})" if gain >= 0.01 else f"{words} (finer than those views show)"
+    return f"{words} ({gain:.0%})" if gain >= 0.01 else f"{words} (finer than cross-validation can show)"
 
 
 def described(values: dict[str, float], found: Found) -> list[str]:
@@ -62,21 +62,26 @@ def described(values: dict[str, float], found: Found) -> list[str]:
     gains = {"pitch": fit.gains.get("skew")} | fit.gains
     parts = [_in_words(name, value, gains.get(name)) for name, value in values.items()]
     if found.climbs_the_other_way:
-        parts.insert(0, "an orbit that climbs the other way than the file has it")
+        parts.insert(0, "an orbit that climbs in the direction opposite to the file's")
     if found.is_reversed:
         parts.insert(0, "a rotation that runs backwards")
     template = (
-        "Calibration by reprojection found the following, each with the share of the held-out views' squared misfit "
-        "that it removes: {} ({calibrate})"
+        "Geometry calibration by reprojection found {}. Each percentage is the share of the squared misfit that it "
+        "removes in cross-validation. To keep the stated geometry, give {calibrate}"
     )
     lines: list[str] = [Message(template, "; ".join(parts), calibrate=False)]
     if "center_row" in values:
         lean = lean_for(fit.trial.beam, float(fit.trial.amounts["center_row"][0]))
         if abs(lean) > _NOTABLE_LEAN:
-            template = "A leaning axis would give nearly the same frames as that row; if it leans, add {laminography}"
+            template = (
+                "A tilted axis would give nearly the same projections as that row; if it is tilted along the beam, "
+                "add {laminography}"
+            )
             lines.append(Message(template, laminography=round(lean, 1)))
     if fit.unseen:
-        lines.append(f"These data cannot show the {' or the '.join(_NAMES.get(name, name) for name in fit.unseen)}")
+        lines.append(
+            f"These data cannot determine the {' or the '.join(_NAMES.get(name, name) for name in fit.unseen)}"
+        )
     return lines
 
 
@@ -84,13 +89,13 @@ def _doubt_about_the_distance(fitted: float, stated: Geometry) -> Message:
     from_the_source = stated.source_radius * (stated.magnification + 1)
     if abs(fitted - from_the_source) < _FROM_THE_AXIS * from_the_source:
         template = (
-            "The frames fit a narrower cone, as if the detector's distance were given from the axis; it counts from "
-            "the source, so try {detector_distance}"
+            "The projections fit a narrower cone, as if the detector's distance were measured from the axis. It is "
+            "measured from the source, so try {detector_distance}"
         )
         return Message(template, detector_distance=from_the_source)
     template = (
-        "The frames fit another cone than the lengths make, with the detector about {:.3g} from the source; check "
-        "{detector_distance} and {bin_width}"
+        "The projections do not fit the given lengths, but a cone with the detector about {:.3g} from the source; "
+        "check {detector_distance} and {bin_width}"
     )
     return Message(template, fitted)
 
@@ -100,7 +105,10 @@ def doubt_about(name: str, values: dict[str, float], stated: Geometry) -> Messag
     value = values[name]
     if name == "distance":
         return _doubt_about_the_distance(value, stated)
-    cause = f"The frames fit {_WORDS[name].format(value)} better than the stated geometry, so the volume may be blurred"
+    cause = (
+        f"The projections fit {_WORDS[name].format(value)} better than the stated geometry, so the volume may be "
+        "blurred"
+    )
     if name == "tilt":
         return Message("{}; check {tilt}", cause)
     if name in ("yaw", "pitch", "skew", *DRIFTS):
@@ -112,7 +120,7 @@ def unstated_lean(scan: Scan, values: dict[str, float]) -> list[str]:
     if scan.claims.climb or abs(values.get("laminography", 0.0)) <= _NOTABLE_LEAN:
         return []
     template = (
-        "The frames show laminography, which nothing states, and the fitted angle is used; if you know the scanner's, "
-        "give it instead of {laminography}"
+        "The projections show laminography, which was not stated, so the fitted angle is used, as with "
+        "{laminography}; if you know the scanner's angle, give that instead"
     )
     return [Message(template, laminography=round(values["laminography"], 1))]

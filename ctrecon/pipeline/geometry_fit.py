@@ -34,8 +34,13 @@ _SEVERAL_TURNS = 1.4
 _OF_A_TURN = 0.96  # so that no view of the next is among them
 _STEADY = 0.25  # of the whole scan's excess is left in its first turn
 _RAYS_FOR_THE_LAST_DIGITS = 1 << 26  # on fewer, seeking them would add much to the time of FDK
-_ARC_HOLDS = "The last frames run on into the first, which confirms the arc; calibration by reprojection finds no drift"
-_REVERSED = Message("One volume explains the frames better with the rotation reversed; negate {arc} or the {angles}")
+_ARC_HOLDS = (
+    "The last projections lead on to the first, which confirms the arc; calibration by reprojection finds no drift"
+)
+_REVERSED = Message(
+    "The direction of rotation seems to be wrong: the projections are more consistent with the rotation reversed; "
+    "negate {arc} or the {angles}"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +70,9 @@ def _changed_object(inspection: Inspection, best: Trial) -> str | None:
     first = BinnedScan.of(judge, _OF_A_TURN / turns)
     if Trial(first, best.beam, {}).excess > _STEADY * best.excess:
         return None
-    template = "The object changed during the scan: one turn fits a volume, and all {} do not; add {time_steps}"
+    template = (
+        "The object changed during the scan: one turn fits a volume, but all {} together do not; add {time_steps}"
+    )
     return Message(template, max(round(turns), 2), time_steps=max(round(turns), 2))
 
 
@@ -147,13 +154,18 @@ def _without_a_fit(inspection: Inspection) -> list[str]:
     doubts: list[str] = []
     if not (scan.geometry.is_circular or scan.claims.center_source):
         doubts.append(
-            Message("The centre was not sought, and is taken as the detector's middle; set {center} if it is not")
+            Message(
+                "The centre of rotation was not searched for, and is taken as the detector's middle; if that is wrong, "
+                "set {center}"
+            )
         )
     if inspection.options.calibrate:
         template = "{calibrate} needs a cone or parallel rays, and an object in 24 views of 16 rows or more"
         doubts.append(Message(template, calibrate=True))
     if scan.claims.travel:
-        doubts.append("The order and the overlap of the stacked scans are unconfirmed; look at the seam")
+        doubts.append(
+            "The order and the overlap of the stacked scans could not be confirmed; check the image where they join"
+        )
     elif scan.claims.hints.climb:
         option = Setting("helix" if scan.claims.helix else "laminography")
         doubts.append(

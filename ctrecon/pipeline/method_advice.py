@@ -21,8 +21,8 @@ def method_advice(plan: Plan, rows: Sequence[Projections]) -> Finding[None]:
         return Finding(None)
     has_many_views = plan.geometry.views_a_voxel >= plan.geometry.bins  # from few, onepass loses pores
     statement = Message(
-        "The object is mostly solid, where this method keeps noise and streaks and dims small pores; {method} suits "
-        "it better",
+        "The object is mostly solid, and there this method keeps noise and streaks and dims small pores. For a "
+        "cleaner image, give {method}",
         method="onepass" if plan.is_large and has_many_views else "tv",
     )
     return Finding(None, statement)

@@ -44,7 +44,7 @@ def _with_sense(scan: Scan, inspect: Inspect) -> Inspected:
         trial = Trial(BinnedScan.of(judge), judge.geometry, {})
         return trial.energy / trial.scan.energy
 
-    measure = "one volume explains the frames better"
+    measure = "the projections are more consistent"
     sense = find_sense(sense_proposals(geometry, Standing.OPEN), misfit_of, Standing.OPEN, measure)
     return inspect_under(sense.value).with_finding(sense)
 
@@ -58,7 +58,7 @@ def settle_open_questions(scan: Scan, sample: Sample, inspect: Inspect) -> Inspe
     ):
         return inspect(scan)
     if not (has_pictures(scan) and sample.can_show_faults):
-        doubt = "So small a scan cannot confirm the file's sense of rotation or its central row; look at the image"
+        doubt = "The scan is too small to confirm the file's direction of rotation or its central row; check the image"
         return inspect(scan).with_finding(Finding(None, doubts=(doubt,)))
     inspected = _with_sense(scan, inspect)
     if hints.other_center_row is None:

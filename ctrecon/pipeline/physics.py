@@ -67,7 +67,9 @@ def _findings(search: SpectrumSearch, verdict: Verdict) -> list[Finding[Spectrum
     findings: list[Finding[SpectrumRemedy]] = []
     if spectrum.scatters and scan.has_whole_frames:
         glow = spectrum.glow(glows(scan.frames))
-        statement = f"Scatter of up to {glow.max():.1%} of the open beam is subtracted, from {verdict.evidence}"
+        statement = (
+            f"Scatter of up to {glow.max():.1%} of the open beam is subtracted, as estimated from {verdict.evidence}"
+        )
         statement += "" if spectrum.hardens else f". {cupping}"
         scatter = Scatter(spectrum, before, after, scan.as_a_map(glow), scan.air + spectrum.air)
         findings.append(Finding(scatter, statement, Setting("scatter", False)))
@@ -84,8 +86,8 @@ def _doubts(verdict: Verdict) -> list[str]:
     if verdict.open_cupping < _NOTABLE_CUPPING:
         return []
     template = (
-        "The core is {:.0%} darker than the rim. In so round an object the data cannot tell beam hardening from a "
-        "denser rim, so that is left as it is; if the object is uniform, add {hardening}"
+        "The core is {:.0%} darker than the rim, which may be cupping. In so round an object the data cannot tell "
+        "beam hardening from a denser rim, so it is left uncorrected; if the object is uniform, add {hardening}"
     )
     return [Message(template, verdict.open_cupping, hardening=True)]
 
@@ -96,16 +98,16 @@ def _doubts_of_the_scale(spectrum: Spectrum, top: float) -> list[str]:
     if rise < _FAR_EXTRAPOLATED:
         return []
     template = (
-        "The beam hardens strongly, and the correction raises the thickest rays by {:.0%}. The values are even, but "
-        "their scale is extrapolated; to compare scans, give all the same {settings} or {beam_hardening}"
+        "The beam hardens strongly, and the correction raises the thickest rays by {:.0%}, so the values are "
+        "uniform but their scale is extrapolated; to compare scans, give all the same {settings} or {beam_hardening}"
     )
     return [Message(template, rise)]
 
 
 def _cannot_fit(inspection: Inspection) -> list[str]:
     template = (
-        "{} is not applied: it needs half a turn of 24 views or more, whose line integrals reach between 0.3 and 14; "
-        "give {beam_hardening} a factor instead"
+        "{} is not applied: it needs at least 24 views over half a turn, whose line integrals reach between 0.3 and "
+        "14; give {beam_hardening} a factor instead"
     )
     asked = (name for name in ("hardening", "scatter") if getattr(inspection.options, name))
     return [Message(template, Setting(name, True)) for name in asked]

@@ -82,7 +82,7 @@ def _blank_plan(scan: Scan, request: Request) -> Plan:
         _require_no_outline(request)
     if solver.couple is False and rays_cross_slices(geometry):
         raise refusal(
-            "the rays of a cone cross its slices, so they are always coupled; leave out {couple}", couple=False
+            "the rays of a cone beam cross its slices, so they are always coupled; leave out {couple}", couple=False
         )
     mask = None if solver.support is None or solver.support_word else _read_mask(solver.support, grid)
     plan = Plan(geometry, scan.pixels, len(scan.detector.rows), grid, Preprocessing(options), solver, mask=mask)
@@ -109,7 +109,9 @@ def _coupling(scan: Scan, plan: Plan) -> Finding[bool]:
     needed = _ROOM_TO_COUPLE * least_bytes(as_likely(plan.with_choices(coupled=True)), scan.slices)
     if found.value and needed > memory_for_work():
         return Finding(
-            False, "Each slice is solved alone: there is too little memory to couple them", Setting("couple", True)
+            False,
+            "Each slice is solved alone, since there is too little memory to couple them",
+            Message("To couple them anyway, give {couple}", couple=True),
         )
     return found
 
@@ -137,8 +139,8 @@ def _voxel_shape(plan: Plan, scan: Scan) -> Finding[None]:
     if len(scan.slices) == 1 or not (options.size or options.pixel_size) or math.isclose(pixel, spacing, rel_tol=1e-3):
         return Finding(None)
     statement = Message(
-        "The voxels are not cubes: {:.4g} wide and {:.4g} high, since {} leaves a slice for each row of the detector; "
-        "{binning} makes coarser cubes",
+        "The voxels are not cubes: they are {:.4g} wide and {:.4g} high, since {} leaves a slice for each row of "
+        "the detector. For coarser cubes, give {binning} instead",
         pixel,
         spacing,
         Setting("pixel_size" if options.pixel_size else "size"),

@@ -71,13 +71,13 @@ class Reconstruction(Solved):
         Both relative to the norm of the data.
     history : History
     assumed, warnings : list of str
-        What was guessed and on what evidence, and what is in doubt.
+        What was assumed and on what evidence, and each reason to doubt the image.
     center : float
-        The zero-based bin of the rotation axis, before any binning.
+        The centre of rotation, as a zero-based detector bin, before any binning.
     pixel_size : float
         In ``unit``.
     unit : str or None
-        Of length; None if that is the bin width.
+        The unit of length; None if lengths are in detector bins.
     error : float or None
         Relative to the truth, if one was given.
     seconds : float
@@ -208,7 +208,7 @@ def reconstruct_scan(
 ) -> Reconstruction:
     """In attenuation, and without a record."""
     if truth is not None and (len(scan.slices) > 1 or scan.time_steps):
-        raise refusal("a truth belongs to one slice at one time; choose it with {slices} and {views}")
+        raise refusal("a ground truth applies to one slice at one time; choose it with {slices} and {views}")
     if scan.time_steps:
         return _reconstruct_series(scan, request, Observer(on_step=on_step), started)
     draft = draft_plan(scan.remembered(), request)
@@ -241,18 +241,19 @@ def reconstruct(
     sinogram : array_like, Scan, str or Path
         ``(views, bins)`` or ``(views, slices, bins)``; line integrals or intensities.
     geometry : ParallelBeam, FanBeam or ConeBeam, optional
-        Without one, what the file does not say is found from the data: parallel views, evenly spread, and the centre.
+        Without one, what the file does not say is found from the data: a parallel beam, evenly spaced angles, and
+        the centre of rotation.
     p : float
         The exponent of the norm on the image, above 1.
     method : str
         "sesop" (the default), "tv", "patches", "fbp" or "fdk", "onepass" for large scans, "landweber", or "auto":
-        whichever of "tv" and "patches" predicts held-out views best, at its best strength.
+        whichever of "tv" and "patches" does best in cross-validation, at its best regularisation strength.
     noise : float or str, optional
         The norm of the noise relative to the data's, such as 0.01 or "1%". By default it is estimated.
     prior : callable, optional
         A denoiser of your own, in place of a ``method``: ``prior(volume, sigma)`` returns a cleaner volume. The volume
         is ``(slices, rows, columns)``, also for one slice, and may be a part of the whole or wider than it. ``sigma``
-        is the deviation of what should go, in the same unit. The prior's weight is set by held-out views.
+        is the standard deviation of the noise to remove, in the same unit. Cross-validation sets the prior's weight.
     x0 : array_like, optional
         The image or volume to start from, in the shape and the unit of the result. FBP takes none.
     truth : array_like, str or Path, optional

@@ -35,11 +35,11 @@ def solves_locally(plan: Plan) -> Finding[bool]:
     has_few_views = geometry.views * 360 / geometry.period < _FEWEST_VIEWS_A_BIN * geometry.bins
     is_affordable = geometry.views * geometry.rows * plan.solve_grid.size**2 < _AFFORDABLE
     reasons = {
-        "the orbit is no circle": not geometry.is_circular,
-        "the views are few": has_few_views and is_affordable,
+        "the orbit is not circular": not geometry.is_circular,
+        "there are few projections": has_few_views and is_affordable,
         "the scan is small": is_cheap or (plan.coupling is Coupling.RAYS and not plan.is_large),
         "it is most of the image": len(local_region(plan.region).rows) > _MOST_OF_THE_SIDE * plan.solve_grid.size,
-        "the views leave a gap": missing > _HARMLESS_GAP,
+        "the projections leave a gap (a missing wedge)": missing > _HARMLESS_GAP,
         "these options need all of it": not plan.method.serves_a_region
         or solver.two_level
         or solver.support_word == "auto"
@@ -49,7 +49,9 @@ def solves_locally(plan: Plan) -> Finding[bool]:
     if reason:
         return Finding(False, f"The region of interest is cut from the whole image, since {reason}")
     return Finding(
-        True, "The region of interest is solved alone, once FBP and a coarse solve have removed what is outside"
+        True,
+        "The region of interest is solved alone, after FBP and a coarse reconstruction have removed what lies "
+        "outside it",
     )
 
 

@@ -57,7 +57,7 @@ def _regions(plan: Plan, slices: range) -> Iterator[Alternative]:
             square = plan.region.square(side).within(plan.region)
             roi = f"{square.columns.start}:{square.columns.stop},{square.rows.start}:{square.rows.stop}"
             other = as_likely(replace(plan, solver=replace(plan.solver, roi=roi)))
-            yield Alternative(Message("a region such as {roi}", roi=roi), other, slices)
+            yield Alternative(Message("a region of interest such as {roi}", roi=roi), other, slices)
 
 
 def _binnings(plan: Plan, slices: range) -> Iterator[Alternative]:

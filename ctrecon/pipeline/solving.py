@@ -41,7 +41,7 @@ class Solved:
         return {each.name: getattr(self, each.name) for each in fields(Solved)}
 
     def _facts(self) -> list[str]:
-        steps = counted(self.iterations, "step")
+        steps = counted(self.iterations, "iteration")
         warnings = counted(len(self.warnings), "warning")
         return [dimensions(self.image.shape), steps, f"residual {self.residual:.2%}", warnings]
 

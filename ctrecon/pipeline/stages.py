@@ -63,7 +63,7 @@ def preprocess_into(destination: Destination, scan: Scan, request: Request) -> t
 
 
 def calibrate(scan: Source, geometry: Geometry | None = None, **options: Unpack[PreprocessKeywords]) -> Geometry:
-    """Find a scan's geometry: the centre of rotation, the tilt of the axis, the sense of rotation and the arc.
+    """Find a scan's geometry: the centre of rotation, the tilt of the axis, the direction of rotation and the arc.
 
     Parameters
     ----------
@@ -82,7 +82,7 @@ def calibrate(scan: Source, geometry: Geometry | None = None, **options: Unpack[
     Warns
     -----
     ReconstructionWarning
-        For what the data cannot show, or contradict. An empty scan has no centre, and keeps the detector's middle.
+        For what the data cannot show, or are inconsistent with. An empty scan keeps the detector's middle as centre.
 
     Examples
     --------
@@ -113,7 +113,7 @@ def preprocess(
     output: str | Path | None = None,
     **options: Unpack[PreprocessKeywords],
 ) -> Scan:
-    """Calibrate a scan and correct its faults, without reconstructing.
+    """Calibrate a scan and correct ring artefacts, zingers and other faults, without reconstructing.
 
     Parameters
     ----------
@@ -121,7 +121,7 @@ def preprocess(
         As for `reconstruct`.
     geometry : ParallelBeam, FanBeam or ConeBeam, optional
     output : str or Path, optional
-        A file to write them to, with their geometry: .h5, .tif or .npy. `reconstruct` needs no options for it.
+        A file to write the corrected projections to, with their geometry: .h5, .tif or .npy. `reconstruct` needs no options for it.
     **options
         Those of `read`, and those that prepare the data, such as ``rings=False`` or ``beam_hardening=0.1``.
 

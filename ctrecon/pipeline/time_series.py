@@ -11,16 +11,15 @@ from ctrecon.corrections.hardening import Hardening
 from ctrecon.model.arrays import Array
 from ctrecon.model.coupling import Coupling
 from ctrecon.model.findings import Notes
-from ctrecon.model.messages import Message, joined
 from ctrecon.pipeline.draft import Draft
 from ctrecon.pipeline.plan import Plan
 from ctrecon.pipeline.planning import draft_plan, outline_plan
 from ctrecon.pipeline.report import tilt_of
 from ctrecon.pipeline.request import Request
 from ctrecon.pipeline.tuning import tune
+from ctrecon.pipeline.volume.result import as_in_the_first
 from ctrecon.reading.scan import Scan
 from ctrecon.reading.time_steps import arc_of, views_of_steps
-from ctrecon.runtime.text import listing, plural
 
 _FEW_VIEWS_A_BIN = 0.5
 _ENOUGH_TO_CALIBRATE = 175.0  # degrees
@@ -75,7 +74,10 @@ class TimeSeries:
         )
         draft = draft_plan(views_of_steps(scan, fullest).remembered(), request)
         tuned = tune(draft)
-        statement = f"All time steps have the calibration and the tuning of step {fullest}, which shows most"
+        statement = (
+            f"All time steps use the calibration and the regularisation of step {fullest}, which shows most of the "
+            "object"
+        )
         notes = calibrated.notes + tuned.notes.without(draft.notes) + Notes([statement])
         return cls(scan, request, fullest, replace(tuned, notes=notes))
 
@@ -107,6 +109,5 @@ def warnings_of_steps(warnings: Sequence[list[str]]) -> list[str]:
     doubtful = [step for step, own in enumerate(warnings) if set(own) - set(shared)]
     if not doubtful:
         return shared
-    first = joined([line for line in warnings[doubtful[0]] if line not in shared], "; ")
-    steps = f"{plural('time step', len(doubtful))} {listing(doubtful, 20)}"
-    return [*shared, Message("In {}, as in the first of them: {}", steps, first)]
+    first = [line for line in warnings[doubtful[0]] if line not in shared]
+    return [*shared, as_in_the_first("time step", doubtful, first)]

@@ -50,7 +50,7 @@ class FileJob:
 
     def __post_init__(self) -> None:
         if self.is_a_volume and (self.history or self.truth):
-            raise InputError("--history and --truth belong to one slice; choose it with --slices")
+            raise InputError("--history and --truth apply to one slice only; choose it with --slices")
 
     @property
     def is_a_volume(self) -> bool:
@@ -113,7 +113,10 @@ class FileJob:
             plot_history(self.history, result.history, result.noise, title, delivery.volume(result.record).record_text)
             outputs.append(self.history)
         for target in filter(_loses_its_record, destination.targets):
-            doubts.append(f"{target.path} has no record, since {sidecar_path(target.path)} is another program's")
+            doubts.append(
+                f"{target.path} is written without its settings, since {sidecar_path(target.path)} is another "
+                "program's file"
+            )
         return result.report() | {"outputs": list(map(str, outputs)), "warnings": result.warnings + doubts}
 
     def rehearse(self, execution: Execution) -> dict[str, Any]:

@@ -26,12 +26,19 @@ def _with_hardening(draft: Draft, factor: float, evidence: str) -> Draft:
     plan = draft.plan
     if factor:
         plan = plan.with_corrections([*plan.preprocessing.corrections, Hardening(factor)])
-    statement = Message("Beam hardening is corrected as y + {:g} y^2, from {} ({beam_hardening})", factor, evidence)
+    statement = Message(
+        "Beam hardening is corrected as y + {:g} y^2, as estimated from {}. To set the factor yourself, give "
+        "{beam_hardening}",
+        factor,
+        evidence,
+    )
     return replace(draft, plan=plan, notes=draft.notes + Notes([statement]))
 
 
 def _with_upper_bound(draft: Draft, attenuation: float, evidence: str) -> Draft:
-    statement = Message("The material's attenuation is {:g}, from {} ({upper_bound})", attenuation, evidence)
+    statement = Message(
+        "The material's attenuation is {:g}, from {}. To set it yourself, give {upper_bound}", attenuation, evidence
+    )
     return replace(draft, plan=draft.plan.with_choices(upper_bound=attenuation), notes=draft.notes + Notes([statement]))
 
 

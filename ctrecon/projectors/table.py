@@ -47,11 +47,11 @@ def choose_projector(geometry: Geometry, grid: Grid, model: str = "auto", usual:
     symmetry = geometry.symmetry()
     serving = [kind for kind in PROJECTORS if kind.needs in symmetry]
     if not serving and geometry.tilt:
-        raise InputError("no projector serves a tilted axis; use the geometry of ctrecon.preprocess, which is upright")
+        raise InputError("no projector handles a tilted axis; use the geometry of ctrecon.preprocess, which is upright")
     if not serving:
         raise InputError(
-            f"no projector serves the rays of this {type(geometry).__name__}; "
-            "give a circular orbit, and in a cone a flat, even detector; or a VectorBeam"
+            f"no projector handles the rays of this {type(geometry).__name__}; give a circular orbit, with a flat "
+            "and evenly spaced detector for a cone beam, or a VectorBeam"
         )
     if usual == "auto":
         usual = "lengths" if grid.size <= LARGEST_FOR_LENGTHS else "fourier"

@@ -44,7 +44,12 @@ def labelled_angles(
     if found is None or options.arc is not None or options.start is not None or options.endpoint:
         return None
     values = found.values
-    statement = Message("The angles, {:g} to {:g}, are from {} ({arc}, {angles})", values[0], values[-1], found.source)
+    statement = Message(
+        "The angles, {:g} to {:g}, are from {}. To use others, give {arc} or {angles}",
+        values[0],
+        values[-1],
+        found.source,
+    )
     if found.are_angles:
         return AngleList(values, found.unit, Notes([statement]))
     if is_index(values) or not np.abs(values).max() <= 720:
@@ -52,7 +57,10 @@ def labelled_angles(
     doubts: list[str] = []
     if not spans_a_turn(values):
         doubts.append(
-            Message("The numbers in {} are taken as angles, though nothing says so; if not, set {arc}", found.source)
+            Message(
+                "The numbers in {} are taken as angles, though nothing says so; if they are not, set {arc}",
+                found.source,
+            )
         )
     unit = "radians" if np.ptp(values) <= RADIANS_UP_TO else "degrees"
     return AngleList(values, unit, Notes([statement], doubts))
@@ -86,10 +94,14 @@ def in_degrees(angles: Array, option: str | None, recorded: str | None) -> Findi
         raise refusal("the angles span {:.3g}, which may be degrees or radians; say which with {angle_unit}", span)
     degrees = np.rad2deg(angles) if unit == "radians" else angles
     if claimed is None:
-        return Finding(degrees, f"The angles are {unit}: they span {span:.4g}", Setting("angle_unit"))
+        return Finding(degrees, f"The angles are in {unit}, since they span {span:.4g}", Setting("angle_unit"))
     if evident not in (None, claimed):
         doubt = Message(
-            "The angles span {:.4g}, like {} rather than {}; read as {} ({angle_unit})", span, evident, claimed, unit
+            "The angles span {:.4g}, like {} rather than {}, but are read as {}; if that is wrong, set {angle_unit}",
+            span,
+            evident,
+            claimed,
+            unit,
         )
         return Finding(degrees, doubts=(doubt,))
     return Finding(degrees)
@@ -102,5 +114,7 @@ def find_order(listed: Finding[Array], sinogram: Array) -> Finding[Array]:
     )
     if as_listed <= _SMOOTHER * as_stored:
         return listed
-    evidence = "The frames change smoothly as stored, so they were sorted, and the angles are sorted too"
+    evidence = (
+        "The projections change smoothly as stored, so they are already in order, and the angles are sorted to match"
+    )
     return Finding(np.sort(listed.value), evidence, Setting("angles"), listed.doubts)

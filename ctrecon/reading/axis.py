@@ -8,7 +8,7 @@ from ctrecon.formats.frames import Frames
 from ctrecon.model.arrays import Array
 from ctrecon.model.errors import refusal
 from ctrecon.model.findings import Finding, Origin
-from ctrecon.model.messages import Setting
+from ctrecon.model.messages import Message
 from ctrecon.reading.intensity import air_is_bright
 from ctrecon.reading.whole_frames import frames_are_cheap, read_frames
 
@@ -54,13 +54,17 @@ def find_axis(frames: Frames, option: str | None, may_guess: bool, has_fields: b
     views, rows, bins = frames.shape
     if option == "horizontal":
         if "slices" not in frames.axes:
-            raise refusal("{axis} applies to frames, and {} is one sinogram; use {layout} instead", frames.name)
-        return Finding(True, "The rotation axis is horizontal, as given", origin=Origin.OPTION)
+            raise refusal(
+                "{axis} applies to whole projections, and {} is one sinogram; use {layout} instead", frames.name
+            )
+        return Finding(True, "The axis orientation is horizontal, as given", origin=Origin.OPTION)
     is_open = option == "auto" or (option is None and may_guess)
     if not is_open or min(rows, bins) < _SMALLEST or views < _PICTURES or not frames_are_cheap(frames):
         return Finding(False)
     raw = read_frames(frames, np.arange(_PICTURES) * views // _PICTURES)
     if not _columns_keep_their_sums(_rough_line_integrals(raw, has_fields)):
         return Finding(False)
-    evidence = "The rotation axis is horizontal, since the columns keep their sums: the frames are transposed"
-    return Finding(True, evidence, Setting("axis", "vertical"))
+    evidence = (
+        "The axis orientation is horizontal, since the columns keep their sums, so the projections are transposed"
+    )
+    return Finding(True, evidence, Message("To keep them as they are, give {axis}", axis="vertical"))

@@ -25,7 +25,7 @@ def binned_scan(scan: Scan, factor: int) -> Scan:
     hints = scan.claims.hints
     other_row = hints.other_center_row and binned_index(hints.other_center_row, factor)
     statement = Message(
-        "The pixels are binned by {}, to {} x {} ({binning})", factor, len(detector.rows), bins // factor
+        "The pixels are binned by {}, to {} x {}, as given with {binning}", factor, len(detector.rows), bins // factor
     )
     return replace(
         scan,

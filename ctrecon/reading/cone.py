@@ -15,7 +15,7 @@ def cone_of(fan: Geometry, rows: int, center_row: float | None, row_height: floa
     if fan.rays_are_parallel:
         raise refusal("{cone} needs the scanner's distances; add {source_distance} and {detector_distance}", cone=True)
     if rows < 2:
-        raise refusal("{cone} needs frames of several rows, and this scan has one; leave it out", cone=True)
+        raise refusal("{cone} needs projections of several rows, and this scan has one; leave it out", cone=True)
     if center_row is not None and not -rows <= center_row <= 2 * rows:
         raise refusal("{center_row} is far off the detector; give a row from 0 to {}", rows - 1, center_row=center_row)
     lengths = fan.plane.lengths() | {"row_height": row_height or fan.bin_width}
@@ -37,7 +37,7 @@ def find_cone(
     is_cone = geometry.rows > 1
     if not stated(options.cone, recording.cone or is_cone):
         if options.center_row is not None:
-            raise refusal("{center_row} belongs to a cone; add {cone}, or leave it out", cone=True)
+            raise refusal("{center_row} applies to a cone beam only; add {cone}, or leave it out", cone=True)
         return Finding(geometry.plane)
     center_row = stated(options.center_row, geometry.center_row if is_cone else recording.center_row)
     cone = geometry if is_cone else cone_of(geometry, rows, center_row, row_height)
@@ -45,8 +45,10 @@ def find_cone(
         cone = cone.changed(center_row=float(options.center_row))
     where = f"row {cone.center_row:g}" if center_row is not None else f"the middle row, {cone.center_row:g}"
     if options.center_row is None and recording.hints.other_center_row is not None:
-        return Finding(cone, "The rows belong to one cone", Setting("cone", False))
-    return Finding(cone, f"The rows belong to one cone, whose central ray meets {where}", Setting("center_row"))
+        return Finding(
+            cone, "The scan is a cone beam", Message("To take each row as a fan beam, give {cone}", cone=False)
+        )
+    return Finding(cone, f"The scan is a cone beam, whose central ray meets {where}", Setting("center_row"))
 
 
 def cone_doubts(geometry: Geometry, rows: int, slices: range) -> list[str]:
@@ -59,8 +61,8 @@ def cone_doubts(geometry: Geometry, rows: int, slices: range) -> list[str]:
         return []
     return [
         Message(
-            "Each row is taken as a fan of its own. If the frames are a cone's, that smears up to {:.0f} slices "
-            "into one: add {cone}, or else {}",
+            "Each detector row is taken as a separate fan beam. If this is a cone-beam scan, that smears up to "
+            "{:.0f} slices into one; add {cone}, or else confirm it with {}",
             smear,
             Setting("cone", False),
             cone=True,

@@ -7,7 +7,7 @@ from ctrecon.estimates.neighbours import are_alike
 from ctrecon.estimates.presence import sampled_rows
 from ctrecon.model.arrays import Array
 from ctrecon.model.findings import Finding
-from ctrecon.model.messages import Setting
+from ctrecon.model.messages import Message, Setting
 from ctrecon.model.projections import sinograms_of
 from ctrecon.reading.scan import Scan
 from ctrecon.runtime.arrays import peak
@@ -43,5 +43,11 @@ def find_coupling(scan: Scan, screen: bool) -> Finding[bool]:
     alike = sum(are_alike(*sinograms_of(pair)) for pair in pairs)
     tally = f"{alike} of {len(pairs)} sampled pairs of neighbouring rows"
     if alike and 2 * alike >= len(pairs):
-        return Finding(True, f"The slices help each other: {tally} show one object", Setting("couple", False))
-    return Finding(False, f"Each slice is solved alone: {tally} could help each other", Setting("couple", True))
+        return Finding(
+            True, f"The slices are regularised together, since {tally} show the same object", Setting("couple", False)
+        )
+    return Finding(
+        False,
+        f"Each slice is solved alone, since only {tally} are alike",
+        Message("To couple them, give {couple}", couple=True),
+    )

@@ -113,7 +113,7 @@ def mean_field(role: str, fields: Sequence[Field], level: float | None, scan: Fr
         evidence = f"the mean of {mean.count} frames" if mean.count > 1 else "one frame"
         if len(used) > 1:
             evidence += f" in {listing(used, 4)}"
-        return Finding(mean, f"{role.capitalize()} field: {evidence}")
+        return Finding(mean, f"The {role} field is {evidence}")
     if level:
-        return Finding(MeanField(np.full(shape, level), count=0), f"{role.capitalize()} field: a level of {level:g}")
+        return Finding(MeanField(np.full(shape, level), count=0), f"The {role} field is a constant level of {level:g}")
     return Finding(None, f"The {role} field is all zero and is not used" if fields else "")

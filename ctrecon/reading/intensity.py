@@ -80,11 +80,11 @@ def _has_bright_air(mean_row: Array, middle_row: Array) -> bool | None:
 def _guess_intensity(mean_row: Array, middle_row: Array) -> Finding[bool]:
     bright = _has_bright_air(mean_row, middle_row)
     if bright is None:
-        doubt = Message("The values may be intensities or line integrals; line integrals are assumed. Set {data}")
+        doubt = Message("The values may be intensities or line integrals, and line integrals are assumed; set {data}")
         return Finding(False, doubts=(doubt,))
     if bright:
-        return Finding(True, "The values are intensities: air is bright", Setting("data"))
-    return Finding(False, "The values are line integrals: air is dark", Setting("data"))
+        return Finding(True, "The values are intensities, since air is bright", Setting("data"))
+    return Finding(False, "The values are line integrals, since air is dark", Setting("data"))
 
 
 def find_intensity(mean_row: Array, middle_row: Array, option: str, recorded: bool | None) -> Finding[bool]:
@@ -97,4 +97,9 @@ def find_intensity(mean_row: Array, middle_row: Array, option: str, recorded: bo
     if bright in (None, given) or not np.ptp(_between_slits(normalised(mean_row))):
         return finding
     air = "bright" if bright else "dark"
-    return replace(finding, doubts=(Message("Air is {} in these data, which contradicts {data}", air, data=option),))
+    return replace(
+        finding,
+        doubts=(
+            Message("Air is {} in these data, which is inconsistent with {data}; check that option", air, data=option),
+        ),
+    )

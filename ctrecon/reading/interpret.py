@@ -109,12 +109,14 @@ def _read_values(
     """The readings with their kind of values settled, and one sinogram that stands for them."""
     raw, mean_flat, mean_dark, middle = _mean_row(readings, rows)
     if options.data == "inverted":
-        notes = Notes([Message("Line integrals are the level of air less the values ({data})")])
+        notes = Notes([Message("Line integrals are the level of air minus the values. For other data, give {data}")])
         return replace(readings, inverted=True), normalised(line_integrals(-raw, None, None, False)), notes
     intensity = find_intensity(raw, middle, options.data, True if readings.fields.exist else recording.intensity)
     notes = Notes().with_findings(intensity)
     if intensity.value:
-        notes += Notes([Message("Line integrals are minus the logarithm of the transmission ({data})")])
+        notes += Notes(
+            [Message("Line integrals are minus the logarithm of the transmission. For other data, give {data}")]
+        )
     sinogram = normalised(line_integrals(raw, mean_flat, mean_dark, intensity.value))
     return replace(readings, intensity=intensity.value), sinogram, notes
 
@@ -240,7 +242,14 @@ def interpret(
             even = degrees or spaced_angles(view_count, replace(options, arc=options.arc or 360.0), beam, False, None)
             angles = convention_named(options.convention).angles(even.value)
             if not (degrees or options.arc):
-                angle_notes = Notes([Message("The views are spread evenly over 360 degrees ({arc}, {angles})")])
+                angle_notes = Notes(
+                    [
+                        Message(
+                            "The projections are taken to be evenly spaced over 360 degrees. To set the angles "
+                            "yourself, give {arc} or {angles}"
+                        )
+                    ]
+                )
         elif options.time_steps:
             chosen = range(view_count)[views]
             require_enough_views(len(chosen), options.time_steps)

@@ -22,7 +22,7 @@ from ctrecon.reading.whole_frames import read_frames
 Axes = tuple[str, ...]
 
 _CLEAR = 3.0  # one measure must be this many times another to count as evidence
-_EQUAL_SUMS = "that way every view has the same sum"
+_EQUAL_SUMS = "that way every projection has the same sum"
 
 
 def _parse_layout(layout: str, dimensions: int) -> Axes:
@@ -75,7 +75,7 @@ def _views_last(name: str, stored: Stored) -> Finding[Axes]:
     as_assumed = _drift(pictures, along=0, summed=2)
     as_other = _drift(pictures, along=0, summed=1)
     if _CLEAR * as_other < as_assumed:
-        return Finding(other, f"Read as ({', '.join(other)}): {_EQUAL_SUMS}", Setting("layout"))
+        return Finding(other, f"The array is read as ({', '.join(other)}): {_EQUAL_SUMS}", Setting("layout"))
     doubts = []
     if _CLEAR * as_assumed > as_other:
         doubts.append(
@@ -85,7 +85,10 @@ def _views_last(name: str, stored: Stored) -> Finding[Axes]:
             )
         )
     return Finding(
-        axes, f"Read as ({', '.join(axes)}): it matches the number of angles", Setting("layout"), tuple(doubts)
+        axes,
+        f"The array is read as ({', '.join(axes)}): that matches the number of angles",
+        Setting("layout"),
+        tuple(doubts),
     )
 
 
@@ -101,7 +104,9 @@ def _guess_pictures(name: str, recording: Recording, angle_count: int | None) ->
     count, rows, _ = recording.stored.shape
     sinograms = swapped(PROJECTIONS, "views", "slices")
     if angle_count == rows != count:
-        return Finding(sinograms, "The pictures are sinograms: their rows are as many as the angles", Setting("layout"))
+        return Finding(
+            sinograms, "The pictures are sinograms, since each has one row for each angle", Setting("layout")
+        )
     if angle_count == count or rows < 8:
         return Finding(PROJECTIONS)
     pictures = _some_pictures(name, recording.stored, PROJECTIONS)
@@ -163,25 +168,28 @@ def _guess_layout(name: str, stored: Stored, convention: str | None, angle_count
     if is_free and len(axes) == 3 and _views_look_like_slices(sample):
         layout = ",".join(swapped(axes, "views", "slices"))
         doubt = Message(
-            "The views do not have equal sums but the slices do; if the stack holds sinograms, set {layout}",
+            "The order of the axes may be wrong: the views do not have equal sums but the slices do; if the stack "
+            "holds sinograms, set {layout}",
             layout=layout,
         )
         return Finding(axes, doubts=(doubt,))
     if views_axis == 1 and is_free and slices == 1:
-        return Finding(transposed, f"Read transposed, as ({', '.join(transposed)}): {_EQUAL_SUMS}", Setting("layout"))
+        return Finding(
+            transposed, f"The array is read transposed, as ({', '.join(transposed)}): {_EQUAL_SUMS}", Setting("layout")
+        )
     if views_axis == 1:
         doubt = Message(
             "The data look transposed from {}; if they are, set {layout}", spelled, layout=",".join(transposed)
         )
         return Finding(axes, doubts=(doubt,))
     if counted:
-        return Finding(axes, f"Read as {spelled}: it matches the number of angles", Setting("layout"))
+        return Finding(axes, f"The array is read as {spelled}: that matches the number of angles", Setting("layout"))
     if views_axis == 0:
-        return Finding(axes, f"Read as {spelled}: {_EQUAL_SUMS}", Setting("layout"))
+        return Finding(axes, f"The array is read as {spelled}: {_EQUAL_SUMS}", Setting("layout"))
     if convention or not np.ptp(sample):
         return Finding(axes)
     doubt = Message(
-        "The data do not show which axis holds the views. Is it {}, as assumed? If not, set {layout}",
+        "The data do not show which axis holds the views, and {} is assumed; if that is wrong, set {layout}",
         spelled,
         layout=",".join(transposed),
     )

@@ -53,12 +53,12 @@ def helix_and_climb(name: str, recording: Recording, options: ScanOptions) -> tu
 def with_orbit(circle: Geometry, rows: int, row_height: float, helix: float, climb: float) -> Finding[Geometry]:
     if rows < 2:
         option = Setting("helix" if helix else "laminography")
-        raise refusal("{} needs frames of several rows, and this scan has one; leave it out", option)
+        raise refusal("{} needs projections of several rows, and this scan has one; leave it out", option)
     beam = named_orbit(circle, rows, row_height, helix, climb)
     if not helix:
         return Finding(beam)
     turns = (beam.angles_deg.max() - beam.angles_deg.min()) / 360
-    evidence = f"The orbit is a helix of {turns:.3g} turns, which rises by {helix:g} in each"
+    evidence = f"The orbit is a helix of {turns:.3g} turns, which rises by {helix:g} in each turn"
     seen_for = 360 * rows * row_height / circle.magnification / abs(helix)
     doubts: tuple[str, ...] = ()
     if seen_for < _HALF_A_TURN:
@@ -80,7 +80,7 @@ def with_stacked_orbit(circle: Geometry, rows: int, row_height: float, heights: 
     evidence = f"The {steps.size + 1} scans are joined into one volume; the file puts them {steps.max():.1f} rows apart"
     if steps.max() < rows:
         return Finding(beam, evidence)
-    doubt = "The scans do not overlap, so the volume has a gap, and the data cannot show in which order they lie"
+    doubt = "The scans do not overlap, so the volume has a gap and the data cannot show their order; check the image"
     return Finding(beam, evidence, doubts=(doubt,))
 
 

@@ -34,16 +34,16 @@ def _find_paganin(scan: Scan, options: ScanOptions) -> Finding[Paganin]:
         options.phase, energy, distance / magnification, geometry.bin_width * scale, scan.pixels.height * scale
     )
     evidence = (
-        f"Paganin's filter is applied for a delta over beta of {options.phase:g}, {energy:g} keV and "
-        f"{distance / millimetres:g} {unit} to the detector: it decays over {paganin.decay:.3g} pixels"
+        f"Paganin's phase retrieval is applied for a delta/beta of {options.phase:g}, {energy:g} keV and "
+        f"{distance / millimetres:g} {unit} to the detector; its filter decays over {paganin.decay:.3g} pixels"
     )
     doubts: tuple[str, ...] = ()
     if not 0.05 < paganin.decay < geometry.bins / 4:
-        effect = "does next to nothing" if paganin.decay < 1 else "blurs the whole frame"
+        effect = "has almost no effect" if paganin.decay < 1 else "blurs the whole projection"
         doubts = (
             Message("Paganin's filter {}; give {propagation} and {bin_width} in {}, and {energy} in keV", effect, unit),
         )
-    return Finding(paganin, evidence, Message("{phase}, {energy}, {propagation}"), doubts)
+    return Finding(paganin, evidence, Message("To change it, give {phase}, {energy} or {propagation}"), doubts)
 
 
 def with_phase_retrieved(scan: Scan, options: ScanOptions) -> Scan:

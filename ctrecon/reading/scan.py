@@ -41,9 +41,9 @@ class Scan:
     sinogram : ndarray
         The line integrals, which have no unit.
     geometry : ParallelBeam, FanBeam or ConeBeam
-        Its centre is the detector's middle unless an option or the file gave one; `calibrate` finds it.
+        Its centre of rotation is the detector's middle unless an option or the file gave one; `calibrate` finds it.
     unit : str or None
-        Of every length; None if that is the bin width.
+        The unit of every length; None if lengths are in detector bins.
     notes : Notes
         ``notes.assumed`` says what was guessed and on what evidence, ``notes.warnings`` what is in doubt.
 

@@ -36,12 +36,18 @@ def with_time_steps(scan: Scan, steps: int | None) -> Scan:
     scan = replace(scan, time_steps=steps)
     length, left_over = divmod(scan.geometry.views, steps)
     arc = arc_of(views_of_steps(scan, 0).geometry)
-    statement = Message("Each time step has {} views over {:.4g} degrees ({time_steps})", length, arc)
+    statement = Message("Each time step has {} views over {:.4g} degrees, as {time_steps} divides them", length, arc)
     warnings: list[str] = []
     if left_over:
-        template = "The {} views do not make {} equal runs, and the last {} left out; check {time_steps} and {views}"
+        template = (
+            "The {} views do not divide into {} equal time steps, and the last {} left out; check {time_steps} and "
+            "{views}"
+        )
         warnings.append(Message(template, scan.geometry.views, steps, "is" if left_over == 1 else f"{left_over} are"))
     if arc < _NEARLY_HALF_A_TURN:
-        template = "A time step covers {:.3g} degrees, less than half a turn; {arc} is that of all steps together"
+        template = (
+            "A time step covers {:.3g} degrees, less than half a turn, so expect missing-wedge artefacts; check "
+            "that {arc} is that of all steps together"
+        )
         warnings.append(Message(template, arc))
     return replace(scan, notes=scan.notes + Notes([statement], warnings))

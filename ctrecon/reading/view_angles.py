@@ -70,7 +70,9 @@ def angles_of_a_series(question: AngleQuestion, beam: Geometry, sinogram: Array,
     first, notes = question.answer(beam, sinogram[:length])
     turn = 180.0 * round((first[-1] - first[0]) * length / (length - 1) / 180)
     is_reset = turn % 360 and _starts_anew(sinogram, length)
-    way = "the stage goes back to its start before each" if is_reset else "the stage turns on from each to the next"
+    way = (
+        "the stage goes back to its start before each" if is_reset else "the stage keeps turning from each to the next"
+    )
     statement = Message("That arc is one time step's, and {}; {arc} would be that of all together", way)
     runs, places = np.divmod(np.arange(len(sinogram)), length)
     return first[places] + runs * (0.0 if is_reset else turn), notes + Notes([statement])

@@ -104,7 +104,7 @@ class LocalEngine:
             get_async(self.pool.submit, self.workers, graph, list(graph), callbacks=callbacks, chunksize=1)
         except BrokenExecutor as error:
             raise ChildProcessError(
-                Message("a worker was killed, perhaps for its memory, which fewer {workers} save")
+                Message("a worker was killed, perhaps for lack of memory; use fewer {workers}")
             ) from error
 
 
@@ -182,7 +182,7 @@ class ClusterEngine:
                 try:
                     result = future.result()
                 except KilledWorker:
-                    result = WorkerLost("its workers kept dying; give them more memory")
+                    result = WorkerLost("its workers kept crashing; give them more memory")
                 except KeyboardInterrupt:
                     raise
                 except BaseException as error:

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 
@@ -21,6 +21,29 @@ def listing(items: Sequence[object], most: int) -> str:
     if len(items) <= most:
         return shown
     return f"{shown} and {len(items) - most} more"
+
+
+def ranges(indices: Iterable[int], most: int = 8) -> str:
+    """Such as ``3-7, 12``. Both ends of a range belong to it."""
+    runs: list[list[int]] = []
+    for index in sorted(set(indices)):
+        if runs and index == runs[-1][1] + 1:
+            runs[-1][1] = index
+        else:
+            runs.append([index, index])
+    shown = ", ".join(f"{first}-{last}" if last > first else f"{first}" for first, last in runs[:most])
+    left = sum(last - first + 1 for first, last in runs[most:])
+    return f"{shown} and {left} more" if left else shown
+
+
+def numbered(noun: str, indices: Sequence[int]) -> str:
+    """Such as ``slices 3-7, 12``."""
+    return f"{plural(noun, len(indices))} {ranges(indices)}"
+
+
+def sentence(text: str) -> str:
+    """With its full stop. Messages are kept without one, so that one can lead into another."""
+    return text if text.endswith((".", "?")) else f"{text}."
 
 
 def format_bytes(count: float) -> str:

@@ -15,7 +15,7 @@ from ctrecon.solvers.stopping import Rule, Step, Stop
 
 @dataclass(frozen=True, repr=False)
 class History:
-    """The way of an iteration: one entry for the starting point and one for each step.
+    """The convergence history: one entry for the starting point and one for each step.
 
     Attributes
     ----------
@@ -52,9 +52,9 @@ class Result:
     x : ndarray
         The last iterate, flat.
     iterations : int
-        The steps taken.
+        The number of iterations.
     stop : Stop
-        Why there were no more.
+        Why the iteration stopped.
     history : History
     residual : float
         Of ``x``, relative to the data's norm.
@@ -73,7 +73,7 @@ class Result:
     history: History
 
     def __repr__(self) -> str:
-        steps = counted(self.iterations, "step")
+        steps = counted(self.iterations, "iteration")
         return brief(self, f"{self.x.size} unknowns", steps, f"residual {self.residual:.3g}", self.stop)
 
     @property

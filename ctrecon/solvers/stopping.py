@@ -32,22 +32,22 @@ class Stop(StrEnum):
 
     def outcome(self, steps: int) -> str:
         """In plain words, to follow "the image"."""
-        taken = f"{steps} {plural('step', steps)}"
+        taken = f"{steps} {plural('iteration', steps)}"
         if self is Stop.DIRECT:
-            return "is made in one pass"
+            return "is computed in one pass"
         if self is Stop.MAX_ITERATIONS:
             return f"was still changing after {taken}"
-        return f"diverged after {taken}" if self is Stop.DIVERGED else f"settled after {taken}"
+        return f"diverged after {taken}" if self is Stop.DIVERGED else f"converged after {taken}"
 
 
 _EXPLANATIONS = {
     Stop.ABSOLUTE_RESIDUAL: "the residual fell below the absolute tolerance",
     Stop.RELATIVE_RESIDUAL: "the residual fell below the relative tolerance",
     Stop.DISCREPANCY: "the image fits the data to the noise level",
-    Stop.STAGNATION: "further steps no longer improve the fit",
-    Stop.MAX_ITERATIONS: "the step limit was reached",
+    Stop.STAGNATION: "further iterations no longer improve the fit",
+    Stop.MAX_ITERATIONS: "the iteration limit was reached",
     Stop.DIVERGED: "the iterates grew without bound, so no image fits the data exactly",
-    Stop.DIRECT: "the method takes no steps",
+    Stop.DIRECT: "the method is not iterative",
 }
 
 

@@ -119,13 +119,13 @@ def test_scatter_in_a_cone_is_subtracted_also_in_a_stream_of_views(cli, monkeypa
     np.save("scan.npy", noisy(-np.log(np.exp(-clean) + 0.4 * glow)))
     typed = f"--cone {TYPED} --method fbp --layout views,slices,bins --no-calibrate"
     assert cli.json(f"reconstruct clean.npy {typed} -o right.npy")["corrections"] == {}
-    assert "scatter" in cli.json(f"reconstruct scan.npy {typed} -o mended.npy")["corrections"]
+    assert "scatter" in cli.json(f"reconstruct scan.npy {typed} -o corrected.npy")["corrections"]
     cli(f"reconstruct scan.npy {typed} --no-scatter --no-hardening -o left.npy")
     right = np.load("right.npy")
-    assert error(np.load("mended.npy"), right) < 0.35 * error(np.load("left.npy"), right)
+    assert error(np.load("corrected.npy"), right) < 0.35 * error(np.load("left.npy"), right)
     monkeypatch.setattr("ctrecon.reading.readings.MANY_RAYS", 0)
     cli(f"reconstruct scan.npy {typed} -o streamed.npy")
-    assert error(np.load("streamed.npy"), np.load("mended.npy")) < 0.03
+    assert error(np.load("streamed.npy"), np.load("corrected.npy")) < 0.03
 
 
 def test_a_cone_is_flattened(cli):

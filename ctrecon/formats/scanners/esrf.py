@@ -30,12 +30,16 @@ def _with_darks(recording: Recording, paths: list[Path], frames: float, projecti
     darkest = np.quantile(read_whole(open_picture(projection).stored), 0.01)
     if np.median(read_whole(fields[0].stored)) <= _BRIGHTER * darkest:
         doubt = Message(
-            "{} is taken as a mean; if it is the sum of DARK_N frames, give their mean with {dark}", paths[0].name
+            "The dark field {} is taken as a mean; if it is the sum of DARK_N frames, give their mean with {dark}",
+            paths[0].name,
         )
         return replace(recording.with_warning(doubt), darks=fields)
     means = tuple(replace(field, stored=InMemory(read_whole(field.stored) / frames)) for field in fields)
     return replace(
-        recording.with_remark(Message("{} is a sum, and is divided by DARK_N ({dark})", paths[0].name)), darks=means
+        recording.with_remark(
+            Message("The dark field {} is a sum, and is divided by DARK_N. To use another, give {dark}", paths[0].name)
+        ),
+        darks=means,
     )
 
 
@@ -54,7 +58,9 @@ def read_scan(path: Path, key: str | None) -> Recording:
     darks = _first_matching(path.parent, "dark.edf", "darkHST*.edf", "darkend*.edf")
     pixel = settings.value("PixelSize") / 1000
     if pixel > 0:
-        recording = recording.with_remark(Message("The pixels: {:.7g} mm, from PixelSize ({bin_width})", pixel))
+        recording = recording.with_remark(
+            Message("The pixels are {:.7g} mm wide, from PixelSize. To set that yourself, give {bin_width}", pixel)
+        )
         recording = replace(recording, bin_width=float(f"{pixel:.12g}"), unit="mm")
     return replace(
         _with_darks(recording, darks, settings.value("DARK_N"), paths[0]),

@@ -21,14 +21,18 @@ def with_cone(
 ) -> Recording:
     """Both distances start at the source. The pixel's ``width`` and ``height`` are on the detector."""
     if detector.value < source.value:
-        raise InputError(f"{name}: {detector.key} is less than {source.key}, so the detector is too near; correct it")
+        raise InputError(
+            f"{name}: {detector.key} is less than {source.key}, which puts the detector before the axis; correct it"
+        )
     facts = [
-        ("Source to axis", source, Setting("source_distance")),
-        ("Source to detector", detector, Setting("detector_distance")),
-        ("The detector's pitch", width, Setting("bin_width")),
+        ("The distance from source to axis", source, Setting("source_distance")),
+        ("The distance from source to detector", detector, Setting("detector_distance")),
+        ("The detector's pixel pitch", width, Setting("bin_width")),
     ]
     for label, number, option in facts:
-        remark = Message("{}: {:.7g} {}, from {} ({})", label, number.value, unit, number.key, option)
+        remark = Message(
+            "{} is {:.7g} {}, from {}. To set it yourself, give {}", label, number.value, unit, number.key, option
+        )
         recording = recording.with_remark(remark)
     return replace(
         recording,
@@ -47,7 +51,12 @@ def with_angles(recording: Recording, degrees: Array, keys: str) -> Recording:
     if not step <= _WIDEST_STEP:
         raise InputError(f"the views would lie {step:g} degrees apart, by {keys}; correct that in the scan's file")
     recording = recording.with_remark(
-        Message("The angles: {:.7g} to {:.7g}, from {} ({arc}, {angles})", degrees[0], degrees[-1], keys)
+        Message(
+            "The angles run from {:.7g} to {:.7g}, by {}. To use others, give {arc} or {angles}",
+            degrees[0],
+            degrees[-1],
+            keys,
+        )
     )
     return replace(recording, angles=degrees, angle_unit="degrees", hints=replace(recording.hints, sense=True))
 
@@ -56,7 +65,9 @@ def with_white_level(recording: Recording, level: Number | None) -> Recording:
     if level is None or level.value <= 0:
         return recording
     return replace(
-        recording.with_remark(Message("Air reads {:g}, from {} ({flat})", level.value, level.key)),
+        recording.with_remark(
+            Message("Air reads {:g}, from {}. To use a flat field instead, give {flat}", level.value, level.key)
+        ),
         flat_level=level.value,
     )
 
@@ -67,7 +78,10 @@ def with_row_offset(recording: Recording, rows: float, keys: str) -> Recording:
         return recording
     middle = (recording.stored.shape[1] - 1) / 2
     if abs(rows) > middle + 1:
-        template = "The central ray misses the detector, {:.4g} rows off its middle by {}; if not, set {center_row}"
+        template = (
+            "The central ray misses the detector: it is {:.4g} rows off the middle, by {}; if that is wrong, set "
+            "{center_row}"
+        )
         recording = recording.with_warning(Message(template, abs(rows), keys))
     recording = recording.with_remark(f"The central ray is {abs(rows):.4g} rows off the middle, from {keys}")
     return replace(recording, center_row=middle + rows, hints=replace(recording.hints, other_center_row=middle - rows))
@@ -77,7 +91,9 @@ def with_axis_hint(recording: Recording, bins: float, keys: str) -> Recording:
     """The data show the centre better, and with its sign."""
     if not bins:
         return recording
-    return recording.with_remark(f"The axis is {abs(bins):.4g} bins off the middle by {keys}; the data decide")
+    return recording.with_remark(
+        f"The rotation axis is {abs(bins):.4g} bins off the middle by {keys}, but the centre is found from the data"
+    )
 
 
 def helix_evidence(settings: Settings) -> str | None:
@@ -97,8 +113,15 @@ def with_axis_tilt(recording: Recording, tilt: Number | None) -> Recording:
     if tilt is None or abs(tilt.value) < _HARMLESS_TILT:
         return recording
     if abs(tilt.value) <= _LAMINOGRAPHY:  # the circle's kernels are quicker, and the calibration fits it if it matters
-        doubt = f"The axis leans {tilt.value:g} degrees along the beam ({tilt.key}); if the image is blurred, give"
+        doubt = (
+            f"The rotation axis is tilted {tilt.value:g} degrees along the beam ({tilt.key}); if the image is "
+            "blurred, give"
+        )
         return recording.with_warning(Message("{} {laminography}", doubt))
-    remark = Message("The axis leans {:g} degrees along the beam, by {} ({laminography})", tilt.value, tilt.key)
+    remark = Message(
+        "The rotation axis is tilted {:g} degrees along the beam, by {}. To set that yourself, give {laminography}",
+        tilt.value,
+        tilt.key,
+    )
     hints = replace(recording.hints, climb=True)
     return replace(recording.with_remark(remark), laminography=tilt.value, hints=hints)

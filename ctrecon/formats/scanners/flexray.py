@@ -52,11 +52,11 @@ def read_scan(path: Path, key: str | None) -> Recording:
     recording = facts.with_cone(files.stack("FleX-ray", paths, None, None), path.name, source, detector, pitch, pitch)
     recording = facts.with_angles(recording, angles, "Start angle and Last angle")
     if settings.entry("Last angle") is None:
-        doubt = Message("{} has no Last angle, so a whole turn is assumed; if it was none, set {arc}", path.name)
+        doubt = Message("{} has no Last angle, so a full turn is assumed; if that is wrong, set {arc}", path.name)
         recording = recording.with_warning(doubt)
     _, rows, bins = recording.stored.shape
     if row := settings.optional("VC"):
-        remark = Message("The central ray meets row {:g}, from VC ({center_row})", row.value)
+        remark = Message("The central ray meets row {:g}, from VC. To set it yourself, give {center_row}", row.value)
         recording = replace(recording.with_remark(remark), center_row=row.value)
     if column := settings.optional("COR", "HC"):
         recording = facts.with_axis_hint(recording, column.value - (bins - 1) / 2, column.key)

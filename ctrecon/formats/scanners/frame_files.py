@@ -61,8 +61,8 @@ class FrameFiles:
         stated = PureWindowsPath(folder_name, namings[0].prefix)
         if stated.anchor or len(stated.parts) > 1:
             raise InputError(
-                f"{settings.path.name} seeks its frames at {stated.as_posix()[:80]!r}, and its own folder has none; "
-                "put them beside it, since no name may lead elsewhere"
+                f"{settings.path.name} names frames at {stated.as_posix()[:80]!r}, and its own folder has none; put "
+                "them beside it, since ctrecon follows no path out of that folder"
             )
         raise MissingFile(
             f"{settings.path.name} names frames such as {namings[0].name(1)[:80]!r}, and its own folder has none; "

@@ -117,7 +117,7 @@ def read_scan(path: Path, key: str | None) -> Recording:
     stated = int(Settings.read(path).value("Number of connected scans"))
     if len(paths) < 2:
         recording = _read_one(path)
-        remark = f"This is one of {stated} connected scans; their overall log joins those that lie beside it"
+        remark = f"This is one of {stated} connected scans; to join those that lie beside it, give their overall log"
         is_a_part = re.search(r"~\d+$", path.stem)
         if stated > 1:
             return recording.with_remark(remark) if is_a_part else recording.with_warning(remark)
@@ -128,5 +128,8 @@ def read_scan(path: Path, key: str | None) -> Recording:
     voxel = first.bin_width * first.source_distance / first.detector_distance
     recording = joined(parts, _heights([Settings.read(each) for each in paths], voxel), path.name)
     if stated > len(parts):
-        recording = recording.with_warning(f"Of {stated} connected scans only {len(parts)} lie beside {path.name}")
+        recording = recording.with_warning(
+            f"Of {stated} connected scans only {len(parts)} lie beside {path.name}; copy the others there for the "
+            "whole volume"
+        )
     return replace(recording, files=(path, *recording.files))

@@ -24,7 +24,9 @@ def joined(parts: Sequence[Recording], heights: Sequence[float], name: str) -> R
     warnings = [warning for part in parts for warning in part.warnings]
     drifts = [part.hints.shifts.source for part in parts if part.hints.shifts]
     if drifts:
-        warnings.append(f"The drift in {drifts[0]} is not applied to joined scans; give one part's log to have it")
+        warnings.append(
+            f"The drift in {drifts[0]} is not applied to joined scans; to apply it, give the log of one part"
+        )
     return replace(
         first,
         description=f"{len(parts)} stacked scans by {name}, {paths[0].name} to {paths[-1].name}",

@@ -132,7 +132,11 @@ def _with_lengths(recording: Recording, streams: _Streams) -> Recording:
     if voxel <= 0:
         raise InputError(f"{streams.name}: PixelSize is {micrometres:g}; export the scan again")
     if streams.has("ImageInfo/XrayGeometry") and streams.whole_number("ImageInfo/XrayGeometry") != _CONE:
-        remark = Message("A parallel beam, from XrayGeometry; the pixels: {:g} mm, from PixelSize ({bin_width})", voxel)
+        remark = Message(
+            "The beam is parallel, from XrayGeometry, and the pixels are {:g} mm wide, from PixelSize. To set their "
+            "width yourself, give {bin_width}",
+            voxel,
+        )
         return replace(recording.with_remark(remark), bin_width=voxel, unit="mm")
     source = Number(_distance(streams, "StoRADistance", "Source Z", count), "StoRADistance")
     if not source.value:
@@ -157,7 +161,10 @@ def _with_the_rise(recording: Recording, streams: _Streams) -> Recording:
     if not np.abs(turns @ line - heights).max() < _STEADY_FEED * frame_height:
         return replace(recording, unknown_helix="YPosition keeps changing, and not in step with Angles")
     rise = float(f"{-line[0] / 1000:.6g}")
-    remark = Message("The scan is helical, and rises by {:g} mm in each turn, from YPosition ({helix})", rise)
+    remark = Message(
+        "The scan is helical, and rises by {:g} mm in each turn, from YPosition. To set that yourself, give {helix}",
+        rise,
+    )
     return replace(recording.with_remark(remark), helix=rise, hints=replace(recording.hints, climb=True))
 
 

@@ -164,7 +164,9 @@ def _unlike_ranges(reports: list[dict[str, Any]]) -> list[str]:
     if len(ranges) < 2:
         return []
     return [
-        Message("Each scan has a grey range of its own, so their integers do not compare; give {range} or {settings}")
+        Message(
+            "Each scan has its own grey range, so their integer values cannot be compared; give {range} or {settings}"
+        )
     ]
 
 

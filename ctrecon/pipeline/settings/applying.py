@@ -62,7 +62,7 @@ def _kept(saved: SavedSettings, scan: Scan) -> Finding[Kept]:
     if earlier == unit or (earlier == NO_UNIT and "bin_width" in saved.options):
         return Finding(kept)
     doubt = Message(
-        "The settings are for attenuation per {} and this scan gives it per {}, so the values do not compare; "
+        "The settings are for attenuation per {} and this scan gives it per {}, so the values cannot be compared; "
         "give {unit} or {bin_width}",
         earlier,
         unit,
@@ -86,7 +86,7 @@ def on_this_scan(saved: SavedSettings, scan: Scan, request: Request) -> tuple[Sc
         if "noise" in own:
             request = replace(request, solver=replace(request.solver, noise=own["noise"]))
     else:
-        template = "This is another scan than that of the settings, so their {} is not used"
+        template = "The settings were made on another scan, so their {} is not used"
         notes += Notes([Message(template, Setting(name, value)) for name, value in own.items()])
     scan = replace(scan, notes=scan.notes + notes.with_findings(kept))
     return scan, replace(request, kept=replace(kept.value, cuts=cuts))

@@ -13,7 +13,7 @@ FORMAT = "ctrecon-settings"
 VERSION = 1
 _MOST_BYTES = 1 << 24
 _OF_THE_OPTIONS = "# The options, for every scan. Each key is that of the command line, with underscores for hyphens."
-_OF_THE_TUNED = "# What the automatic choices came to. Other scans keep these, so that they compare."
+_OF_THE_TUNED = "# The results of the automatic choices. Other scans keep these, so that their images can be compared."
 _OF_THE_SCAN = "# The scan that these settings were made on, and what holds for it alone."
 
 

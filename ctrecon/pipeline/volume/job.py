@@ -132,7 +132,7 @@ class VolumeJob:
             if needed > free:
                 raise refusal(
                     "this volume needs {} of disk in {} and {} is free; make room and run again, with or without "
-                    "{resume}, or give {output} another disk. A .zarr takes least",
+                    "{resume}, or give {output} another disk. A .zarr needs the least",
                     format_bytes(needed),
                     folder,
                     format_bytes(free),

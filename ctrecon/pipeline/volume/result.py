@@ -9,7 +9,7 @@ from ctrecon.estimates.grey import thumbnail
 from ctrecon.model.messages import Message, joined
 from ctrecon.pipeline.cost import Estimate
 from ctrecon.pipeline.fit_summary import pooled_figures
-from ctrecon.runtime.text import brief, counted, dimensions, listing, plural
+from ctrecon.runtime.text import brief, counted, dimensions, numbered
 
 _FOR_RESUMING = ("format", "version", "identity", "tiling", "later_steps")
 
@@ -32,7 +32,7 @@ class VolumeResult:
     written : bool
         False if a resumed run found the outputs complete, and left them alone.
     estimate : Estimate or None
-        The ``seconds``, ``memory_bytes`` and ``disk_bytes`` that were foretold for the whole volume.
+        The ``seconds``, ``memory_bytes`` and ``disk_bytes`` that were estimated for the whole volume.
 
     Examples
     --------
@@ -87,7 +87,15 @@ class VolumeResult:
 
 
 def name_slices(indices: list[int]) -> str:
-    return f"{plural('slice', len(indices))} {listing(sorted(indices), 20)}"
+    return numbered("slice", indices)
+
+
+def as_in_the_first(noun: str, doubtful: list[int], warnings: list[str]) -> Message:
+    """The ``warnings`` are those of the first of the ``doubtful`` slices or time steps."""
+    where = f"That is for {noun} {doubtful[0]}"
+    if len(doubtful) > 1:
+        where += f", the first of those with warnings: {numbered(noun, doubtful)}"
+    return joined([*warnings, where], ". ")
 
 
 def doubtful_slices(done: dict[int, dict[str, Any]]) -> list[str]:
@@ -95,15 +103,14 @@ def doubtful_slices(done: dict[int, dict[str, Any]]) -> list[str]:
     doubtful = sorted(index for index, figures in done.items() if figures["warnings"])
     if not doubtful:
         return []
-    first = joined(done[doubtful[0]]["warnings"], "; ")
-    return [Message("In {}, as in the first of them: {}", name_slices(doubtful), first)]
+    return [as_in_the_first("slice", doubtful, done[doubtful[0]]["warnings"])]
 
 
 def slice_warnings(done: dict[int, dict[str, Any]]) -> list[str]:
     warnings = doubtful_slices(done)
     bad_rays = {index: figures["bad_rays"] for index, figures in done.items() if figures["bad_rays"]}
     if bad_rays:
-        warnings.append(f"In all, {sum(bad_rays.values())} bad rays got no weight, in {name_slices(list(bad_rays))}")
+        warnings.append(f"In all, {sum(bad_rays.values())} bad rays were ignored, in {name_slices(list(bad_rays))}")
     return warnings
 
 

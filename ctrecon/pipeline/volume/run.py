@@ -170,7 +170,7 @@ class VolumeRun(VolumeJob):
         if needed > _SLAB_LEEWAY * self.engine.memory():
             raise refusal(
                 "the slabs of {} need about {} of memory each, which is not free now; free it, give more {memory} "
-                "or fewer {workers}, or delete that folder to start with lower slabs",
+                "or fewer {workers}, or delete that folder to start with thinner slabs",
                 self.workspace.folder.name,
                 format_bytes(needed),
             )

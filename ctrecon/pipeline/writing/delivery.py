@@ -115,7 +115,10 @@ class Delivery:
         are_cubes = len(self.scan.slices) == 1 or math.isclose(height, width, rel_tol=1e-3)
         if isinstance(target, SliceFiles) and not (target.format.states_lengths or are_cubes):
             ratio = f"its slices are {height / width:.4g} pixels apart"
-            doubts.append(f"The voxels are not cubes, and {target.path} cannot tell that to other programs: {ratio}")
+            doubts.append(
+                f"The voxels are not cubes, and the format of {target.path} cannot store that, so set it in the "
+                f"program that opens it: {ratio}"
+            )
         return doubts
 
     @cached_property
@@ -126,7 +129,9 @@ class Delivery:
         low, high = self.grey.limits
         if self._chosen_range:
             origin = "is that of the settings" if self.request.kept.range else "holds the whole volume"
-            notes += Notes([Message("The grey range, {:g} to {:g}, {} ({range})", low, high, origin)])
+            notes += Notes(
+                [Message("The grey range, {:g} to {:g}, {}. To set it yourself, give {range}", low, high, origin)]
+            )
         return notes + Notes(warnings=self._range_doubts(self._clipped[1]))
 
     def _range_doubts(self, share_above: float) -> list[str]:

@@ -46,9 +46,12 @@ def _require_suited(target: Target, scan: Scan, request: Request) -> None:
     if scan.time_steps and (isinstance(target, SliceFiles) or kind.dimensions < 4):
         raise refusal("{} cannot hold {time_steps}; write one .zarr, .tif, .npy, .h5 or .nii", path)
     if isinstance(target, OneFile) and kind.dimensions < 3 and len(scan.slices) > 1:
-        raise InputError(f"{path} can hold one slice only; for a file a slice write {with_tail(path, '_%04d')}")
+        raise InputError(f"{path} can hold one slice only; for one file a slice, write {with_tail(path, '_%04d')}")
     if NUMBER.search(path.name) and not isinstance(target, SliceFiles):
-        raise InputError(f"{path} cannot be a file a slice; give one %04d, in a name with .tif, .png, .bmp or .dcm")
+        raise InputError(
+            f"{path} is not a valid pattern for one file a slice; give one %04d, in a name with .tif, .png, .bmp or "
+            ".dcm"
+        )
     if kind.companion and "%" in path.name:
         raise refusal("the readers of {} take % for a pattern; change {output}", path)
 

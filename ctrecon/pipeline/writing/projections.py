@@ -42,10 +42,13 @@ def projection_destination(paths: Sequence[Path], scan: Scan, is_chosen: bool = 
     destination = Destination.of(paths, is_chosen)
     for target in destination.targets:
         if NUMBER.search(target.path.name):
-            raise refusal("{} would be a file a frame, and the projections go into one; change {output}", target.path)
+            raise refusal(
+                "{} would be one file a frame, but the projections are written to a single file; change {output}",
+                target.path,
+            )
         target.require_replaceable(scan.rows)
     if scan.geometry.rows > 1 and scan.rows.step < 0:
-        raise refusal("a cone's rows cannot be written backwards; give rising {slices}")
+        raise refusal("the rows of a cone-beam scan cannot be written backwards; give increasing {slices}")
     folders = [path.resolve().parent for path in destination.paths]
     for folder in folders:
         needed = 4 * math.prod(scan.shape) * folders.count(folder)
