@@ -29,14 +29,24 @@ def _words(name: str, value: Any) -> list[str]:
     return [flag(name), _typed(value)]
 
 
+def _quoted(words: Sequence[str]) -> str:
+    """For this system's shell."""
+    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
+
+
+def _option_words(options: Mapping[str, Any]) -> list[str]:
+    return [word for option, value in options.items() for word in _words(option, value)]
+
+
+def typed_options(options: Mapping[str, Any]) -> str:
+    return _quoted(_option_words(options))
+
+
 def reconstruct_command(
     scan: Path, options: Mapping[str, Any], outputs: Sequence[Path] = (), verb: str = "reconstruct"
 ) -> str:
-    """Quoted for this system's shell."""
     name = f"./{scan}" if str(scan).startswith("-") else str(scan)
-    words = ["ctrecon", verb, name]
-    for option, value in options.items():
-        words += _words(option, value)
+    words = ["ctrecon", verb, name, *_option_words(options)]
     for path in outputs:
         words += ["-o", str(path)]
-    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
+    return _quoted(words)

@@ -4,7 +4,8 @@ import time
 from dataclasses import asdict
 from typing import Any
 
-from ctrecon.pipeline.cost import estimate_in_memory, quicker_ways
+from ctrecon.model.messages import Message
+from ctrecon.pipeline.cost import Estimate, estimate_in_memory, quicker_ways
 from ctrecon.pipeline.draft import Draft
 from ctrecon.pipeline.planning import draft_plan, outline_plan
 from ctrecon.pipeline.report import describe_draft
@@ -15,6 +16,24 @@ from ctrecon.pipeline.volume.execution import Execution
 from ctrecon.pipeline.writing.destination import Destination
 from ctrecon.reading.scan import Scan
 from ctrecon.reading.time_steps import views_of_steps
+
+
+def cost_of(
+    draft: Draft,
+    request: Request,
+    destination: Destination | None,
+    started: float,
+    execution: Execution = Execution(),
+    strict: bool = False,
+) -> tuple[Estimate, list[Message]]:
+    """With the quicker ways, if it is very long."""
+    if destination is None:
+        estimate = estimate_in_memory(draft, started)
+        return estimate, quicker_ways(estimate, draft)
+    with rehearsal(draft, request, destination, execution, started) as job:
+        if strict:
+            job.require_disk()
+        return job.estimate, quicker_ways(job.estimate, draft, job.engine)
 
 
 def forecast(
@@ -31,14 +50,6 @@ def forecast(
     started = time.perf_counter()
     with within_limits(request):
         draft = (draft_plan if strict else outline_plan)(views_of_steps(scan, 0).remembered(), request)
-        if destination is None:
-            estimate = estimate_in_memory(draft, started)
-            quicker = quicker_ways(estimate, draft)
-        else:
-            with rehearsal(draft, request, destination, execution, started) as job:
-                if strict:
-                    job.require_disk()
-                estimate = job.estimate
-                quicker = quicker_ways(estimate, draft, job.engine)
+        estimate, quicker = cost_of(draft, request, destination, started, execution, strict)
         figures = {"settings": settings_of(request), "estimate": asdict(estimate), "quicker": quicker}
         return draft, describe_draft(draft) | figures

@@ -36,7 +36,10 @@ class Guard:
         first_part = request.scope["path"].lstrip("/").partition("/")[0]
         given = first_part or request.query_params.get("token", "")
         if not secrets.compare_digest(given.encode(errors="replace"), self._token):
-            return "Open the whole address that ctrecon view printed, with its token."
+            return (
+                "This address is incomplete, or belongs to an earlier run of ctrecon view. "
+                "Open the new address that it printed, with the whole token."
+            )
         return None
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:

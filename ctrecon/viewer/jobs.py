@@ -22,7 +22,7 @@ def _in_words(error: Exception) -> str:
     if isinstance(error, InputError):
         return cause_of(error)
     if isinstance(error, MemoryError):
-        return "the memory ran out; start again with --binning 2, or a smaller --size"
+        return "the memory ran out; draw a region of interest, or start again with --binning 2"
     fault = f"{type(error).__name__}: {error}"
     logger.error("A request of the page failed with %s", fault)
     return f"this failed with {fault}; try another setting"
@@ -56,7 +56,7 @@ class _Job:
         except Cancelled:
             pass
         except Exception as error:
-            self.send(Reply("error", facts={"message": _in_words(error)}))
+            self._post(Reply("error", facts={"message": _in_words(error)}).encoded())
         finally:
             self._post(None)
 

@@ -1,23 +1,15 @@
 """The few values that the page may send. None of them names a file."""
 
-from ctrecon.model.errors import InputError, require_count
+from ctrecon.model.errors import InputError
 from ctrecon.viewer.replies import Query
 
 
-def index(query: Query, name: str, count: int) -> int:
-    text = query.get(name, "")
+def place(query: Query, name: str, numbers: range) -> int:
+    """Of the number that is asked for, among those. The first, if none is."""
+    text = query.get(name, str(numbers[0]))
     try:
-        value = int(text)
+        return numbers.index(int(text))
     except ValueError:
-        raise InputError(f"the {name} is {text!r}; give a whole number from 0 to {count - 1}") from None
-    require_count(f"the {name}", value, at_least=0, at_most=count - 1)
-    return value
-
-
-def number(query: Query, name: str) -> float | None:
-    """None if it is left empty."""
-    text = query.get(name, "").strip()
-    try:
-        return float(text.replace(",", ".")) if text else None
-    except ValueError:
-        raise InputError(f"--{name} is {text!r}; give a number") from None
+        raise InputError(
+            f"there is no {name} {text!r}; give a whole number from {numbers[0]} to {numbers[-1]}"
+        ) from None

@@ -8,15 +8,16 @@ from starlette.requests import Request
 from starlette.responses import HTMLResponse, Response, StreamingResponse
 from starlette.routing import Route
 
+from ctrecon.model.messages import as_flags
 from ctrecon.runtime.text import json_text
 from ctrecon.viewer.guard import Guard
 from ctrecon.viewer.jobs import Jobs
-from ctrecon.viewer.replies import Subject
+from ctrecon.viewer.watched import Watched
 
 _TYPES = {"js": "text/javascript", "css": "text/css"}
 
 
-def make_app(subject: Subject, token: str, jobs: Jobs) -> Guard:
+def make_app(subject: Watched, token: str, jobs: Jobs) -> Guard:
     parts = (file for file in (files(__package__) / "page").iterdir() if file.name.endswith(("html", *_TYPES)))
     texts = {file.name: file.read_text(encoding="utf-8") for file in parts}
 
@@ -30,11 +31,15 @@ def make_app(subject: Subject, token: str, jobs: Jobs) -> Guard:
             raise HTTPException(404)
         return Response(texts[name], media_type=media_type)
 
-    async def description(request: Request) -> Response:
-        return Response(json_text(subject.describe()), media_type="application/json")
+    # These two may read files, so they are not async: Starlette then gives each a thread.
+    def description(request: Request) -> Response:
+        return Response(json_text(as_flags(subject.describe())), media_type="application/json")
+
+    def condition(request: Request) -> Response:
+        return Response(json_text(as_flags(subject.condition())), media_type="application/json")
 
     async def answer(request: Request) -> Response:
-        asked = subject.answers.get(request.path_params["name"])
+        asked = subject.answer(request.path_params["name"])
         if asked is None:
             raise HTTPException(404)
         return StreamingResponse(jobs.stream(request, asked), media_type="application/octet-stream")
@@ -42,6 +47,7 @@ def make_app(subject: Subject, token: str, jobs: Jobs) -> Guard:
     routes = [
         Route("/", page),
         Route(f"/{token}/subject", description),
+        Route(f"/{token}/condition", condition),
         Route(f"/{token}/ask/{{name}}", answer),
         Route(f"/{token}/{{name}}", part_of_the_page),
     ]

@@ -1,140 +1,134 @@
-"""A scan on the page: its frames, and one slice for each setting."""
+"""A scan on the page: its frames, one slice for each setting, and the job of the whole volume."""
 
-import time
 from collections.abc import Callable, Mapping
-from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ctrecon.methods.table import METHODS, method_named
-from ctrecon.model.arrays import Array
-from ctrecon.model.errors import InputError, require_choice
-from ctrecon.model.settings import SolverOptions
-from ctrecon.pipeline.command import reconstruct_command
-from ctrecon.pipeline.live import LiveScan, LiveSlice
-from ctrecon.pipeline.request import options_for, parse_request
-from ctrecon.pipeline.switches import switched_off
-from ctrecon.runtime.threads import use_threads
+from ctrecon.methods.table import QUICK_METHODS
+from ctrecon.model.errors import require_choice
+from ctrecon.output.grey_scale import GreyScale
+from ctrecon.pipeline.live.coarse import is_slow_to_show
+from ctrecon.pipeline.live.drafts import Drafts, is_one_block
+from ctrecon.pipeline.live.recorded import recorded_frame
+from ctrecon.pipeline.live.slices import LiveSlices
+from ctrecon.pipeline.live.whole_job import cost_in_words, settings_text
+from ctrecon.pipeline.request import parse_request, within_limits
+from ctrecon.reading.scan import Scan
+from ctrecon.reading.sources import named_files
+from ctrecon.reading.time_steps import views_of_steps
+from ctrecon.runtime.files import stamp_files
+from ctrecon.runtime.text import counted
 from ctrecon.viewer import queries
 from ctrecon.viewer.replies import Answer, Line, Picture, Query, Reply
+from ctrecon.viewer.scan_form import ScanForm
+from ctrecon.viewer.slice_stream import SliceStream
 
-_WIDEST_CONE = 256  # bins; a wider one is binned, unless --binning says otherwise
-_SIDE_OF_A_STEP = 1024  # pixels
-_FIRST_STEP_SHOWN = 3  # the earlier ones are worse than FBP's image
-_SECONDS_BETWEEN_STEPS = 0.12
-_SHOWN = "slice", "sinogram", "residual"
-_IN_A_SINOGRAM = "view", "bin"
+_WIDEST_ITERATED_CONE = 512  # bins; in a wider one a single slice of an iterative method takes many minutes
+_CHOOSE_A_METHOD = {"method", "p", "preset", "classic", "settings"}
+_FOR_LARGE_CONES = QUICK_METHODS[-1].name
+_SHOWN = {"slice": SliceStream.slice, "sinogram": SliceStream.sinogram, "residual": SliceStream.residual}
+
+
+def _is_a_large_cone(scan: Scan) -> bool:
+    return is_slow_to_show(scan) and is_one_block(scan) and scan.geometry.bins > _WIDEST_ITERATED_CONE
 
 
 class ScanSubject:
     def __init__(self, path: Path, options: Mapping[str, Any]) -> None:
         """``options`` are those of the command, which the page starts from."""
-        self._path = path
-        self._live = LiveScan(path)
-        self._options = {name: value for name, value in options.items() if value is not None}
-        self._notice = ""
-        scan = self._live.scan(self._options)
-        self._first_slice = scan.slices[len(scan.slices) // 2]
-        factor = min(-(-scan.geometry.bins // _WIDEST_CONE), len(scan.detector.rows) // 2)
-        if scan.geometry.rows > 1 and factor > 1 and "binning" not in self._options:
-            self._options["binning"] = factor
-            self._notice = f"A preview of the cone, binned by {factor}. Start with --binning 1 for all its pixels."
-            scan = self._live.scan(self._options | {"slices": None})
-            self._first_slice = min(self._first_slice // factor, len(scan.slices) - 1)
-        self._options.pop("slices", None)
-        self._scan = scan.whole()
+        given = {name: value for name, value in options.items() if value is not None}
+        self._drafts = Drafts(path)
+        self._slices = LiveSlices(self._drafts)
+        self._scan, request = self._drafts.opened(given, on_disk=True)
+        self._given = given
+        self._notices: list[str] = []
+        if _is_a_large_cone(self._scan) and given.keys().isdisjoint(_CHOOSE_A_METHOD):
+            given["method"] = _FOR_LARGE_CONES
+            self._notices.append(
+                f"This scan is large, so the page starts with {_FOR_LARGE_CONES}. "
+                "Draw a region of interest before you try an iterative method."
+            )
+        if request.output.flip:
+            self._notices.append(f"The page shows the volume as it is before --flip {request.output.flip}.")
+        self._grey = GreyScale(water=request.output.water, is_a_signal=self._scan.claims.is_a_tilt_series)
+        self._form = ScanForm(path, given)
+        self.stamps = self._scan.inputs.stamps | stamp_files(named_files(request.settings_file, request.solver.support))
+
+    def _facts(self) -> str:
+        scan = self._scan
+        views, rows, bins = scan.detector.frames.shape
+        binned = f", binned by {scan.binning}" if scan.binning > 1 else ""
+        return f"{counted(views, 'projection')} of {rows} \u00d7 {bins} pixels{binned}, {scan.geometry.beam} beam"
 
     def describe(self) -> dict[str, Any]:
-        request = parse_request(self._options)
-        center = request.scan.center
-        return {
+        scan = self._scan
+        without_a_center, _ = self._drafts.opened(self._given | {"center": None}, on_disk=True)
+        return self._form.describe() | {
             "kind": "scan",
-            "name": self._scan.name,
-            "beam": self._scan.geometry.beam,
-            "shape": self._scan.shape,
-            "binning": self._scan.binning,
-            "notice": self._notice,
-            "methods": {kind.name: [name for name in ("p", "strength") if kind.reads(name)] for kind in METHODS},
-            "slice": self._first_slice,
-            "setting": {
-                "method": request.solver.method,
-                "p": request.solver.p,
-                "strength": request.solver.strength,
-                "center": center if isinstance(center, float) else "",
-            },
+            "name": scan.name,
+            "facts": self._facts(),
+            "notices": self._notices,
+            "quantity": self._grey.quantity(scan.unit),
+            "views": views_of_steps(scan, 0).geometry.views,
+            "slices": len(scan.all_slices),
+            "steps": scan.time_steps or 1,
+            "slice": scan.slices[len(scan.slices) // 2],
+            "bins": scan.geometry.bins * scan.binning,
+            "binning": scan.binning,
+            "isLarge": is_slow_to_show(scan),
+            "hasACenter": bool(without_a_center.claims.center_source),
         }
 
     @property
     def answers(self) -> dict[str, Answer]:
-        return {"frame": self._frame, "slice": self._slice, "first-look": self._first_look}
+        answers = {
+            "frame": self._frame,
+            "slice": self._slice,
+            "preview": self._preview,
+            "cost": self._cost,
+            "settings": self._settings,
+        }
+        return {name: self._within_limits(answer) for name, answer in answers.items()}
 
-    def _options_for(self, query: Query) -> dict[str, Any]:
-        """As few as give that setting, since they are shown as its command."""
-        kind = method_named(query.get("method", ""))
-        own: dict[str, Any] = {"method": kind.name}
-        own["p"] = queries.number(query, "p") if kind.reads("p") else None
-        strength = queries.number(query, "strength") if kind.reads("strength") else None
-        own["strength"] = None if strength == SolverOptions.strength else strength
-        own["center"] = queries.number(query, "center")
-        if own["center"] is None and self._options.get("center") == "auto":
-            own["center"] = "auto"
-        rows = self._scan.shape[1]
-        own["slices"] = str(queries.index(query, "slice", rows)) if rows > 1 else None
-        options = options_for(self._options, own) | switched_off(query.get("off", "").split())
-        parse_request(options)
-        if kind.name == SolverOptions.method and "preset" not in options:
-            del options["method"]
-        return options
+    def _within_limits(self, answer: Answer) -> Callable[[Query, Line], None]:
+        def limited(query: Query, line: Line) -> None:
+            with within_limits(parse_request(self._given)):
+                answer(query, line)
 
-    def _image(self, values: Array, pixel_size: float) -> Picture:
-        return Picture(values, ("row", "column"), (pixel_size, pixel_size), self._scan.unit)
+        return limited
 
-    def _picture(self, made: LiveSlice, shown: str) -> Picture | None:
-        if shown == "slice":
-            return self._image(made.image, made.pixel_size)
-        if shown == "sinogram":
-            return Picture(made.sinogram, _IN_A_SINOGRAM, axis_column=made.axis_bin)
-        return None if made.residual is None else Picture(made.residual, _IN_A_SINOGRAM, is_signed=True)
+    def _step(self, query: Query) -> int:
+        return queries.place(query, "step", range(self._scan.time_steps or 1))
+
+    def _options_of_a_slice(self, query: Query) -> dict[str, Any]:
+        options = self._form.options(query) | {"slices": ":"}
+        scan, _ = self._drafts.opened(options, on_disk=True)
+        return options | {"slices": str(queries.place(query, "slice", scan.all_slices))}
+
+    def _stream(self, query: Query, line: Line) -> SliceStream:
+        options = self._options_of_a_slice(query)
+        return SliceStream(self._drafts, self._slices, options, self._step(query), self._grey, line)
 
     def _frame(self, query: Query, line: Line) -> None:
-        scan = self._scan
-        view = queries.index(query, "view", scan.geometry.views)
-        values = scan.frames.select(slice(view, view + 1)).read_undamaged()[0]
-        width = scan.geometry.bin_width
-        spacing = (scan.pixels.height, width) if len(values) > 1 else None
-        picture = Picture(values, ("row", "bin"), spacing, scan.unit)
+        unfiltered = self._given | dict.fromkeys(("phase", "energy", "propagation"))
+        scan = views_of_steps(self._drafts.opened(unfiltered, on_disk=True)[0], self._step(query))
+        view = queries.place(query, "view", range(scan.geometry.views))
+        values, spacing = recorded_frame(scan, view)
+        picture = Picture(values, ("row", "column"), spacing if len(values) > 1 else None, scan.unit)
         line.send(Reply("final", picture, {"angle": float(scan.geometry.angles_deg[view])}))
-
-    def _first_look(self, query: Query, line: Line) -> None:
-        with use_threads(self._options.get("threads")):
-            line.send(Reply("final", self._picture(self._live.first_look(self._options_for(query)), "slice")))
-
-    def _solved(self, options: dict[str, Any], shown: str, line: Line, facts: dict[str, Any]) -> LiveSlice:
-        first = None
-        with suppress(InputError):  # FBP may refuse what the method can solve; if not, the method names the cause
-            first = self._live.first_look(options)
-            line.send(Reply("first", self._picture(first, shown), facts))
-        last_sent = time.monotonic()
-
-        def watch(step: int, image: Callable[[], Array]) -> None:
-            nonlocal last_sent
-            if step < _FIRST_STEP_SHOWN or time.monotonic() - last_sent < _SECONDS_BETWEEN_STEPS or not line.is_free:
-                return
-            picture = None
-            if first and shown == "slice":
-                whole = self._image(image(), first.pixel_size)
-                picture = replace(whole, values=whole.thinned(_SIDE_OF_A_STEP), shape=whole.values.shape)
-            line.send(Reply("step", picture, facts | {"step": step}))
-            last_sent = time.monotonic()
-
-        return self._live.solve(options, watch)
 
     def _slice(self, query: Query, line: Line) -> None:
         shown = query.get("show", "slice")
         require_choice("what is shown", shown, _SHOWN)
-        options = self._options_for(query)
-        facts = {"command": reconstruct_command(self._path, options)}
-        with use_threads(options.get("threads")):
-            made = self._live.known(options) or self._solved(options, shown, line, facts)
-        line.send(Reply("final", self._picture(made, shown), facts | {"report": made.report}))
+        _SHOWN[shown](self._stream(query, line))
+
+    def _preview(self, query: Query, line: Line) -> None:
+        self._stream(query, line).preview()
+
+    def _cost(self, query: Query, line: Line) -> None:
+        line.send(Reply("final", facts=cost_in_words(self._drafts, self._form.options(query))))
+
+    def _settings(self, query: Query, line: Line) -> None:
+        tuned = self._drafts.tuned(self._options_of_a_slice(query), self._step(query))
+        text = settings_text(self._drafts, self._form.options(query), tuned)
+        line.send(Reply("final", facts={"text": text, "name": f"{Path(self._scan.name).stem}-settings.toml"}))

@@ -8,6 +8,7 @@ import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,10 +18,10 @@ from ctrecon.model.errors import InputError, require_count
 from ctrecon.model.messages import flag
 from ctrecon.pipeline.volume.finished import open_finished
 from ctrecon.viewer.jobs import Jobs
-from ctrecon.viewer.replies import Subject
 from ctrecon.viewer.routes import make_app
 from ctrecon.viewer.scan_subject import ScanSubject
 from ctrecon.viewer.volume_subject import VolumeSubject
+from ctrecon.viewer.watched import Watched
 
 _HOST = "127.0.0.1"
 _PATIENCE_SECONDS = 1.5
@@ -45,14 +46,22 @@ def _listen(port: int) -> socket.socket:
         raise InputError(f"port {port} {cause}; give another --port, or leave it out") from None
 
 
-def _subject(path: Path, options: Mapping[str, Any]) -> Subject:
+def _volume_again(path: Path) -> VolumeSubject:
+    """One that is half written must not pass for a scan."""
     volume = open_finished(path)
     if volume is None:
-        return ScanSubject(path, options)
+        raise InputError("it is not a whole volume that ctrecon wrote")
+    return VolumeSubject(volume)
+
+
+def _watched(path: Path, options: Mapping[str, Any]) -> Watched:
+    volume = open_finished(path)
+    if volume is None:
+        return Watched(path, ScanSubject(path, options), partial(ScanSubject, path, options))
     for name, value in options.items():
         if value is not None:
             raise InputError(f"{path.name} is a finished reconstruction; leave out {flag(name)}, or view its scan")
-    return VolumeSubject(volume)
+    return Watched(path, VolumeSubject(volume), partial(_volume_again, path))
 
 
 @contextmanager
@@ -61,7 +70,7 @@ def serve(path: Path, options: Mapping[str, Any], port: int = 0) -> Iterator[Ser
     with _listen(port) as listener:
         token = secrets.token_hex(16)
         jobs = Jobs()
-        app = make_app(_subject(path, options), token, jobs)
+        app = make_app(_watched(path, options), token, jobs)
         config = uvicorn.Config(app, lifespan="off", ws="none", log_config=None, log_level="critical")
         server = uvicorn.Server(config)
         thread = threading.Thread(target=server.run, args=([listener],), daemon=True)

@@ -8,6 +8,13 @@ export function element(tag, properties = {}, ...children) {
   return made;
 }
 
+export const onClick = (button, act) => button.addEventListener("click", act);
+
+// Writing the same text again would end a selection, and a screen reader would repeat it.
+export function setText(holder, text) {
+  if (holder.textContent !== text) holder.textContent = text;
+}
+
 export function press(button, isPressed) {
   button.setAttribute("aria-pressed", String(isPressed));
 }

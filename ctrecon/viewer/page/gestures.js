@@ -14,8 +14,20 @@ function follow(pane, drag, event) {
   const place = pane.placeOf(event);
   drag.hasMoved ||= Math.hypot(event.clientX - drag.x, event.clientY - drag.y) > LEAST_DRAG;
   if (!drag.hasMoved) return;
-  if (drag.drawsLine) look.setLine({ axes, ends: [inside(drag.place), inside(place)] });
+  if (look.onRegion) look.setOutline([inside(drag.place), inside(place)]);
+  else if (drag.drawsLine) look.setLine({ axes, ends: [inside(drag.place), inside(place)] });
   else look.pan(axes, [drag.place[0] - place[0], drag.place[1] - place[1]]);
+}
+
+// As --roi takes it.
+function finishRegion({ look, picture }) {
+  const { onRegion, outline } = look;
+  const ranges = [0, 1].map((axis) => {
+    const ends = outline.map((corner) => Math.round(corner[axis] * picture.shape[1 - axis]));
+    return [Math.min(...ends), Math.max(...ends)];
+  });
+  look.awaitRegion(null);
+  if (ranges.every(([start, stop]) => stop > start)) onRegion(ranges.map((range) => range.join(":")).join(","));
 }
 
 function listenToPointer(pane) {
@@ -35,6 +47,7 @@ function listenToPointer(pane) {
   });
   canvas.addEventListener("pointerup", () => {
     if (drag && !drag.hasMoved) pane.onPick(inside(drag.place));
+    else if (drag && pane.look.outline) finishRegion(pane);
   });
   canvas.addEventListener("lostpointercapture", () => {
     drag = null;

@@ -1,6 +1,8 @@
-// The grey window, on a histogram of the picture's values.
+// The grey range, on a histogram of the picture's values.
 
-import { byId, clamp, colour, freshContext, short, showProblem } from "./dom.js";
+import { strictField } from "./controls.js";
+import { byId, clamp, colour, freshContext, onClick, setText } from "./dom.js";
+import { readNumber } from "./entries.js";
 
 const BARS = 140;
 const MOST_SAMPLES = 200_000;
@@ -14,38 +16,45 @@ function countValues({ values, window: [black, white] }) {
   const high = Math.max(sample.reduce((most, value) => Math.max(most, value), white), white + room);
   const counts = new Uint32Array(BARS);
   for (const value of sample) counts[clamp(Math.floor(((value - low) / (high - low)) * BARS), 0, BARS - 1)]++;
-  return { low, high, counts };
+  return { low, high, counts, sample };
 }
+
+// To a thousandth of the span, or better.
+function rounded(value, span) {
+  const digits = 4 + Math.max(Math.floor(Math.log10(Math.abs(value) / span)), -3);
+  return Number(value.toPrecision(clamp(digits, 1, 15)));
+}
+
+const percent = (share) => `${Number((100 * share).toPrecision(2))}%`;
 
 export class Histogram {
   #canvas = byId("histogram");
-  #fields = [byId("black"), byId("white")];
   #counted = null;
-  #pane = null;
+  #look = null;
+  #name = ""; // of the state's entry
+  #isStated = false;
 
-  constructor() {
-    this.#fields.forEach((field, end) => {
-      field.addEventListener("change", () => this.#type(end, field.value));
-    });
-    byId("grey-auto").addEventListener("click", () => {
-      if (!this.#pane?.picture) return;
-      showProblem("");
-      this.#pane.look.isWindowSet = false;
-      this.#pane.look.suggestWindow(this.#pane.picture.window);
-    });
+  constructor(state) {
+    this.state = state;
+    const read = (text) => (/^\s*(auto)?\s*$/i.test(text) ? "" : readNumber(text));
+    this.fields = ["black", "white"].map((id, end) =>
+      strictField(byId(id), read, `the ${id} level takes a number.`, (text) => this.#type(end, text)),
+    );
+    onClick(byId("grey-auto"), () => state.commit({ [this.#name]: "" }));
     this.#listenToDrags();
   }
 
-  #setEnd(end, value) {
-    const window = this.#pane.look.window.with(end, value);
-    const isValid = Number.isFinite(value) && window[0] < window[1];
-    if (isValid) this.#pane.look.setWindow(window);
-    return isValid;
+  get #ends() {
+    const [black, white] = this.#look.window;
+    return this.#isStated ? [black, white] : [black, white].map((value) => rounded(value, white - black));
   }
 
+  // A level beyond the other end is used all the same, and that end gives way.
   #type(end, text) {
-    const isValid = this.#setEnd(end, Number(text.trim().replace(",", ".") || NaN));
-    showProblem(isValid ? "" : "The grey window needs two numbers, with black below white.");
+    const span = this.#ends[1] - this.#ends[0];
+    const ends = this.#ends.with(end, Number(text));
+    if (ends[0] >= ends[1]) ends[1 - end] = rounded(ends[end] + (end ? -span : span), span);
+    this.state.commit({ [this.#name]: text && ends.join(":") });
   }
 
   #listenToDrags() {
@@ -53,25 +62,45 @@ export class Histogram {
     let end = 0;
     const valueOf = ({ offsetX }) => {
       const { low, high } = this.#counted;
-      return low + clamp(offsetX / canvas.clientWidth, 0, 1) * (high - low);
+      return rounded(low + clamp(offsetX / canvas.clientWidth, 0, 1) * (high - low), high - low);
+    };
+    const follow = (event) => {
+      const ends = this.#ends.with(end, valueOf(event));
+      if (ends[0] < ends[1]) this.state.preview({ [this.#name]: ends.join(":") });
     };
     canvas.addEventListener("pointerdown", (event) => {
       if (!this.#counted) return;
       canvas.setPointerCapture(event.pointerId);
-      const [black, white] = this.#pane.look.window;
+      const [black, white] = this.#ends;
       end = valueOf(event) < (black + white) / 2 ? 0 : 1;
-      this.#setEnd(end, valueOf(event));
+      follow(event);
     });
     canvas.addEventListener("pointermove", (event) => {
-      if (this.#counted && canvas.hasPointerCapture(event.pointerId)) this.#setEnd(end, valueOf(event));
+      if (this.#counted && canvas.hasPointerCapture(event.pointerId)) follow(event);
     });
+    canvas.addEventListener("lostpointercapture", () => this.state.commit());
   }
 
-  draw(pane) {
-    this.#pane = pane;
-    const { picture, look } = pane;
+  describe({ name, quantity }, isStated) {
+    this.#name = name;
+    this.#isStated = isStated;
+    setText(byId("quantity"), quantity);
+  }
+
+  #writeTheClipping() {
+    const [black, white] = this.#look.window;
+    const sample = this.#counted?.sample ?? [];
+    const share = (isClipped) => percent(sample.filter(isClipped).length / sample.length);
+    const clipped = sample.length && `${share((value) => value < black)} are black and ${share((value) => value > white)} white.`;
+    setText(byId("clipping"), this.#isStated ? (clipped ? `Of these pixels ${clipped}` : "") : "Automatic, for this picture alone.");
+  }
+
+  draw({ picture, look }) {
+    this.#look = look;
     if (picture !== this.#counted?.picture) this.#counted = picture && { picture, ...countValues(picture) };
     const { context, width, height } = freshContext(this.#canvas);
+    this.fields.forEach((field, end) => field.show(picture || this.#isStated ? String(this.#ends[end]) : ""));
+    this.#writeTheClipping();
     if (!picture) return;
     const { low, high, counts } = this.#counted;
     const [black, white] = look.window.map((value) => clamp(((value - low) / (high - low)) * width, 1, width - 1));
@@ -84,8 +113,5 @@ export class Histogram {
     });
     context.fillStyle = colour("accent");
     for (const place of [black, white]) context.fillRect(place - 1, 0, 2, height);
-    this.#fields.forEach((field, end) => {
-      if (field !== document.activeElement) field.value = short(look.window[end]);
-    });
   }
 }

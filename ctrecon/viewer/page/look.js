@@ -8,13 +8,20 @@ export class Look extends Changing {
   zoom = 1;
   middle = { x: 0.5, y: 0.5, z: 0.5 }; // as shares of the picture, like all places here
   window = [0, 1];
-  isWindowSet = false; // by the user
   line = null; // of the profile: { axes, ends }
   marker = null; // where a volume is cut
+  onRegion = null; // if the next drag draws a region of interest
+  outline = null; // its two corners, while it is drawn
 
   fit() {
     this.zoom = 1;
     this.middle = { x: 0.5, y: 0.5, z: 0.5 };
+    this.changed();
+  }
+
+  lookAt([x, y], zoom) {
+    this.zoom = zoom;
+    this.middle = { ...this.middle, x, y };
     this.changed();
   }
 
@@ -34,12 +41,16 @@ export class Look extends Changing {
 
   setWindow(window) {
     this.window = window;
-    this.isWindowSet = true;
     this.changed();
   }
 
-  suggestWindow(window) {
-    if (!this.isWindowSet) this.window = window;
+  awaitRegion(onRegion) {
+    this.onRegion = onRegion;
+    this.setOutline(null);
+  }
+
+  setOutline(outline) {
+    this.outline = outline;
     this.changed();
   }
 

@@ -1,25 +1,23 @@
-// The lists of warnings, corrections and assumptions.
+// The lists of warnings, of the calibration and of what was assumed.
 
 import { byId, element } from "./dom.js";
 
-function fill(id, items) {
-  byId(id).hidden = !items.length;
-  byId(id).querySelector("ul").replaceChildren(...items);
+// While an answer `isAwaited`, the last list stays, faded, so that the page does not jump at every change.
+function fill(id, entries, isAwaited, itemsOf) {
+  const section = byId(id);
+  section.classList.toggle("outdated", !entries && isAwaited);
+  if (!entries && isAwaited) return;
+  const content = JSON.stringify(entries ?? []);
+  if (section.dataset.content === content) return;
+  section.dataset.content = content;
+  section.hidden = !entries?.length;
+  section.querySelector("ul, dl").replaceChildren(...(entries ?? []).flatMap(itemsOf));
 }
 
-export function listLines(id, lines) {
-  fill(id, lines.map((line) => element("li", {}, line)));
+export function listLines(id, lines, isAwaited = false) {
+  fill(id, lines, isAwaited, (line) => [element("li", {}, line)]);
 }
 
-// Each correction has a name, its evidence, and whether it is on.
-export function listCorrections(corrections, onSwitch) {
-  const focused = document.activeElement.id;
-  const items = corrections.map((correction) => {
-    const { name, evidence, isOn } = correction;
-    const box = element("input", { type: "checkbox", role: "switch", id: `switch-${name}`, checked: isOn });
-    box.addEventListener("change", () => onSwitch(correction, box.checked));
-    return element("li", {}, element("label", {}, box, name), isOn ? evidence : "Off: this fault is left as it is.");
-  });
-  fill("corrections", items);
-  if (focused.startsWith("switch-")) byId(focused)?.focus();
+export function listPairs(id, pairs, isAwaited = false) {
+  fill(id, pairs, isAwaited, ([term, value]) => [element("dt", {}, term), element("dd", {}, value)]);
 }

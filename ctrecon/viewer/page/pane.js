@@ -1,11 +1,12 @@
 // One picture on the screen, with its caption, its scale bar and the value under the pointer.
 
-import { Changing, clamp, colour, element, freshContext, short } from "./dom.js";
+import { colour, element, freshContext, setText, short } from "./dom.js";
 import { listenTo } from "./gestures.js";
-import { indexAt, lengthInWords, shade, valueAt } from "./picture.js";
+import { cornersOf, coversAll, lengthInWords, sampleAt, Shades } from "./picture.js";
 
 const LONGEST_SCALE_BAR = 120; // CSS pixels
 const FILLED = 0.98; // of the pane
+const BACKDROP_OPACITY = 0.4;
 const FLATTEST = 1 / 12; // a picture of a few rows is drawn taller than it is
 
 function roundLengthBelow(length) {
@@ -13,40 +14,50 @@ function roundLengthBelow(length) {
   return power * [5, 2, 1].find((digit) => digit * power <= length * 1.001);
 }
 
-export class Pane extends Changing {
+export class Pane {
   picture = null;
+  backdrop = null;
+  isCurrent = false; // the picture answers the question that the caption names
   probe = null; // the place whose value is shown
   onPick = () => {};
-  #shades = element("canvas");
-  #shaded = {};
+  #shades = new Shades();
+  #backdropShades = new Shades();
   #isDue = false;
   #redraw = () => this.redraw();
 
-  constructor(look, label, axes = ["x", "y"]) {
-    super();
-    this.axes = axes;
-    this.canvas = element("canvas", { tabIndex: 0, role: "img", ariaLabel: label });
+  constructor(look, name, axes = ["x", "y"]) {
+    Object.assign(this, { name, axes });
+    this.canvas = element("canvas", { tabIndex: 0, role: "img", ariaLabel: name });
     this.caption = element("figcaption");
+    this.failure = element("p", { className: "failure", role: "alert" });
     this.readout = element("output");
     this.scale = element("div", { className: "scale" });
-    this.element = element("figure", { className: "pane" }, this.canvas, this.caption, this.readout, this.scale);
+    const parts = [this.canvas, this.caption, this.failure, this.readout, this.scale];
+    this.element = element("figure", { className: "pane" }, ...parts);
     this.setLook(look);
     listenTo(this);
     new ResizeObserver(this.#redraw).observe(this.canvas);
   }
 
   setLook(look) {
-    if (look === this.look) return;
     this.look?.removeEventListener("change", this.#redraw);
     this.look = look;
-    this.look?.addEventListener("change", this.#redraw);
-    this.show(null);
+    this.look.addEventListener("change", this.#redraw);
   }
 
-  show(picture) {
-    this.picture = picture;
+  // After a failure only the question's own preview stays, since a region can be drawn on that.
+  present({ known, failure, isBusy, earlierPicture, backdrop }, title) {
+    this.isCurrent = Boolean(known.picture);
+    this.picture = known.picture ?? (failure ? null : earlierPicture);
+    this.backdrop = this.isCurrent && !coversAll(this.picture) ? backdrop : null;
+    const waiting = this.picture ? "working; this is the last image" : "working";
+    const stage = failure ? "failed" : !this.isCurrent && waiting;
+    setText(this.caption, [title, stage, known.draft].filter(Boolean).join(" · "));
+    setText(this.failure, failure && `No image: ${failure}`);
+    this.element.ariaBusy = isBusy;
+    this.element.classList.toggle("outdated", !this.isCurrent);
+    this.element.classList.toggle("failed", Boolean(failure));
     this.redraw();
-    this.changed();
   }
 
   // Where the picture lies, in CSS pixels.
@@ -93,19 +104,25 @@ export class Pane extends Changing {
     const { context } = freshContext(this.canvas);
     this.readout.textContent = "";
     this.scale.replaceChildren();
-    const { picture, look } = this;
-    if (!picture || !this.canvas.clientWidth) return;
-    if (this.#shaded.picture !== picture || this.#shaded.window !== look.window) {
-      shade(picture, look.window, this.#shades);
-      this.#shaded = { picture, window: look.window };
+    if (!this.picture || !this.canvas.clientWidth) return;
+    if (this.backdrop) {
+      context.globalAlpha = BACKDROP_OPACITY;
+      this.#drawPicture(context, this.backdrop, this.#backdropShades);
+      context.globalAlpha = 1;
     }
-    const { left, top, width, height } = this.frame;
-    context.imageSmoothingEnabled = width * devicePixelRatio < 2 * picture.stored[1];
-    context.imageSmoothingQuality = "high";
-    context.drawImage(this.#shades, left, top, width, height);
+    this.#drawPicture(context, this.picture, this.#shades);
     this.#drawMarks(context);
     this.#writeScale();
     this.#writeValue();
+  }
+
+  #drawPicture(context, picture, shades) {
+    const { left, top, width, height } = this.frame;
+    const [start, end] = cornersOf(picture);
+    const sides = [(end[0] - start[0]) * width, (end[1] - start[1]) * height];
+    context.imageSmoothingEnabled = sides[0] * devicePixelRatio < 2 * picture.stored[1];
+    context.imageSmoothingQuality = "high";
+    context.drawImage(shades.of(picture, this.look.window), left + start[0] * width, top + start[1] * height, ...sides);
   }
 
   #drawMarks(context) {
@@ -133,6 +150,11 @@ export class Pane extends Changing {
       stroke("accent", 1, [across, down - 8 / height], [across, down + 8 / height]);
     }
     if (this.line) stroke("accent", 1, ...this.line);
+    const outline = this.look.outline ?? (coversAll(this.picture) ? null : cornersOf(this.picture));
+    if (outline) {
+      const [[x0, y0], [x1, y1]] = outline;
+      stroke("second", 1, [x0, y0], [x1, y0], [x1, y1], [x0, y1], [x0, y0]);
+    }
   }
 
   #writeScale() {
@@ -145,10 +167,9 @@ export class Pane extends Changing {
   }
 
   #writeValue() {
-    const place = this.probe?.place;
-    if (!place?.every((share) => share === clamp(share, 0, 1))) return;
-    const { names, shape } = this.picture;
-    const where = `${names[0]} ${indexAt(place[1], shape[0])}, ${names[1]} ${indexAt(place[0], shape[1])}`;
-    this.readout.textContent = `${where}: ${short(valueAt(this.picture, place))}`;
+    const sample = this.probe && this.isCurrent && sampleAt(this.picture, this.probe.place);
+    if (!sample) return;
+    const where = this.picture.names.map((name, axis) => `${name} ${sample.numbers[axis]}`).join(", ");
+    this.readout.textContent = `${where}: ${short(sample.value)}`;
   }
 }

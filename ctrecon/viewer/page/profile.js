@@ -5,7 +5,7 @@ import { lengthInWords, valueAt } from "./picture.js";
 
 const LEFT = 88; // CSS pixels, for the labels
 const MARGIN = 16;
-const COLOURS = ["accent", "second"];
+const COLOURS = ["accent", "second", "text", "warning", "quiet"];
 
 function extent({ picture, line: [start, end] }) {
   return [Math.abs(end[1] - start[1]) * picture.shape[0], Math.abs(end[0] - start[0]) * picture.shape[1]];
@@ -28,7 +28,7 @@ function lengthOf(pane) {
 }
 
 export function drawProfile(allPanes) {
-  const panes = allPanes.filter((pane) => pane.picture && pane.line);
+  const panes = allPanes.filter((pane) => pane.isCurrent && pane.line);
   const canvas = byId("profile");
   canvas.hidden = !allPanes[0].look.line;
   const { context, width, height } = freshContext(canvas);
@@ -48,13 +48,14 @@ export function drawProfile(allPanes) {
   }
   context.fillText(lengthOf(panes[0]), width - MARGIN, height - 3);
   curves.forEach((values, which) => {
-    context.strokeStyle = context.fillStyle = colour(COLOURS[which]);
+    context.strokeStyle = context.fillStyle = colour(COLOURS[allPanes.indexOf(panes[which])]);
     context.beginPath();
     values.forEach((value, index) => {
+      if (!Number.isFinite(value)) return;
       context.lineTo(LEFT + (index / (values.length - 1)) * (width - LEFT - MARGIN), heightOf(value));
     });
     context.stroke();
-    if (curves.length > 1) context.fillText("AB"[which], LEFT - 8, height / 2 - 3 + 14 * which);
+    if (curves.length > 1) context.fillText(panes[which].name, LEFT - 8, 2 * MARGIN + 2 + 14 * which);
   });
   canvas.ariaLabel = `The values along the line, from ${short(low)} to ${short(high)}`;
 }

@@ -1,203 +1,207 @@
-// The page for a scan: its controls, and what each of them asks for.
+// The page for a scan. Whenever the state or an answer changes, all of it is derived anew in `#show`.
 
-import { indexControl, NumberControl, stepWithPageKeys } from "./controls.js";
-import { byId, element, press, short, showProblem } from "./dom.js";
+import { numberSlider, stepWithPageKeys } from "./controls.js";
+import { byId, onClick, press, setText, short } from "./dom.js";
+import { upTo } from "./entries.js";
+import { CommandLine, Job } from "./job.js";
 import { Look } from "./look.js";
-import { listCorrections, listLines } from "./notes.js";
+import { listLines, listPairs } from "./notes.js";
 import { Pane } from "./pane.js";
-import { Line } from "./server.js";
-import { Side } from "./side.js";
-import { Strip } from "./strip.js";
+import { Question } from "./question.js";
+import { SettingControls } from "./setting_controls.js";
+import { nameOn, rangeName, Settings, SHOWN } from "./settings.js";
+import { Stage } from "./stage.js";
+import { State } from "./state.js";
+import { Sweep } from "./sweep.js";
 
-const EXPONENTS = [1.02, 1.05, 1.1, 1.15, 1.2, 1.3, 1.4, 1.5, 1.75, 2, 2.5, 3];
-const STRENGTHS = [0.125, 0.18, 0.25, 0.35, 0.5, 0.7, 1, 1.4, 2, 2.8, 4, 5.6, 8];
-const CENTER_STEP = 0.5; // bins
+const SIDES = ["A", "B"];
+const QUANTITIES = { frames: "as recorded", sinogram: "line integrals", residual: "line integrals" };
 
 const buttons = (name) => [...document.querySelectorAll(`[data-${name}]`)];
 
+function statusOf({ known, failure, isBusy }) {
+  if (failure) return "This setting gave no image.";
+  return isBusy ? `${known.doing ?? "Working"}…` : known.summary;
+}
+
+// The noise belongs to the scan, so it is stated once, and each residual as a multiple of it.
+function statusOfBoth(questions) {
+  const fits = SIDES.filter((side) => questions[side].known.residual && questions[side].known.noise).map((side) => {
+    const { residual, noise } = questions[side].known;
+    return `The residual of ${side} is ${(residual / noise).toFixed(2)} times the noise.`;
+  });
+  const noise = SIDES.map((side) => questions[side].known.noise).find(Boolean);
+  const unfinished = SIDES.filter((side) => questions[side].isBusy || questions[side].failure);
+  const others = unfinished.map((side) => `${side}: ${statusOf(questions[side])}`);
+  const parts = [noise && `The noise is ${(100 * noise).toFixed(2)}% of the data.`, ...fits, ...others];
+  return parts.filter(Boolean).join(" ") || statusOf(questions.A);
+}
+
 export class ScanPage {
-  looks = { frames: new Look(), sinogram: new Look(), slice: new Look(), residual: new Look() };
-  framePane = new Pane(this.looks.frames, "Frame");
-  frameLine = new Line();
-  shown = "slice";
-  stripKind = null;
+  looks = Object.fromEntries(SHOWN.map((show) => [show, new Look()]));
+  questions = { A: new Question(), B: new Question() };
+  panes = { A: new Pane(this.looks.slice, "A"), B: new Pane(this.looks.slice, "B") };
+  frame = new Question();
+  framePane = new Pane(this.looks.frames, "Projection");
+  command = new CommandLine(byId("command"), byId("copy"));
 
-  constructor(subject, stage) {
-    Object.assign(this, { subject, stage });
-    const [views, rows, bins] = subject.shape;
-    byId("facts").textContent = `${views} views of ${rows} × ${bins}, ${subject.beam} beam`;
-    this.sides = [this.#newSide("A", subject.setting)];
-    this.side = this.sides[0];
-    this.strip = new Strip(subject, this.looks.slice, (change) => this.#change(change));
-    this.#addControls();
+  constructor(subject) {
+    this.subject = subject;
+    this.settings = new Settings(subject);
+    const state = new State(this.settings.start, this.settings.tidy);
+    this.state = state;
+    const target = {
+      preview: (change) => state.preview(this.#onTheChosenSide(change)),
+      commit: (change) => state.commit(this.#onTheChosenSide(change)),
+    };
+    this.stage = new Stage(state);
+    this.controls = new SettingControls(subject, target);
+    this.sweep = new Sweep(subject, state, target.commit);
+    this.job = new Job(subject, state);
+    this.places = {
+      view: numberSlider(state, "view", "Projection", upTo(subject.views)),
+      slice: numberSlider(state, "slice", "Slice", upTo(subject.slices)),
+      step: numberSlider(state, "step", "Time step", upTo(subject.steps)),
+    };
+    byId("places").append(...Object.values(this.places).map(({ element }) => element));
+    stepWithPageKeys(() => this.places[state.values.show === "frames" ? "view" : "slice"]);
     this.#listenToButtons();
-    this.#arrange();
-    this.#ask(this.sides);
-  }
-
-  #newSide(name, setting) {
-    const side = new Side(name, this.looks.slice, setting);
-    side.addEventListener("change", () => this.#report());
-    side.pane.onPick = () => this.#choose(side);
-    return side;
-  }
-
-  #addControls() {
-    const [views, rows] = this.subject.shape;
-    this.view = indexControl("view", "View", views, () => this.#askForFrame());
-    this.slice = indexControl("slice", "Slice", rows, () => this.#ask(this.sides));
-    this.slice.value = this.subject.slice;
-    byId("places").append(this.view.element, this.slice.element);
-    stepWithPageKeys(() => (this.shown === "frames" ? this.view : this.slice));
-    const control = (name, label, stops) =>
-      new NumberControl(name, label, stops, () => this.#change({ [name]: this.numbers[name].value }));
-    this.numbers = { p: control("p", "p", EXPONENTS), strength: control("strength", "Strength", STRENGTHS) };
-    byId("numbers").append(this.numbers.p.element, this.numbers.strength.element);
-    byId("method").append(...Object.keys(this.subject.methods).map((name) => element("option", {}, name)));
-    for (const name of ["method", "center"]) {
-      byId(name).addEventListener("change", () => this.#change({ [name]: byId(name).value }));
+    for (const source of [state, this.frame, this.job.cost, ...Object.values(this.questions), ...this.sweep.questions]) {
+      source.addEventListener("change", () => this.#show());
     }
+    this.#show();
+  }
+
+  get #chosen() {
+    return this.state.values.side || "A";
+  }
+
+  // A projection does not depend on the setting, so a change leads back to the slice.
+  #onTheChosenSide(change) {
+    const entries = Object.entries(change).map(([name, value]) => [nameOn(this.#chosen, name), value]);
+    return { ...Object.fromEntries(entries), ...this.#leavingTheFrames() };
+  }
+
+  #leavingTheFrames() {
+    return this.state.values.show === "frames" ? { show: "slice" } : {};
   }
 
   #listenToButtons() {
-    const on = (button, act) => button.addEventListener("click", act);
-    for (const button of buttons("show")) on(button, () => this.#show(button.dataset.show));
-    for (const button of buttons("side")) on(button, () => this.#choose(this.sides[button.dataset.side]));
-    for (const button of buttons("strip")) on(button, () => this.#toggleStrip(button.dataset.strip));
-    on(byId("compare"), () => this.#toggleSecondSide());
-    on(byId("center-down"), () => this.#moveCenter(-CENTER_STEP));
-    on(byId("center-up"), () => this.#moveCenter(CENTER_STEP));
-    on(byId("center-auto"), () => this.#change({ center: "" }));
-    on(byId("copy"), () => this.#copy());
-  }
-
-  get #center() {
-    return Number.parseFloat(String(this.side.setting.center).replace(",", ".")) || this.side.report?.center;
-  }
-
-  #moveCenter(by) {
-    if (this.#center) this.#change({ center: Number((this.#center + by * this.subject.binning).toFixed(2)) });
-  }
-
-  async #copy() {
-    getSelection().selectAllChildren(byId("command"));
-    try {
-      await navigator.clipboard.writeText(byId("command").textContent);
-      byId("copy").textContent = "Copied";
-    } catch {
-      showProblem("The browser did not allow that. The command is selected, so copy it with the keys.");
+    const { state } = this;
+    for (const button of buttons("show")) onClick(button, () => state.commit({ show: button.dataset.show }));
+    for (const button of buttons("side")) onClick(button, () => state.commit({ side: button.dataset.side }));
+    for (const side of SIDES) this.panes[side].onPick = () => state.values.side && state.commit({ side });
+    for (const button of buttons("sweep")) {
+      const { sweep } = button.dataset;
+      onClick(button, () => state.commit({ sweep: sweep === state.values.sweep ? "" : sweep, show: "slice" }));
     }
-  }
-
-  #change(change) {
-    Object.assign(this.side.setting, change);
-    if (this.shown === "frames") return this.#show("slice");
-    this.#arrange();
-    this.#ask([this.side]);
-  }
-
-  #choose(side) {
-    this.side = side;
-    this.#arrange();
-    this.#report();
-  }
-
-  #show(shown) {
-    this.shown = shown;
-    this.#arrange();
-    if (shown === "frames") this.#askForFrame();
-    else this.#ask(this.sides);
-  }
-
-  #toggleStrip(kind) {
-    this.stripKind = kind === this.stripKind ? null : kind;
-    if (this.shown !== "slice") return this.#show("slice");
-    this.#arrange();
-    this.#report();
+    onClick(byId("sweep-close"), () => state.commit({ sweep: "" }));
+    onClick(byId("compare"), () => this.#toggleSecondSide());
+    onClick(byId("roi-draw"), () => {
+      state.commit({ show: "slice", sweep: "" });
+      this.stage.toggleDrawing((roi) => state.commit({ roi }));
+    });
   }
 
   // Closing it keeps the setting that was being changed.
   #toggleSecondSide() {
-    if (this.sides.length === 1) {
-      const { setting, off } = this.side;
-      this.side = this.#newSide("B", { ...setting, method: setting.method === "tv" ? "sesop" : "tv" });
-      this.side.off = new Map(off);
-      this.sides.push(this.side);
+    const { settings, state } = this;
+    const setting = settings.of(this.#chosen, state.values);
+    const other = { ...setting, method: setting.method === "tv" ? "sesop" : "tv" };
+    if (this.subject.isLarge) other.method = setting.method === "fbp" ? "onepass" : "fbp";
+    const opened = { side: "B", ...settings.entries("B", other) };
+    const closed = { side: "", ...settings.entries("A", setting) };
+    state.commit({ ...(state.values.side ? closed : opened), sweep: "", ...this.#leavingTheFrames() });
+  }
+
+  get #place() {
+    const { slice, step } = this.state.values;
+    return { slice, step };
+  }
+
+  #title(...parts) {
+    const { step } = this.state.values;
+    return [...parts, this.subject.steps > 1 && `time step ${step}`].filter(Boolean).join(" · ");
+  }
+
+  #askAboutTheSides() {
+    const { values } = this.state;
+    const show = values.show === "frames" ? "slice" : values.show;
+    const slice = this.subject.slices > 1 && `slice ${values.slice}`;
+    for (const side of SIDES) {
+      const [question, pane] = [this.questions[side], this.panes[side]];
+      if (pane.look !== this.looks[show] || (side === "B" && !values.side)) question.drop();
+      pane.setLook(this.looks[show]);
+      if (side === "B" && !values.side) continue;
+      question.want("slice", { ...this.settings.stated(side, values, ["roi"]), ...this.#place, show });
+      const other = values.side ? this.settings.of(side === "A" ? "B" : "A", values) : undefined;
+      const label = this.settings.label(this.settings.of(side, values), other);
+      pane.present(question, this.#title(values.side && side, label, slice));
+      pane.element.classList.toggle("chosen", side === values.side);
+    }
+  }
+
+  #showTheStage() {
+    const { values } = this.state;
+    const grey = { name: rangeName(values.show), quantity: QUANTITIES[values.show] ?? this.subject.quantity };
+    if (!values.sweep) this.sweep.close();
+    if (values.show === "frames") {
+      this.frame.want("frame", { view: values.view, step: values.step });
+      const { angle } = this.frame.known;
+      const title = `Projection ${values.view}${angle === undefined ? "" : ` at ${short(angle)}°`}, as recorded`;
+      this.framePane.present(this.frame, this.#title(title));
+      this.stage.show({ layout: "abreast", panes: [this.framePane], grey });
+    } else if (values.sweep) {
+      const { panes, controls } = this.sweep;
+      const query = { ...this.settings.stated(this.#chosen, values, ["roi"]), ...this.#place };
+      this.sweep.show(query, this.settings.of(this.#chosen, values), this.questions[this.#chosen]);
+      this.stage.show({ layout: "sweep", panes, beside: controls, leading: panes[2], grey });
     } else {
-      const [first, second] = this.sides;
-      Object.assign(first, { setting: this.side.setting, off: this.side.off });
-      second.line.hangUp();
-      second.pane.setLook(null);
-      this.sides = [first];
-      this.side = first;
+      const panes = values.side ? Object.values(this.panes) : [this.panes.A];
+      this.stage.show({ layout: "abreast", panes, grey });
     }
-    this.#show(this.shown === "frames" ? "slice" : this.shown);
   }
 
-  #ask(sides) {
-    showProblem("");
-    this.strip.pause();
-    const shown = this.shown === "frames" ? "slice" : this.shown;
-    for (const side of sides) side.ask(this.slice.value, shown, side === this.sides[0]);
+  #showTheButtons() {
+    const { show, side, sweep } = this.state.values;
+    const { reads } = this.subject.methods[this.state.values[nameOn(side, "method")]];
+    for (const button of buttons("show")) press(button, button.dataset.show === show);
+    for (const button of buttons("side")) press(button, button.dataset.side === side);
+    for (const button of buttons("sweep")) {
+      press(button, button.dataset.sweep === sweep);
+      button.disabled = !["center", ...reads].includes(button.dataset.sweep);
+    }
+    press(byId("compare"), Boolean(side));
+    byId("sides").style.visibility = side ? "" : "hidden";
   }
 
-  #askForFrame() {
-    showProblem("");
-    const view = this.view.value;
-    this.frameLine.ask("frame", { view }, ({ picture, angle }) => {
-      if (!picture) return;
-      this.framePane.caption.textContent = `View ${view} at ${short(angle)}°, as recorded`;
-      this.framePane.show(picture);
-      this.looks.frames.suggestWindow(picture.window);
-    });
+  #showTheCommands(question) {
+    const { settings, subject } = this;
+    const { values } = this.state;
+    const slices = subject.slices > 1 ? { slices: values.slice } : {};
+    const command = settings.command({ ...settings.stated(this.#chosen, values), ...slices });
+    this.command.show(question.failure ? "" : command);
+    const job = settings.ofTheJob(this.#chosen, values);
+    const mayAsk = !question.isBusy || (subject.isLarge && "calibration" in question.known);
+    this.job.show(job, this.#place, settings.command(job), mayAsk);
   }
 
-  // Brings the controls and the panes into line with the state.
-  #arrange() {
-    const { shown, side, sides } = this;
-    const isPaired = sides.length > 1;
-    for (const button of buttons("show")) press(button, button.dataset.show === shown);
-    for (const button of buttons("side")) press(button, sides[button.dataset.side] === side);
-    for (const button of buttons("strip")) press(button, button.dataset.strip === this.stripKind);
-    press(byId("compare"), isPaired);
-    byId("sides").hidden = !isPaired;
-    this.view.element.hidden = shown !== "frames";
-    this.slice.element.hidden = shown === "frames" || this.subject.shape[1] === 1;
-    byId("method").value = side.setting.method;
-    byId("center").value = side.setting.center;
-    for (const [name, control] of Object.entries(this.numbers)) {
-      control.value = side.setting[name];
-      control.disabled = !this.subject.methods[side.setting.method].includes(name);
-    }
-    for (const one of sides) {
-      if (shown !== "frames") one.pane.setLook(this.looks[shown]);
-      one.pane.element.classList.toggle("chosen", isPaired && one === side);
-      one.title = isPaired ? one.name : "";
-      one.writeCaption();
-    }
-    this.stage.show(shown === "frames" ? [this.framePane] : sides.map(({ pane }) => pane));
-    if (shown !== "slice" || !this.stripKind) this.strip.hide();
-  }
-
-  // Shows what is known of the setting that is being changed.
-  #report() {
-    const { side } = this;
-    const { report, corrections } = side;
-    byId("status").textContent = side.status;
-    if (byId("command").textContent !== side.command) {
-      byId("command").textContent = side.command;
-      byId("copy").textContent = "Copy";
-    }
-    if (!report) return;
-    if (side.setting.center === "") byId("center").placeholder = report.center.toFixed(2);
-    listLines("warnings", report.warnings);
-    listLines("assumed", report.assumed.filter((line) => !corrections.some(({ evidence }) => evidence === line)));
-    listCorrections(corrections, (correction, isOn) => {
-      side.switchCorrection(correction, isOn);
-      this.#change({});
-    });
-    if (this.sides.every(({ isSolved }) => isSolved) && this.stripKind && this.shown === "slice") {
-      this.strip.show(this.stripKind, side.query(this.slice.value), report.center);
-    }
+  #show() {
+    const { values } = this.state;
+    this.#askAboutTheSides();
+    this.#showTheStage();
+    this.#showTheButtons();
+    const question = this.questions[this.#chosen];
+    const { known } = question;
+    this.places.view.show(values.view, values.show === "frames");
+    this.places.slice.show(values.slice, values.show !== "frames");
+    this.places.step.show(values.step);
+    this.controls.show(this.settings.of(this.#chosen, values), known);
+    this.#showTheCommands(question);
+    setText(byId("status"), values.side ? statusOfBoth(this.questions) : statusOf(question));
+    for (const mark of document.querySelectorAll(".of-side")) setText(mark, values.side && ` of ${values.side}`);
+    listLines("warnings", known.warnings, question.isBusy);
+    listLines("assumed", known.assumed, question.isBusy);
+    listPairs("calibration", known.calibration, question.isBusy);
   }
 }

@@ -1,12 +1,52 @@
-// Questions to the server. An answer is a stream of messages, as in messages.py.
+// The connection to the server. An answer is a stream of replies, as in replies.py.
 
-import { showProblem } from "./dom.js";
+import { byId } from "./dom.js";
 
 const LENGTHS = 8; // bytes
-const GONE = "The server does not answer. Start ctrecon view again, and open the address that it prints.";
+const POLL_MILLISECONDS = 1500;
+const OPEN_THE_NEW = "open the new address that it prints.";
+const ENDED = `ctrecon view has stopped, or the connection to it is lost. If you start it again, ${OPEN_THE_NEW}`;
+const RESTARTED = "This tab belongs to an earlier run of ctrecon view. Open the new address that it printed.";
 
-export async function describeSubject() {
-  return (await fetch("subject")).json();
+let edition = null; // of the files that the page shows; null if what it shows can no longer be trusted
+
+function block(problem) {
+  edition = null;
+  byId("blocked").querySelector("p").textContent = problem;
+  byId("blocked").hidden = false;
+  for (const part of document.querySelectorAll("body > :not(#blocked)")) part.inert = true;
+}
+
+async function fetchFacts(address) {
+  try {
+    const response = await fetch(address);
+    return response.ok ? await response.json() : { problem: response.status === 403 ? RESTARTED : ENDED };
+  } catch {
+    return { problem: ENDED };
+  }
+}
+
+// The address holds all settings, so reloading loses none.
+async function checkTheFiles() {
+  const condition = await fetchFacts("condition");
+  if (condition.problem) block(condition.problem);
+  else if (condition.edition !== edition) location.reload();
+}
+
+async function keepChecking() {
+  for (;;) {
+    await new Promise((done) => setTimeout(done, POLL_MILLISECONDS));
+    if (!document.hidden) await checkTheFiles();
+  }
+}
+
+// Null if there is nothing to show.
+export async function connect() {
+  const subject = await fetchFacts("subject");
+  if (subject.problem) block(subject.problem);
+  else edition = subject.edition;
+  keepChecking();
+  return subject.problem ? null : subject;
 }
 
 function byteSource(response) {
@@ -29,44 +69,29 @@ function byteSource(response) {
   };
 }
 
-async function nextMessage(take) {
+async function nextReply(take) {
   const lengths = new DataView((await take(LENGTHS)).buffer);
-  const message = JSON.parse(new TextDecoder().decode(await take(lengths.getUint32(0, true))));
+  const reply = JSON.parse(new TextDecoder().decode(await take(lengths.getUint32(0, true))));
   const values = await take(lengths.getUint32(4, true));
-  if (message.picture) message.picture.values = new Float32Array(values.buffer);
-  return message;
+  if (reply.picture) reply.picture.values = new Float32Array(values.buffer);
+  return reply;
 }
 
-// One question at a time: a new one hangs up on the old, whose work the server then calls off.
-export class Line {
-  hangUp() {
-    this.controller?.abort();
-  }
-
-  // Resolves to false if it was hung up on.
-  async ask(name, query, onMessage) {
-    this.hangUp();
-    this.controller = new AbortController();
-    const { signal } = this.controller;
-    let take;
-    for (;;) {
-      let message;
-      try {
-        take ??= byteSource(await this.#fetch(`ask/${name}?${new URLSearchParams(query)}`, signal));
-        message = await nextMessage(take);
-      } catch {
-        message = { stage: "error", message: GONE };
-      }
-      if (signal.aborted) return false;
-      if (message.stage === "error") showProblem(message.message);
-      onMessage(message);
-      if (message.stage === "final" || message.stage === "error") return true;
-    }
-  }
-
-  async #fetch(address, signal) {
-    const response = await fetch(address, { signal });
+// The last has the stage "final" or "error". If the `signal` aborts, the server calls its work off.
+export async function* replies(name, query, signal) {
+  let failure = "The files have changed; opening them again…";
+  try {
+    const response = await fetch(`ask/${name}?${new URLSearchParams({ ...query, edition })}`, { signal });
     if (!response.ok) throw new Error(response.statusText);
-    return response;
+    const take = byteSource(response);
+    for (let reply = await nextReply(take); reply.stage !== "stale"; reply = await nextReply(take)) {
+      yield reply;
+      if (reply.stage !== "working") return;
+    }
+  } catch {
+    if (signal?.aborted) return;
+    failure = "The server did not answer.";
   }
+  checkTheFiles();
+  yield { stage: "error", message: failure };
 }

@@ -1,12 +1,15 @@
 // The page for a finished volume: three cuts through one point.
 
-import { indexControl, stepWithPageKeys } from "./controls.js";
-import { byId, showProblem } from "./dom.js";
+import { numberSlider, stepWithPageKeys } from "./controls.js";
+import { byId } from "./dom.js";
+import { readAmong, readGreyRange, upTo } from "./entries.js";
 import { Look } from "./look.js";
 import { listLines } from "./notes.js";
 import { Pane } from "./pane.js";
 import { indexAt } from "./picture.js";
-import { Line } from "./server.js";
+import { Question } from "./question.js";
+import { Stage } from "./stage.js";
+import { State } from "./state.js";
 
 const CUTS = [
   { name: "slice", label: "Slice", axis: "z", inPlane: ["x", "y"] },
@@ -14,53 +17,65 @@ const CUTS = [
   { name: "column", label: "Column", axis: "x", inPlane: ["y", "z"] },
 ];
 
+const middleOf = (numbers) => String(numbers[Math.floor(numbers.length / 2)]);
+
+function stateFor({ numbers, steps }) {
+  const start = { ...Object.fromEntries(CUTS.map(({ name }) => [name, middleOf(numbers[name])])), step: "0", range: "" };
+  const choices = Object.entries({ ...numbers, step: upTo(steps) });
+  return new State(start, (values) => ({
+    ...Object.fromEntries(choices.map(([name, own]) => [name, readAmong(own, values[name]) ?? start[name]])),
+    range: readGreyRange(values.range) ?? "",
+  }));
+}
+
 export class VolumePage {
   look = new Look();
-  #hasWindow = false;
 
-  constructor(subject, stage) {
-    byId("facts").textContent = `${subject.shape.join(" × ")} voxels, by ${subject.method}`;
+  constructor(subject) {
+    this.subject = subject;
+    this.state = stateFor(subject);
+    this.stage = new Stage(this.state);
     listLines("warnings", subject.warnings);
     listLines("assumed", subject.assumed);
-    const isOneSlice = subject.shape[0] === 1;
-    this.look.marker = isOneSlice ? null : { x: 0.5, y: 0.5, z: 0.5 };
-    this.cuts = (isOneSlice ? CUTS.slice(0, 1) : CUTS).map((kind, which) => this.#newCut(kind, subject.shape[which]));
-    byId("places").append(...this.cuts.map(({ control }) => control.element));
-    byId("places").parentElement.hidden = isOneSlice;
+    this.cuts = CUTS.slice(0, subject.numbers.slice.length === 1 ? 1 : 3).map((kind) => this.#newCut(kind));
+    this.step = numberSlider(this.state, "step", "Time step", upTo(subject.steps));
+    byId("places").append(...this.cuts.map(({ control }) => control.element), this.step.element);
+    byId("places").parentElement.hidden = this.cuts.length === 1 && subject.steps === 1;
     const focusedCut = () => this.cuts.find(({ pane }) => pane.canvas === document.activeElement);
     stepWithPageKeys(() => (focusedCut() ?? this.cuts[0]).control);
-    stage.show(this.cuts.map(({ pane }) => pane));
-    for (const cut of this.cuts) this.#ask(cut);
+    for (const source of [this.state, ...this.cuts.map(({ question }) => question)]) {
+      source.addEventListener("change", () => this.#show());
+    }
+    this.#show();
   }
 
-  #newCut(kind, count) {
-    const cut = { ...kind, count, line: new Line(), pane: new Pane(this.look, `${kind.label} cut`, kind.inPlane) };
-    cut.control = indexControl(kind.name, kind.label, count, () => this.#ask(cut));
-    cut.pane.onPick = (place) => {
-      kind.inPlane.forEach((axis, which) => {
-        const other = this.cuts.find((candidate) => candidate.axis === axis);
-        other?.control.choose(indexAt(place[which], other.count));
+  #newCut(kind) {
+    const { numbers } = this.subject;
+    const pane = new Pane(this.look, `${kind.label} cut`, kind.inPlane);
+    pane.onPick = (place) => {
+      const picked = kind.inPlane.map((axis, which) => {
+        const { name } = CUTS.find((other) => other.axis === axis);
+        return [name, numbers[name][indexAt(place[which], numbers[name].length)]];
       });
+      this.state.commit(Object.fromEntries(picked));
     };
-    return cut;
+    const control = numberSlider(this.state, kind.name, kind.label, numbers[kind.name]);
+    return { ...kind, pane, control, question: new Question() };
   }
 
-  #ask({ name, label, axis, count, line, pane, control }) {
-    showProblem("");
-    const index = control.value;
-    pane.element.ariaBusy = true;
-    pane.caption.textContent ||= "Reading…";
-    line.ask("cut", { along: name, [name]: index }, ({ picture }) => {
-      pane.element.ariaBusy = false;
-      if (!picture) return;
-      pane.caption.textContent = `${label} ${index}`;
-      pane.show(picture);
-      if (this.look.marker) this.look.marker[axis] = (Number(index) + 0.5) / count;
-      if (!this.#hasWindow && picture.values.some((value) => value > 0)) {
-        this.#hasWindow = name === "slice"; // it then stays, so that the slices can be compared
-        this.look.suggestWindow(picture.window);
-      }
-      this.look.changed();
-    });
+  #show() {
+    const { values } = this.state;
+    const { numbers, steps, quantity, window } = this.subject;
+    const marker = {};
+    for (const { name, label, axis, pane, control, question } of this.cuts) {
+      question.want("cut", { along: name, [name]: values[name], step: values.step });
+      pane.present(question, `${label} ${values[name]}${steps > 1 ? ` · time step ${values.step}` : ""}`);
+      control.show(values[name]);
+      marker[axis] = (numbers[name].indexOf(Number(values[name])) + 0.5) / numbers[name].length;
+    }
+    this.look.marker = this.cuts.length > 1 ? marker : null;
+    this.step.show(values.step);
+    const panes = this.cuts.map(({ pane }) => pane);
+    this.stage.show({ layout: "cuts", panes, grey: { name: "range", quantity, automatic: window } });
   }
 }
