@@ -51,91 +51,133 @@ class ScanOptions(OptionGroup):
     """Facts about a scan that its file lacks or has wrong. None leaves a fact to the file, or to the data."""
 
     slices: slice | str | int | None = option(
-        Panel.EVERYDAY, index_range("A:B"), "The slices to use, as in Python. One slice gives a 2-D image."
+        Panel.EVERYDAY, index_range("A:B"), "The slices to use, as a Python range. One slice gives a 2-D image."
     )
-    views: slice | str | None = option(Panel.EVERYDAY, index_range("A:B:STEP"), "The views to use, as in Python.")
+    views: slice | str | None = option(
+        Panel.EVERYDAY, index_range("A:B:STEP"), "The projections to use, as a Python range."
+    )
     binning: int | None = option(
         Panel.EVERYDAY, count("N"), "Average N x N detector pixels first. --slices then counts the binned rows."
     )
     time_steps: int | None = option(
-        Panel.GEOMETRY, count("N"), "A time series: N volumes from N equal runs of views, with time as the first axis."
+        Panel.GEOMETRY,
+        count("N"),
+        "A time series: split the projections into N equal parts, and reconstruct a volume from each.",
     )
     center: float | str | None = option(
         Panel.GEOMETRY,
         number_or_word("auto|BIN"),
-        "Zero-based bin of the rotation axis. Default: the file's or the convention's, else auto.",
+        "The centre of rotation, as a zero-based detector bin (column). Default: the file's or the convention's, "
+        "else auto.",
     )
     arc: float | None = option(
         Panel.GEOMETRY,
         number("DEGREES"),
-        "What the views cover; negative turns the other way. Default 180, or 360 for a fan.",
+        "The angular range of the scan; negative reverses the rotation. Default 180, or 360 for a fan or cone beam.",
     )
-    start: float | None = option(Panel.GEOMETRY, number("DEGREES"), "Angle of the first view.")
-    endpoint: bool | None = option(Panel.GEOMETRY, SWITCH, "The last view lies at the end of the arc.")
+    start: float | None = option(Panel.GEOMETRY, number("DEGREES"), "The angle of the first projection.")
+    endpoint: bool | None = option(
+        Panel.GEOMETRY, SWITCH, "The last projection lies at the very end of the arc, as in 0 to 180 inclusive."
+    )
     angles: str | Path | ArrayLike | None = option(
-        Panel.GEOMETRY, text("FILE", also=(list,)), "A list with one angle for each view."
+        Panel.GEOMETRY, text("FILE", also=(list,)), "A file with one angle for each projection."
     )
     angle_unit: str | None = option(
-        Panel.GEOMETRY, word("UNIT", ("degrees", "radians")), "degrees or radians, where the list leaves doubt."
+        Panel.GEOMETRY,
+        word("UNIT", ("degrees", "radians")),
+        "The unit of those angles, degrees or radians, where the file leaves doubt.",
     )
     convention: str | None = option(
-        Panel.GEOMETRY, text("TOOL"), "astra, skimage, matlab, tomopy or svmbir: that tool's axes, angles and grid."
+        Panel.GEOMETRY, text("TOOL"), "astra, skimage, matlab, tomopy or svmbir: use that tool's axes, angles and grid."
     )
-    source_distance: float | None = option(Panel.GEOMETRY, _LENGTH, "Fan or cone: source to axis.")
-    detector_distance: float | None = option(Panel.GEOMETRY, _LENGTH, "Fan or cone: source to detector.")
-    cone: bool | None = option(Panel.GEOMETRY, SWITCH, "The rows belong to one cone. Default: the file's, else fans.")
+    source_distance: float | None = option(
+        Panel.GEOMETRY, _LENGTH, "Fan or cone beam: the distance from the source to the rotation axis (SOD)."
+    )
+    detector_distance: float | None = option(
+        Panel.GEOMETRY, _LENGTH, "Fan or cone beam: the distance from the source to the detector (SDD)."
+    )
+    cone: bool | None = option(
+        Panel.GEOMETRY,
+        SWITCH,
+        "Cone-beam geometry. Default: as the file says, else each detector row is a separate slice.",
+    )
     center_row: float | None = option(
-        Panel.GEOMETRY, number("ROW"), "Cone: zero-based row of the central ray. Default: the file's, else the middle."
+        Panel.GEOMETRY,
+        number("ROW"),
+        "Cone beam: the zero-based detector row of the central ray. Default: the file's, else the middle.",
     )
-    helix: float | None = option(Panel.GEOMETRY, number("LENGTH"), "How far source and detector rise in 360 degrees.")
+    helix: float | None = option(
+        Panel.GEOMETRY,
+        number("LENGTH"),
+        "Helical scan: how far the source and the detector rise in one turn (the pitch).",
+    )
     laminography: float | None = option(
-        Panel.GEOMETRY, number("DEGREES", at_least=-85, at_most=85), "How steeply the central ray climbs towards +z."
+        Panel.GEOMETRY,
+        number("DEGREES", at_least=-85, at_most=85),
+        "The laminography angle: how steeply the central ray climbs towards +z.",
     )
     vectors: str | Path | ArrayLike | None = option(
         Panel.GEOMETRY,
         text("FILE", also=(list,)),
-        "Any orbit: twelve numbers a view, as in ASTRA. With --no-cone the rays are parallel.",
+        "Any orbit: twelve numbers for each projection, as in ASTRA. With --no-cone the rays are parallel.",
     )
     height: int | None = option(
         Panel.GEOMETRY,
         count("SLICES", at_most=MAX_SLICES),
-        "So many slices about z = 0, as far apart as the pixels. Default: what the scan sees.",
+        "The number of slices, centred on z = 0 and one pixel apart. Default: all that the scan covers.",
     )
-    curved: bool = option(Panel.GEOMETRY, FLAG, "Fan: the detector is an arc about the source.", default=False)
-    bin_width: float | None = option(Panel.GEOMETRY, _LENGTH, "Width of a detector bin.")
+    curved: bool = option(
+        Panel.GEOMETRY, FLAG, "Fan beam: the detector is curved, in an arc about the source.", default=False
+    )
+    bin_width: float | None = option(Panel.GEOMETRY, _LENGTH, "The width of a detector pixel (bin).")
     unit: str | None = option(
-        Panel.GEOMETRY, word("UNIT", UNITS_IN_MM), "Of all lengths: nm, um, mm, cm or m. Default mm."
+        Panel.GEOMETRY, word("UNIT", UNITS_IN_MM), "The unit of all lengths: nm, um, mm, cm or m. Default mm."
     )
     data: str = option(
         Panel.FILE,
         word("KIND", ("auto", "line-integrals", "intensity", "inverted")),
-        "auto (default), line-integrals, intensity, or inverted: line integrals drawn dark on white.",
+        "What the values are: auto (default), line-integrals, intensity, or inverted (line integrals drawn dark on "
+        "white).",
         default="auto",
     )
     flat: str | Path | ArrayLike | None = option(
-        Panel.FILE, text("FILE"), "Flat field: a file, a folder or a quoted pattern."
+        Panel.FILE, text("FILE"), "The flat field (open beam): a file, a folder or a quoted pattern."
     )
-    dark: str | Path | ArrayLike | None = option(Panel.FILE, text("FILE"), "Dark field, likewise.")
-    key: str | None = option(Panel.FILE, text("NAME"), "The array to read, or a folder's series, if there are several.")
+    dark: str | Path | ArrayLike | None = option(
+        Panel.FILE, text("FILE"), "The dark field: a file, a folder or a quoted pattern."
+    )
+    key: str | None = option(
+        Panel.FILE, text("NAME"), "The dataset to read from a file, or the series from a folder, if there are several."
+    )
     layout: str | None = option(
         Panel.FILE, text("AXES"), "The order of the axes, such as bins,views or slices,views,bins."
     )
     axis: str | None = option(
         Panel.FILE,
         word("DIRECTION", ("auto", "vertical", "horizontal")),
-        "How the rotation axis lies in the frames: auto (default), vertical or horizontal.",
+        "The axis orientation in the projections: auto (default), vertical or horizontal.",
     )
     raw_shape: str | tuple[int, ...] | None = option(
-        Panel.FILE, text("V,R,B"), "A file with no header: its views, rows and bins."
+        Panel.FILE, text("V,R,B"), "A raw file with no header: its numbers of views, rows and bins."
     )
-    raw_type: str | None = option(Panel.FILE, text("TYPE"), "Its values, such as uint16, float32 or uint16be.")
-    raw_offset: int | None = option(Panel.FILE, count("BYTES", at_least=0), "What to skip at its start.")
+    raw_type: str | None = option(
+        Panel.FILE, text("TYPE"), "The data type of a raw file, such as uint16, float32 or uint16be."
+    )
+    raw_offset: int | None = option(
+        Panel.FILE, count("BYTES", at_least=0), "The number of bytes to skip at the start of a raw file."
+    )
     phase: float | None = option(
-        Panel.PREPARATION, number("DELTA_OVER_BETA", above=0), "Phase contrast: apply Paganin's filter for this ratio."
+        Panel.PREPARATION,
+        number("DELTA_OVER_BETA", above=0),
+        "Phase retrieval: apply Paganin's filter with this ratio delta/beta.",
     )
-    energy: float | None = option(Panel.PREPARATION, number("KEV", above=0), "For --phase. Default: the file's.")
+    energy: float | None = option(
+        Panel.PREPARATION, number("KEV", above=0), "The beam energy, for --phase. Default: the file's."
+    )
     propagation: float | None = option(
-        Panel.PREPARATION, _LENGTH, "For --phase: object to detector. Default: the file's, or from the distances."
+        Panel.PREPARATION,
+        _LENGTH,
+        "The distance from the object to the detector, for --phase. Default: the file's, or from the other distances.",
     )
 
     def __post_init__(self) -> None:
@@ -161,56 +203,71 @@ class PreparationOptions(OptionGroup):
     size: int | None = option(
         Panel.EVERYDAY,
         count("PIXELS", at_least=2, at_most=MAX_SIZE),
-        "Side of the image. Alone, it keeps the field of view.",
+        "The side of the image. Alone, it keeps the field of view.",
     )
-    pixel_size: float | None = option(Panel.GEOMETRY, _LENGTH, "Width of a pixel. Default: a bin, seen at the axis.")
+    pixel_size: float | None = option(
+        Panel.GEOMETRY,
+        _LENGTH,
+        "The width of an image pixel (the voxel size). Default: a detector pixel, scaled to the rotation axis.",
+    )
     corrections: bool = option(
         Panel.PREPARATION,
         SWITCH,
-        "Correct the faults that are found. Default on, but not with --classic.",
+        "Correct the artefacts that are found. Default on, but off with --classic.",
         default=True,
     )
-    rings: bool | None = option(Panel.PREPARATION, SWITCH, "Remove the stripes that become rings. Default: if found.")
-    zingers: bool | None = option(Panel.PREPARATION, SWITCH, "Replace lone bright rays. Default: if found.")
-    flicker: bool | None = option(Panel.PREPARATION, SWITCH, "Even out a beam that changes. Default: if found.")
-    align: bool | None = option(Panel.PREPARATION, SWITCH, "Move shifted frames back. Default: if found.")
+    rings: bool | None = option(
+        Panel.PREPARATION, SWITCH, "Remove ring artefacts (stripes in the sinogram). Default: if found."
+    )
+    zingers: bool | None = option(
+        Panel.PREPARATION, SWITCH, "Remove zingers (isolated bright pixels). Default: if found."
+    )
+    flicker: bool | None = option(
+        Panel.PREPARATION, SWITCH, "Correct changes in the beam's intensity between projections. Default: if found."
+    )
+    align: bool | None = option(Panel.PREPARATION, SWITCH, "Align projections that have shifted. Default: if found.")
     tilt: float | str | None = option(
         Panel.PREPARATION,
         number_or_word("auto|DEGREES", at_least=-45, at_most=45),
-        "Lean of the axis; positive if its bin grows with the row. Default auto.",
+        "The tilt of the rotation axis in the detector's plane; positive if its bin grows with the row. Default auto.",
     )
     calibrate: bool | None = option(
         Panel.PREPARATION,
         SWITCH,
-        "Fit the scanner's geometry by reprojection. Default: if the misfit calls for it.",
+        "Calibrate the scanner's geometry by reprojection. Default: if the projections are inconsistent.",
     )
     air: float | str = option(
         Panel.PREPARATION,
         number_or_word("LEVEL", ("auto", "subtract", "none")),
-        "auto (default), subtract, none, or the value that air has in the file.",
+        "The background level: auto (default), subtract, none, or the value that air has in the file.",
         default="auto",
     )
     bad_rays: bool = option(
-        Panel.PREPARATION, SWITCH, "Give bad pixels, shadows and blank views no weight. Default on.", default=True
+        Panel.PREPARATION,
+        SWITCH,
+        "Ignore bad pixels, shadowed parts of the detector and blank projections. Default on.",
+        default=True,
     )
     wide: bool | None = option(
         Panel.PREPARATION,
         SWITCH,
-        "Solve on a wider grid, and keep the field of view. Default: if the object needs it.",
+        "For truncated projections: solve on a wider grid, then crop. Default: if the object needs it.",
     )
     hardening: bool | None = option(
-        Panel.PREPARATION, SWITCH, "Correct beam hardening and metal by a fitted spectrum. Default: if found."
+        Panel.PREPARATION,
+        SWITCH,
+        "Correct beam hardening and metal artefacts with a fitted spectrum. Default: if found.",
     )
-    scatter: bool | None = option(Panel.PREPARATION, SWITCH, "Subtract a fitted scatter. Default: if found.")
+    scatter: bool | None = option(Panel.PREPARATION, SWITCH, "Estimate the scatter and subtract it. Default: if found.")
     beam_hardening: float | str | None = option(
         Panel.PREPARATION,
         number_or_word("auto|C", ("auto", "none"), at_least=0),
-        "Correct y to y + C y^2 instead; auto is --hardening, and serves a limited arc too.",
+        "Correct beam hardening as y + C y^2 instead; auto is --hardening, and also works on a limited arc.",
     )
     weights: str = option(
         Panel.PREPARATION,
         word("KIND", ("none", "counts")),
-        "none (default), or counts: trust bright rays more.",
+        "Statistical weights: none (default), or counts, which trusts rays with more photons more.",
         default="none",
     )
 
@@ -226,7 +283,7 @@ class SolverOptions(OptionGroup):
     p: float = option(
         Panel.EVERYDAY,
         number("P", above=1),
-        "Exponent of the norm on the image, above 1 (in svmbir and LEAP, p acts on differences). Default 1.2.",
+        "Exponent of the lp norm on the image, above 1 (in svmbir and LEAP, p acts on differences). Default 1.2.",
         default=1.2,
     )
     method: str = option(
@@ -238,65 +295,80 @@ class SolverOptions(OptionGroup):
     strength: float = option(
         Panel.EVERYDAY,
         number("FACTOR", above=0),
-        "Smoothing, as a factor on the automatic choice. Default 1.",
+        "Regularisation, as a factor on the automatic choice; more is smoother. Default 1.",
         default=1.0,
     )
     roi: str | Sequence[slice | Sequence[int]] | None = option(
         Panel.EVERYDAY, region("X0:X1,Y0:Y1"), "Region of interest: only these columns and rows of the image."
     )
     memory: float | str | None = option(
-        Panel.EVERYDAY, byte_size("SIZE"), "The most to use in all, such as 4GB. Default: what is free."
+        Panel.EVERYDAY, byte_size("SIZE"), "The memory limit, such as 4GB. Default: what is free."
     )
-    nonnegative: bool | None = option(Panel.OBJECT, SWITCH, "No negative values. Default: on for tv, patches, onepass.")
+    nonnegative: bool | None = option(
+        Panel.OBJECT, SWITCH, "Allow no negative values. Default: on for tv, patches and onepass."
+    )
     upper_bound: float | str | None = option(
         Panel.OBJECT,
         number_or_word("auto|VALUE", ("auto", "none"), above=0),
-        "The largest attenuation; auto suits one material only.",
+        "The largest attenuation in the image; auto suits only an object of one material.",
     )
     support: str | Path | ArrayLike | None = option(
-        Panel.OBJECT, text("disc|auto|FILE"), "Where the object may be: the field of view, its shadows, or a mask."
+        Panel.OBJECT,
+        text("disc|auto|FILE"),
+        "Where the object may be: disc for the field of view, auto for its outline in the projections, or a mask.",
     )
     directional: float | str | None = option(
         Panel.OBJECT,
         number_or_word("auto|RATIO", at_least=0),
-        "tv: make the edges that a limited arc cannot see cheaper.",
+        "tv: directional total variation, which penalises the edges in a missing wedge less.",
     )
     two_level: bool = option(
-        Panel.OBJECT, SWITCH, "tv: drive every pixel to zero or to the upper bound.", default=False
+        Panel.OBJECT,
+        SWITCH,
+        "tv: drive every pixel to zero or to the upper bound (discrete tomography).",
+        default=False,
     )
     couple: bool | None = option(
         Panel.OBJECT,
         SWITCH,
-        "tv, patches, onepass: let neighbouring slices help each other. Default: if they are alike.",
+        "tv, patches, onepass: regularise across neighbouring slices too. Default: if they are alike.",
     )
     segment: bool = option(Panel.OBJECT, FLAG, "Write the thresholded image: 1 for material, 0 for air.", default=False)
     noise: float | str | None = option(
         Panel.SOLVER,
         fraction_or_word("auto|LEVEL"),
-        "Norm of the noise relative to the data's, as 0.01 or 1%. Default: estimated.",
+        "The norm of the noise relative to the data's, as 0.01 or 1%. Default: estimated.",
     )
     classic: bool = option(
-        Panel.SOLVER, FLAG, "The paper's iteration unchanged, with its discrepancy stop.", default=False
+        Panel.SOLVER, FLAG, "Run the paper's iteration unchanged, stopped by the discrepancy principle.", default=False
     )
     space: str = option(
         Panel.SOLVER,
         text("NAME"),
-        "orthogonal (default), truncated, expanding, nemirovsky1 or nemirovsky2.",
+        "SESOP's search space: orthogonal (default), truncated, expanding, nemirovsky1 or nemirovsky2.",
         default="orthogonal",
     )
-    directions: int = option(Panel.SOLVER, count("N"), "Size of the search space. Default 1.", default=1)
-    tau: float | None = option(
-        Panel.SOLVER, number("FACTOR", at_least=1), "Discrepancy factor. Default 1.1, or 3 with --classic."
+    directions: int = option(
+        Panel.SOLVER, count("N"), "The number of directions in that search space. Default 1.", default=1
     )
-    max_iterations: int = option(Panel.SOLVER, count("STEPS"), "Step limit. Default 500.", default=500)
+    tau: float | None = option(
+        Panel.SOLVER,
+        number("FACTOR", at_least=1),
+        "The factor of the discrepancy principle. Default 1.1, or 3 with --classic.",
+    )
+    max_iterations: int = option(
+        Panel.SOLVER, count("STEPS"), "The largest number of iterations. Default 500.", default=500
+    )
     tv_weight: float | None = option(
-        Panel.SOLVER, number("WEIGHT", above=0), "tv: the weight that an earlier run reported, to repeat it."
+        Panel.SOLVER, number("WEIGHT", above=0), "tv: a fixed regularisation weight, as an earlier run reported it."
     )
     filter: str | None = option(
-        Panel.SOLVER, text("NAME"), "fbp: ramp (default), shepp-logan, cosine, hamming or hann."
+        Panel.SOLVER, text("NAME"), "The filter of fbp: ramp (default), shepp-logan, cosine, hamming or hann."
     )
-    projector: str = option(Panel.SOLVER, text("MODEL"), "auto (default), lengths or fourier.", default="auto")
-    threads: int | None = option(Panel.SOLVER, count("COUNT"), "Default: every core.")
+    projector: str = option(
+        Panel.SOLVER, text("MODEL"), "The projector model: auto (default), lengths or fourier.", default="auto"
+    )
+    threads: int | None = option(Panel.SOLVER, count("COUNT"), "The number of threads. Default: one for each core.")
     # These two are given in Python only.
     prior: Callable[[Any, float], Any] | None = None
     x0: ArrayLike | None = None
@@ -329,19 +401,23 @@ class OutputOptions(OptionGroup):
     """What becomes of the volume once it is solved."""
 
     bits: int | None = option(
-        Panel.OUTPUT, one_of("8|16", 8, 16), "Write unsigned integers. Default: floats, where the format has them."
+        Panel.OUTPUT,
+        one_of("8|16", 8, 16),
+        "Write unsigned integers of this depth. Default: floats, where the format has them.",
     )
     range: str | Sequence[float] | None = option(
         Panel.OUTPUT,
         interval("LOW:HIGH"),
-        "The values that become 0 and the largest integer. Default: one that holds the whole volume.",
+        "The grey range: the values that become 0 and the largest integer. Default: one that holds the whole volume.",
     )
     water: float | None = option(
         Panel.OUTPUT,
         number("VALUE", above=0, at_least=1e-20),
-        "Give Hounsfield units, in --range too, for water of this attenuation.",
+        "Write Hounsfield units, for water of this attenuation. --range is then in those units too.",
     )
-    flip: str | None = option(Panel.OUTPUT, letters("AXES", "xyz"), "Reverse any of x, y and z, such as xz.")
+    flip: str | None = option(
+        Panel.OUTPUT, letters("AXES", "xyz"), "Flip the output along any of x, y and z, such as xz."
+    )
 
     @property
     def limits(self) -> tuple[float, float] | None:
@@ -363,13 +439,17 @@ PRESETS: dict[str, dict[str, Any]] = {
     }
 }
 
-_PRESET = Option(Panel.EVERYDAY, text("NAME"), "single-material: for one material and air, from a limited arc.")
+_PRESET = Option(
+    Panel.EVERYDAY, text("NAME"), "single-material: for one material and air, from a limited arc (missing wedge)."
+)
 
 SETTINGS_FILES = {
     "settings": Option(
-        Panel.EVERYDAY, text("FILE"), "Use the settings of a TOML file or of any output. Options beside it win."
+        Panel.EVERYDAY,
+        text("FILE"),
+        "Use the settings of a TOML file or of an earlier output. Other options override them.",
     ),
-    "save_settings": Option(Panel.EVERYDAY, text("FILE.toml"), "Keep this run's settings, for other scans."),
+    "save_settings": Option(Panel.EVERYDAY, text("FILE.toml"), "Save this run's settings, to use on other scans."),
 }
 
 OPTIONS = (
