@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ctrecon.calibration.misalignments import Misalignment
-from ctrecon.calibration.orbit_fit import Fit, Trial, evaluate, least_squares
+from ctrecon.calibration.orbit_fit import Fit, TrialGeometry, evaluate, least_squares
 
 _SHARE = 0.8  # of a misalignment's step, over which its derivative is taken
 _MOST_STEPS = 4
@@ -16,7 +16,7 @@ _LEAST_GAIN_IN_DOUBT = 0.2  # where a misfit stays, whose cause it may imitate
 _HARMFUL = {"center": 0.15, "center_row": 1.5, "travel": 0.1}  # pixels
 
 
-def _settled(trial: Trial, kind: Misalignment) -> Trial:
+def _settled(trial: TrialGeometry, kind: Misalignment) -> TrialGeometry:
     """By Gauss and Newton, with one derivative."""
     trial = trial if kind.name in trial.amounts else trial.moved(kind, np.zeros(kind.count))
     effects = trial.effects([kind], _SHARE)[kind.name]

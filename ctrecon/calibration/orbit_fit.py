@@ -40,7 +40,7 @@ Columns = dict[str, list[Array]]  # for each misalignment, the effect of a step 
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
+class TrialGeometry:
     scan: BinnedScan
     beam: Geometry  # as it is stated
     amounts: Amounts
@@ -87,9 +87,9 @@ class Trial:
         binning = self.scan.along if kind.is_along_the_axis else self.scan.binning
         return kind.step * (binning if kind.is_in_pixels else 1)
 
-    def moved(self, kind: Misalignment, steps: Array) -> "Trial":
+    def moved(self, kind: Misalignment, steps: Array) -> "TrialGeometry":
         amount = self.amounts.get(kind.name, 0.0) + steps * self.step_of(kind)
-        return Trial(self.scan, self.beam, {**self.amounts, kind.name: amount})
+        return TrialGeometry(self.scan, self.beam, {**self.amounts, kind.name: amount})
 
     def effects(self, kinds: Sequence[Misalignment], share: float) -> Columns:
         """By how much a step lessens the residual, with the volume fitted anew. It is measured over a ``share``.
@@ -116,18 +116,18 @@ class Trial:
         return detail(self._reprojection().residual(self.scan.bend()))
 
 
-def evaluate(trials: Sequence[Trial]) -> None:
+def evaluate(trials: Sequence[TrialGeometry]) -> None:
     """Side by side, since each is too small to share among the threads."""
     for_each(lambda trial: trial.energy, trials)
 
 
 @dataclass(frozen=True)
 class Fit:
-    trial: Trial
+    trial: TrialGeometry
     gains: dict[str, float]  # for each that is fitted: the share of the held-out energy that it removes
     unseen: list[str]  # those that have no effect on these data
 
-    def with_trial(self, trial: Trial, name: str, gain: float) -> "Fit":
+    def with_trial(self, trial: TrialGeometry, name: str, gain: float) -> "Fit":
         """Which has that misalignment too."""
         return Fit(trial, self.gains | {name: gain}, [other for other in self.unseen if other != name])
 
@@ -139,12 +139,12 @@ def least_squares(residual: Array, columns: Sequence[Array]) -> tuple[Array, flo
     return steps, energy_of(residual - steps @ effects)
 
 
-def _energy_with(names: Sequence[str], trial: Trial, columns: Columns, hardening: Array) -> float:
+def _energy_with(names: Sequence[str], trial: TrialGeometry, columns: Columns, hardening: Array) -> float:
     chosen = [column for name in names for column in columns[name]]
     return least_squares(trial.residual, [*chosen, hardening])[1]
 
 
-def _taken_up(trial: Trial, columns: Columns, hardening: Array, taken: Sequence[str]) -> set[str]:
+def _taken_up(trial: TrialGeometry, columns: Columns, hardening: Array, taken: Sequence[str]) -> set[str]:
     """Beside those that are ``taken``: one after another, the one that promises most."""
     chosen = list(taken)
     energy = _energy_with(chosen, trial, columns, hardening)
@@ -158,18 +158,18 @@ def _taken_up(trial: Trial, columns: Columns, hardening: Array, taken: Sequence[
     return set(chosen)
 
 
-def _stepped(trial: Trial, kinds: Sequence[Misalignment], columns: Columns, hardening: Array) -> Trial:
+def _stepped(trial: TrialGeometry, kinds: Sequence[Misalignment], columns: Columns, hardening: Array) -> TrialGeometry:
     """Along the Gauss-Newton step, which falls short where the misalignment is large."""
     steps, _ = least_squares(trial.residual, [*(each for kind in kinds for each in columns[kind.name]), hardening])
     steps = steps[:-1] / max(np.abs(steps[:-1]).max() / _LONGEST_STEP, 1)
     parts = np.split(steps, np.cumsum([kind.count for kind in kinds])[:-1])
 
-    def moved(share: float) -> Trial:
+    def moved(share: float) -> TrialGeometry:
         amounts = {
             kind.name: trial.amounts.get(kind.name, 0.0) + share * trial.step_of(kind) * part
             for kind, part in zip(kinds, parts, strict=True)
         }
-        return Trial(trial.scan, trial.beam, amounts)
+        return TrialGeometry(trial.scan, trial.beam, amounts)
 
     best = trial
     for share in _SHARES:
@@ -180,7 +180,7 @@ def _stepped(trial: Trial, kinds: Sequence[Misalignment], columns: Columns, hard
     return min(trial, moved(0.4), key=lambda each: each.energy) if best is trial else best
 
 
-def _settled(trial: Trial, kinds: Sequence[Misalignment], columns: Columns, hardening: Array) -> Trial:
+def _settled(trial: TrialGeometry, kinds: Sequence[Misalignment], columns: Columns, hardening: Array) -> TrialGeometry:
     """With the same derivatives, which take most of the time."""
     for _ in range(_STEPS_A_ROUND if kinds else 0):
         before = trial
@@ -190,7 +190,7 @@ def _settled(trial: Trial, kinds: Sequence[Misalignment], columns: Columns, hard
     return trial
 
 
-def _is_worth_it(kind: Misalignment, richer: Trial, simpler: Trial) -> bool:
+def _is_worth_it(kind: Misalignment, richer: TrialGeometry, simpler: TrialGeometry) -> bool:
     """Where a misfit stays, the misalignment may only be imitating its cause."""
     share = _LEAST_GAIN_IN_DOUBT if richer.excess and kind.may_imitate else _LEAST_GAIN
     if np.abs(richer.amounts[kind.name]).max() < _SLIGHTEST * richer.step_of(kind):
@@ -200,8 +200,8 @@ def _is_worth_it(kind: Misalignment, richer: Trial, simpler: Trial) -> bool:
 
 
 def _pruned(
-    trial: Trial, kinds: Sequence[Misalignment], columns: Columns, hardening: Array
-) -> tuple[Trial, dict[str, float]]:
+    trial: TrialGeometry, kinds: Sequence[Misalignment], columns: Columns, hardening: Array
+) -> tuple[TrialGeometry, dict[str, float]]:
     """Without those that the others can stand in for; and what each of the rest gains."""
     gains: dict[str, float] = {}
     waiting = list(trial.amounts)
@@ -209,7 +209,7 @@ def _pruned(
         name = waiting.pop()
         amounts = {other: amount for other, amount in trial.amounts.items() if other != name}
         others = [kind for kind in kinds if kind.name in amounts]
-        simpler = _settled(Trial(trial.scan, trial.beam, amounts), others, columns, hardening)
+        simpler = _settled(TrialGeometry(trial.scan, trial.beam, amounts), others, columns, hardening)
         if _is_worth_it(next(kind for kind in kinds if kind.name == name), trial, simpler):
             gains[name] = 1 - trial.energy / simpler.energy
         else:
@@ -219,7 +219,7 @@ def _pruned(
     return trial, gains
 
 
-def fit_orbit(start: Trial, kinds: Sequence[Misalignment]) -> Fit:
+def fit_orbit(start: TrialGeometry, kinds: Sequence[Misalignment]) -> Fit:
     trial = start
     # These were found under the stated geometry, and any other misalignment has biased them.
     taken = {kind.name for kind in kinds if kind.name in _ALWAYS_FREE} | set(start.amounts)

@@ -7,7 +7,7 @@ import numpy as np
 from ctrecon.calibration.detail import energy_of
 from ctrecon.calibration.judge import Judge
 from ctrecon.calibration.misalignments import Course
-from ctrecon.calibration.orbit_fit import Trial, least_squares
+from ctrecon.calibration.orbit_fit import TrialGeometry, least_squares
 from ctrecon.model.cone_beam import ConeBeam
 from ctrecon.model.geometry import Geometry
 from ctrecon.model.vector_beam import VectorBeam
@@ -18,11 +18,11 @@ _PROMISING = 0.5  # of the misfit's energy
 _HARMFUL_DRIFT = 0.15  # pixels
 
 
-def is_clearly_better(other: Trial, trial: Trial) -> bool:
+def is_clearly_better(other: TrialGeometry, trial: TrialGeometry) -> bool:
     return other.energy < _CLEARLY_BETTER * trial.energy
 
 
-def as_a_helix(trial: Trial) -> Trial:
+def as_a_helix(trial: TrialGeometry) -> TrialGeometry:
     """With the rise by which the object's shadow sinks from view to view, if that fits better."""
     scan = trial.scan
     profiles = scan.frames.mean(axis=2, dtype=float)
@@ -33,7 +33,7 @@ def as_a_helix(trial: Trial) -> Trial:
         return trial
     assert isinstance(trial.beam, VectorBeam)
     in_bins = rise * scan.along * trial.beam.row_height / trial.beam.bin_width
-    other = Trial(scan, trial.beam, {"helix": np.array([in_bins])})
+    other = TrialGeometry(scan, trial.beam, {"helix": np.array([in_bins])})
     return other if is_clearly_better(other, trial) else trial
 
 
@@ -43,7 +43,7 @@ def lean_for(geometry: Geometry, rows: float) -> float:
     return -math.degrees(math.atan(rows * geometry.row_height / (geometry.source_radius * geometry.magnification)))
 
 
-def as_laminography(trial: Trial) -> Trial | None:
+def as_laminography(trial: TrialGeometry) -> TrialGeometry | None:
     """If the fitted central ray misses the detector, it is rather the axis that leans."""
     if "center_row" not in trial.amounts:
         return None
@@ -51,7 +51,7 @@ def as_laminography(trial: Trial) -> Trial | None:
     if 0 <= (trial.beam.center_row or 0.0) + rise < trial.beam.rows:
         return None
     others = {name: amount for name, amount in trial.amounts.items() if name not in ("center_row", "distance")}
-    return Trial(trial.scan, trial.beam, others | {"laminography": np.array([lean_for(trial.beam, rise)])})
+    return TrialGeometry(trial.scan, trial.beam, others | {"laminography": np.array([lean_for(trial.beam, rise)])})
 
 
 def may_drift(judge: Judge) -> bool:

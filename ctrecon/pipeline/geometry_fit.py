@@ -7,7 +7,7 @@ import numpy as np
 
 from ctrecon.calibration.first_angles import ENDS_APART
 from ctrecon.calibration.misalignments import DRIFTS, STILL_A_CIRCLE, drifts, misaligned, with_the_skew_as_a_pitch
-from ctrecon.calibration.orbit_fit import Fit, Trial
+from ctrecon.calibration.orbit_fit import Fit, TrialGeometry
 from ctrecon.calibration.orbit_starts import may_drift
 from ctrecon.calibration.reprojection import BinnedScan
 from ctrecon.calibration.seam import arc_excess
@@ -60,7 +60,7 @@ class GeometryFit:
         return self.is_changed or self.unfitted_cause is not None
 
 
-def _changed_object(inspection: Inspection, best: Trial) -> str | None:
+def _changed_object(inspection: Inspection, best: TrialGeometry) -> str | None:
     geometry = inspection.judge.geometry
     turns = float(np.ptp(geometry.angles_deg)) / 360
     if not geometry.is_circular or turns < _SEVERAL_TURNS or not best.excess:
@@ -68,7 +68,7 @@ def _changed_object(inspection: Inspection, best: Trial) -> str | None:
     unshifted = tuple(each for each in inspection.found if not isinstance(each, Align))  # the change has misled that
     judge = replace(inspection, found=unshifted, settled=inspection.calibration).judge
     first = BinnedScan.of(judge, _OF_A_TURN / turns)
-    if Trial(first, best.beam, {}).excess > _STEADY * best.excess:
+    if TrialGeometry(first, best.beam, {}).excess > _STEADY * best.excess:
         return None
     template = (
         "The object changed during the scan: one turn fits a volume, but all {} together do not; add {time_steps}"
@@ -76,7 +76,7 @@ def _changed_object(inspection: Inspection, best: Trial) -> str | None:
     return Message(template, max(round(turns), 2), time_steps=max(round(turns), 2))
 
 
-def _ruled_out(inspection: Inspection, best: Trial) -> list[str]:
+def _ruled_out(inspection: Inspection, best: TrialGeometry) -> list[str]:
     """By an option; or since rows that are solved one by one, and time steps, need a circle."""
     stated = stated_misalignments(inspection)
     if not inspection.judge.fits_a_volume:
@@ -85,7 +85,7 @@ def _ruled_out(inspection: Inspection, best: Trial) -> list[str]:
     return [name for name in best.amounts if name in stated or (needs_a_circle and name not in STILL_A_CIRCLE)]
 
 
-def _as_shifts(inspection: Inspection, best: Trial) -> Drift | None:
+def _as_shifts(inspection: Inspection, best: TrialGeometry) -> Drift | None:
     across, along = drifts(best.beam, best.amounts).round(3)
     if not (across.any() or along.any()):
         return None
@@ -93,7 +93,7 @@ def _as_shifts(inspection: Inspection, best: Trial) -> Drift | None:
     return Drift(across.tolist(), along.tolist() if along.any() else [], stripes)
 
 
-def _accepted(inspection: Inspection, given: Trial, found: Found) -> GeometryFit:
+def _accepted(inspection: Inspection, given: TrialGeometry, found: Found) -> GeometryFit:
     scan = inspection.scan
     stated = given.beam
     best = found.fit.trial
@@ -116,7 +116,7 @@ def _ends_apart(inspection: Inspection) -> tuple[str, ...]:
     return tuple(doubt for doubt in inspection.calibration.angle_doubts if doubt.startswith(ENDS_APART))
 
 
-def _outcome(inspection: Inspection, given: Trial, found: Found, ends_meet: bool) -> GeometryFit:
+def _outcome(inspection: Inspection, given: TrialGeometry, found: Found, ends_meet: bool) -> GeometryFit:
     if not found.is_as_stated:
         return _accepted(inspection, given, found)
     if ends_meet and _ends_apart(inspection):
@@ -126,7 +126,7 @@ def _outcome(inspection: Inspection, given: Trial, found: Found, ends_meet: bool
 
 def _fit(inspection: Inspection) -> GeometryFit:
     judge = inspection.judge
-    given = Trial(BinnedScan.of(judge), judge.geometry, {})
+    given = TrialGeometry(BinnedScan.of(judge), judge.geometry, {})
     excess = arc_excess(judge)
     found = with_the_true_arc(inspection, Found(Fit(given, {}, [])), excess)
     is_open = inspection.options.calibrate or inspection.scan.claims.travel or not judge.fits_a_volume

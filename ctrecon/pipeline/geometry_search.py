@@ -12,7 +12,7 @@ from ctrecon.calibration.misalignments import (
     misaligned,
     turning_backwards,
 )
-from ctrecon.calibration.orbit_fit import Fit, Trial, evaluate, fit_orbit
+from ctrecon.calibration.orbit_fit import Fit, TrialGeometry, evaluate, fit_orbit
 from ctrecon.calibration.orbit_starts import as_a_helix, as_laminography, is_clearly_better
 from ctrecon.calibration.source_plane import row_from_opposite_rays
 from ctrecon.corrections.inspection import Inspection
@@ -59,7 +59,7 @@ def _kind(name: str) -> Misalignment:
     return next(kind for kind in MISALIGNMENTS if kind.name == name)
 
 
-def _kinds(scan: Scan, start: Trial) -> list[Misalignment]:
+def _kinds(scan: Scan, start: TrialGeometry) -> list[Misalignment]:
     has_a_source = not scan.geometry.rays_are_parallel
     is_free = scan.inputs.options.vectors is not None
     left_out = set(_FIXED_BY_VECTORS if is_free else ("arc",) if scan.claims.listed_angles is not None else ())
@@ -75,8 +75,8 @@ def _kinds(scan: Scan, start: Trial) -> list[Misalignment]:
     return [kind for kind in MISALIGNMENTS if kind.name not in left_out and (has_a_source or not kind.needs_a_source)]
 
 
-def _with_the_best_signs(scan: Scan, given: Trial) -> Found:
-    def way(trial: Trial, is_reversed: bool, climbs_the_other_way: bool) -> Found:
+def _with_the_best_signs(scan: Scan, given: TrialGeometry) -> Found:
+    def way(trial: TrialGeometry, is_reversed: bool, climbs_the_other_way: bool) -> Found:
         return Found(Fit(trial, {}, []), is_reversed, climbs_the_other_way)
 
     ways = [way(given, False, False)]
@@ -88,7 +88,7 @@ def _with_the_best_signs(scan: Scan, given: Trial) -> Found:
         ways.append(way(replace(given, beam=leaning), False, True))
     if not (scan.geometry.rays_are_parallel or scan.inputs.options.vectors is not None):
         ways += [
-            way(Trial(given.scan, turning_backwards(each.fit.trial.beam), {}), True, each.climbs_the_other_way)
+            way(TrialGeometry(given.scan, turning_backwards(each.fit.trial.beam), {}), True, each.climbs_the_other_way)
             for each in ways
         ]
     if scan.geometry.is_circular and given.excess > _GROSS_EXCESS:  # small steps may not lead to a steep lean
@@ -102,7 +102,7 @@ def _with_the_best_signs(scan: Scan, given: Trial) -> Found:
     return best if is_clearly_better(best.fit.trial, given) else ways[0]
 
 
-def _on_the_better_side(scan: Scan, trial: Trial) -> Trial:
+def _on_the_better_side(scan: Scan, trial: TrialGeometry) -> TrialGeometry:
     """Of the middle row, where a file does not say on which the central ray lies. On a circle that is settled."""
     other_row = scan.claims.hints.other_center_row
     if other_row is None or scan.geometry.is_circular:
@@ -111,14 +111,14 @@ def _on_the_better_side(scan: Scan, trial: Trial) -> Trial:
     return min(trial, replace(trial, beam=misaligned(trial.beam, {"center_row": rows})), key=lambda each: each.energy)
 
 
-def calls_for_a_search(stated: Trial) -> bool:
+def calls_for_a_search(stated: TrialGeometry) -> bool:
     """A wrong central row raises the misfit least of all, so a slight one is probed for it."""
     if stated.excess or not (stated.beam.is_circular and stated.is_above_the_usual):
         return stated.excess > 0
     return stated.promise(_kind("center_row")) > _PROMISING
 
 
-def search_coarsely(inspection: Inspection, stated: Trial) -> Found:
+def search_coarsely(inspection: Inspection, stated: TrialGeometry) -> Found:
     scan = inspection.scan
     given = replace(stated, beam=as_vectors(stated.beam, inspection.judge.rows, scan.pixels.height))
     found = _with_the_best_signs(scan, given)

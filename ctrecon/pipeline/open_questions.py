@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import cache
 
 from ctrecon.calibration.center_row import find_center_row
-from ctrecon.calibration.orbit_fit import Trial
+from ctrecon.calibration.orbit_fit import TrialGeometry
 from ctrecon.calibration.reprojection import BinnedScan
 from ctrecon.calibration.sense import Standing, find_sense, sense_proposals
 from ctrecon.corrections.align import Align
@@ -41,7 +41,7 @@ def _with_sense(scan: Scan, inspect: Inspect) -> Inspected:
 
     def misfit_of(geometry: Geometry) -> float:
         judge = inspect_under(geometry).inspection.judge
-        trial = Trial(BinnedScan.of(judge), judge.geometry, {})
+        trial = TrialGeometry(BinnedScan.of(judge), judge.geometry, {})
         return trial.energy / trial.scan.energy
 
     measure = "the projections are more consistent"

@@ -121,7 +121,7 @@ def preprocess(
         As for `reconstruct`.
     geometry : ParallelBeam, FanBeam or ConeBeam, optional
     output : str or Path, optional
-        A file to write the corrected projections to, with their geometry: .h5, .tif or .npy. `reconstruct` needs no options for it.
+        A file for the result and its geometry: .h5, .tif or .npy. `reconstruct` needs no options for it.
     **options
         Those of `read`, and those that prepare the data, such as ``rings=False`` or ``beam_hardening=0.1``.
 

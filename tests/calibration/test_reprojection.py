@@ -8,7 +8,7 @@ import ctrecon
 from common import error
 from cones import BINS, DISTANCE, DISTANCES, SOLIDS, TYPED, cone, frames
 from ctrecon.calibration.judge import Judge
-from ctrecon.calibration.orbit_fit import Trial
+from ctrecon.calibration.orbit_fit import TrialGeometry
 from ctrecon.calibration.reprojection import BinnedScan
 from ctrecon.calibration.source_plane import row_from_opposite_rays
 from ctrecon.estimates.sample import Sample
@@ -141,6 +141,6 @@ def test_a_wide_and_low_detector_is_judged_at_the_usual_width():
     geometry = ctrecon.ConeBeam(ctrecon.even_angles(64, 360), 720, 24, 2000, 2000)
     values = SOLIDS["long"].scan(geometry)
     sample = Sample(Projections.unweighted(values[:, 12:13], [12]))
-    trial = Trial(BinnedScan.of(Judge(sample, geometry, 24, values.__getitem__)), geometry, {})
+    trial = TrialGeometry(BinnedScan.of(Judge(sample, geometry, 24, values.__getitem__)), geometry, {})
     assert trial.scan.frames.shape[1:] == (12, 36)
     assert trial.excess == 0
