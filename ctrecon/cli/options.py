@@ -21,15 +21,13 @@ Truth = Annotated[
     str | None,
     typer.Option(
         metavar="FILE|NAME",
-        help="The ground truth, as an image or a phantom, to measure the error.",
+        help="The ground truth: an image or a phantom.",
         rich_help_panel=EVERYDAY,
     ),
 ]
 DryRun = Annotated[
     bool,
-    typer.Option(
-        "--dry-run", help="Only plan, and estimate the time, memory and disk space.", rich_help_panel=EVERYDAY
-    ),
+    typer.Option("--dry-run", help="Only estimate the time, memory and disk space.", rich_help_panel=EVERYDAY),
 ]
 Resume = Annotated[bool, typer.Option("--resume", help="Continue an interrupted run.", rich_help_panel=VOLUMES)]
 Scheduler = Annotated[

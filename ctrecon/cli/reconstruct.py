@@ -83,7 +83,9 @@ def _values(report: dict[str, Any]) -> list[str]:
     unit = report["unit"] or "bin width"
     grey = report["grey"]
     quantity = "Hounsfield units" if grey["water"] else GreyScale.of_record(report).quantity(unit)
-    lines = [f"A pixel is {report['pixel_size']:.4g} {unit} wide, and holds {quantity}."]
+    width = f"{report['pixel_size']:.4g}"
+    length = report["unit"] or ("detector bin" if width == "1" else "detector bins")
+    lines = [f"A pixel is {width} {length} wide, and holds {quantity}."]
     if grey["bits"]:
         low, high = report["range"]
         scale = f"The grey values 0 to {2 ** grey['bits'] - 1} stand for {low:g} to {high:g}"

@@ -218,7 +218,7 @@ def command(
             sidecar_path(path), sidecar_text(sinogram, geometry, simulation, origin, stated.helix, stated.laminography)
         )
     detector = f"{sinogram.shape[1]} x {geometry.bins} pixels" if is_solid else f"{geometry.bins} bins"
-    summary = f"{geometry.views} views of {detector}, with {simulation.noise:.2%} noise"
+    summary = f"Simulated {geometry.views} views of {detector}, with {simulation.noise:.2%} noise."
     present(
         {"outputs": [*outputs, *map(sidecar_path, arrays)], "assumed": notes.assumed, "warnings": notes.warnings},
         [summary],

@@ -44,7 +44,7 @@ def find_air(sinogram: Array, edges: Edges, option: float | str, intensity: bool
     if edges.air is None:
         return _unseen_air(sinogram, forced, unscaled)
 
-    level = f"intensity {np.exp(-edges.air):.4g}" if intensity else f"{edges.air:.4g}"
+    level = f"an intensity of {np.exp(-edges.air):.4g}" if intensity else f"{edges.air:.4g}"
     share = abs(edges.air) / (abs(edges.top) or 1.0)
     is_surely_air = edges.sure_air is not None
     is_plausible = intensity or share < _PLAUSIBLE_AIR or edges.air < 0 or is_surely_air

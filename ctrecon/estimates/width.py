@@ -110,9 +110,7 @@ def _worded(width: Width, grid: Grid) -> Finding[Width]:
             "The object is wider than the detector (truncated projections), so the values carry an offset. It is "
             f"{remedy}"
         )
-        return Finding(
-            width, doubts=(Message("{}; to solve on the image's own grid instead, give {wide}", doubt, wide=False),)
-        )
+        return Finding(width, doubts=(Message("{}; to turn that off, give {wide}", doubt, wide=False),))
     if width.margin:
         return Finding(width, f"The object reaches beyond the image, so it is {remedy}", Setting("wide", False))
     return Finding(width)

@@ -68,7 +68,7 @@ def _verdict(residual: float, noise: float, is_direct: bool, is_smoothed: bool, 
     if is_large:
         return "That is a poor fit, far above the noise" + ("; see the warnings." if has_warnings else ".")
     if has_warnings:
-        return "That is above the noise, but not by enough to doubt the image by itself; see the warnings."
+        return "That is above the noise, and acceptable in itself; but see the warnings."
     return "That is an acceptable fit: above the noise, as is usual with sharp edges or a real detector."
 
 

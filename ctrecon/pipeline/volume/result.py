@@ -92,7 +92,7 @@ def name_slices(indices: list[int]) -> str:
 
 def as_in_the_first(noun: str, doubtful: list[int], warnings: list[str]) -> Message:
     """The ``warnings`` are those of the first of the ``doubtful`` slices or time steps."""
-    where = f"That is for {noun} {doubtful[0]}"
+    where = f"That is for {noun} {doubtful[0]} of the output"
     if len(doubtful) > 1:
         where += f", the first of those with warnings: {numbered(noun, doubtful)}"
     return joined([*warnings, where], ". ")
