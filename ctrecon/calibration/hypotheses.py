@@ -43,14 +43,30 @@ class Hypothesis:
     rescales: bool = False  # it changes the values, and so their noise
 
 
-def another_center(fit: CoarseFit, assumed: Assumptions) -> Iterator[Hypothesis]:
+def is_off_center(fit: CoarseFit, better: CoarseFit) -> bool:
+    """By enough to blur the image."""
+    return abs(better.center - fit.center) > max(_HARMFUL_SHIFT, 0.5 * fit.binning)
+
+
+def best_center(fit: CoarseFit, assumed: Assumptions) -> Hypothesis:
     moved = fit.centred()
+    if assumed.center_is_stated:  # it may be too far off for the search to come back from there
+        from_the_middle = fit.about((fit.geometry.bins - 1) / 2).centred()
+        moved = min(moved, from_the_middle, key=lambda each: each.smooth_misfit)
     shift = moved.center - fit.center
     remedy = Message("{center}", center=round(unbinned_index(moved.center + assumed.first_bin, assumed.binning), 2))
     if assumed.center_is_stated:
         remedy = Message("{center}, or {}", remedy, center="auto")
-    advice = Message("The axis lies {:+.2f} bins from where it is assumed; try {}", shift * assumed.binning, remedy)
-    yield Hypothesis(moved, advice, matters=abs(shift) > max(_HARMFUL_SHIFT, 0.5 * fit.binning))
+    advice = Message(
+        "The centre of rotation seems to be wrong by {:.1f} bins, which blurs the image; try {}",
+        abs(shift) * assumed.binning,
+        remedy,
+    )
+    return Hypothesis(moved, advice, matters=is_off_center(fit, moved))
+
+
+def another_center(fit: CoarseFit, assumed: Assumptions) -> Iterator[Hypothesis]:
+    yield best_center(fit, assumed)
 
 
 def hardening(fit: CoarseFit, assumed: Assumptions) -> Iterator[Hypothesis]:
@@ -60,7 +76,7 @@ def hardening(fit: CoarseFit, assumed: Assumptions) -> Iterator[Hypothesis]:
     if 0 < bend < _MOST_BEND:
         gain = np.sqrt(np.mean((1 + 2 * factor * np.sqrt(squares)) ** 2))  # of the noise
         advice = Message(
-            "Thick parts attenuate too little, as with beam hardening; add {beam_hardening}",
+            "Thick parts attenuate too little, as with beam hardening, which causes cupping; add {beam_hardening}",
             beam_hardening=float(f"{factor + assumed.hardening:.2g}"),
         )
         straightened = fit.rescaled(fit.values + factor * squares, gain * fit.noise)
@@ -72,7 +88,7 @@ def inverted_picture(fit: CoarseFit, assumed: Assumptions) -> Iterator[Hypothesi
         linear = -np.expm1(-np.clip(fit.values, -50, None))
         gain = np.sqrt(np.mean((1 - linear) ** 2))  # of the noise
         advice = Message(
-            "These are no intensities, but an inverted picture of line integrals; add {data}", data="inverted"
+            "These values are not intensities, but an inverted picture of line integrals; add {data}", data="inverted"
         )
         yield Hypothesis(fit.rescaled(linear, gain * fit.noise).centred(), advice, rescales=True)
 
@@ -82,7 +98,7 @@ def another_arc(fit: CoarseFit, assumed: Assumptions, far: bool) -> Iterator[Hyp
     if found is None:
         return
     before, after = (abs(even_arc(each.geometry) or 0.0) for each in (fit, found.fit))
-    template = "The views fit other angles than the {:.4g} degrees assumed; try {arc}"
+    template = "The angular range seems to be wrong: the projections do not fit the {:.4g} degrees assumed; try {arc}"
     advice = Message(template + " {endpoint}" * found.endpoint, before, arc=found.degrees, endpoint=True)
     yield Hypothesis(found.fit, advice, matters=abs(after - before) >= _HARMFUL_ARC)
 
@@ -108,15 +124,16 @@ def _fan_advice(given: Geometry, distance: float, binning: int, addition: str) -
     if given.rays_are_parallel:
         length = float(f"{distance * given.bin_width:.3g}")
         return Message(
-            "The views fit a fan beam; give the scanner's {source_distance}, {detector_distance} and {bin_width}, "
-            "or try {} {}{}",
+            "The projections fit a fan beam, and a parallel beam is assumed; give the scanner's {source_distance}, "
+            "{detector_distance} and {bin_width}, or try {} {}{}",
             Setting("source_distance", length),
             Setting("detector_distance", length),
             addition,
         )
     width = given.source_radius * given.magnification / distance / binning
     return Message(
-        "The views fit another fan than bins of {:g} make; give {bin_width} in the unit of the distances, or try {}{}",
+        "The fan angle seems to be wrong: the projections do not fit detector bins of width {:g}; give {bin_width} "
+        "in the unit of the distances, or try {}{}",
         given.bin_width / binning,
         Setting("bin_width", float(f"{width:.2g}")),
         addition,
@@ -140,7 +157,8 @@ def curved_detector(fit: CoarseFit, assumed: Assumptions) -> Iterator[Hypothesis
     given = fit.geometry
     if assumed.may_be_curved and np.abs(given.bin_positions()).max() < given.source_radius * given.magnification:
         yield Hypothesis(
-            fit.under(curved(given)).centred(), Message("The views fit a curved detector; try {curved}", curved=True)
+            fit.under(curved(given)).centred(),
+            Message("The projections fit a curved detector, and a flat one is assumed; try {curved}", curved=True),
         )
 
 

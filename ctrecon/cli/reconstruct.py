@@ -45,7 +45,8 @@ def complete_history_flag(arguments: list[str]) -> list[str]:
     return completed
 
 
-def _summary(report: dict[str, Any], label: str) -> list[str]:
+def _summary(report: dict[str, Any], label: str, is_smoothed: bool) -> list[str]:
+    from ctrecon.pipeline.fit_summary import fit_in_words
     from ctrecon.solvers.stopping import Stop
 
     if not report.get("written", True):
@@ -63,11 +64,16 @@ def _summary(report: dict[str, Any], label: str) -> list[str]:
         subject = "The image"
         if "shape" in report:
             subject = "The volume" if report["stop"] == Stop.DIRECT else "The slowest slice"
-        residual = report["residual"]
-        misfit = "" if residual is None or math.isnan(residual) else f"residual {residual:.2%}, "
         outcome = Stop(report["stop"]).outcome(report["iterations"])
-        error = "" if report.get("error") is None else f", error {report['error']:.4f}"
-        lines.append(f"{subject} {outcome}: {misfit}noise {report['noise']:.2%}{error}.")
+        error = "" if report.get("error") is None else f" Its relative error to the truth is {report['error']:.4f}."
+        fit = fit_in_words(
+            report["residual"],
+            report["noise"],
+            is_direct=report["stop"] == Stop.DIRECT,
+            is_smoothed=is_smoothed,
+            has_warnings=bool(report["warnings"]),
+        )
+        lines += [f"{subject} {outcome}.{error}", fit]
     return [*lines, *_values(report)]
 
 
@@ -77,7 +83,9 @@ def _values(report: dict[str, Any]) -> list[str]:
     unit = report["unit"] or "bin width"
     grey = report["grey"]
     quantity = "Hounsfield units" if grey["water"] else GreyScale.of_record(report).quantity(unit)
-    lines = [f"A pixel is {report['pixel_size']:.4g} {unit} wide, and holds {quantity}."]
+    width = f"{report['pixel_size']:.4g}"
+    length = report["unit"] or ("detector bin" if width == "1" else "detector bins")
+    lines = [f"A pixel is {width} {length} wide, and holds {quantity}."]
     if grey["bits"]:
         low, high = report["range"]
         scale = f"The grey values 0 to {2 ** grey['bits'] - 1} stand for {low:g} to {high:g}"
@@ -102,7 +110,7 @@ def _job(
 def _fail_for(failures: list[str]) -> None:
     for failure in failures:
         tell(f"error: {as_flags(failure)}")
-    tell("The volume is incomplete: it holds NaN there. The other slices are kept, and --resume tries again.")
+    tell("The volume is incomplete: the failed slices hold NaN. The others are kept, and --resume tries again.")
     raise typer.Exit(1)
 
 
@@ -111,13 +119,13 @@ def command(
     scan: ScanPath,
     output: Annotated[
         list[Path] | None,
-        output_option(".tif, .png, .npy, .zarr, .nii, .h5; dir/s_%04d.tif or .dcm for slices. May repeat."),
+        output_option(".tif, .png, .npy, .zarr, .nii, .h5; dir/s_%04d.tif or .dcm for slices. May be repeated."),
     ] = None,
     history: Annotated[
         str | None,
         typer.Option(
             metavar="[FILE]",
-            help="Plot the residual and, with a truth, the error and the Bregman distance.",
+            help="Plot the convergence: the residual and, with --truth, the error and the Bregman distance.",
             rich_help_panel=EVERYDAY,
         ),
     ] = None,
@@ -157,6 +165,6 @@ def command(
     label = request.method.label
     if report["method"] != request.solver.method:
         label += f" ({report['method']} at strength {report['strength']:g})"
-    present(report, _summary(report, label), as_json)
+    present(report, _summary(report, label, is_smoothed=request.solver.strength > 1), as_json)
     if failures:
         _fail_for(failures)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ctrecon.calibration.first_angles import ENDS_APART
 from ctrecon.calibration.misalignments import DRIFTS, STILL_A_CIRCLE, drifts, misaligned, with_the_skew_as_a_pitch
-from ctrecon.calibration.orbit_fit import Fit, Trial
+from ctrecon.calibration.orbit_fit import Fit, TrialGeometry
 from ctrecon.calibration.orbit_starts import may_drift
 from ctrecon.calibration.reprojection import BinnedScan
 from ctrecon.calibration.seam import arc_excess
@@ -34,8 +34,13 @@ _SEVERAL_TURNS = 1.4
 _OF_A_TURN = 0.96  # so that no view of the next is among them
 _STEADY = 0.25  # of the whole scan's excess is left in its first turn
 _RAYS_FOR_THE_LAST_DIGITS = 1 << 26  # on fewer, seeking them would add much to the time of FDK
-_ARC_HOLDS = "The last frames run on into the first, which confirms the arc; calibration by reprojection finds no drift"
-_REVERSED = Message("One volume explains the frames better with the rotation reversed; negate {arc} or the {angles}")
+_ARC_HOLDS = (
+    "The last projections lead on to the first, which confirms the arc; calibration by reprojection finds no drift"
+)
+_REVERSED = Message(
+    "The direction of rotation seems to be wrong: the projections are more consistent with the rotation reversed; "
+    "negate {arc} or the {angles}"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +60,7 @@ class GeometryFit:
         return self.is_changed or self.unfitted_cause is not None
 
 
-def _changed_object(inspection: Inspection, best: Trial) -> str | None:
+def _changed_object(inspection: Inspection, best: TrialGeometry) -> str | None:
     geometry = inspection.judge.geometry
     turns = float(np.ptp(geometry.angles_deg)) / 360
     if not geometry.is_circular or turns < _SEVERAL_TURNS or not best.excess:
@@ -63,13 +68,15 @@ def _changed_object(inspection: Inspection, best: Trial) -> str | None:
     unshifted = tuple(each for each in inspection.found if not isinstance(each, Align))  # the change has misled that
     judge = replace(inspection, found=unshifted, settled=inspection.calibration).judge
     first = BinnedScan.of(judge, _OF_A_TURN / turns)
-    if Trial(first, best.beam, {}).excess > _STEADY * best.excess:
+    if TrialGeometry(first, best.beam, {}).excess > _STEADY * best.excess:
         return None
-    template = "The object changed during the scan: one turn fits a volume, and all {} do not; add {time_steps}"
+    template = (
+        "The object changed during the scan: one turn fits a volume, but all {} together do not; add {time_steps}"
+    )
     return Message(template, max(round(turns), 2), time_steps=max(round(turns), 2))
 
 
-def _ruled_out(inspection: Inspection, best: Trial) -> list[str]:
+def _ruled_out(inspection: Inspection, best: TrialGeometry) -> list[str]:
     """By an option; or since rows that are solved one by one, and time steps, need a circle."""
     stated = stated_misalignments(inspection)
     if not inspection.judge.fits_a_volume:
@@ -78,7 +85,7 @@ def _ruled_out(inspection: Inspection, best: Trial) -> list[str]:
     return [name for name in best.amounts if name in stated or (needs_a_circle and name not in STILL_A_CIRCLE)]
 
 
-def _as_shifts(inspection: Inspection, best: Trial) -> Drift | None:
+def _as_shifts(inspection: Inspection, best: TrialGeometry) -> Drift | None:
     across, along = drifts(best.beam, best.amounts).round(3)
     if not (across.any() or along.any()):
         return None
@@ -86,7 +93,7 @@ def _as_shifts(inspection: Inspection, best: Trial) -> Drift | None:
     return Drift(across.tolist(), along.tolist() if along.any() else [], stripes)
 
 
-def _accepted(inspection: Inspection, given: Trial, found: Found) -> GeometryFit:
+def _accepted(inspection: Inspection, given: TrialGeometry, found: Found) -> GeometryFit:
     scan = inspection.scan
     stated = given.beam
     best = found.fit.trial
@@ -109,7 +116,7 @@ def _ends_apart(inspection: Inspection) -> tuple[str, ...]:
     return tuple(doubt for doubt in inspection.calibration.angle_doubts if doubt.startswith(ENDS_APART))
 
 
-def _outcome(inspection: Inspection, given: Trial, found: Found, ends_meet: bool) -> GeometryFit:
+def _outcome(inspection: Inspection, given: TrialGeometry, found: Found, ends_meet: bool) -> GeometryFit:
     if not found.is_as_stated:
         return _accepted(inspection, given, found)
     if ends_meet and _ends_apart(inspection):
@@ -119,7 +126,7 @@ def _outcome(inspection: Inspection, given: Trial, found: Found, ends_meet: bool
 
 def _fit(inspection: Inspection) -> GeometryFit:
     judge = inspection.judge
-    given = Trial(BinnedScan.of(judge), judge.geometry, {})
+    given = TrialGeometry(BinnedScan.of(judge), judge.geometry, {})
     excess = arc_excess(judge)
     found = with_the_true_arc(inspection, Found(Fit(given, {}, [])), excess)
     is_open = inspection.options.calibrate or inspection.scan.claims.travel or not judge.fits_a_volume
@@ -147,13 +154,18 @@ def _without_a_fit(inspection: Inspection) -> list[str]:
     doubts: list[str] = []
     if not (scan.geometry.is_circular or scan.claims.center_source):
         doubts.append(
-            Message("The centre was not sought, and is taken as the detector's middle; set {center} if it is not")
+            Message(
+                "The centre of rotation was not searched for, and is taken as the detector's middle; if that is wrong, "
+                "set {center}"
+            )
         )
     if inspection.options.calibrate:
         template = "{calibrate} needs a cone or parallel rays, and an object in 24 views of 16 rows or more"
         doubts.append(Message(template, calibrate=True))
     if scan.claims.travel:
-        doubts.append("The order and the overlap of the stacked scans are unconfirmed; look at the seam")
+        doubts.append(
+            "The order and the overlap of the stacked scans could not be confirmed; check the image where they join"
+        )
     elif scan.claims.hints.climb:
         option = Setting("helix" if scan.claims.helix else "laminography")
         doubts.append(

@@ -18,6 +18,7 @@ from ctrecon.model.keywords import ReconstructKeywords
 from ctrecon.model.settings import SolverOptions
 from ctrecon.pipeline.cost import Estimate, announce, estimate_in_memory, is_read_at_once
 from ctrecon.pipeline.draft import Draft
+from ctrecon.pipeline.fit_summary import pooled_figures
 from ctrecon.pipeline.opening import open_scan
 from ctrecon.pipeline.plan import Plan
 from ctrecon.pipeline.planning import draft_plan
@@ -54,7 +55,10 @@ _USUAL_P = _LeftOut(SolverOptions.p)
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Reconstruction(Solved):
-    """What `reconstruct` returns. For a stack, the figures are those of the slice that took most steps.
+    """What `reconstruct` returns.
+
+    For a stack, the residual and the noise are pooled over the slices that hold the object. The iterations, the stop
+    and the history are those of the slowest of these slices.
 
     Attributes
     ----------
@@ -67,13 +71,13 @@ class Reconstruction(Solved):
         Both relative to the norm of the data.
     history : History
     assumed, warnings : list of str
-        What was guessed and on what evidence, and what is in doubt.
+        What was assumed and on what evidence, and each reason to doubt the image.
     center : float
-        The zero-based bin of the rotation axis, before any binning.
+        The centre of rotation, as a zero-based detector bin, before any binning.
     pixel_size : float
         In ``unit``.
     unit : str or None
-        Of length; None if that is the bin width.
+        The unit of length; None if lengths are in detector bins.
     error : float or None
         Relative to the truth, if one was given.
     seconds : float
@@ -121,8 +125,11 @@ def slice_report(record: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in record.items() if name not in _OF_A_FILE}
 
 
-def _rank(solved: Solved) -> tuple[int, bool]:
-    return solved.iterations, not math.isnan(solved.residual)
+def _pooled(parts: list[Solved]) -> Solved:
+    figures = pooled_figures([part.as_keywords() for part in parts])
+    if figures["residual"] is None:
+        figures["residual"] = math.nan
+    return Solved(**figures)
 
 
 class _MemoryStore:
@@ -130,26 +137,24 @@ class _MemoryStore:
 
     def __init__(self, count: int, region: Region) -> None:
         self._volume = np.empty((count, *region.shape), np.float32)
-        self._slowest: Solved | None = None
-        self._figures: dict[int, dict[str, Any]] = {}
+        self._solved: dict[int, Solved] = {}
 
     def require_reachable(self) -> None:
         """The slabs are solved in this process."""
 
     def keep(self, index: int, solved: Solved, source: SliceSource) -> None:
         self._volume[index] = solved.image
-        self._figures[index] = {"warnings": solved.warnings}
-        if self._slowest is None or _rank(solved) > _rank(self._slowest):
-            self._slowest = solved
+        self._solved[index] = solved if len(self._volume) == 1 else replace(solved, image=self._volume)
 
     def keeper(self, name: str) -> Keeper:
         return Keeper()
 
     def outcome(self) -> Solved:
-        assert self._slowest is not None
         if len(self._volume) == 1:
-            return self._slowest
-        return replace(self._slowest, image=self._volume, warnings=doubtful_slices(self._figures))
+            return self._solved[0]
+        in_order = dict(sorted(self._solved.items()))
+        warnings = doubtful_slices({index: solved.as_keywords() for index, solved in in_order.items()})
+        return replace(_pooled(list(in_order.values())), warnings=warnings)
 
 
 def _solve_in_memory(draft: Draft, observer: Observer) -> tuple[Solved, Plan]:
@@ -190,8 +195,8 @@ def _reconstruct_series(scan: Scan, request: Request, observer: Observer, starte
         solved, plan = _solve_in_memory(draft, observer)
         volumes[step] = solved.image
         outcomes.append(replace(solved, image=image, warnings=draft.notes.warnings + solved.warnings))
-    slowest = replace(max(outcomes, key=_rank), warnings=warnings_of_steps([each.warnings for each in outcomes]))
-    return _reconstruction(slowest, replace(plan, start=None), scan, Notes(series.model.notes.assumed), started)
+    whole = replace(_pooled(outcomes), warnings=warnings_of_steps([each.warnings for each in outcomes]))
+    return _reconstruction(whole, replace(plan, start=None), scan, Notes(series.model.notes.assumed), started)
 
 
 def reconstruct_scan(
@@ -203,7 +208,7 @@ def reconstruct_scan(
 ) -> Reconstruction:
     """In attenuation, and without a record."""
     if truth is not None and (len(scan.slices) > 1 or scan.time_steps):
-        raise refusal("a truth belongs to one slice at one time; choose it with {slices} and {views}")
+        raise refusal("a ground truth applies to one slice at one time; choose it with {slices} and {views}")
     if scan.time_steps:
         return _reconstruct_series(scan, request, Observer(on_step=on_step), started)
     draft = draft_plan(scan.remembered(), request)
@@ -236,18 +241,19 @@ def reconstruct(
     sinogram : array_like, Scan, str or Path
         ``(views, bins)`` or ``(views, slices, bins)``; line integrals or intensities.
     geometry : ParallelBeam, FanBeam or ConeBeam, optional
-        Without one, what the file does not say is found from the data: parallel views, evenly spread, and the centre.
+        Without one, what the file does not say is found from the data: a parallel beam, evenly spaced angles, and
+        the centre of rotation.
     p : float
         The exponent of the norm on the image, above 1.
     method : str
         "sesop" (the default), "tv", "patches", "fbp" or "fdk", "onepass" for large scans, "landweber", or "auto":
-        whichever of "tv" and "patches" predicts held-out views best, at its best strength.
+        whichever of "tv" and "patches" does best in cross-validation, at its best regularisation strength.
     noise : float or str, optional
         The norm of the noise relative to the data's, such as 0.01 or "1%". By default it is estimated.
     prior : callable, optional
         A denoiser of your own, in place of a ``method``: ``prior(volume, sigma)`` returns a cleaner volume. The volume
         is ``(slices, rows, columns)``, also for one slice, and may be a part of the whole or wider than it. ``sigma``
-        is the deviation of what should go, in the same unit. The prior's weight is set by held-out views.
+        is the standard deviation of the noise to remove, in the same unit. Cross-validation sets the prior's weight.
     x0 : array_like, optional
         The image or volume to start from, in the shape and the unit of the result. FBP takes none.
     truth : array_like, str or Path, optional
