@@ -32,7 +32,8 @@ def errors_on_unused_frames(
     for options in settings:
         volume = ctrecon.reconstruct(scan, views="::2", calibrate=calibrate, **options).image
         if clean.geometry.rows == 1:
-            predicted = np.stack([(projector @ image.ravel()).reshape(len(unused), -1) for image in volume], axis=1)
+            images = volume.reshape(unused.shape[1], -1)
+            predicted = np.stack([(projector @ image).reshape(len(unused), -1) for image in images], axis=1)
         else:
             predicted = (projector @ volume.ravel()).reshape(unused.shape)
         errors.append(error(predicted[:, inner], unused[:, inner]))
