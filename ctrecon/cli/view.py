@@ -5,12 +5,13 @@ import signal
 import sys
 import threading
 import time
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated, Any, NoReturn
 
 import typer
 
-from ctrecon.cli.console import say, tell
+from ctrecon.cli.console import progress, say, tell
 from ctrecon.cli.options import EVERYDAY, with_shared
 from ctrecon.model.settings import OPTIONS
 
@@ -47,7 +48,9 @@ def command(
 
     if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:  # as a script starts it; nothing else would end it
         signal.signal(signal.SIGINT, signal.default_int_handler)
-    with serve(scan, options, port) as served:
+    with ExitStack() as held:
+        with progress():  # thousands of files take some seconds to open
+            served = held.enter_context(serve(scan, options, port))
         try:
             say(served.address)
             tunnel = f"ssh -L {served.port}:127.0.0.1:{served.port} HOST"

@@ -1,7 +1,6 @@
 """The server as the page uses it, and as others on this machine must not."""
 
 import json
-import shlex
 import signal
 import socket
 import struct
@@ -22,15 +21,13 @@ from cases import simulate_stack
 from common import error
 from cones import DISTANCES, SOLIDS, frames
 from ctrecon.corrections.table import CORRECTIONS
-from ctrecon.model.settings import OPTIONS
-from ctrecon.viewer import scan_subject, volume_subject
+from ctrecon.pipeline.live.switches import SWITCHED_OPTIONS
+from ctrecon.viewer import slice_stream
 from ctrecon.viewer.server import serve
 from faulty_scans import raw_scan
 from samples import fan, mentions, parallel, sinogram, stack
 
 pytestmark = pytest.mark.slow
-
-SETTING = {"method": "sesop", "p": 1.2, "strength": 1, "center": "", "slice": 0}
 
 
 class Visitor:
@@ -48,7 +45,7 @@ class Visitor:
         return json.loads(self.get(f"/{self.token}/subject")[1])
 
     def path(self, name, **query):
-        return f"/{self.token}/ask/{name}?{urlencode(SETTING | query)}"
+        return f"/{self.token}/ask/{name}?{urlencode(query)}"
 
     def ask(self, name="slice", **query):
         _, body = self.get(self.path(name, **query))
@@ -56,7 +53,7 @@ class Visitor:
         while body:
             text, values = struct.unpack_from("<II", body)
             message = json.loads(body[8 : 8 + text])
-            if message["picture"]:
+            if "picture" in message:
                 flat = np.frombuffer(body, "<f4", values // 4, 8 + text)
                 message["values"] = flat.reshape(message["picture"]["stored"])
             messages.append(message)
@@ -76,9 +73,15 @@ def visit():
         yield start
 
 
-def by_its_command(cli, message):
-    cli("", *shlex.split(message["command"])[1:], "-o", "same.npy")
-    return np.load("same.npy")
+def pictures(messages):
+    return [message for message in messages if "values" in message]
+
+
+def by_reconstruct(name, options, setting):
+    """What the page's question stands for."""
+    slices = {"slices": setting["slice"]} if "slice" in setting else {}
+    own = {name: value for name, value in setting.items() if name not in ("slice", "step")}
+    return ctrecon.reconstruct(name, **options | own | slices).image
 
 
 FAN = {"source_distance": 160.0, "detector_distance": 320.0, "bin_width": 2.0}
@@ -89,27 +92,31 @@ SCANS = {
     "coupled": (
         lambda: simulate_stack(SOLIDS["short"], parallel(), range(30, 46), 0.05).sinogram,
         {},
-        {"method": "tv"},
+        {"method": "tv", "slice": 0},
     ),
     "cone": (frames, {"cone": True, **DISTANCES}, {"slice": 30}),
+    "region": (sinogram, {"bin_width": 0.5}, {"method": "tv", "roi": "10:50,30:60"}),
+    "slices as far apart as the pixels": (frames, {"cone": True, "height": 9, "size": 24, **DISTANCES}, {"slice": 7}),
+    "Hounsfield units": (sinogram, {"water": 0.5}, {}),
     "classic": (sinogram, {"classic": True, "tau": 5.0}, {}),
     "preset": (sinogram, {"preset": "single-material", "segment": True}, {"method": "sesop"}),
 }
 
 
 @pytest.mark.parametrize(("values", "options", "setting"), SCANS.values(), ids=SCANS)
-def test_an_fbp_comes_first_and_the_command_gives_the_last_image(visit, cli, values, options, setting):
-    visitor = visit(values(), "-my $(scan) 'x'.npy", **options)
+def test_an_fbp_comes_first_and_the_last_image_is_that_of_reconstruct(visit, values, options, setting):
+    visitor = visit(values(), **options)
     before = sorted(Path().iterdir())
-    first, *_, last = visitor.ask(**setting)
-    assert (first["stage"], last["stage"], sorted(Path().iterdir())) == ("first", "final", before)
-    assert np.corrcoef(first["values"].ravel(), last["values"].ravel())[0, 1] > 0.7
-    assert error(last["values"], by_its_command(cli, last)) < 1e-4
+    first, *_, last = pictures(visitor.ask(**setting))
+    assert (first["draft"], last["stage"], sorted(Path().iterdir())) == ("FBP preview", "final", before)
+    (top, bottom), (left, right) = last["picture"]["box"]
+    assert np.corrcoef(first["values"][top:bottom, left:right].ravel(), last["values"].ravel())[0, 1] > 0.7
+    assert error(last["values"], by_reconstruct("scan.npy", options, setting)) < 1e-4
 
 
-def test_the_steps_come_nearer_to_the_last_image(visit, monkeypatch):
-    monkeypatch.setattr(scan_subject, "_SECONDS_BETWEEN_STEPS", 0)
-    _, *steps, last = visit(sinogram()).ask()
+def test_the_iterates_come_nearer_to_the_last_image(visit, monkeypatch):
+    monkeypatch.setattr(slice_stream, "_SECONDS_BETWEEN_ITERATES", 0)
+    _, *steps, last = pictures(visit(sinogram()).ask())
     distances = [error(step["values"], last["values"]) for step in steps]
     assert distances[-1] < distances[0] < 0.5
 
@@ -124,31 +131,62 @@ def test_the_frame_the_sinogram_and_the_residual_are_the_scans(visit):
     assert error(residual["values"], values[:, 2] - projected.reshape(40, 72)) < 0.01
 
 
-def test_each_correction_has_its_evidence_and_a_switch_that_the_command_keeps(visit, cli):
+def test_each_correction_that_is_at_work_has_a_switch_that_leaves_its_fault(visit):
     scan = raw_scan(["tilt", "flicker", "rings", "zingers"])
     np.savez("scan.npz", data=scan.frames, flat=scan.options["flat"], dark=scan.options["dark"])
     visitor = visit(name="scan.npz")
-    found = visitor.ask(slice=30, method="fbp")[-1]["report"]["corrections"]
-    assert {"tilt", "flicker", "rings", "zingers"} <= {correction["name"] for correction in found}
-    for correction in found:
-        last = visitor.ask(slice=30, method="fbp", off=correction["name"])[-1]
-        assert correction["evidence"]
-        assert correction["name"] not in [other["name"] for other in last["report"]["corrections"]]
-    assert error(last["values"], by_its_command(cli, last)) < 1e-4
+    at_work = visitor.ask(slice=30, method="fbp")[-1]["atWork"]
+    assert {"tilt", "flicker", "rings", "zingers"} <= set(at_work)
+    for name in at_work:
+        last = visitor.ask(slice=30, method="fbp", **{name: "off"})[-1]
+        assert name not in last["atWork"]
+    assert error(last["values"], ctrecon.reconstruct("scan.npz", slices=30, method="fbp", zingers=False).image) < 1e-4
 
 
-def test_every_correction_names_an_option_of_its_own_that_turns_it_off():
-    assert [kind.name for kind in CORRECTIONS if kind.off_with[0] not in set(OPTIONS) - {"corrections"}] == []
+def test_every_correction_has_a_switch():
+    assert [kind.name for kind in CORRECTIONS if kind.off_with[0] not in SWITCHED_OPTIONS] == []
 
 
-def test_a_wide_cone_is_binned_and_says_so(visit, cli, monkeypatch):
-    monkeypatch.setattr(scan_subject, "_WIDEST_CONE", 30)
-    visitor = visit(frames(), cone=True, **DISTANCES)
+@pytest.mark.parametrize(
+    ("options", "name", "start", "words"),
+    [
+        ({}, "rings", "on", {"off": "--no-rings", "on": "", "forced": "--rings"}),
+        ({"rings": True}, "rings", "forced", {"off": "--no-rings", "on": "", "forced": "--rings"}),
+        ({"corrections": False}, "rings", "off", {"off": "", "on": "--rings"}),
+        ({"classic": True}, "zingers", "off", {"off": "", "on": "--zingers"}),
+        ({"tilt": "0.5"}, "tilt", "on", {"off": "--tilt 0", "on": "--tilt 0.5"}),
+        ({"preset": "single-material"}, "beam_hardening", "on", {"off": "--beam-hardening none", "on": ""}),
+    ],
+)
+def test_a_switch_starts_where_the_options_put_it(visit, options, name, start, words):
+    (switch,) = (each for each in visit(stack(), **options).subject()["switches"] if each["name"] == name)
+    assert (switch["start"], switch["words"]) == (start, words)
+
+
+CONE = {"cone": True, **DISTANCES}
+LARGE = {
+    "cone": (frames, CONE, {"slice": 30, "method": "onepass"}),
+    "region of a cone": (frames, CONE, {"slice": 20, "method": "tv", "roi": "14:30,16:28"}),
+    "layout": (frames, CONE | {"height": 31}, {"slice": 20, "method": "fbp", "center": 23.6}),
+    "stack": (stack, {"size": 48}, {"slice": 4, "method": "fbp"}),
+}
+
+
+@pytest.mark.parametrize(("values", "options", "setting"), LARGE.values(), ids=LARGE)
+def test_a_large_scan_comes_coarse_first_and_then_with_all_pixels(visit, as_if_slow, values, options, setting):
+    first, second, *_, last = pictures(visit(values(), **options).ask(**setting))
+    assert (first["draft"], first["picture"]["stored"], second["draft"]) == ("coarse preview", [24, 24], "FBP preview")
+    assert first["picture"]["shape"] == last["picture"]["shape"] == [48, 48]
+    assert error(first["values"], second["values"].reshape(24, 2, 24, 2).mean(axis=(1, 3))) < 0.3
+    assert error(last["values"], by_reconstruct("scan.npy", options, setting)) < 1e-4
+
+
+def test_a_large_cone_starts_with_onepass_unless_a_method_is_given(visit, as_if_slow):
+    visitor = visit(frames(), **CONE)
     subject = visitor.subject()
-    assert "binned by 2" in subject["notice"] and (subject["shape"], subject["slice"]) == ([40, 24, 24], 12)
-    last = visitor.ask(slice=12, center=24)[-1]
-    assert error(last["values"], by_its_command(cli, last)) < 1e-4
-    assert not visit(cone=True, binning=1, **DISTANCES).subject()["notice"]
+    assert subject["start"]["method"] == "onepass" and mentions(subject["notices"], "onepass")
+    assert visitor.ask(slice=20, method="fbp", show="residual")[-1]["values"].shape == (40, 48)
+    assert visit(p=1.5, **CONE).subject()["start"]["method"] == "sesop"
 
 
 @pytest.mark.parametrize(
@@ -158,10 +196,11 @@ def test_a_wide_cone_is_binned_and_says_so(visit, cli, monkeypatch):
         ({"p": "nan"}, "--p"),
         ({"strength": "much"}, "--strength"),
         ({"center": 1e9}, "off the detector"),
-        ({"slice": 6}, "at most 5"),
+        ({"slice": 6}, "from 0 to 5"),
         ({"slice": "1.5"}, "whole number"),
         ({"method": "art"}, "sesop"),
-        ({"off": "gravity"}, "rings"),
+        ({"rings": "maybe"}, "forced"),
+        ({"range": "2:1"}, "--range"),
         ({"show": "all"}, "residual"),
     ],
 )
@@ -210,20 +249,22 @@ def test_it_serves_no_other_file(visit):
 def test_a_finished_volume_has_three_cuts(visit, name):
     ctrecon.reconstruct_volume(stack(), [name, "plain.npy"], method="fbp", size=36, workers=1)
     visitor = visit(name=name)
-    assert visitor.subject()["shape"] == [6, 36, 36] and mentions(visitor.subject()["assumed"], "centre")
+    assert "6 \u00d7 36 \u00d7 36" in visitor.subject()["facts"] and mentions(visitor.subject()["assumed"], "centre")
     for axis, along in enumerate(["slice", "row", "column"]):
         (cut,) = visitor.ask("cut", along=along, **{along: 4})
         np.testing.assert_array_equal(cut["values"], np.load("plain.npy").take(4, axis))
     assert cut["picture"]["spacing"] == [1, 2]
 
 
-def test_a_large_volume_is_thinned_and_says_so(visit, monkeypatch):
-    monkeypatch.setattr(volume_subject, "_MOST_VOXELS", 5000)
-    ctrecon.reconstruct_volume(stack(), "v.npy", method="fbp", workers=1)
-    visitor = visit(name="v.npy")
-    assert "one voxel in 2" in visitor.subject()["notice"]
-    (cut,) = visitor.ask("cut", along="row", row=31)
-    np.testing.assert_array_equal(cut["values"], np.load("v.npy")[1::2, 31, 1::2])
+def test_a_folder_of_slices_is_a_volume_in_its_own_units(visit):
+    outputs = ["out/s_%03d.tif", "plain.npy"]
+    ctrecon.reconstruct_volume(stack(), outputs, method="fbp", slices="2:5", water=0.5, workers=1)
+    visitor = visit(name="out")
+    assert visitor.subject()["quantity"] == "HU"
+    np.testing.assert_allclose(
+        visitor.ask("cut", along="slice", slice=3)[0]["values"], np.load("plain.npy")[1], atol=0.01
+    )
+    assert visit(name="out/s_004.tif").subject()["numbers"]["slice"] == [4]
 
 
 def test_one_finished_slice_is_not_taken_for_a_scan(visit, cli):
@@ -255,7 +296,7 @@ def test_the_command_prints_its_address_first_listens_on_loopback_and_ends_on_ct
         connections = server.net_connections() if psutil.version_info >= (6,) else server.connections()
         listening = [each.laddr for each in connections if each.status == "LISTEN"]
         with closing(HTTPConnection("127.0.0.1", address.port)) as connection:
-            connection.request("GET", f"/{address.query.removeprefix('token=')}/ask/slice?{urlencode(SETTING)}")
+            connection.request("GET", f"/{address.query.removeprefix('token=')}/ask/slice")
             assert connection.getresponse().read(8)
             process.send_signal(signal.SIGINT)
             _, said = process.communicate(timeout=60)

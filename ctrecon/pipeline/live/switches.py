@@ -61,7 +61,7 @@ SWITCHED_OPTIONS = {name for switch in SWITCHES for name in (switch.option, *swi
 
 @dataclass(frozen=True)
 class Positions:
-    """Those of one switch, each with its options: ``off``, ``on`` for where the fault is found, and maybe ``forced``."""
+    """Of one switch, each with its options: ``off``, ``on`` (where the fault is found), and maybe ``forced``."""
 
     switch: Switch
     start: str

@@ -12,6 +12,7 @@ const VALUES = { p: [1.05, 1.1, 1.2, 1.5, 2], strength: [0.25, 0.5, 1, 2, 4] };
 const SHARES = [-1, -0.5, 0, 0.5, 1]; // of the reach
 const NARROWEST = 0.2; // bins either way
 const LEAST_ZOOM = 2;
+const ROOM = 1.2; // screen pixels for one of the image
 
 export class Sweep {
   look = new Look();
@@ -47,9 +48,8 @@ export class Sweep {
   #zoomOnce(picture) {
     if (this.#hasZoomed || !picture) return;
     this.#hasZoomed = true;
-    const { clientWidth, clientHeight } = this.panes[0].canvas;
-    const zoom = Math.max(picture.shape[0] / (Math.min(clientWidth, clientHeight) || picture.shape[0]), LEAST_ZOOM);
-    this.look.lookAt(mostDetailedPlace(picture), zoom);
+    const fittedSide = this.panes[2].frame.width / this.look.zoom || picture.shape[1];
+    this.look.lookAt(mostDetailedPlace(picture), Math.max((ROOM * picture.shape[1]) / fittedSide, LEAST_ZOOM));
   }
 
   #candidates(kind, center) {
