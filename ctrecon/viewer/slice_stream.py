@@ -17,6 +17,7 @@ from ctrecon.pipeline.live.drafts import Drafts
 from ctrecon.pipeline.live.findings import findings_of, outcome_of
 from ctrecon.pipeline.live.slices import Image, LiveSlice, LiveSlices, corrected_sinogram
 from ctrecon.reading.scan import Scan
+from ctrecon.runtime.progress import reporting_to
 from ctrecon.runtime.text import format_seconds
 from ctrecon.viewer.replies import Line, Picture, Reply, thinned
 
@@ -36,6 +37,7 @@ class SliceStream:
     step: int
     grey: GreyScale
     line: Line
+    _last_extra: float = 0.0
 
     @property
     def _scan(self) -> Scan:
@@ -69,35 +71,44 @@ class SliceStream:
             image = self.slices.preview(self.options, self.step)
             self._report(self._picture(image), draft="FBP preview", doing=_CALIBRATING)
 
-    def _send_findings(self, holds_its_rays: bool) -> None:
+    def _send_findings(self, holds_its_rays: bool) -> str:
+        """Returns what is then being done."""
         draft = self.drafts.planned(self.options, self.step, holds_its_rays)
-        doing = "Reconstructing"
-        if draft.plan.is_large:
-            seconds = estimate_in_memory(draft, time.perf_counter()).seconds
-            doing += f", which takes about {format_seconds(seconds)}" * (seconds > _WORTH_SAYING)
-        self._report(doing=doing, **findings_of(draft))
+        seconds = estimate_in_memory(draft, time.perf_counter()).seconds if draft.plan.is_large else 0.0
+        is_long = seconds > _WORTH_SAYING
+        doing = f"Reconstructing, which takes about {format_seconds(seconds)}" if is_long else "Reconstructing"
+        self._report(doing=doing, isLong=is_long, **findings_of(draft))
+        return doing
+
+    def _is_due(self) -> bool:
+        """For a reply that the page can do without."""
+        if time.monotonic() - self._last_extra < _SECONDS_BETWEEN_ITERATES or not self.line.is_free:
+            return False
+        self._last_extra = time.monotonic()
+        return True
 
     def _solved(self, shows_iterates: bool = False, holds_its_rays: bool = False) -> LiveSlice:
         known = self.slices.known(self.options, self.step, holds_its_rays)
         if known:
             return known
-        self._send_findings(holds_its_rays)
-        last_sent = time.monotonic()
+        doing = self._send_findings(holds_its_rays)
+        self._last_extra = time.monotonic()
 
-        def watch(iteration: int, make_image: Callable[[], Image]) -> None:
-            nonlocal last_sent
-            is_due = time.monotonic() - last_sent >= _SECONDS_BETWEEN_ITERATES and self.line.is_free
-            if iteration < _FIRST_ITERATE_SHOWN or not is_due:
+        def on_progress(stage: str, done: int, total: int) -> None:
+            if self._is_due():
+                self._report(doing=f"{doing} ({stage}: {done} of {total})")
+
+        def on_iterate(iteration: int, make_image: Callable[[], Image]) -> None:
+            if not self._is_due():
                 return
-            if shows_iterates:
+            self._report(doing=f"{doing} (iteration {iteration})")
+            if shows_iterates and iteration >= _FIRST_ITERATE_SHOWN:
                 image = make_image()
                 picture = self._picture(replace(image, values=thinned(image.values, _SIDE_OF_AN_ITERATE)))
                 self._report(picture, draft=f"iteration {iteration}")
-            else:
-                self._report(doing=f"Reconstructing: iteration {iteration}")
-            last_sent = time.monotonic()
 
-        return self.slices.solve(self.options, self.step, holds_its_rays, watch)
+        with reporting_to(on_progress):
+            return self.slices.solve(self.options, self.step, holds_its_rays, on_iterate)
 
     def preview(self) -> None:
         self._send_coarse()

@@ -121,7 +121,7 @@ def test_a_side_that_fails_is_marked_and_keeps_no_old_image(view):
 
 
 def test_two_settings_are_labelled_by_what_differs_and_share_one_noise_figure(view):
-    page = view(name=scan_with_rings(), slices="30")
+    page = view(name=scan_with_rings(), slices="30", calibrate=False, couple=False)
     act(page, "#compare")
     assert captions(page) == ["A · sesop, p = 1.2 · slice 30", "B · tv · slice 30"]
     page.click("#switch-rings")
@@ -224,7 +224,7 @@ def test_a_projection_is_as_in_its_file_though_the_scan_is_turned_and_binned(vie
 
 
 def test_the_job_is_finished_on_the_page_and_reconstruct_and_batch_take_its_settings(view, cli, as_if_slow):
-    page = view(frames(), cone=True, **DISTANCES)
+    page = view(frames(), cone=True, calibrate=False, hardening=False, scatter=False, **DISTANCES)
     assert "Centre of rotation" in page.inner_text("#calibration") and "onepass" in page.inner_text("#notice")
     expect(page.locator("#cost")).to_contain_text("48 slices of 48 x 48 pixels would take about")
     corners = [probe(page, *place)[:2] for place in ((400, 120), (560, 300))]

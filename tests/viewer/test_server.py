@@ -163,7 +163,7 @@ def test_a_switch_starts_where_the_options_put_it(visit, options, name, start, w
     assert (switch["start"], switch["words"]) == (start, words)
 
 
-CONE = {"cone": True, **DISTANCES}
+CONE = {"cone": True, "calibrate": False, **DISTANCES}
 LARGE = {
     "cone": (frames, CONE, {"slice": 30, "method": "onepass"}),
     "region of a cone": (frames, CONE, {"slice": 20, "method": "tv", "roi": "14:30,16:28"}),

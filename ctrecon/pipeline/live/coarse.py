@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -104,7 +104,7 @@ class CoarseCopy:
         grid = Grid(size, fine.pixel_size * fine.size / size)
         # A pixel size beside the size would fix the field of view, which an offset axis should still widen.
         pixel_size = grid.pixel_size if preparation.size and preparation.pixel_size else None
-        switches = dict.fromkeys(SLOW_CORRECTIONS, False)
+        switches: dict[str, Any] = dict.fromkeys(SLOW_CORRECTIONS, False)
         quick = replace(preparation, size=size, pixel_size=pixel_size, beam_hardening=None, **switches)
         request = Request(ScanOptions(), quick, SolverOptions(method=BASELINE.name), holds_its_rays=True)
         draft = outline_plan(_small_copy(scan, down, across, grid), request)

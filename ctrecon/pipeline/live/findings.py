@@ -47,7 +47,7 @@ def findings_of(draft: Draft) -> dict[str, Any]:
     return {
         "center": draft.plan.center,
         "calibration": _calibration(draft),
-        "atWork": switches_at_work(draft.plan),
+        "atWork": switches_at_work(draft),
         "assumed": draft.notes.assumed,
         "warnings": draft.notes.warnings,
     }

@@ -111,11 +111,17 @@ class LiveSlices:
         scan, request = self._drafts.opened(options)
         return scan.geometry.center if isinstance(request.scan.center, float) else None
 
+    def _general(self, options: Options) -> Options:
+        """Those of the `rough_draft`."""
+        return _for_fbp(options if self._stated_center(options) is None else {**options, "center": None})
+
     def coarse(self, options: Options, step: int) -> Image | None:
         """None if `preview` is about as quick."""
         plain = {name: value for name, value in options.items() if name not in ("center", "phase", "propagation")}
         scan, request = self._drafts.opened(plain | {"energy": None}, on_disk=True)
-        if not is_slow_to_show(scan) or self._previews.has((key_of(_for_fbp(options)), step)):
+        is_calibrated = self._rough.has((key_of(self._general(options), ["slices"]), step))
+        is_slow = is_slow_to_show(scan) or (scan.is_large and not is_calibrated)
+        if not is_slow or self._previews.has((key_of(_for_fbp(options)), step)):
             return None
         key = key_of(plain, {*SolverOptions.declared(), *SLOW_CORRECTIONS, "slices"}), step
         copy = self._coarse.get(key, lambda: CoarseCopy.of(views_of_steps(scan, step), request.preparation))
@@ -126,7 +132,7 @@ class LiveSlices:
     def rough_draft(self, options: Options, step: int) -> Draft:
         """One for FBP, with what was found for an earlier slice and centre."""
         center = self._stated_center(options)
-        general = _for_fbp(options if center is None else {**options, "center": None})
+        general = self._general(options)
         draft = self._rough.get((key_of(general, ["slices"]), step), lambda: self._drafts.planned(general, step))
         hurried = replace(draft.plan.preprocessing, hurried=True)
         draft = replace(draft, plan=replace(draft.plan, preprocessing=hurried))

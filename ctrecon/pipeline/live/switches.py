@@ -8,8 +8,8 @@ from ctrecon.corrections.drift import Drift
 from ctrecon.corrections.remedy import Remedy
 from ctrecon.corrections.spectrum_remedies import FittedHardening, Scatter
 from ctrecon.corrections.table import CORRECTIONS
+from ctrecon.pipeline.draft import Draft
 from ctrecon.pipeline.live.drafts import Options
-from ctrecon.pipeline.plan import Plan
 from ctrecon.pipeline.report import describe_corrections
 from ctrecon.pipeline.request import parse_request
 from ctrecon.pipeline.settings.provenance import settings_of
@@ -100,9 +100,12 @@ def switch_positions(given: Options) -> list[Positions]:
     return [positions for switch in SWITCHES if (positions := _positions(switch, given, without))]
 
 
-def switches_at_work(plan: Plan) -> list[str]:
+def switches_at_work(draft: Draft) -> list[str]:
     """By their options."""
+    plan = draft.plan
     at_work = {_OPTION_OF[name] for name in describe_corrections(plan)}
+    if plan.preprocessing.options.bad_rays and not draft.calibrated.sample.projections.weights.all():
+        at_work.add("bad_rays")
     if plan.fitted:
         at_work.add("calibrate")
     if plan.choices.margin:

@@ -24,6 +24,7 @@ export class CommandLine {
       await navigator.clipboard.writeText(this.code.textContent);
       this.button.textContent = "Copied";
     } catch {
+      this.code.hidden = false;
       getSelection().selectAllChildren(this.code);
       showProblem("The browser did not allow that. The command is selected, so copy it with the keys.");
     }
@@ -32,6 +33,7 @@ export class CommandLine {
   show(command) {
     if (command !== this.code.textContent) this.button.textContent = this.label;
     setText(this.code, command);
+    this.button.title = command;
     this.button.disabled = !command;
   }
 }

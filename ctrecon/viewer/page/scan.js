@@ -182,7 +182,7 @@ export class ScanPage {
     const command = settings.command({ ...settings.stated(this.#chosen, values), ...slices });
     this.command.show(question.failure ? "" : command);
     const job = settings.ofTheJob(this.#chosen, values);
-    const mayAsk = !question.isBusy || (subject.isLarge && "calibration" in question.known);
+    const mayAsk = !question.isBusy || question.known.isLong;
     this.job.show(job, this.#place, settings.command(job), mayAsk);
   }
 
