@@ -14,7 +14,7 @@ from ctrecon.model.messages import Setting
 from ctrecon.output.grey_scale import GreyScale
 from ctrecon.pipeline.command import reconstruct_command, typed_options
 from ctrecon.pipeline.live.drafts import Options
-from ctrecon.pipeline.live.switches import SWITCHED_OPTIONS, switch_positions
+from ctrecon.pipeline.live.switches import switch_positions
 from ctrecon.pipeline.request import Request, options_for, parse_request
 from ctrecon.viewer.replies import Query
 
@@ -57,11 +57,9 @@ class ScanForm:
         self._path = path
         self._given = given
         self._switches = switch_positions(given)
-        controlled = {"method", *_READERS, *SWITCHED_OPTIONS}
         movable = {name for each in self._switches for name in (each.switch.option, *each.switch.companions)}
-        self._fixed = {
-            name: value for name, value in given.items() if name not in controlled - SWITCHED_OPTIONS | movable
-        }
+        controlled = {"method", *_READERS, *movable}
+        self._fixed = {name: value for name, value in given.items() if name not in controlled}
         presets = {name: given[name] for name in ("preset", "settings") if name in given}
         self._baseline = _fields(parse_request(presets | {"water": given.get("water")}))
 

@@ -8,6 +8,7 @@ from ctrecon.pipeline.fit_summary import fit_in_words
 from ctrecon.pipeline.live.slices import LiveSlice
 from ctrecon.pipeline.live.switches import switches_at_work
 from ctrecon.pipeline.report import describe_scan, tilt_of
+from ctrecon.runtime.text import plural
 
 # The other fitted quantities have changed one of the usual lines.
 _FITTED = {
@@ -27,19 +28,23 @@ def _calibration(draft: Draft) -> list[tuple[str, str]]:
     scan = draft.scan
     plan = draft.plan
     report = describe_scan(scan, plan.geometry)
-    unit = scan.unit or "bin widths"
-    origin = "as stated" if scan.claims.center_source and "center" not in plan.fitted else "found"
+
+    def length(value: float) -> str:
+        return f"{value:.5g} {scan.unit or plural('bin width', 1 if value == 1 else 2)}"
+
+    origin = "as stated" if scan.claims.center_source and "center" not in plan.fitted else "automatic"
     lines = [("Centre of rotation", f"bin {plan.center:.2f}, {origin}")]
     if "center_row" in report:
         lines.append(("Central ray", f"row {plan.fitted.get('center_row', report['center_row']):.1f}"))
     if len(scan.detector.rows) > 1:
         lines.append(("Axis tilt", f"{tilt_of(plan):.2f}°"))
-    lines.append(("Angles", f"{report['first_angle'] + 0:.5g}° to {report['last_angle']:.5g}°"))
+    lines.append(("Angles", f"{report['first_angle'] + 0.0:.5g}° to {report['last_angle']:.5g}°"))
     if report["source_distance"]:
-        lines.append(("Source to axis", f"{report['source_distance']:.5g} {unit}"))
-        lines.append(("Source to detector", f"{report['detector_distance']:.5g} {unit}"))
+        lines.append(("Source to axis", length(report["source_distance"])))
+        lines.append(("Source to detector", length(report["detector_distance"])))
     lines += [(label, form.format(plan.fitted[name])) for name, (label, form) in _FITTED.items() if name in plan.fitted]
-    lines.append(("Image", f"{plan.grid.size} pixels of {plan.grid.pixel_size:.4g} {unit}"))
+    lines.append(("Image", f"{plan.grid.size} \u00d7 {plan.grid.size} pixels"))
+    lines.append(("Pixel size", length(plan.grid.pixel_size)))
     return lines
 
 
