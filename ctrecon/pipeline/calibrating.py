@@ -132,7 +132,8 @@ def calibrate_scan(
         diagnosis = diagnosis if diagnosis.misleads_the_edges else Diagnosis(fit.unfitted_cause)
     fits_a_fan = "source_distance" in settings_in(diagnosis.warning or "")
     is_unexplained = fits_no_volume or fits_a_fan or diagnosis.is_unexplained
-    notes = Notes(warnings=cone_warnings(inspected.inspection, is_unexplained)) + notes
+    if not diagnosis.misleads_the_edges:  # saturated or inverted values do not keep their sums either
+        notes = Notes(warnings=cone_warnings(inspected.inspection, is_unexplained)) + notes
     return Calibrated(
         scan,
         fit.geometry,

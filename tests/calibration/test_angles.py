@@ -73,7 +73,7 @@ def test_a_stated_sense_is_only_doubted():
 
 def test_a_disc_on_the_axis_cannot_show_its_sense():
     disc = ctrecon.Phantom("disc", np.array([[1, 0.7, 0.7, 0, 0, 0]]))
-    assert "either sense" in sense_of(-1, Standing.OPEN, level=0, phantom=disc).evidence
+    assert "either direction" in sense_of(-1, Standing.OPEN, level=0, phantom=disc).evidence
 
 
 @settings(max_examples=15)

@@ -23,7 +23,7 @@ def _scan(_in_empty_folder):
 
 def test_the_default_outputs_are_a_png_and_a_tiff_of_true_values(cli):
     outcome = cli("reconstruct --p 1.2 scan.npy")
-    assert "scan_p1.2.png" in outcome.out and "scan_p1.2.tif" in outcome.out and "settled after" in outcome.out
+    assert "scan_p1.2.png" in outcome.out and "scan_p1.2.tif" in outcome.out and "converged after" in outcome.out
     values = tifffile.imread("scan_p1.2.tif")
     assert values.dtype == np.float32 and error(values, LOPSIDED.image(80)) < 0.08
     assert np.corrcoef(np.asarray(Image.open("scan_p1.2.png")).ravel(), values.ravel())[0, 1] > 0.999

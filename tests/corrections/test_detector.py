@@ -69,7 +69,9 @@ def test_lag_without_its_noise_is_found_at_the_seam_and_its_price_is_named():
 def test_lag_is_named_where_the_noise_forbids_undoing_it():
     scan, frames = lagging_scan(100)
     result = fbp(frames, slices=6, **scan.options)
-    assert "lag" not in result.report()["corrections"] and any("undo the lag" in line for line in result.warnings)
+    assert "lag" not in result.report()["corrections"] and any(
+        "too noisy to correct the lag" in line for line in result.warnings
+    )
 
 
 def test_lag_is_undone_in_the_order_taken():

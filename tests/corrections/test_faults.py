@@ -37,7 +37,7 @@ def test_a_fault_is_corrected_and_said_and_can_be_left(fault):
     assert name in corrected.report()["corrections"] and not corrected.warnings
     [(option, value)] = off.items()
     typed = f"--no-{option.replace('_', '-')}" if value is False else f"--{option} {value}"
-    assert mentions(corrected.assumed, f"({typed})")
+    assert mentions(corrected.assumed, f", give {typed}")
     assert name not in scan.slice(**off).report()["corrections"]
     assert scan.error(scan.slice(corrections=False).image) > 1.1 * scan.error(corrected.image)
 
@@ -167,7 +167,7 @@ def test_rows_in_shadow_give_empty_slices_and_a_warning():
     scanner.beam[:3] = 1
     scan = raw_scan(scanner=scanner)
     result = reconstruct(scan.frames, method="fbp", **scan.options)
-    assert not result.image[:3].any() and result.image[3].any() and mentions(result.warnings, "Rows 0-2")
+    assert not result.image[:3].any() and result.image[3].any() and mentions(result.warnings, "no beam", "rows 0-2")
 
 
 def test_a_fault_in_an_unsampled_slice_is_a_warning():
@@ -177,7 +177,10 @@ def test_a_fault_in_an_unsampled_slice_is_a_warning():
     assert result.report()["corrections"] == {} and mentions(result.warnings, "--zingers")
     in_memory = reconstruct(scan.frames, method="fbp", **scan.options)
     on_disk = ctrecon.reconstruct_volume(scan.frames, "volume.npy", method="fbp", workers=1, **scan.options)
-    assert mentions(in_memory.warnings, "In slice 1,", "--zingers") and in_memory.warnings == on_disk.record["warnings"]
+    assert (
+        mentions(in_memory.warnings, "That is for slice 1 ", "--zingers")
+        and in_memory.warnings == on_disk.record["warnings"]
+    )
 
 
 @pytest.mark.parametrize("wall", [0.03, 0.06, 0.1, 0.2])

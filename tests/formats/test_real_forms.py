@@ -259,7 +259,7 @@ def test_a_frame_that_is_a_copy_is_named():
 
 def test_a_full_turn_is_found_though_a_lens_keeps_opposite_views_from_mirroring():
     np.save("scan.npy", LOPSIDED.sinogram(ctrecon.FanBeam(ctrecon.even_angles(200, 360), 80, 110, 110)))
-    assert mentions(ctrecon.read("scan.npy").notes.assumed, "360 degrees", "runs on into the first")
+    assert mentions(ctrecon.read("scan.npy").notes.assumed, "360 degrees", "leads on to the first")
 
 
 @pytest.mark.slow

@@ -42,7 +42,7 @@ def test_a_folder_needs_no_option(write, sense):
     lab = Lab(sense)
     write(lab)
     result = assert_sharp(lab)
-    assert mentions(result.assumed, "The rotation runs", "backwards" if sense < 0 else "as the file's")
+    assert mentions(result.assumed, "The direction of rotation", "backwards" if sense < 0 else "that of the file's")
     assert result.report()["corrections"] == {}
 
 
@@ -79,7 +79,7 @@ def test_the_data_decide_what_a_skyscans_drift_means(factor):
 )
 def test_info_names_the_keys_and_options_overrule_them(cli, write, key):
     write(Lab())
-    assert mentions(cli("info scan").out.splitlines(), "Source to axis: 30 mm", key)
+    assert mentions(cli("info scan").out.splitlines(), "source to axis is 30 mm", key)
     scan = ctrecon.read("scan", source_distance=35000, unit="um")
     assert (scan.geometry.source_distance, scan.geometry.detector_distance) == pytest.approx((35000, 120000))
 

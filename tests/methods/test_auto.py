@@ -37,7 +37,7 @@ def test_it_takes_the_prior_that_suits_and_says_how_to_repeat_it(case, method):
 
 def test_too_few_views_get_tv_and_an_empty_scan_an_empty_image():
     result = ctrecon.reconstruct(sinogram(parallel(8)), parallel(8), method="auto")
-    assert result.report()["method"] == "tv" and mentions(result.assumed, "none can be held out")
+    assert result.report()["method"] == "tv" and mentions(result.assumed, "cross-validation needs")
     assert not ctrecon.reconstruct(0 * sinogram(), parallel(), method="auto").image.any()
 
 

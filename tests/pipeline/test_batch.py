@@ -79,7 +79,7 @@ def test_a_fault_in_the_names_is_refused_before_any_work(cli, typed, words):
 
 def test_the_grey_scale_is_shared_by_settings_and_else_that_is_said(cli):
     command = f"batch a/scan.npy b/scan.npy {QUICK} --bits 16 -o out/{{folder}}/s_%04d.tif"
-    assert mentions(cli.json(f"{command} --save-settings s.toml")["warnings"], "do not compare")
+    assert mentions(cli.json(f"{command} --save-settings s.toml")["warnings"], "cannot be compared")
     assert cli.json(f"{command} --settings s.toml --resume")["warnings"] == []
     first, second = (np.ptp(tifffile.imread(f"out/{name}/s_0001.tif")) for name in "ab")
     assert second / first == pytest.approx(0.5, abs=0.01)

@@ -43,7 +43,7 @@ def test_neighbours_help_each_other(method, geometry):
     together = volume(method, geometry)
     alone = ctrecon.reconstruct(case.sinogram, geometry, method=method, couple=False)
     assert together.report()["coupled"] and not alone.report()["coupled"]
-    assert mentions(together.assumed, "help each other", "--no-couple")
+    assert mentions(together.assumed, "regularised together", "--no-couple")
     assert error(together.image, case.truth) < 0.85 * error(alone.image, case.truth)
 
 

@@ -131,7 +131,9 @@ def test_a_dry_run_says_the_cost_and_writes_nothing(cli):
 
 def test_a_very_long_run_names_quicker_ways(cli, monkeypatch):
     monkeypatch.setattr("ctrecon.pipeline.rates.cone_pair", lambda: 1e-3)
-    assert re.search(r"Quicker would be --method \w+ \(.*--binning 2 \(", cli(f"info scan.npy --cone {TYPED}").out)
+    assert re.search(
+        r"For a quicker run, use --method \w+ \(.*--binning 2 \(", cli(f"info scan.npy --cone {TYPED}").out
+    )
 
 
 def test_too_little_disk_is_refused_by_a_dry_run(cli, monkeypatch):

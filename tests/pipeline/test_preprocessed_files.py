@@ -80,7 +80,9 @@ def test_a_geometry_that_is_stale_damaged_or_of_a_later_release_is_named(cli):
     assert mentions(ctrecon.read("p.npy").notes.warnings, "is ignored")
 
 
-@pytest.mark.parametrize(("name", "words"), [("scan.npy", "overwrite"), ("p.png", ".h5"), ("p_%04d.tif", "into one")])
+@pytest.mark.parametrize(
+    ("name", "words"), [("scan.npy", "overwrite"), ("p.png", ".h5"), ("p_%04d.tif", "a single file")]
+)
 def test_a_bad_name_is_refused(cli, name, words):
     np.save("scan.npy", sinogram())
     assert words in cli.refuses(f"preprocess scan.npy -o {name}")

@@ -124,7 +124,7 @@ def test_a_range_in_another_unit_is_not_used(cli):
     tifffile.imwrite("b.tif", sinogram().astype("f4"), resolution=(500, 500), resolutionunit="CENTIMETER")
     cli("reconstruct a.npy --method fbp --bits 8 --save-settings s.toml")
     report = cli.json("reconstruct b.tif --settings s.toml")
-    assert mentions(report["warnings"], "do not compare") and report["clipped"] == 0
+    assert mentions(report["warnings"], "cannot be compared") and report["clipped"] == 0
 
 
 def test_a_cone_is_cut_into_the_same_slabs_again(cli, monkeypatch):

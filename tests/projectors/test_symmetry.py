@@ -101,7 +101,7 @@ class CurvedCone(ConeBeam):
 def test_a_cone_that_no_projector_serves_is_refused(kind):
     geometry = kind(even_angles(20, 360), 24, 8, 50, 50)
     for call in lambda: ctrecon.projector(geometry, 24), lambda: ctrecon.reconstruct(np.ones((20, 8, 24)), geometry):
-        with pytest.raises(InputError, match=f"no projector serves the rays of this {kind.__name__}"):
+        with pytest.raises(InputError, match=f"no projector handles the rays of this {kind.__name__}"):
             call()
 
 
