@@ -98,7 +98,7 @@ def test_a_stack_of_fans_names_the_cone_where_it_matters(options, warns):
         ("scan.npy --cone --source-distance 20 --detector-distance 20", "source"),
         ("scan.npy --cone --source-distance 75 --detector-distance 40", "--detector-distance"),
         (f"row.npy --cone {TYPED}", "several rows"),
-        (f"scan.npy --cone {TYPED} --method fbp --arc 150", "--method tv"),
+        (f"scan.npy --cone {TYPED} --method fbp --arc 150 --no-calibrate", "--method tv"),
         (f"scan.npy --cone {TYPED} --center-row 900", "--center-row"),
         (f"scan.npy --center-row 20 {TYPED}", "add --cone"),
         (f"scan.npy --cone {TYPED} --projector fourier", "--projector"),

@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+import re
 import signal
 import socket
 import subprocess
@@ -132,9 +133,8 @@ def test_ctrl_c_on_a_cluster_prints_no_traceback(expected, cluster, start):
         process.send_signal(signal.SIGINT)
         time.sleep(0.01)
     assert process.wait(60) in (130, -signal.SIGINT)
-    assert Path("3.log").read_text().splitlines() == [
-        "Interrupted. The finished slices are kept; repeat the command with --resume."
-    ]
+    said = [line for line in Path("3.log").read_text().splitlines() if not re.match(r"\[\d+ s\] ", line)]  # progress
+    assert said == ["Interrupted. The finished slices are kept; repeat the command with --resume."]
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs a path that only one process sees")
