@@ -19,6 +19,9 @@ export function press(button, isPressed) {
   button.setAttribute("aria-pressed", String(isPressed));
 }
 
+// The server's messages have no full stop.
+export const sentence = (line) => (/[.?]$/.test(line) ? line : `${line}.`);
+
 export const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 
 export const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);

@@ -1,8 +1,10 @@
 // What may be typed into a field. Each reader gives the text in its usual form, or null if it means nothing.
 
+const DECIMAL = /^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i;
+
 export function readNumber(text) {
   const typed = text.trim().replace(",", ".").replace("−", "-");
-  return /^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i.test(typed) && Number.isFinite(Number(typed)) ? String(Number(typed)) : null;
+  return DECIMAL.test(typed) && Number.isFinite(Number(typed)) ? String(Number(typed)) : null;
 }
 
 // The nearest of the `numbers`.

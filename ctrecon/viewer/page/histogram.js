@@ -87,12 +87,13 @@ export class Histogram {
     setText(byId("quantity"), quantity);
   }
 
-  #writeTheClipping() {
+  #clippingInWords() {
+    const sample = this.#counted?.sample;
+    if (!this.#isStated) return "Automatic, and only for viewing.";
+    if (!sample?.length) return "";
     const [black, white] = this.#look.window;
-    const sample = this.#counted?.sample ?? [];
     const share = (isClipped) => percent(sample.filter(isClipped).length / sample.length);
-    const clipped = sample.length && `${share((value) => value < black)} are black and ${share((value) => value > white)} white.`;
-    setText(byId("clipping"), this.#isStated ? (clipped ? `Of these pixels ${clipped}` : "") : "Automatic, for this picture alone.");
+    return `Of these pixels ${share((value) => value < black)} are black and ${share((value) => value > white)} white.`;
   }
 
   draw({ picture, look }) {
@@ -100,7 +101,7 @@ export class Histogram {
     if (picture !== this.#counted?.picture) this.#counted = picture && { picture, ...countValues(picture) };
     const { context, width, height } = freshContext(this.#canvas);
     this.fields.forEach((field, end) => field.show(picture || this.#isStated ? String(this.#ends[end]) : ""));
-    this.#writeTheClipping();
+    setText(byId("clipping"), this.#clippingInWords());
     if (!picture) return;
     const { low, high, counts } = this.#counted;
     const [black, white] = look.window.map((value) => clamp(((value - low) / (high - low)) * width, 1, width - 1));

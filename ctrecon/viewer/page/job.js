@@ -1,7 +1,7 @@
 // The whole job: its region and type, what it will cost, its command and its settings file.
 
 import { strictField } from "./controls.js";
-import { byId, element, onClick, setText, showProblem } from "./dom.js";
+import { byId, element, onClick, sentence, setText, showProblem } from "./dom.js";
 import { readRegion, readSlices } from "./entries.js";
 import { Question } from "./question.js";
 import { replies } from "./server.js";
@@ -76,7 +76,7 @@ export class Job {
     else if (!this.cost.isAbout("cost", costly)) this.cost.drop();
     const { cost, advice = [] } = this.cost.known;
     const failure = this.cost.failure && `This cannot be reconstructed: ${this.cost.failure}`;
-    const words = cost ? [cost, ...advice.map((line) => `${line[0].toUpperCase()}${line.slice(1)}.`)].join(" ") : "";
+    const words = [cost, ...advice.map((line) => sentence(line[0].toUpperCase() + line.slice(1)))].join(" ");
     setText(byId("cost"), command ? failure || words || "Estimating the time and the memory…" : "");
     byId("cost").classList.toggle("doubtful", Boolean(failure) || advice.length > 0);
     this.command.show(failure ? "" : command);

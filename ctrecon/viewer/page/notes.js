@@ -1,6 +1,6 @@
 // The lists of warnings, of the calibration and of what was assumed.
 
-import { byId, element } from "./dom.js";
+import { byId, element, sentence } from "./dom.js";
 
 // While an answer `isAwaited`, the last list stays, faded, so that the page does not jump at every change.
 function fill(id, entries, isAwaited, itemsOf) {
@@ -15,7 +15,7 @@ function fill(id, entries, isAwaited, itemsOf) {
 }
 
 export function listLines(id, lines, isAwaited = false) {
-  fill(id, lines, isAwaited, (line) => [element("li", {}, line)]);
+  fill(id, lines, isAwaited, (line) => [element("li", {}, sentence(line))]);
 }
 
 export function listPairs(id, pairs, isAwaited = false) {

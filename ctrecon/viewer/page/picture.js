@@ -30,7 +30,8 @@ export function sampleAt(picture, [across, down]) {
   if (wholes.some((whole, axis) => whole < box[axis][0] || whole > box[axis][1])) return null;
   const sides = box.map(([start, stop]) => stop - start);
   const places = wholes.map((whole, axis) => indexAt((whole - box[axis][0]) / sides[axis], stored[axis]));
-  const numberOf = (place, axis) => numbers?.[axis][place] ?? box[axis][0] + indexAt((place + 0.5) / stored[axis], sides[axis]);
+  const numberOf = (place, axis) =>
+    numbers?.[axis][place] ?? box[axis][0] + indexAt((place + 0.5) / stored[axis], sides[axis]);
   return { value: values[places[0] * stored[1] + places[1]], numbers: places.map(numberOf) };
 }
 
