@@ -38,7 +38,8 @@ def main(folder: Path, size: int = 2000, views: int = 3000) -> None:
     with chromium() as browser:
         page = browser.new_page(viewport=LAPTOP)
         started = time.perf_counter()
-        with subprocess.Popen([*program, "view", *arguments, "--no-browser"], stdout=subprocess.PIPE, text=True) as view:
+        command = [*program, "view", *arguments, "--no-browser"]
+        with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as view:
             try:
                 page.goto(view.stdout.readline().strip())
                 first = {"coarse preview": "coarse", "FBP preview": "FBP", "finished slice": r"slice \d+$"}

@@ -77,7 +77,7 @@ def test_an_earlier_releases_slice_opens_and_gives_its_settings():
 @pytest.mark.parametrize("name", ["volume.npy", "volume.tif"])
 def test_a_volume_of_integers(name):
     volume = open_finished(STORED / "volume-2" / name)
-    assert error(volume.grey.attenuation_of(volume.slice(0)), np.load("volume.npy")[-1]) < 0.05
+    assert error(volume.slice(0), np.load("volume.npy")[-1]) < 0.05
 
 
 @pytest.mark.parametrize("name", ["settings-1/settings.toml", "volume-2/volume.npy", "volume-2/volume.tif"])

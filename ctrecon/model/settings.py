@@ -461,7 +461,7 @@ OPTIONS = (
     | SETTINGS_FILES
 )
 
-# Those of the commands that try settings on one slice, and write no volume.
+# Those of compare, which tries settings on one slice and writes no volume.
 TRIAL_OPTIONS = {
     name: declared
     for name, declared in OPTIONS.items()

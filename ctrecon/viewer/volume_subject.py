@@ -38,15 +38,17 @@ class VolumeSubject:
             self._thinning = max(self._thinning, -(-volume.shape[0] // _MOST_SLICES_THINNED))
         self._copies = SharedResults[Array](2)
 
+    def _slice(self, place: int, step: int) -> Array:
+        """In Hounsfield units, if the file is."""
+        return self._volume.grey.value_of(self._volume.slice(place, step))
+
     @cached_property
     def _window(self) -> tuple[float, float]:
         """One for all slices and time steps, so that they can be compared."""
         volume = self._volume
         count = volume.time_steps * volume.shape[0]
         places = (divmod(place, volume.shape[0]) for place in middles(count, -(-count // _SLICES_FOR_THE_RANGE)))
-        return grey_range(
-            np.vstack([thinned(volume.slice(place, step), _SIDE_FOR_THE_RANGE) for step, place in places])
-        )
+        return grey_range(np.vstack([thinned(self._slice(place, step), _SIDE_FOR_THE_RANGE) for step, place in places]))
 
     def _facts(self) -> str:
         record = self._volume.record
@@ -85,7 +87,7 @@ class VolumeSubject:
         values = np.empty((len(slices), len(rows), len(columns)), np.float32)
         for target, place in zip(values, slices, strict=True):
             checkpoint()
-            target[...] = self._volume.slice(place, step)[np.ix_(rows, columns)]
+            target[...] = self._slice(place, step)[np.ix_(rows, columns)]
         return values
 
     def _picture(self, values: Array, axis: int, places: Sequence[Sequence[int]]) -> Picture:

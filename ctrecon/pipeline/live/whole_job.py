@@ -1,6 +1,5 @@
 """From the slice on the page to the whole job: its cost, and its settings as a file."""
 
-import tempfile
 import time
 from pathlib import Path
 from typing import Any
@@ -11,7 +10,7 @@ from ctrecon.pipeline.live.drafts import Drafts, Options
 from ctrecon.pipeline.remedies import shortage_of
 from ctrecon.pipeline.settings.from_records import settings_of_record
 from ctrecon.pipeline.settings.provenance import provenance, tuned_record
-from ctrecon.pipeline.settings.toml_file import write_toml
+from ctrecon.pipeline.settings.toml_file import toml_text
 from ctrecon.pipeline.writing.destination import Destination
 from ctrecon.runtime.text import counted
 
@@ -38,7 +37,4 @@ def settings_text(drafts: Drafts, options: Options, tuned: Draft) -> str:
     scan, request = drafts.opened(options)
     record = provenance(scan, tuned.plan.geometry, request, [])
     record["tuned"] = tuned_record(tuned.plan, scan.unit, None if request.output.limits else request.kept.range)
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "settings.toml")
-        write_toml(path, settings_of_record(path, record))
-        return path.read_text(encoding="utf-8")
+    return toml_text(settings_of_record(Path("settings.toml"), record))

@@ -58,7 +58,7 @@ def read_toml(path: Path) -> SavedSettings:
     )
 
 
-def write_toml(path: Path, settings: SavedSettings) -> None:
+def toml_text(settings: SavedSettings) -> str:
     import tomli_w
 
     sections = [
@@ -67,4 +67,8 @@ def write_toml(path: Path, settings: SavedSettings) -> None:
         f"{_OF_THE_TUNED}\n{tomli_w.dumps({'tuned': settings.tuned})}",
         f"{_OF_THE_SCAN}\n{tomli_w.dumps({'scan': settings.scan})}",
     ]
-    write_text(path, "\n".join(sections).encode(errors="replace").decode())  # a path may have undecodable bytes
+    return "\n".join(sections).encode(errors="replace").decode()  # a path may have undecodable bytes
+
+
+def write_toml(path: Path, settings: SavedSettings) -> None:
+    write_text(path, toml_text(settings))

@@ -44,10 +44,10 @@ class FinishedVolume:
         return GreyScale.of_record(self.record)
 
     def slice(self, place: int, step: int = 0) -> Array:
-        """In attenuation or in Hounsfield units, also where the file holds integers."""
+        """In attenuation, whatever the file holds."""
         with blaming(self.name):
             stored = self.read_slice(step * self.shape[0] + place)
-            return self.grey.value_of(self.grey.restored(stored)).reshape(self.shape[1:])
+            return self.grey.restored(stored).reshape(self.shape[1:])
 
 
 def _record_from_the_mark(target: Target) -> dict[str, Any] | None:
