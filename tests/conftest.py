@@ -37,6 +37,15 @@ def pytest_collection_modifyitems(config, items):
         items[:] = [item for item in items if not item.get_closest_marker("slow")]
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _with_fits_remembered():
+    from repeated_fits import remember_fits
+
+    with pytest.MonkeyPatch.context() as monkeypatch:
+        remember_fits(monkeypatch)
+        yield
+
+
 @pytest.fixture(autouse=True)
 def _in_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -60,10 +60,11 @@ class ShearWarpProjector(Projector):
 
     def _project_group(self, group: ViewGroup, volume: Array, frames: Array) -> None:
         planes, width = self._blank_planes(group)
+        slices = _as_a_volume(planes, group, width)
 
         def copy(start: int, stop: int) -> None:
             for index in range(start, stop):
-                _slice_among(planes, group, index, width)[...] = volume[index]
+                slices[index] = volume[index]
 
         def project(batch: slice) -> None:
             views = group.views[batch]
@@ -84,13 +85,14 @@ class ShearWarpProjector(Projector):
 
     def _add_group(self, group: ViewGroup, fill: Fill, interpolates: bool, volume: Array) -> None:
         planes, width = self._blank_planes(group)
+        slices = _as_a_volume(planes, group, width)
 
         def fill_one(images: Array, first: int, place: int) -> None:
             fill(group, first + place, images[place])
 
         def add(start: int, stop: int) -> None:
             for index in range(start, stop):
-                volume[index] += _slice_among(planes, group, index, width)
+                volume[index] += slices[index]
 
         for batch in _batches(group, threads=2):
             views = group.views[batch]
@@ -152,6 +154,6 @@ class ShearWarpProjector(Projector):
         return Coverage(np.minimum(seen, 1, out=seen), np.ones((self._beam.rows, 1), np.float32))
 
 
-def _slice_among(planes: Array, group: ViewGroup, index: int, width: int) -> Array:
-    """That slice of the volume, in the planes' own memory."""
-    return planes[..., :width].transpose(np.argsort(group.order))[index]
+def _as_a_volume(planes: Array, group: ViewGroup, width: int) -> Array:
+    """In the planes' own memory."""
+    return planes[..., :width].transpose(np.argsort(group.order))

@@ -48,7 +48,7 @@ def test_a_cone_keeps_its_lengths_and_its_central_row(cli, request, monkeypatch,
     if is_large:
         request.getfixturevalue("as_if_large")
         monkeypatch.setattr("ctrecon.pipeline.writing.projections.memory_for_work", lambda: 1e6)
-    clean = ctrecon.preprocess("scan.npy", output="p.h5", center_row=14, **CONE, **part)
+    clean = ctrecon.preprocess("scan.npy", output="p.h5", center_row=14, calibrate=False, **CONE, **part)
     stored = ctrecon.read("p.h5")
     np.testing.assert_allclose(stored.sinogram, clean.sinogram, atol=1e-5)
     np.testing.assert_allclose(stored.geometry.row_positions(), clean.geometry.row_positions()[clean.slices])
