@@ -39,7 +39,8 @@ TIME_TO_THE_FIRST_LOOK = """([id, value]) => new Promise((done) => {
   const caption = document.querySelector("figcaption");
   const started = performance.now();
   const drawn = () => requestAnimationFrame(() => done((performance.now() - started) / 1000));
-  new MutationObserver(() => caption.textContent.endsWith("FBP preview") && drawn()).observe(caption, { childList: true });
+  const isShown = () => caption.textContent.endsWith("FBP preview");
+  new MutationObserver(() => isShown() && drawn()).observe(caption, { childList: true });
   const field = Object.assign(document.getElementById(id), { value });
   field.dispatchEvent(new Event("change"));
 })"""
