@@ -3,6 +3,7 @@
 python3 run.py demo      any ctrecon command, such as: reconstruct --p 1.2 sinogram.npy
 python3 run.py test      ruff, mypy and the tests; further arguments go to pytest
 python3 run.py test --quick    ruff, and the tests that are not marked slow
+python3 run.py test --all      also the long cases, which take some minutes more
 
 The environment is .venv beside this file, or the folder that CTRECON_VENV names.
 """

@@ -30,20 +30,17 @@ settings.load_profile("seeded")
 
 def pytest_addoption(parser):
     parser.addoption("--quick", action="store_true", help="leave out the tests that are marked slow")
+    parser.addoption("--all", action="store_true", help="also run the cases that long_cases.txt lists")
 
 
 def pytest_collection_modifyitems(config, items):
     if config.getoption("--quick"):
         items[:] = [item for item in items if not item.get_closest_marker("slow")]
-
-
-@pytest.fixture(scope="session", autouse=True)
-def _with_fits_remembered():
-    from repeated_fits import remember_fits
-
-    with pytest.MonkeyPatch.context() as monkeypatch:
-        remember_fits(monkeypatch)
-        yield
+    if not config.getoption("--all"):
+        long_cases = Path(__file__).with_name("long_cases.txt").read_text(encoding="utf-8").splitlines()
+        for item in items:
+            if item.nodeid.removeprefix("tests/") in long_cases:
+                item.add_marker(pytest.mark.skip(reason="a long case: give --all"))
 
 
 @pytest.fixture(autouse=True)
