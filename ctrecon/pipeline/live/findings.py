@@ -8,7 +8,6 @@ from ctrecon.pipeline.fit_summary import fit_in_words
 from ctrecon.pipeline.live.slices import LiveSlice
 from ctrecon.pipeline.live.switches import switches_at_work
 from ctrecon.pipeline.report import describe_scan, tilt_of
-from ctrecon.runtime.text import plural
 
 # The other fitted quantities have changed one of the usual lines.
 _FITTED = {
@@ -30,7 +29,7 @@ def _calibration(draft: Draft) -> list[tuple[str, str]]:
     report = describe_scan(scan, plan.geometry)
 
     def length(value: float) -> str:
-        return f"{value:.5g} {scan.unit or plural('bin width', 1 if value == 1 else 2)}"
+        return f"{value:.5g} {scan.unit or ('bin width' if value == 1 else 'bin widths')}"
 
     origin = "as stated" if scan.claims.center_source and "center" not in plan.fitted else "automatic"
     lines = [("Centre of rotation", f"bin {plan.center:.2f}, {origin}")]
