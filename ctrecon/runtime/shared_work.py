@@ -16,6 +16,11 @@ _POLL_SECONDS = 0.05
 _GRACE_SECONDS = 1.0  # a caller that is called off is mostly followed by one that wants the same
 
 
+def with_newest(entries: dict[Hashable, Value], key: Hashable, value: Value, kept: int) -> dict[Hashable, Value]:
+    """The last few, as a new dictionary, so that other threads may go on reading the old one."""
+    return dict([*entries.items(), (key, value)][-kept:])
+
+
 class _Work(Generic[Value]):
     def __init__(self, compute: Callable[[], Value]) -> None:
         self.future: Future[Value] = Future()
@@ -53,7 +58,7 @@ class SharedResults(Generic[Value]):
             if work is None or work.is_spoilt:
                 work = _Work(compute)
             work.waiters += 1
-            self._works = dict([*self._works.items(), (key, work)][-self._kept :])
+            self._works = with_newest(self._works, key, work, self._kept)
             return work
 
     def _cancel_if_unwanted(self, work: _Work[Value]) -> None:

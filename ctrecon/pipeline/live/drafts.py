@@ -21,7 +21,7 @@ from ctrecon.reading.orbit import with_slices_of
 from ctrecon.reading.scan import Scan
 from ctrecon.reading.sources import scan_from_path
 from ctrecon.reading.time_steps import views_of_steps
-from ctrecon.runtime.shared_work import SharedResults, in_turn
+from ctrecon.runtime.shared_work import SharedResults, in_turn, with_newest
 
 Options = Mapping[str, Any]  # those of the command line
 
@@ -79,7 +79,7 @@ class Drafts:
             key = key, scan.slices, request.method.couples_slices, request.solver.two_level
         with in_turn(self._planning):
             draft = outline_plan(views_of_steps(scan, 0), replace(request, preprocessed=self._calibrations.get(key)))
-            self._calibrations = dict([*self._calibrations.items(), (key, draft.calibrated)][-_KEPT_CALIBRATIONS:])
+            self._calibrations = with_newest(self._calibrations, key, draft.calibrated, _KEPT_CALIBRATIONS)
         return draft
 
     def outline(self, options: Options, holds_its_rays: bool = False) -> Draft:

@@ -25,7 +25,7 @@ from ctrecon.pipeline.streaming import ConeSlab, with_smooth_part
 from ctrecon.reading.time_steps import views_of_steps
 from ctrecon.runtime.cancelling import checkpoint
 from ctrecon.runtime.memory import release_memory
-from ctrecon.runtime.shared_work import SharedResults, in_turn
+from ctrecon.runtime.shared_work import SharedResults, in_turn, with_newest
 from ctrecon.solvers.driver import Observer
 from ctrecon.solvers.stopping import Step
 
@@ -176,5 +176,5 @@ class LiveSlices:
         with in_turn(self._solving) if plan.is_large else nullcontext():
             made = _solve(draft, Observer(on_iterate=on_iterate), with_residual)
         release_memory()
-        self._solved = dict([*self._solved.items(), ((key_of(options), step, holds_its_rays), made)][-_KEPT_SLICES:])
+        self._solved = with_newest(self._solved, (key_of(options), step, holds_its_rays), made, _KEPT_SLICES)
         return made
