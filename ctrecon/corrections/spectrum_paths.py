@@ -5,13 +5,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ctrecon.calibration.detail import energy_of
+from ctrecon.corrections.coarse_scan import CoarseScan
 from ctrecon.corrections.segmentation import Segmentation
 from ctrecon.corrections.spectrum import WIDEST_SPREAD, Spectrum, glows
 from ctrecon.model.arrays import Array
+from ctrecon.runtime.resampling import gaussian_blur
 
 _MOST_RAYS = 20_000
 _ROBUST_FROM = 0.01  # of the largest line integrals
 _REWEIGHTINGS = 8
+_BLUR = 2.0  # pixels
 _GRAZING = 0.4  # of the longest path: shorter ones depend much on where the surface is
 
 
@@ -19,6 +23,27 @@ _GRAZING = 0.4  # of the longest path: shorter ones depend much on where the sur
 class PathFit:
     spectrum: Spectrum
     misfit: float  # a robust loss
+
+
+def left_by_a_bend_beside_shells(scan: CoarseScan, parts: Segmentation) -> float:
+    """The share of the misfit that a bend leaves, once each shell of the body may have any density.
+
+    Only holes or corners then show one. A blur hides the outline's aliasing, which neither explains.
+    """
+    poorly_seen = scan.projector.forward(~parts.is_seen * parts.filled.astype(np.float32))
+    lines = np.flatnonzero(poorly_seen.max(axis=2) < 1)
+    lines = lines[:: 1 + len(lines) * scan.geometry.bins // (4 * _MOST_RAYS)]
+    if not lines.size:
+        return 1.0
+    paths = parts.body + parts.dense
+    terms = [scan.frames - parts.elsewhere, np.ones_like(paths), parts.dense, parts.surface, paths, *parts.shells(scan)]
+    values, *columns = (
+        gaussian_blur(term.reshape(-1, term.shape[2])[lines].astype(float), _BLUR).ravel()
+        for term in (*terms, paths**2)
+    )
+    fits = np.stack(columns, axis=1), np.stack(columns[:-1], axis=1)
+    with_a_bend, without = (energy_of(values - fit @ np.linalg.lstsq(fit, values)[0]) for fit in fits)
+    return with_a_bend / (without or 1.0)
 
 
 class Paths:
@@ -55,9 +80,12 @@ class Paths:
         factors, loss = self._linear([(self._body + self._dense) ** 2])
         return loss / self._linear([])[1] if factors[-1] < 0 else 1.0
 
-    def left_by_shells(self, shells: Array) -> float:
-        """Likewise if the beam does not harden, and each of these shells may have any density."""
-        return self._linear([self._sampled(shell) for shell in shells])[1] / self._linear([])[1]
+    def glow_in_the_air(self, spectrum: Spectrum) -> float:
+        """The share of its scatter that the rays beside the object show. No object makes those brighter."""
+        is_air = self._body + self._dense + np.abs(self._surface) < self._scale
+        glow = self._sampled(spectrum.glow(glows(self._frames)))[is_air]
+        glow -= glow.sum() / max(glow.size, 1)
+        return float(glow @ np.exp(spectrum.air - self._values[is_air]) / (glow @ glow or 1.0))
 
     def fit(self, free: Sequence[str], start: Spectrum) -> PathFit:
         """The numbers that are not ``free`` stay as in the ``start``."""

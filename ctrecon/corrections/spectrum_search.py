@@ -7,7 +7,7 @@ from ctrecon.corrections.coarse_scan import CoarseScan
 from ctrecon.corrections.segmentation import Segmentation
 from ctrecon.corrections.spectrum import Spectrum, corrected
 from ctrecon.corrections.spectrum_consistency import Consistency, Evidence
-from ctrecon.corrections.spectrum_paths import Paths
+from ctrecon.corrections.spectrum_paths import Paths, left_by_a_bend_beside_shells
 from ctrecon.model.arrays import Array
 
 _HARDENING = ("spread",)
@@ -18,11 +18,9 @@ _EXPLAINED = 0.5  # of the disagreement, or of the paths' misfit, is left
 _SLIGHT_BEND = 0.06  # the square of the spread times the largest line integral, at about 1% of cupping
 _WORTH_A_FIT = 0.8  # of a straight fit's loss is left by a bend
 _WORTH_A_CAUSE = 0.8  # of the misfit is left by one more
-_AS_GOOD = 1.04  # times the misfit of shells, which have many more numbers
-_CLEARLY_BETTER = 0.92
+_BEYOND_SHELLS = 0.35  # of their misfit is left by a cause that no profile of density can imitate
 _WIDEST_REAL_SPREAD = 1.3
 _DOMED = 0.06  # by so much the core is brighter than the rim
-_LEAST_CUPPING = 0.015  # an object of a few pixels has none
 _BY_THE_PATHS = "the path lengths through a first segmentation"
 _ROUNDS_FOR_BOTH = 2
 _LARGEST_TO_JUDGE = 48  # pixels
@@ -108,34 +106,28 @@ class SpectrumSearch:
 
         ``is_blind`` says that the views' agreement cannot show a hardening.
         """
-        is_hidden = wanted.hardening is None and is_blind
-        is_open = not base.hardens and (is_hidden or bool(wanted.hardening))
+        is_open = not base.hardens and (wanted.hardening or (wanted.hardening is None and is_blind))
         may_scatter = wanted.scatter is not False and self.scan.has_whole_frames
-        causes = [*([_HARDENING] if is_open else []), *([_SCATTER] if may_scatter else [])]
-        parts = self.segmentation(base) if causes else None
+        parts = self.segmentation(base) if is_open or may_scatter else None
         is_asked_for = wanted.scatter or (wanted.hardening and is_open)
         if parts is None or not (is_asked_for or _is_bent(self._corrected(base), parts)):
             return Verdict(base)
         # A cupped body has lost some of its surface's voxels, or won some.
-        parts = self.segmentation(Paths(self.scan.frames, parts).fit(causes[0], base).spectrum) or parts
+        first = Paths(self.scan.frames, parts).fit(_HARDENING if is_open else _SCATTER, base)
+        parts = self.segmentation(first.spectrum) or parts
         paths = Paths(self.scan.frames, parts)
-        plain = paths.fit([], base).misfit
-        free = causes[0]
-        left = paths.fit(free, base).misfit / plain
-        shells = Paths(self._corrected(base), parts).left_by_shells(parts.shells(self.scan))
-        is_told = left < (_AS_GOOD if free == _HARDENING else _CLEARLY_BETTER) * shells
-        if may_scatter and is_open:
-            with_both = paths.fit(_HARDENING + _SCATTER, base).misfit / plain
-            if wanted.scatter or with_both < _WORTH_A_CAUSE * left:
-                free, left = _HARDENING + _SCATTER, with_both
-                is_told |= left < _CLEARLY_BETTER * shells
-        spectrum = Paths(self.scan.frames, parts, with_grazing=_SCATTER[0] in free).fit(free, base).spectrum
-        if is_asked_for:
-            return Verdict(spectrum, _BY_THE_PATHS)
-        cupping = parts.cupping(self._volume(base))
-        if not (left < _EXPLAINED and cupping > _LEAST_CUPPING):
-            return Verdict(base)
-        return Verdict(spectrum, _BY_THE_PATHS) if is_told else Verdict(base, open_cupping=cupping if is_open else 0.0)
+        free: tuple[str, ...] = ()
+        if is_open and (wanted.hardening or left_by_a_bend_beside_shells(self.scan, parts) < _BEYOND_SHELLS):
+            free = _HARDENING
+        best = paths.fit(free, base)
+        if may_scatter:
+            glowing = paths.fit(free + _SCATTER, base)
+            gains = glowing.misfit < (_WORTH_A_CAUSE if free else _EXPLAINED) * best.misfit
+            if wanted.scatter or (gains and paths.glow_in_the_air(glowing.spectrum) > _EXPLAINED):
+                return Verdict(glowing.spectrum, _BY_THE_PATHS)
+        if free:
+            return Verdict(Paths(self.scan.frames, parts, with_grazing=False).fit(free, base).spectrum, _BY_THE_PATHS)
+        return Verdict(base, open_cupping=parts.cupping(self._volume(base)) if is_open else 0.0)
 
     def _shares(self, spectrum: Spectrum) -> tuple[Array, Array] | None:
         """The body's and the denser parts', of each straightened ray; None for one material."""

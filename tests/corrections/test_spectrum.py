@@ -19,6 +19,7 @@ SIZE = 128
 SHARES = 0.2, 0.3, 0.3, 0.2  # of the energies
 OVAL = [1, 0.75, 0.5, 0.05, 0, 20]
 ROUND = [1, 0.7, 0.7, 0, 0, 0]
+HOLES = [-1, 0.12, 0.12, 0.4, 0.1, 0], [-1, 0.15, 0.1, -0.2, -0.35, 0], [-1, 0.1, 0.1, -0.2, 0.4, 0]
 PARALLEL = ctrecon.ParallelBeam(ctrecon.even_angles(180), SIZE)
 FAN = ctrecon.FanBeam(ctrecon.even_angles(240, 360), SIZE, 300, 300)
 
@@ -54,9 +55,9 @@ def by_fbp(values, geometry=PARALLEL, **options):
 
 
 @pytest.mark.parametrize("geometry", [PARALLEL, FAN], ids=["parallel", "fan"])
-@pytest.mark.parametrize("outline", [OVAL, ROUND], ids=["oval", "round"])
+@pytest.mark.parametrize("outline", [[OVAL], [ROUND, *HOLES]], ids=["oval", "round with holes"])
 def test_a_uniform_part_comes_out_flat(outline, geometry):
-    part = phantom(outline)
+    part = phantom(*outline)
     values = hardened(straight(part, geometry))
     result = by_fbp(values, geometry)
     assert core_over_rim(by_fbp(values, geometry, hardening=False, scatter=False).image, part.image(SIZE)) < 0.88
@@ -87,7 +88,17 @@ def test_a_rim_that_is_denser_stays(steps):
     assert (result.report()["corrections"], result.warnings) == ({}, [])
 
 
-@pytest.mark.parametrize("steps", [1, 4])
+@pytest.mark.parametrize("geometry", [PARALLEL, FAN], ids=["parallel", "fan"])
+def test_a_round_part_cannot_show_hardening_and_is_flattened_on_request(geometry):
+    part = phantom(ROUND)
+    values = hardened(straight(part, geometry))
+    result = by_fbp(values, geometry)
+    [warning] = result.warnings
+    assert result.report()["corrections"] == {} and "hardening=True" in warning
+    assert core_over_rim(by_fbp(values, geometry, hardening=True).image, part.image(SIZE)) == pytest.approx(1, abs=0.02)
+
+
+@pytest.mark.parametrize("steps", [1, 4, 20])
 def test_a_round_objects_denser_rim_stays_with_a_warning_until_the_correction_is_asked_for(steps):
     values = straight(with_a_denser_rim(ROUND, steps))
     result = by_fbp(values)
@@ -150,8 +161,8 @@ def test_settings_keep_the_spectrum_and_also_that_there_was_none(cli):
     assert "spectrum" in cli.refuses("reconstruct a.npy --settings bad.toml")
 
 
-@pytest.mark.parametrize("disc", ["solid_disc", "ta"])
-def test_the_helsinki_discs_come_out_flat_with_no_option(data, disc):
+@pytest.mark.parametrize("disc", ["ta", "tb", "tc", "td"])
+def test_the_helsinki_discs_with_holes_come_out_flat_with_no_option(data, disc):
     result = ctrecon.reconstruct(data / f"helsinki/htc2022_{disc}_full.mat", method="fbp")
     solid = ndimage.gaussian_filter(result.image, 2) > 0.5 * np.quantile(result.image, 0.7)
     depths = ndimage.distance_transform_edt(ndimage.binary_fill_holes(solid))
