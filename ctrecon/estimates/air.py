@@ -8,11 +8,9 @@ from ctrecon.model.errors import refusal
 from ctrecon.model.findings import Finding
 from ctrecon.model.messages import Message, Setting
 
-_SLIGHT_AIR = 0.02  # of the thickest part: an offset that does no harm
-_SLIGHT_SURE_AIR = 0.01  # the same, where both ends see air in every view
+_SLIGHT = 0.01  # of the thickest part: an offset that does no harm
 _SURE = 5.0  # standard errors
 _HARMFUL = 0.2  # of one ray's noise
-_PLAUSIBLE_AIR = 0.2  # of the thickest part: in ready-made line integrals, more than this is object
 _WORTH_A_WORD = 0.002
 
 
@@ -46,11 +44,10 @@ def find_air(sinogram: Array, edges: Edges, option: float | str, intensity: bool
 
     level = f"an intensity of {np.exp(-edges.air):.4g}" if intensity else f"{edges.air:.4g}"
     share = abs(edges.air) / (abs(edges.top) or 1.0)
-    is_surely_air = edges.sure_air is not None
-    is_plausible = intensity or share < _PLAUSIBLE_AIR or edges.air < 0 or is_surely_air
-    least = max(_SURE * edges.air_error, _HARMFUL * edges.noise)
-    is_harmful = share > (_SLIGHT_SURE_AIR if is_surely_air else _SLIGHT_AIR) and abs(edges.air) > least
-    if forced or unscaled or (is_harmful and is_plausible):
+    # No object lets more than the open beam through, so a level below zero needs no other evidence.
+    is_air = edges.air < 0 or edges.sure_air is not None
+    is_harmful = share > _SLIGHT and abs(edges.air) > max(_SURE * edges.air_error, _HARMFUL * edges.noise)
+    if forced or unscaled or (is_harmful and is_air):
         return Finding(
             edges.air,
             f"Air reads {level} at the detector's edges, and is set to zero attenuation",

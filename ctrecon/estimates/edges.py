@@ -7,6 +7,8 @@ import numpy as np
 from ctrecon.model.arrays import Array
 
 _STRETCHES = (0.03, 0.06, 0.12, 0.24)  # of the detector
+_HARMLESS = 0.03  # of the object's density: so much matter at the field's rim may be taken for air
+_RULED_OUT = 0.25  # likewise: the ends must be level and quiet enough to rule out more
 
 
 @dataclass(frozen=True)
@@ -17,12 +19,7 @@ class Edges:
     noise: float
     stripes: float  # the deviation of those that are still in the sinogram
     air_error: float  # the standard error of the level of air
-    is_level: bool  # an end is too flat for any wider object of that thickness
-
-    @property
-    def hold_the_object(self) -> bool:
-        """Air is seen, and the object is cut at neither end."""
-        return self.air is not None and not any(self.cut(self.air))
+    are_empty: tuple[bool, bool]  # no wider object of that thickness is as level as the end
 
     def cut(self, air: float) -> tuple[bool, bool]:
         """For each end, whether the object reaches past it in some views."""
@@ -30,9 +27,19 @@ class Edges:
         return self.highest[0] - air > margin, self.highest[1] - air > margin
 
     @property
+    def _see_air(self) -> list[bool]:
+        cut = (True, True) if self.air is None else self.cut(self.air)
+        return [is_empty and not is_cut for is_empty, is_cut in zip(self.are_empty, cut, strict=True)]
+
+    @property
     def sure_air(self) -> float | None:
-        """The level of air, if both ends see it in every view and it can be no object."""
-        return self.air if self.hold_the_object and self.is_level else None
+        """The level of air, if an end sees it in every view and it can be no object."""
+        return self.air if any(self._see_air) else None
+
+    @property
+    def hold_the_object(self) -> bool:
+        """Air is seen, and the object is cut at neither end."""
+        return self.sure_air is not None and not any(self.cut(self.sure_air))
 
 
 def _flat_level(band: Array, top: float, noise: float, stripes: float) -> float | None:
@@ -50,17 +57,20 @@ def _flat_level(band: Array, top: float, noise: float, stripes: float) -> float 
     return float(np.median(means[means <= max(limit, means.min())]))
 
 
-def _is_level(inwards: Array, noise: float, stripes: float) -> bool:
-    """``inwards`` is a sinogram that starts at one end. A disc three detectors wide would still rise visibly there."""
+def _is_empty(inwards: Array, level: float, top: float, noise: float, stripes: float) -> bool:
+    """``inwards`` is a sinogram that starts at one end.
+
+    A wider object thins outwards. If it is a disc, its density is about ``sqrt(level * slope) / 2`` however wide it is.
+    """
     views, bins = inwards.shape
+    slopes = []
     for share in _STRETCHES:
         half = max(2, round(share * bins / 2))
-        outer = inwards[:, :half].mean()
-        rise = inwards[:, half : 2 * half].mean() - outer
-        of_a_wide_disc = abs(outer) * half / bins / 4
-        if abs(rise) + 3 * noise * (2 / (views * half)) ** 0.5 < of_a_wide_disc + stripes / half**0.5:
-            return True
-    return False
+        rise = inwards[:, half : 2 * half].mean() - inwards[:, :half].mean()
+        by_chance = 3 * np.hypot(noise / views**0.5, stripes) * (2 / half) ** 0.5
+        slopes.append(np.array([abs(rise) + by_chance, rise - by_chance]) * bins / 2 / half)
+    most, least = max(level, 0) * min(slopes, key=lambda bounds: bounds[0]) / (top - level or 1.0) ** 2
+    return bool(most < _RULED_OUT**2 and least < _HARMLESS**2)
 
 
 def inspect_edges(sinogram: Array, noise: float, stripes: float = 0.0) -> Edges:
@@ -71,11 +81,14 @@ def inspect_edges(sinogram: Array, noise: float, stripes: float = 0.0) -> Edges:
     alike = [level for level in levels if level - min(levels) <= 0.03 * abs(top - min(levels)) + 2 * stripes]
     left, right = (float(np.quantile(band[:, : max(1, width // 4)].mean(axis=1), 0.9)) for band in bands)
     air = float(np.mean(alike)) if alike else None
-    is_level = sinogram.shape[1] >= 16 and any(_is_level(sinogram[:, ::way], noise, stripes) for way in (1, -1))
+    first, last = (
+        air is not None and sinogram.shape[1] >= 4 and _is_empty(sinogram[:, ::way], air, top, noise, stripes)
+        for way in (1, -1)
+    )
     air_error = float(np.hypot(noise / (bands[0].size / 3) ** 0.5, stripes / (2 * width) ** 0.5 / 2))
     if air and not stripes:  # an object that grazes the ends raises the bands, but less so their outermost columns
         air_error = max(air_error, min(abs(float(np.median(band[:, 0])) - air) for band in bands) / 2)
-    return Edges(air, (left, right), top, noise, stripes, air_error, is_level)
+    return Edges(air, (left, right), top, noise, stripes, air_error, (first, last))
 
 
 def is_near_an_end(center: float, bins: int) -> bool:

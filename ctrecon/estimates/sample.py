@@ -79,8 +79,7 @@ class Sample:
     @property
     def sees_whole_views(self) -> bool:
         """Whether the object stays within both ends of the detector."""
-        edges = self.edges
-        return edges.hold_the_object and (self.air < 0.1 * edges.top or edges.sure_air is not None)
+        return self.edges.hold_the_object
 
     @cached_property
     def shows_an_object(self) -> bool:
