@@ -5,10 +5,10 @@ from dataclasses import replace
 
 from ctrecon.calibration.judge import Judge, Proposal, choose
 from ctrecon.calibration.opposite_rays import center_from_opposite_rays
+from ctrecon.model.angles import covered_arc
 from ctrecon.model.findings import Finding
 from ctrecon.model.geometry import unbinned_index
 from ctrecon.model.messages import Message, Setting
-from ctrecon.projectors.table import rays_cross_slices
 
 _SAME_CENTER = 0.15  # bins
 _INCONSISTENT_CENTER = 1.5  # bins
@@ -26,8 +26,8 @@ def _from_moments(judge: Judge) -> Proposal[float] | None:
         return None
     rise = (beside.smooth**2 - misfit.smooth**2) ** 0.5
     uncertainty = fit.binning * misfit.smooth / rise / misfit.freedom**0.5
-    # Only whole parallel views have exact moments, so that their misfit is noise and averages out.
-    is_exact = fit.geometry.rays_are_parallel and not fit.cut
+    # Only parallel views have exact moments, so that their misfit is noise and averages out.
+    is_exact = fit.geometry.rays_are_parallel
     if beside.smooth < _SHARP * misfit.smooth and not (is_exact and uncertainty < _CERTAIN):
         return None
     return Proposal(fit.center, "the consistency of the projections", uncertainty)
@@ -36,8 +36,8 @@ def _from_moments(judge: Judge) -> Proposal[float] | None:
 def center_proposals(judge: Judge, were_moved: bool = False) -> Iterator[Proposal[float]]:
     """The most exact first; none if there is no object.
 
-    The moments of a short arc are weak. They overrule the detector's middle only in a tilt series or a cone, or if
-    the frames ``were_moved``.
+    The moments of a cut object fit any centre. Those of one row over a short arc are too weak to overrule the detector's
+    middle, unless the frames ``were_moved``.
     """
     sample = judge.sample
     if not sample.shows_an_object:
@@ -45,8 +45,9 @@ def center_proposals(judge: Judge, were_moved: bool = False) -> Iterator[Proposa
     mirrored = center_from_opposite_rays(judge.sinogram, judge.lit_plane, sample.edges)
     if mirrored:
         yield replace(mirrored, value=mirrored.value + sample.lit.start)
-    is_tilt_series = judge.geometry.rays_are_parallel and judge.rows > 1 and sample.edges.hold_the_object
-    if not (mirrored or were_moved or is_tilt_series or rays_cross_slices(judge.geometry)):
+    geometry = judge.geometry
+    is_short = covered_arc(geometry.angles_deg)[1] < 180 and judge.rows == 1
+    if not sample.sees_whole_views or (is_short and not (mirrored or were_moved)):
         return
     fitted = _from_moments(judge)
     if fitted:

@@ -14,7 +14,7 @@ import numpy as np
 
 from ctrecon.calibration.judge import Proposal
 from ctrecon.calibration.mirror import mirror_match
-from ctrecon.calibration.views import MOST_SEAM_VIEWS, Views, half_turn, opposite_pairs
+from ctrecon.calibration.views import FEWEST_BINS, MOST_SEAM_VIEWS, Views, as_parallel, half_turn, opposite_pairs
 from ctrecon.estimates.edges import Edges, is_near_an_end
 from ctrecon.model.arrays import Array
 from ctrecon.model.geometry import Geometry
@@ -186,7 +186,10 @@ def _near_an_end(views: Views, geometry: Geometry) -> Proposal[float] | None:
     return _polished(own, opposite, center) or Proposal(center, "opposite rays", 0.5)
 
 
-def _from_seam(rows: Array, window: _Window) -> Proposal[float] | None:
+def _from_seam(views: Views, window: _Window) -> Proposal[float] | None:
+    rows = half_turn(views)
+    if rows is None:
+        return None
     ends = max(1, len(rows) // 90)
     rough = _rough_center(rows[:ends].mean(axis=0)[None], rows[-ends:].mean(axis=0)[None], width=2.5, reach=0.35)
     found = _refine(
@@ -198,23 +201,34 @@ def _from_seam(rows: Array, window: _Window) -> Proposal[float] | None:
     return replace(found, uncertainty=float(np.hypot(found.uncertainty, 0.03 * window.bins / len(rows))))
 
 
+def _from_a_short_fan(views: Views, geometry: Geometry, window: _Window) -> Proposal[float] | None:
+    rebinned = as_parallel(views, geometry)
+    if rebinned is None:
+        return None
+    views, bins = rebinned
+    count = views.rows.shape[1]
+    found = _from_seam(views, window if count == window.bins else _Window(count, (True, True)))
+    return found and replace(found, value=found.value + bins.start)
+
+
 def center_from_opposite_rays(sinogram: Array, geometry: Geometry, edges: Edges) -> Proposal[float] | None:
     """None where the views cannot tell: a short arc, too few of them, or nothing to see."""
     air = edges.air or 0.0
     height = peak(sinogram - air)
-    if not height or geometry.bins < 16:
+    if not height or geometry.bins < FEWEST_BINS:
         return None
     views = Views.of(((sinogram - air) / height).astype(np.float32), geometry.angles_deg)
-    window = _Window(geometry.bins, (True, True) if edges.air is None else edges.cut(air))
+    window = _Window(geometry.bins, (True, True) if edges.sure_air is None else edges.cut(air))
     if views.angles.size < 8:
         return None
     if pairs := opposite_pairs(views, geometry):
         is_deeply_cut = max(edges.highest) - air > _DEEP_CUT * (edges.top - air)
         found = _near_an_end(views, geometry) if is_deeply_cut else None
         found = found or _from_opposite_rays(views, geometry, window, pairs)
+    elif geometry.rays_are_parallel:
+        found = _from_seam(views, window)
     else:
-        rows = half_turn(views) if geometry.rays_are_parallel else None
-        found = None if rows is None else _from_seam(rows, window)
+        found = _from_a_short_fan(views, geometry, window)
     if found is None or not found.uncertainty < 2:
         return None
     return found if 0 <= found.value <= geometry.bins - 1 else None

@@ -1,7 +1,7 @@
 """A sinogram read between its views: opposite rays, and an even half turn."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from ctrecon.model.geometry import Geometry
 from ctrecon.runtime.resampling import gaussian_blur
 
 MOST_SEAM_VIEWS = 360
+FEWEST_BINS = 16
 _MOST_OPPOSITE_VIEWS = 90
 _LEAST_OVERLAP = 25.0  # degrees of opposite views worth comparing
 
@@ -77,6 +78,18 @@ def opposite_mismatch(sinogram: Array, geometry: Geometry) -> float | None:
         return None
     _, mismatch = mirror_match(gaussian_blur(pairs[0], 1.5), gaussian_blur(pairs[1], 1.5))
     return mismatch
+
+
+def as_parallel(views: Views, geometry: Geometry) -> tuple[Views, slice] | None:
+    """A fan's short scan sorted into parallel views, of those middle bins that then cover half a turn."""
+    fan = np.rad2deg(geometry.fan_angles())
+    kept = np.flatnonzero(np.abs(fan) <= (views.angles[-1] - 180) / 2)
+    if kept.size < FEWEST_BINS:
+        return None
+    bins = slice(int(kept[0]), int(kept[-1]) + 1)
+    angles = views.angles[views.angles <= views.angles[-1] - np.ptp(fan[bins])]
+    rows = replace(views, rows=views.rows[:, bins]).at(angles[:, None] + fan[bins].max() - fan[bins])
+    return Views(angles, rows, False), bins
 
 
 def half_turn(views: Views) -> Array | None:
