@@ -4,14 +4,35 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ctrecon.calibration.arc import may_end_at_half_a_turn
+from ctrecon.calibration.judge import Judge
 from ctrecon.calibration.mirror import mirror_match, mismatch
 from ctrecon.estimates.edges import is_near_an_end
+from ctrecon.estimates.sample import Sample
+from ctrecon.model.angles import even_angles
 from ctrecon.model.arrays import Array
+from ctrecon.model.parallel_beam import ParallelBeam
+from ctrecon.model.projections import Projections
 from ctrecon.runtime.resampling import gaussian_blur
 
-_CLEAR = 3.0  # one measure must be this many times another to count as evidence
+CLEAR = 3.0  # one measure must be this many times another to count as evidence
 _FAINT = 5e-4
+_ENDPOINT_GAIN = 1.025  # times the misfit; aliasing alone has given up to 1.017
+
+
+def is_wider(gap: float, other: float) -> bool:
+    """Of two mismatches: by more than stripes or aliasing could make it."""
+    return gap > CLEAR * other + _FAINT
+
+
+def _may_end_at_half_a_turn(sinogram: Array) -> bool:
+    """Whether parallel views fit better with the last one at 180 degrees. Those of a small body all look alike."""
+    sample = Sample(Projections.unweighted(sinogram[:, None], [0]))
+    if not sample.sees_whole_views:
+        return True
+    views, bins = sinogram.shape
+    beams = (ParallelBeam(even_angles(views, endpoint=endpoint), bins) for endpoint in (False, True))
+    without, with_it = (Judge(sample, beam).coarse_row.centred().smooth_misfit for beam in beams)
+    return _ENDPOINT_GAIN * with_it < without
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +51,7 @@ class ArcEvidence:
 
     @property
     def mirrored_halves(self) -> bool:
-        return _CLEAR * self.opposite < min(self.quarter, 0.5) and self.opposite < _CLEAR * self.step + 0.002
+        return CLEAR * self.opposite < min(self.quarter, 0.5) and self.opposite < CLEAR * self.step + 0.002
 
     @property
     def full_turn(self) -> bool:
@@ -40,7 +61,7 @@ class ArcEvidence:
     @property
     def closes_unmirrored(self) -> bool:
         """The last view runs on into the first as it is, and not as its mirror image: a full turn in any beam."""
-        return self.closure < _CLEAR * self.plain_step and self.seam > _CLEAR * self.closure + _FAINT
+        return self.closure < CLEAR * self.plain_step and is_wider(self.seam, self.closure)
 
     def ends_meet(self, full_turn: bool) -> bool:
         """Whether the last view runs on into the first, as it must if the arc is half a turn or a full one."""
@@ -48,9 +69,13 @@ class ArcEvidence:
             return True
         return (self.closure if full_turn else self.seam) < 10 * self.step + 0.003
 
+    def gaps(self, full_turn: bool) -> tuple[float, float]:
+        """From the last view to the first, and between neighbours."""
+        return (self.closure, self.plain_step) if full_turn else (self.seam, self.step)
+
     def repeats_first_view(self, full_turn: bool) -> bool:
-        gap, step = (self.closure, self.plain_step) if full_turn else (self.seam, self.step)
-        return step > 1e-7 and gap < 0.4 * step and (full_turn or may_end_at_half_a_turn(self.sinogram))
+        gap, step = self.gaps(full_turn)
+        return step > 1e-7 and gap < 0.4 * step and (full_turn or _may_end_at_half_a_turn(self.sinogram))
 
 
 def _opposite_mismatch(first: Array, second: Array) -> tuple[float, float]:

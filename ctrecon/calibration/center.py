@@ -17,12 +17,12 @@ _SHARP = 1.2  # times the misfit, a coarse bin away
 _OVERRULES = 4.0  # times as well a later proposal must fit, since the first is the more exact
 
 
-def _from_moments(judge: Judge) -> Proposal[float] | None:
-    """The judge's own best. It serves a short scan, which has hardly any opposite rays."""
+def _from_moments(judge: Judge, is_weak: bool) -> Proposal[float] | None:
+    """The judge's own best. Where the moments are weak, any fault sways them, so they must fit to the noise."""
     fit = judge.coarse_row.centred().centred()
     misfit = fit.misfit
     beside = fit.about(fit.geometry.center + 1).misfit
-    if misfit is None or beside is None or beside.smooth <= misfit.smooth:
+    if misfit is None or beside is None or beside.smooth <= misfit.smooth or (is_weak and misfit.is_clear):
         return None
     rise = (beside.smooth**2 - misfit.smooth**2) ** 0.5
     uncertainty = fit.binning * misfit.smooth / rise / misfit.freedom**0.5
@@ -34,22 +34,15 @@ def _from_moments(judge: Judge) -> Proposal[float] | None:
 
 
 def center_proposals(judge: Judge, were_moved: bool = False) -> Iterator[Proposal[float]]:
-    """The most exact first; none if there is no object.
-
-    The moments of a cut object fit any centre. Those of one row over a short arc are too weak to overrule the detector's
-    middle, unless the frames ``were_moved``.
-    """
+    """The most exact first; none if there is no object. The moments of a cut object fit any centre."""
     sample = judge.sample
     if not sample.shows_an_object:
         return
     mirrored = center_from_opposite_rays(judge.sinogram, judge.lit_plane, sample.edges)
     if mirrored:
         yield replace(mirrored, value=mirrored.value + sample.lit.start)
-    geometry = judge.geometry
-    is_short = covered_arc(geometry.angles_deg)[1] < 180 and judge.rows == 1
-    if not sample.sees_whole_views or (is_short and not (mirrored or were_moved)):
-        return
-    fitted = _from_moments(judge)
+    is_short = covered_arc(judge.geometry.angles_deg)[1] < 180 and judge.rows == 1
+    fitted = _from_moments(judge, is_short and not (mirrored or were_moved)) if sample.sees_whole_views else None
     if fitted:
         yield replace(fitted, value=fitted.value + sample.lit.start)
 

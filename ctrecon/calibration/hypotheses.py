@@ -1,12 +1,11 @@
 """What may be wrong with a scan that no image fits. Each hypothesis is another fit, and the advice if it holds."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache, partial
 
 import numpy as np
 
-from ctrecon.calibration.arc import arc_proposals, even_arc, find_arc
 from ctrecon.calibration.misfit import CoarseFit
 from ctrecon.model.angles import even_angles, is_full_turn
 from ctrecon.model.curved_fan import curved
@@ -14,7 +13,6 @@ from ctrecon.model.fan_beam import FanBeam
 from ctrecon.model.geometry import Geometry, unbinned_index
 from ctrecon.model.messages import Message, Setting
 
-_HARMFUL_ARC = 2.5  # degrees
 _HARMFUL_SHIFT = 0.7  # bins
 _HARMFUL_BEND = 0.2  # what hardening takes from the thickest part
 _MOST_BEND = 5.0
@@ -41,6 +39,7 @@ class Hypothesis:
     advice: str
     matters: bool = True  # it differs enough from what is assumed to spoil the image
     rescales: bool = False  # it changes the values, and so their noise
+    is_another_beam: bool = False
 
 
 def is_off_center(fit: CoarseFit, better: CoarseFit) -> bool:
@@ -93,16 +92,6 @@ def inverted_picture(fit: CoarseFit, assumed: Assumptions) -> Iterator[Hypothesi
         yield Hypothesis(fit.rescaled(linear, gain * fit.noise).centred(), advice, rescales=True)
 
 
-def another_arc(fit: CoarseFit, assumed: Assumptions, far: bool) -> Iterator[Hypothesis]:
-    found = find_arc(arc_proposals(fit, far), fit)
-    if found is None:
-        return
-    before, after = (abs(even_arc(each.geometry) or 0.0) for each in (fit, found.fit))
-    template = "The angular range seems to be wrong: the projections do not fit the {:.4g} degrees assumed; try {arc}"
-    advice = Message(template + " {endpoint}" * found.endpoint, before, arc=found.degrees, endpoint=True)
-    yield Hypothesis(found.fit, advice, matters=abs(after - before) >= _HARMFUL_ARC)
-
-
 def _turns(geometry: Geometry, angles_are_listed: bool) -> Iterator[tuple[Geometry, str]]:
     """Both ways round, as assumed and as a full turn; each with what to add to the options."""
     angles = geometry.angles_deg
@@ -150,7 +139,8 @@ def another_fan(fit: CoarseFit, assumed: Assumptions) -> Iterator[Hypothesis]:
         if fan(distance).smooth_misfit > _PROMISING * fit.smooth_misfit:
             continue
         distance = min(distance * 1.1 ** np.arange(-4, 5), key=lambda each: fan(each).smooth_misfit)
-        yield Hypothesis(fan(distance), _fan_advice(given, distance, fit.binning * assumed.binning, addition))
+        advice = _fan_advice(given, distance, fit.binning * assumed.binning, addition)
+        yield Hypothesis(fan(distance), advice, is_another_beam=True)
 
 
 def curved_detector(fit: CoarseFit, assumed: Assumptions) -> Iterator[Hypothesis]:
@@ -162,14 +152,4 @@ def curved_detector(fit: CoarseFit, assumed: Assumptions) -> Iterator[Hypothesis
         )
 
 
-Hypotheses = Callable[[CoarseFit, Assumptions], Iterator[Hypothesis]]
-
-# Quick ones first: the slow ones are tried only if those leave much unexplained.
-QUICK: tuple[Hypotheses, ...] = (
-    another_center,
-    hardening,
-    inverted_picture,
-    partial(another_arc, far=False),
-    curved_detector,
-)
-SLOW: tuple[Hypotheses, ...] = (partial(another_arc, far=True), another_fan)
+QUICK = another_center, hardening, inverted_picture, curved_detector  # unlike `another_fan`

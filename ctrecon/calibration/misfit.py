@@ -18,6 +18,8 @@ _SMOOTH_TERMS = 36
 _FEWEST_KEPT = 0.6  # of a fan's views, which lose the ends of their arc when they are rebinned
 _CENTER_STEP = 0.05  # bins
 _CLEAR = 3.0  # times the energy of the noise
+SIGNIFICANT = 20.0  # times the share that one number has in the misfit
+AS_GOOD = 1.1  # times the least misfit: a freer hypothesis gains that much from any flaw of a real detector
 
 
 @dataclass(frozen=True)

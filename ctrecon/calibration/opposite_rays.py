@@ -6,18 +6,22 @@ misfit is a sum over frequencies, each weighted by the inverse of its own smooth
 stationary model, so noise, sparse views and the object's size need no settings.
 """
 
+import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial, reduce
 
 import numpy as np
 
 from ctrecon.calibration.judge import Proposal
-from ctrecon.calibration.mirror import mirror_match
+from ctrecon.calibration.mirror import mirror_costs, mirror_match
 from ctrecon.calibration.views import FEWEST_BINS, MOST_SEAM_VIEWS, Views, as_parallel, half_turn, opposite_pairs
+from ctrecon.estimates.bad_rays import runs
 from ctrecon.estimates.edges import Edges, is_near_an_end
+from ctrecon.formats.binned import block_average
 from ctrecon.model.arrays import Array
 from ctrecon.model.geometry import Geometry
+from ctrecon.projectors.table import make_projector
 from ctrecon.runtime.arrays import peak
 from ctrecon.runtime.fft import fast_length
 from ctrecon.runtime.resampling import gaussian_blur, interpolated
@@ -27,7 +31,10 @@ _TAPER = 0.4  # of the window's half-width
 _ROUNDS = 12
 _DEEP_CUT = 0.2  # of the thickest part, at an end of the detector
 _BINS_A_BLUR = 5.0  # that share their noise
-_MATCHED = 0.4  # a mismatch
+_MATCHED, _UNRELATED = 0.4, 0.7  # mismatches
+_TIED = 2.0  # times the least mismatch
+_WIDEST_BASIN = 0.1  # of the detector: so far may the tied mirrors spread
+_COARSE_BINS = 128
 
 
 def _moving_mean(values: Array, width: int, axis: int) -> Array:
@@ -108,7 +115,7 @@ def _rough_center(first: Array, second: Array, width: float, reach: float) -> fl
     second = gaussian_blur(second, width)
     near, near_cost = mirror_match(first, second, 0.02)
     far, far_cost = mirror_match(first, second, reach)
-    if far_cost > 0.7:
+    if far_cost > _UNRELATED:
         return None
     return near if near_cost < 1.3 * far_cost else far
 
@@ -186,29 +193,56 @@ def _near_an_end(views: Views, geometry: Geometry) -> Proposal[float] | None:
     return _polished(own, opposite, center) or Proposal(center, "opposite rays", 0.5)
 
 
-def _from_seam(views: Views, window: _Window) -> Proposal[float] | None:
-    rows = half_turn(views)
-    if rows is None:
+def _sharpness(sinogram: Array, geometry: Geometry, center: float) -> float:
+    """Of a coarse image. A wrong centre keeps the energy of its slopes, and spreads it."""
+    factor = math.ceil(geometry.bins / _COARSE_BINS)
+    some = slice(None, None, math.ceil(geometry.views / MOST_SEAM_VIEWS))
+    coarse = geometry.changed(center=center).with_views(some).binned(factor)
+    grid = coarse.grid()
+    views = block_average(sinogram[some, None], 1, factor).astype(np.float32)
+    image = make_projector(coarse, grid, "fourier").fbp(views, True, "hann").reshape(grid.image_shape)
+    slopes = np.hypot(*np.gradient(image.astype(float)))[grid.disc(0.8 * grid.half_width).reshape(image.shape)]
+    return float(np.sum(slopes**4))
+
+
+def _rough_center_of_a_cut(first: Array, second: Array, sharpness: Callable[[float], float]) -> float | None:
+    """What repeats across a view, as on a circuit board, mirrors about many bins; and a blank one about any."""
+    costs, _, allowed = mirror_costs(gaussian_blur(first, 1.5), gaussian_blur(second, 1.5), 0.35)
+    # A match is the likelier to be chance, the fewer bins it rests on.
+    costs = costs[allowed] ** (1 - np.abs(allowed / (first.shape[1] - 1) - 1))
+    basins = runs(costs < min(_TIED * costs.min(), (1 + costs.min()) / 2))
+    if costs.min() > _UNRELATED or not 0 < np.diff(basins).max(initial=0) < _WIDEST_BASIN * 2 * first.shape[1]:
         return None
-    ends = max(1, len(rows) // 90)
-    rough = _rough_center(rows[:ends].mean(axis=0)[None], rows[-ends:].mean(axis=0)[None], width=2.5, reach=0.35)
-    found = _refine(
-        rough, lambda center: _seam_round(rows, window, center, False), "matching the scan to its mirror image"
-    )
-    if found is None or not any(window.cut):
-        return found
+    tied = [allowed[start + np.argmin(costs[start:stop])] / 2 for start, stop in basins]
+    return max(tied, key=sharpness) if len(tied) > 1 else tied[0]
+
+
+def _from_the_seam(
+    views: Views, geometry: Geometry, window: _Window, sharpness: Callable[[float], float]
+) -> Proposal[float] | None:
+    rebinned = (views, slice(0, geometry.bins)) if geometry.rays_are_parallel else as_parallel(views, geometry)
+    rows = half_turn(rebinned[0]) if rebinned else None
+    if rebinned is None or rows is None:
+        return None
+    first_bin = rebinned[1].start
+    window = window if rows.shape[1] == window.bins else _Window(rows.shape[1], (True, True))
+    count = max(1, len(rows) // 90)
+    ends = rows[:count].mean(axis=0)[None], rows[-count:].mean(axis=0)[None]
+    if any(window.cut):
+        early = rebinned[0].angles[rebinned[0].angles <= rebinned[0].angles[-1] - 180, None]
+        ends = (rebinned[0].at(early), rebinned[0].at(early + 180)) if early.size else ends
+        rough = _rough_center_of_a_cut(*ends, lambda center: sharpness(center + first_bin))
+        # A board flashes past when it is edge on, too quickly for the views. Any curve keeps opposite rays equal.
+        rows = np.tanh(rows / (np.quantile(np.abs(rows), 0.9) + 0.05 * peak(rows)))
+    else:
+        rough = _rough_center(*ends, width=2.5, reach=0.35)
+    one_round = partial(_seam_round, rows, window, interleaved=False)
+    found = _refine(rough, one_round, "matching the scan to its mirror image")
+    if found is None:
+        return None
     # Parts outside the detector's view move far between sparse views, which the model does not count as noise.
-    return replace(found, uncertainty=float(np.hypot(found.uncertainty, 0.03 * window.bins / len(rows))))
-
-
-def _from_a_short_fan(views: Views, geometry: Geometry, window: _Window) -> Proposal[float] | None:
-    rebinned = as_parallel(views, geometry)
-    if rebinned is None:
-        return None
-    views, bins = rebinned
-    count = views.rows.shape[1]
-    found = _from_seam(views, window if count == window.bins else _Window(count, (True, True)))
-    return found and replace(found, value=found.value + bins.start)
+    by_the_outside = 0.03 * window.bins / len(rows) * any(window.cut)
+    return Proposal(found.value + first_bin, found.evidence, float(np.hypot(found.uncertainty, by_the_outside)))
 
 
 def center_from_opposite_rays(sinogram: Array, geometry: Geometry, edges: Edges) -> Proposal[float] | None:
@@ -225,10 +259,8 @@ def center_from_opposite_rays(sinogram: Array, geometry: Geometry, edges: Edges)
         is_deeply_cut = max(edges.highest) - air > _DEEP_CUT * (edges.top - air)
         found = _near_an_end(views, geometry) if is_deeply_cut else None
         found = found or _from_opposite_rays(views, geometry, window, pairs)
-    elif geometry.rays_are_parallel:
-        found = _from_seam(views, window)
     else:
-        found = _from_a_short_fan(views, geometry, window)
+        found = _from_the_seam(views, geometry, window, partial(_sharpness, (sinogram - air) / height, geometry))
     if found is None or not found.uncertainty < 2:
         return None
     return found if 0 <= found.value <= geometry.bins - 1 else None

@@ -15,6 +15,7 @@ _DEGREES_BY_ROUND = (2, 2, 6, 12, 24, 24, 24)  # low degrees find large shifts, 
 _FEWEST_FREE_DEGREES = 2.5
 _SIGNIFICANT = 5.0  # times the misfit that as many free numbers would take from noise
 _EXPLAINED = 0.5
+_STEADIER = 0.8
 SLOW_HARMONICS = 3
 _DAMPING = 1e-3  # holds back the shifts that only move the object
 _CUT_DAMPING = 0.1  # and those that the views of a cut object hardly show
@@ -86,11 +87,25 @@ def screen_across(sinogram: Array, geometry: Geometry, cut: bool) -> Shifts:
     most = _most_degrees(geometry)
     fine = _one_round(sinogram, geometry, cut, min(_SCREENED_DEGREES, most))
     if fine.significant or jitter_size(fine.values, geometry.angles_deg) < 0.01 * geometry.bins:
-        return fine
+        return Shifts(
+            fine.values, fine.significant and (not cut or _steadies(sinogram, fine.values, geometry.angles_deg))
+        )
     # So large shifts are beyond the first order.
     coarse = shifts_across(sinogram, geometry, cut)
     nearly_aligned = shifted_rows(sinogram, coarse - coarse / max(1.0, coarse.std() / (0.01 * geometry.bins)))
-    return Shifts(coarse, _one_round(nearly_aligned, geometry, cut, min(_SCREENED_DEGREES, most)).significant)
+    is_significant = _one_round(nearly_aligned, geometry, cut, min(_SCREENED_DEGREES, most)).significant
+    return Shifts(coarse, is_significant and (not cut or _steadies(sinogram, coarse, geometry.angles_deg)))
+
+
+def _steadies(sinogram: Array, shifts: Array, angles_deg: Array) -> bool:
+    """Whether neighbouring views agree better for them. What sweeps past from outside the field only sways moments."""
+    order = np.argsort(angles_deg)
+    blurred = gaussian_blur(sinogram[order], 1.5)
+    rim = min(int(np.abs(shifts).max()) + 1, sinogram.shape[1] // 4)
+    before, after = (
+        np.diff(each[:, rim:-rim], 2, axis=0).var() for each in (blurred, shifted_rows(blurred, shifts[order]))
+    )
+    return bool(after < _STEADIER * before)
 
 
 def shifts_across(sinogram: Array, geometry: Geometry, cut: bool) -> Array:

@@ -87,7 +87,8 @@ def as_parallel(views: Views, geometry: Geometry) -> tuple[Views, slice] | None:
     if kept.size < FEWEST_BINS:
         return None
     bins = slice(int(kept[0]), int(kept[-1]) + 1)
-    angles = views.angles[views.angles <= views.angles[-1] - np.ptp(fan[bins])]
+    span = views.angles[-1] - np.ptp(fan[bins])
+    angles = np.linspace(0, span, 1 + np.count_nonzero(views.angles < span))
     rows = replace(views, rows=views.rows[:, bins]).at(angles[:, None] + fan[bins].max() - fan[bins])
     return Views(angles, rows, False), bins
 

@@ -1,12 +1,23 @@
 """Names the cause where no image can fit a scan: the hypothesis that explains the misfit, with the option to type."""
 
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ctrecon.calibration.hypotheses import QUICK, SLOW, Assumptions, Hypothesis, best_center, hardening, is_off_center
-from ctrecon.calibration.misfit import CoarseFit, Misfit
+from ctrecon.calibration.arc import Arc, find_arc
+from ctrecon.calibration.hypotheses import (
+    QUICK,
+    Assumptions,
+    Hypothesis,
+    another_fan,
+    best_center,
+    hardening,
+    is_off_center,
+)
+from ctrecon.calibration.mirror import mismatch
+from ctrecon.calibration.misfit import AS_GOOD, SIGNIFICANT, CoarseFit, Misfit
+from ctrecon.calibration.views import opposite_mismatch
 from ctrecon.corrections.hardening import Hardening
 from ctrecon.corrections.inspection import Inspection
 from ctrecon.estimates.noise import aliasing_deviation
@@ -20,13 +31,11 @@ from ctrecon.runtime.arrays import block_means
 _ROWS = 4
 _WORTH_A_SEARCH = 0.012  # of the data's norm
 _GROSS = 0.05
-_SIGNIFICANT = 30.0  # times the share that one number has in the misfit
 _LEAST_GAIN_BY_SCALE = 0.25  # of the energy that is left
 _EXPLAINED = 0.5  # of the misfit is left
 _WELL_EXPLAINED = 0.25
-_NOISE_LEEWAY = 1.1
-_AS_GOOD = 1.1  # times the least misfit: a freer hypothesis gains that much from any flaw of a real detector
 _INCONSISTENT = 0.2  # of the change from view to view
+_OPPOSITES_AGREE = 0.02  # a mismatch
 _EMPTY_ROW = 0.35  # of the fullest row's sum
 
 
@@ -36,6 +45,8 @@ class Diagnosis:
     overrules: tuple[str, ...] = ()  # the doubts that were symptoms of this cause
     misleads_the_edges: bool = False
     is_unexplained: bool = False  # the misfit is gross, and no hypothesis accounts for it
+    is_another_beam: bool = False  # that is the cause
+    is_a_question: bool = False  # a guess does not fit, so no image is made until an option answers the warning
 
     def amend(self, notes: Notes, about_the_width: Collection[str]) -> Notes:
         if self.warning is None:
@@ -82,10 +93,10 @@ def _share_left(hypothesis: Hypothesis, misfit: Misfit) -> float:
         return 1.0
     # Another scale may raise the data more than their noise, which explains nothing.
     left = after.smooth * max(1.0, misfit.most_noise / (after.most_noise or np.inf))
-    least_gain = max(_SIGNIFICANT / misfit.freedom, _LEAST_GAIN_BY_SCALE * hypothesis.rescales)
+    least_gain = max(SIGNIFICANT / misfit.freedom, _LEAST_GAIN_BY_SCALE * hypothesis.rescales)
     if misfit.smooth**2 - left**2 <= least_gain * left**2 or not misfit.excess:
         return 1.0
-    noise = min(misfit.smooth, _NOISE_LEEWAY * misfit.noise)
+    noise = min(misfit.smooth, AS_GOOD * misfit.noise)
     return max(left**2 - noise**2, 0) ** 0.5 / misfit.excess
 
 
@@ -94,27 +105,25 @@ def _with_evidence(advice: str, before: CoarseFit, after: CoarseFit) -> Message:
     return Message(template, advice, before.smooth_misfit, after.smooth_misfit)
 
 
-def _explanation(fit: CoarseFit, inspection: Inspection) -> str | None:
+def _explanation(fit: CoarseFit, inspection: Inspection) -> Hypothesis | None:
     misfit = fit.misfit
-    if misfit is None or misfit.excess**2 * misfit.freedom <= _SIGNIFICANT * misfit.noise**2:
+    if misfit is None or misfit.excess**2 * misfit.freedom <= SIGNIFICANT * misfit.noise**2:
         return None
     assumed = _assumptions(inspection)
     tried = [hypothesis for propose in QUICK for hypothesis in propose(fit, assumed)]
     is_open = min(_share_left(hypothesis, misfit) for hypothesis in tried) > _WELL_EXPLAINED
     if is_open and misfit.is_clear and misfit.excess > _WORTH_A_SEARCH:
-        tried += [hypothesis for propose in SLOW for hypothesis in propose(fit, assumed)]
+        tried += another_fan(fit, assumed)
     least = min(hypothesis.fit.smooth_misfit for hypothesis in tried)
     # The later hypotheses refit the centre too, so they must do better than that alone.
-    found = next(hypothesis for hypothesis in tried if hypothesis.fit.smooth_misfit <= _AS_GOOD * least)
+    found = next(hypothesis for hypothesis in tried if hypothesis.fit.smooth_misfit <= AS_GOOD * least)
     is_doubtful = misfit.smooth < 1.5 * misfit.most_noise or _is_inconsistent(misfit)
     if not found.matters or _share_left(found, misfit) > (_WELL_EXPLAINED if is_doubtful else _EXPLAINED):
         return None
     advice = found.advice
-    if "arc" in settings_in(advice) and not inspection.scan.claims.has_all_views:
-        advice = Message("{}, which is the arc of only those projections that {views} keeps", advice)
     if assumed.center_is_stated and "center" not in settings_in(advice) and is_off_center(fit, found.fit):
         advice = Message("{}, together with {center}", advice, center="auto")
-    return _with_evidence(advice, fit, found.fit)
+    return replace(found, advice=_with_evidence(advice, fit, found.fit))
 
 
 def _unexplained(fit: CoarseFit, inspection: Inspection, symptoms: tuple[str, ...]) -> Diagnosis:
@@ -141,7 +150,9 @@ def _unexplained(fit: CoarseFit, inspection: Inspection, symptoms: tuple[str, ..
 
 def _diagnose_misfit(fit: CoarseFit, inspection: Inspection, symptoms: tuple[str, ...]) -> Diagnosis:
     explanation = _explanation(fit, inspection)
-    found = Diagnosis(explanation, symptoms) if explanation else _unexplained(fit, inspection, symptoms)
+    found = _unexplained(fit, inspection, symptoms)
+    if explanation:
+        found = Diagnosis(explanation.advice, symptoms, is_another_beam=explanation.is_another_beam)
     if not (found.warning and inspection.scan.claims.center_source):
         return found
     centred = best_center(fit, _assumptions(inspection))
@@ -151,12 +162,12 @@ def _diagnose_misfit(fit: CoarseFit, inspection: Inspection, symptoms: tuple[str
     left = _unexplained(centred.fit, inspection, symptoms)
     if left.warning:
         return found if explanation and _explanation(centred.fit, inspection) else left
-    return Diagnosis(explanation or _with_evidence(centred.advice, fit, centred.fit), symptoms)
+    return found if explanation else Diagnosis(_with_evidence(centred.advice, fit, centred.fit), symptoms)
 
 
 def _is_radiograph(inspection: Inspection) -> bool:
     """Every view of a sinogram sees the object. A radiograph has rows that see little of it, at its top or bottom."""
-    if len(inspection.scan.detector.rows) > 1:
+    if len(inspection.scan.detector.rows) > 1 or not inspection.sample.sees_whole_views:
         return False
     sinogram = inspection.sample.mean_sinogram[inspection.sample.measured_views]
     sums = block_means(sinogram.mean(axis=1), 16) - np.quantile(block_means(sinogram, 16), 0.02)
@@ -205,4 +216,20 @@ def diagnose(inspection: Inspection, raw: Callable[[], Array]) -> Diagnosis:
         inspection = inspection.of_row(central)
         if not inspection.sample.projections.weights.any() or inspection.sample.height < _EMPTY_ROW * height:
             return Diagnosis()
-    return _diagnose_misfit(_coarse_fit(inspection), inspection, symptoms)
+    fit = _coarse_fit(inspection)
+    # The moments take a cut object to end soon. If it does not, only its opposite rays need agree.
+    rays = fit.values.mean(axis=1)
+    if fit.cut and (opposite_mismatch(rays, fit.geometry) or 0.0) < _OPPOSITES_AGREE + mismatch(rays[1:], rays[:-1]):
+        return Diagnosis()
+    return _diagnose_misfit(fit, inspection, symptoms)
+
+
+def another_arc(inspection: Inspection) -> Arc | None:
+    """None if the scan's stands."""
+    scan = inspection.scan
+    sample = inspection.sample
+    if not (scan.geometry.is_circular and sample.can_show_faults and sample.shows_an_object):
+        return None
+    fit = inspection.judge.coarse_row
+    by_hardening = [found.fit.smooth_misfit for found in hardening(fit.centred(), Assumptions())]
+    return find_arc(fit, scan.arc_is_guessed, min(by_hardening, default=np.inf))

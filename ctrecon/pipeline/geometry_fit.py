@@ -18,7 +18,7 @@ from ctrecon.corrections.inspection import Inspection
 from ctrecon.corrections.remedy import stripes_left
 from ctrecon.model.findings import Notes
 from ctrecon.model.geometry import Geometry
-from ctrecon.model.messages import Message, Setting, settings_in
+from ctrecon.model.messages import Message, Setting
 from ctrecon.pipeline.fit_wording import described, doubt_about, fitted_values, unstated_lean
 from ctrecon.pipeline.geometry_search import (
     Found,
@@ -135,10 +135,14 @@ def _fit(inspection: Inspection) -> GeometryFit:
         found = with_the_true_arc(inspection, search_coarsely(inspection, found.fit.trial), excess)
         if changed := _changed_object(inspection, found.fit.trial):
             return GeometryFit(given.beam, unfitted_cause=changed)
+        # The coarse volume does not hold a much wider object, and any misalignment may imitate some of the rest.
+        if given.scan.is_cut and found.fit.trial.excess:
+            return GeometryFit(given.beam)
     is_large = math.prod(inspection.scan.detector.frames.shape) >= _RAYS_FOR_THE_LAST_DIGITS
     if is_called_for or is_large:
         found = search_finely(inspection, found)
-    return replace(_outcome(inspection, given, found, ends_meet=excess is not None), misfit=found.fit.trial.excess**0.5)
+    misfit = 0.0 if given.scan.is_cut else found.fit.trial.excess**0.5
+    return replace(_outcome(inspection, given, found, ends_meet=excess is not None), misfit=misfit)
 
 
 def _can_fit(inspection: Inspection) -> bool:
@@ -176,7 +180,7 @@ def _without_a_fit(inspection: Inspection) -> list[str]:
 
 def _is_in_doubt(inspection: Inspection, diagnosis: Diagnosis) -> bool:
     """Of separate rows, which have quicker measures of their misfit."""
-    if diagnosis.warning is not None and "source_distance" in settings_in(diagnosis.warning):
+    if diagnosis.is_another_beam:
         return False  # a drift would only imitate the fan
     is_inconsistent = diagnosis.warning is not None and not diagnosis.misleads_the_edges
     return is_inconsistent or bool(_ends_apart(inspection)) or may_drift(inspection.judge)

@@ -205,6 +205,12 @@ def outline_plan(scan: Scan, request: Request) -> Draft:
     return _drafted(scan, request, _blank_plan(scan, request))
 
 
+def require_an_answer(draft: Draft) -> None:
+    diagnosis = draft.calibrated.diagnosis
+    if diagnosis.is_a_question:
+        raise InputError(diagnosis.warning)
+
+
 def draft_plan(scan: Scan, request: Request) -> Draft:
     """Refuses as early as it can what could not be solved."""
     blank = _blank_plan(scan, request)
@@ -212,6 +218,7 @@ def draft_plan(scan: Scan, request: Request) -> Draft:
     blank.geometry.require_source_outside(whole_grid)  # here, where the lengths are still in the user's unit
     require_room(as_likely(blank), scan.slices, calibration_bytes(scan))
     draft = _drafted(scan, request, blank)
+    require_an_answer(draft)
     release_memory()
     require_room(draft.plan, scan.slices)
     return draft

@@ -23,7 +23,7 @@ from ctrecon.model.vector_beam import as_vectors
 from ctrecon.pipeline.corrected_frames import corrected_scan, draft_behind
 from ctrecon.pipeline.draft import Draft
 from ctrecon.pipeline.opening import open_scan
-from ctrecon.pipeline.planning import outline_plan
+from ctrecon.pipeline.planning import outline_plan, require_an_answer
 from ctrecon.pipeline.report import tilt_of
 from ctrecon.pipeline.request import Request, parse_request, within_limits
 from ctrecon.pipeline.tuning import with_material
@@ -48,6 +48,7 @@ def open_for_preprocessing(
 
 def _preprocessed(scan: Scan, request: Request) -> Draft:
     draft = with_material(outline_plan(scan.remembered(), request))
+    require_an_answer(draft)
     plan = draft.plan
     if math.prod(scan.shape) > _MOST_RAYS_FOR_TRIALS:
         corrections = without_trial_images(plan.preprocessing.corrections)

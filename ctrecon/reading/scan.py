@@ -121,6 +121,10 @@ class Scan:
         return self.detector.are_many
 
     @property
+    def arc_is_guessed(self) -> bool:
+        return self.claims.listed_angles is None and self.inputs.options.arc is None
+
+    @property
     def intensity(self) -> bool:
         return self.detector.intensity
 
