@@ -8,6 +8,7 @@ import numpy as np
 from ctrecon.corrections.correction import Correction
 from ctrecon.corrections.inspection import Inspection
 from ctrecon.corrections.shading import Shading
+from ctrecon.estimates.edges import inspect_edges
 from ctrecon.model.arrays import Array
 from ctrecon.model.findings import Finding
 from ctrecon.model.messages import Setting
@@ -85,6 +86,11 @@ def _from_all_blocks(blocks: Array) -> _Estimate | None:
     return _Estimate(offsets, float(1.6 * np.median((quick - offsets).var(axis=1)) / independent))
 
 
+def _evens_out_air(inspection: Inspection, order: Array, found: _Estimate) -> bool:
+    steadied = inspection.sample.mean_sinogram[order] - found.offsets[:, None]
+    return inspect_edges(steadied, inspection.sample.edges.noise).sure_air is not None
+
+
 def _estimate(inspection: Inspection, order: Array) -> _Estimate | None:
     """With the views in ``order``."""
     parts = block_means(inspection.sample.values, _BLOCKS)[order]
@@ -94,7 +100,10 @@ def _estimate(inspection: Inspection, order: Array) -> _Estimate | None:
     levels = parts.mean(axis=0)
     above_the_lowest = levels - levels.min(axis=1, keepdims=True)
     found = _from_steady_blocks(blocks, len(levels), (above_the_lowest < _AIR * inspection.sample.height).ravel())
-    if found is None:
+    # A body that fills the field changes all rays slowly as it turns, so slow changes need some air to show them.
+    if found is None or not (
+        levels.min() < _AIR * inspection.sample.height or _evens_out_air(inspection, order, found)
+    ):
         return _from_all_blocks(blocks)
     # An object that reaches the detector's ends changes them, but not the whole view alike.
     unshared = (means - found.offsets).var()

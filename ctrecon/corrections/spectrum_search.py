@@ -125,7 +125,7 @@ class SpectrumSearch:
             gains = glowing.misfit < (_WORTH_A_CAUSE if free else _EXPLAINED) * best.misfit
             if wanted.scatter or (gains and paths.glow_in_the_air(glowing.spectrum) > _EXPLAINED):
                 return Verdict(glowing.spectrum, _BY_THE_PATHS)
-        if free:
+        if free and (wanted.hardening or best.misfit < _EXPLAINED * paths.fit([], base).misfit):
             return Verdict(Paths(self.scan.frames, parts, with_grazing=False).fit(free, base).spectrum, _BY_THE_PATHS)
         return Verdict(base, open_cupping=parts.cupping(self._volume(base)) if is_open else 0.0)
 

@@ -6,8 +6,10 @@ away: the noise that it carries over, and the first frames of a full turn, which
 
 import numpy as np
 
+from ctrecon.estimates.pictures import blurred_frames
 from ctrecon.model.arrays import Array
-from ctrecon.runtime.arrays import block_means
+from ctrecon.runtime.arrays import block_means, norm
+from ctrecon.runtime.resampling import gaussian_blur
 
 _AROUND = 8  # views on either side of the seam
 SEAM_VIEWS = np.arange(-_AROUND, _AROUND)
@@ -86,6 +88,24 @@ def _is_ahead(gains: Array) -> bool:
     """The standard error is from runs of pixels, since neighbours see the same detail."""
     runs = block_means(gains, _RUNS)
     return bool(gains.sum() > _LIKELIER and runs.mean() > _AHEAD * runs.std() / len(runs) ** 0.5)
+
+
+def jumps_by_turning(about: Array, rows_are_neighbours: bool) -> bool:
+    """From the last frame to the first, as lag makes it, rather than by a shift, as a drift does.
+
+    ``about`` has the line integrals of the `SEAM_VIEWS`.
+    """
+    blurred = blurred_frames(about.astype(float), 1.5) if rows_are_neighbours else gaussian_blur(about, 1.5)
+    last, first = blurred[_AROUND - 1 : _AROUND + 1]
+    pace = (last - blurred[_AROUND - 3]) / 2
+    shifts = [np.gradient(first + last, axis=axis) for axis in ((0, 1) if rows_are_neighbours else (1,))]
+
+    def left_by(effects: list[Array]) -> float:
+        columns = np.stack(effects, axis=-1).reshape(pace.size, -1)
+        jump = (first - last - pace).ravel()
+        return norm(jump - columns @ np.linalg.lstsq(columns, jump)[0])
+
+    return left_by([pace]) < left_by(shifts)
 
 
 def lag_at_the_seam(turn: Array, about: Array) -> float | None:

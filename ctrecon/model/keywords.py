@@ -56,6 +56,7 @@ class _PreparationKeywords(ScanKeywords, total=False):
     rings: bool | None
     zingers: bool | None
     flicker: bool | None
+    lag: bool | None
     align: bool | None
     tilt: float | str | None
     calibrate: bool | None

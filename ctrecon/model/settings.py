@@ -225,6 +225,11 @@ class PreparationOptions(OptionGroup):
     flicker: bool | None = option(
         Panel.PREPARATION, SWITCH, "Correct changes in the beam's intensity between projections. Default: if found."
     )
+    lag: bool | None = option(
+        Panel.PREPARATION,
+        SWITCH,
+        "Correct detector lag (afterglow), even where that adds much noise. Default: if found.",
+    )
     align: bool | None = option(Panel.PREPARATION, SWITCH, "Align projections that have shifted. Default: if found.")
     tilt: float | str | None = option(
         Panel.PREPARATION,

@@ -30,7 +30,7 @@ _UNEXPLAINED = (
     "misalignment explains that. Do not trust the image; check the angles, the distances, and whether the scan is a "
     "helix or laminography"
 )
-_SWITCHES = ("rings", "zingers", "flicker", "align", "hardening", "scatter")
+_SWITCHES = ("rings", "zingers", "flicker", "lag", "align", "hardening", "scatter")
 
 
 @dataclass(frozen=True, eq=False)
