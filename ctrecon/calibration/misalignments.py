@@ -20,7 +20,7 @@ _UP = np.array([[0.0, 0.0, 1.0]])
 _DRIFT_DEGREE = 3
 _STEEPEST_PITCH = 0.35  # its sine
 
-STILL_A_CIRCLE = {"center", "center_row", "arc"}
+STILL_A_CIRCLE = {"center", "center_row", "arc", "distance"}
 DRIFTS = "drift", "axial_drift"
 
 Amounts = Mapping[str, Array]  # by the misalignment's name
@@ -226,6 +226,9 @@ def _on_the_circle(circle: Geometry, amounts: Amounts) -> Geometry:
     circle = circle.changed(center=round(circle.center + amount.get("center", 0.0), 3), angles_deg=angles)
     if circle.center_row is None:
         return circle
+    if "distance" in amount:
+        lengths = {name: circle.lengths()[name] for name in ("source_distance", "detector_distance")}
+        circle = circle.changed(**{name: length * np.exp(amount["distance"]) for name, length in lengths.items()})
     return circle.changed(center_row=round(circle.center_row + amount.get("center_row", 0.0), 3))
 
 

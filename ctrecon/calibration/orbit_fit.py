@@ -79,9 +79,10 @@ class TrialGeometry:
     def is_above_the_usual(self) -> bool:
         return self.energy > _USUAL_ERROR * self.scan.grain_energy
 
-    def promise(self, kind: Misalignment) -> float:
-        """The share of the energy that it would remove, to first order."""
-        return 1 - least_squares(self.residual, self.effects([kind], 1.0)[kind.name])[1] / self.energy
+    def promise(self, kinds: Sequence[Misalignment]) -> float:
+        """The share of the energy that the best of them would remove, to first order."""
+        left = (least_squares(self.residual, effects)[1] for effects in self.effects(kinds, 1.0).values())
+        return 1 - min(left) / self.energy
 
     def step_of(self, kind: Misalignment) -> float:
         binning = self.scan.along if kind.is_along_the_axis else self.scan.binning

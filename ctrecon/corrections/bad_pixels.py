@@ -15,9 +15,9 @@ from ctrecon.estimates.patches import enclosed_patches
 from ctrecon.model.angles import covered_arc
 from ctrecon.model.arrays import Array
 from ctrecon.model.findings import Finding
-from ctrecon.model.messages import Message, Setting
+from ctrecon.model.messages import Setting
 from ctrecon.model.projections import Projections
-from ctrecon.runtime.text import plural, ranges
+from ctrecon.runtime.text import plural
 
 _VIEWS = 24
 
@@ -59,24 +59,15 @@ class BadPixels(Correction):
         every = np.unique(np.concatenate([each.patch.pixels for each in suspects]))
         calibration = inspection.after(cls(every.tolist())).calibration
         axis = Axis(calibration.center.value, covered_arc(calibration.geometry.angles_deg)[1])
-        sure, unsure = bad_pixels(suspects, mean, axis)
-        if not sure.size:
-            return None
-        found = cls(np.union1d(sure, unsure).tolist())
+        found = cls(bad_pixels(suspects, mean, axis).tolist())
         count = len(found.pixels)
+        if not count:
+            return None
         evidence = (
             f"The detector has {count} bad {plural('pixel', count)} (stuck, dead or of another gain), which the "
             "reconstruction ignores"
         )
-        doubts: tuple[str, ...] = ()
-        if unsure.size:
-            rows = ranges((unsure // mean.shape[1]).tolist())
-            template = (
-                "A spot is ignored as bad pixels, but may be an object on the rotation axis; to keep it, give "
-                "{bad_rays}. It lies in rows {}"
-            )
-            doubts = (Message(template, rows, bad_rays=False),)
-        return Finding(found, evidence, Setting("bad_rays", False), doubts)
+        return Finding(found, evidence, Setting("bad_rays", False))
 
     @cached_property
     def _indices(self) -> Array:

@@ -22,7 +22,7 @@ _MIRRORED = 0.6  # of the steps may differ on the other side
 _OPAQUE = 4.0  # a line integral
 _LEAN = 0.05  # bins a row, by which the axis may be tilted
 _MOST_OF_A_BORDER = 0.7
-_NARROW = 2  # bins
+_NARROW = 3  # bins
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,14 +129,14 @@ def _evenness(patch: Patch, mean: Array) -> float:
 
 def _has_one_step(patch: Patch) -> bool:
     """A bead's four middle pixels have that too."""
-    if patch.pixels.size <= _NARROW**2 or patch.is_across.all() or not patch.is_across.any():
+    if patch.pixels.size <= 4 or patch.is_across.all() or not patch.is_across.any():
         return False
     is_alike = np.abs(np.abs(patch.steps) - patch.height) < _CLEAN * patch.height
     return bool(min(is_alike[patch.is_across].mean(), is_alike[~patch.is_across].mean()) >= _MOST_OF_A_BORDER)
 
 
-def _is_the_detectors(seen: Behaviour, mean: Array, axis: Axis, is_bad: Array) -> bool | None:
-    """None if an object about the axis could look the same."""
+def _is_the_detectors(seen: Behaviour, mean: Array, axis: Axis, is_bad: Array) -> bool:
+    """False too if an object about the axis could look the same."""
     if seen.is_stuck:
         return True
     patch = seen.patch.with_pairs(~is_bad[seen.patch.outer])  # a bad neighbour says nothing of it
@@ -146,19 +146,16 @@ def _is_the_detectors(seen: Behaviour, mean: Array, axis: Axis, is_bad: Array) -
     lean = _LEAN * abs(rows.mean() - (len(mean) - 1) / 2)
     evenness, blur = _evenness(patch, mean), _blur(patch, mean)
     is_an_island = evenness > _EVEN
-    width = np.ptp(bins) + 1
-    is_centred = abs(bins.mean() - axis.center) < 0.7 / width + lean / 2
-    # Nothing round blacks out whole pixels and spares the next.
-    is_like_a_bead = width <= _NARROW and is_centred and patch.height < _OPAQUE
     is_steady = seen.share >= _EVERY_VIEW
-    if is_steady and is_an_island and blur < _CLEAN and not is_like_a_bead:
-        return True
+    if _may_be_mirrored(patch, mean, axis.center, lean):
+        # Nothing round has a level top over several pixels, or blacks out whole pixels and spares the next.
+        is_like_a_bead = np.ptp(bins) < _NARROW and patch.height < _OPAQUE
+        return is_steady and is_an_island and blur < _CLEAN and not is_like_a_bead
 
     radius = float(np.abs(bins - axis.center).min()) - lean
     outlasts = seen.share > _BEYOND_LINGERING * _lingering(radius, axis.arc)
     # A pit between two lingering shadows is a blurred island too.
-    most_blur = _STAIRS if patch.steps.sum() > 0 else _CLEAN
-    if is_an_island and blur < most_blur and outlasts and not _may_be_mirrored(patch, mean, axis.center, lean):
+    if is_an_island and blur < (_STAIRS if patch.steps.sum() > 0 else _CLEAN) and outlasts:
         return True
     # In a cluster, or on the object's outline, a bad patch shows only some of those signs.
     touches_another = patch.inner.size < seen.patch.inner.size
@@ -166,26 +163,19 @@ def _is_the_detectors(seen: Behaviour, mean: Array, axis: Axis, is_bad: Array) -
         is_sharp = blur < (_STAIRS if evenness > _NEARLY_EVEN else _CLEAN)
     else:
         is_sharp = evenness > _NEARLY_EVEN and blur < (_BLURRED if is_an_island else _CLEAN)
-    return None if is_steady and (is_sharp or _has_one_step(patch)) else False
+    return is_steady and (is_sharp or _has_one_step(patch))
 
 
-def bad_pixels(suspects: Sequence[Behaviour], mean: Array, axis: Axis) -> tuple[Array, Array]:
-    """Those that surely are, and the likely ones that a bead on the axis would match. As indices into the frame."""
-    is_sure = np.zeros(mean.size, bool)
-    is_bad = is_sure.copy()
-    worst = 0.0
+def bad_pixels(suspects: Sequence[Behaviour], mean: Array, axis: Axis) -> Array:
+    """As indices into the frame."""
+    is_bad = np.zeros(mean.size, bool)
     open_cases = list(suspects)
-    while True:  # each find may settle its neighbours
-        verdicts = [(each.patch, _is_the_detectors(each, mean, axis, is_bad)) for each in open_cases]
-        worst = max([worst, *(patch.height for patch, verdict in verdicts if verdict)])
+    while open_cases:  # each find may settle its neighbours
         before = is_bad.copy()
-        for patch, verdict in verdicts:
-            is_sure[patch.pixels] |= bool(verdict)
-            # On a detector with such faults elsewhere, one more is likelier than a bead that fills its pixels so well.
-            is_bad[patch.pixels] |= verdict or (verdict is None and patch.height < 2 * worst)
+        for each in open_cases:
+            is_bad[each.patch.pixels] |= _is_the_detectors(each, mean, axis, before)
         is_new = is_bad & ~before
         open_cases = [
             each for each in suspects if is_new[each.patch.outer].any() and not is_bad[each.patch.pixels].all()
         ]
-        if not open_cases:
-            return np.flatnonzero(is_sure), np.flatnonzero(is_bad & ~is_sure)
+    return np.flatnonzero(is_bad)

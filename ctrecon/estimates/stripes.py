@@ -66,7 +66,9 @@ def stripe_size(profiles: Array, center: float) -> tuple[float, float]:
     fine = np.diff(profiles, 4, axis=1) / 70**0.5
     shared = fine.mean(axis=0)
     noise = robust_deviation(fine - shared) / (_SECTORS - 1) ** 0.5
-    size = max(robust_deviation(shared) ** 2 - noise**2, 0) ** 0.5
+    # Column by column too, since a grainy object beside quiet air has no one typical noise.
+    by_columns = np.median(shared**2 - fine.var(axis=0, ddof=1) / _SECTORS) / MEDIAN_MAGNITUDE**2
+    size = max(min(robust_deviation(shared) ** 2 - noise**2, 2 * by_columns), 0) ** 0.5
     broader = np.diff(gaussian_blur(profiles.mean(axis=0)[None], 0.8)[0], 2)
     broader = np.clip(broader, *(3 * robust_deviation(broader) * np.array([-1, 1])))
     mirrored = _mirrored(broader, center - 1)
@@ -74,9 +76,9 @@ def stripe_size(profiles: Array, center: float) -> tuple[float, float]:
     return 0.0 if is_concentric else size, noise
 
 
-def _unmatched(strengths: Array, center: float, leeway: int) -> Array:
-    """Where nothing half as strong lies opposite."""
-    return _running_most(_mirrored(strengths, center), leeway) < 0.4 * strengths
+def _unmatched(strengths: Array, others: Array, center: float, leeway: int) -> Array:
+    """Where none of the ``others`` that lie opposite is half as strong."""
+    return _running_most(_mirrored(others, center), leeway) < 0.4 * strengths
 
 
 def lone_stripes(profiles: Array, center: float, leeway: int, least: float) -> Array:
@@ -87,8 +89,9 @@ def lone_stripes(profiles: Array, center: float, leeway: int, least: float) -> A
     offsets = level - _running_median(level, _WIDEST)
     mean = offsets.mean(axis=0)
     weakest = (offsets * np.sign(mean)).min(axis=0)
-    others = robust_deviation(np.diff(profiles, 2, axis=1)) / 6**0.5
-    stands_out = (weakest > max(_LONE * others, least)) & (weakest > 0.6 * np.abs(mean))
+    usual = robust_deviation(np.diff(profiles, 2, axis=1)) / 6**0.5
+    by_the_object = np.sqrt(_running_median(offsets.var(axis=0, ddof=1), 2 * _WIDEST + 1))  # grains linger by chance
+    stands_out = (weakest > np.maximum(_LONE * np.maximum(usual, by_the_object), least)) & (weakest > 0.6 * np.abs(mean))
     agreed = np.where(np.ptp(jumps, axis=0) < 0.5 * np.abs(jumps.mean(axis=0)), jumps.mean(axis=0), 0)
     near = np.lib.stride_tricks.sliding_window_view(np.pad(agreed, (3, 4)), 8) * np.sign(mean)[:, None]
     has_two_edges = np.minimum(near[:, :4].max(axis=1), -near[:, 4:].min(axis=1)) > 0.5 * np.abs(mean)
@@ -98,7 +101,10 @@ def lone_stripes(profiles: Array, center: float, leeway: int, least: float) -> A
     around = sum(np.roll(sizes, step) for step in (-3, -2, 1, 2)) / 2
     is_spike = np.abs(agreed + np.roll(agreed, -1)) + around < 0.2 * np.abs(mean)
     is_spike &= np.abs(np.arange(mean.size) - center) > 2
-    return np.where(stands_out & has_two_edges & (is_spike | _unmatched(np.abs(mean), center, leeway)), mean, 0.0)
+    # A thin wall that fills one column may fall between two on the other side, and only bend the profile there.
+    others = np.maximum(np.abs(mean), np.pad(np.abs(np.diff(profiles.mean(axis=0), 2)) / 2, 1))
+    is_alone = is_spike | _unmatched(np.abs(mean), others, center, leeway)
+    return np.where(stands_out & has_two_edges & is_alone, mean, 0.0)
 
 
 def between_neighbours(rays: Array, rows: Array | int, columns: Array) -> Array:
@@ -127,7 +133,7 @@ def erratic_columns(stretches: Array, center: float, leeway: int, least: float) 
     columns = np.arange(6, stretches.shape[1] - 6)
     curves = np.diff(stretches, 2, axis=1)
     is_no_edge = 6 * np.mean(curves[:, columns - 3] ** 2 + curves[:, columns + 1] ** 2, axis=0) < strengths**2
-    unmatched = _unmatched(np.pad(strengths, 6), center, leeway)[6:-6]
+    unmatched = _unmatched(np.pad(strengths, 6), np.pad(strengths, 6), center, leeway)[6:-6]
     return columns[stands_out & lasts & is_no_edge & unmatched]
 
 

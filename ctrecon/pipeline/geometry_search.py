@@ -112,10 +112,10 @@ def _on_the_better_side(scan: Scan, trial: TrialGeometry) -> TrialGeometry:
 
 
 def calls_for_a_search(stated: TrialGeometry) -> bool:
-    """A wrong central row raises the misfit least of all, so a slight one is probed for it."""
+    """A wrong central row or distance leaves a misfit that looks like noise, so a slight one is probed for them."""
     if stated.excess or not (stated.beam.is_circular and stated.is_above_the_usual):
         return stated.excess > 0
-    return stated.promise(_kind("center_row")) > _PROMISING
+    return stated.promise([_kind("center_row"), _kind("distance")]) > _PROMISING
 
 
 def search_coarsely(inspection: Inspection, stated: TrialGeometry) -> Found:

@@ -33,12 +33,12 @@ def noisy(values, deviation=0.01):
 
 
 def found_in(frames, scanner, beam=None):
-    """The sure ones and the likely ones, as masks."""
+    """As a mask."""
     mean = frames.mean(axis=0)
     patches = enclosed_patches(mean, beam)
     suspects = lasting_patches(patches, frames) if patches else []
     found = bad_pixels(suspects, mean, Axis(scanner.center, 180))
-    return [np.isin(np.arange(mean.size), pixels).reshape(mean.shape) for pixels in found]
+    return np.isin(np.arange(mean.size), found).reshape(mean.shape)
 
 
 @pytest.mark.parametrize("name", STANDING_STILL)
@@ -62,17 +62,16 @@ def test_each_kind_of_bad_pixel_is_found_and_no_other():
     is_bad = (frames != clean).any(axis=0)
     frames[5, 155, 30] = -3  # a zinger
     beam[146:149, 45:48] = 0.7  # dust, which the flat corrects
-    sure, likely = found_in(frames, scanner, beam)
-    assert np.array_equal(sure, is_bad) and not likely.any()
+    assert np.array_equal(found_in(frames, scanner, beam), is_bad)
 
 
-def test_a_spot_that_may_be_a_bead_counts_only_beside_other_bad_pixels():
+def test_a_spot_that_may_be_a_bead_is_kept_even_beside_bad_pixels():
     scanner = Scanner(views=24)
     frames = noisy(scanner.line_integrals())
     frames[:, 20:22, 38:40] += 0.7
     assert not np.any(found_in(frames, scanner))
     frames[:, 30, 60] += 0.7
-    assert [mask.sum() for mask in found_in(frames, scanner)] == [1, 4]
+    assert np.argwhere(found_in(frames, scanner)).tolist() == [[30, 60]]
 
 
 def test_stuck_pixels_are_no_saturation():
