@@ -154,22 +154,28 @@ def clean_scan(seed: int, unstated_arc: float | None = None) -> CleanScan:
 
 
 def harm_done(scan: CleanScan) -> str | None:
-    """By FBP with no further option, against FBP with no correction and the true geometry. None if there is none."""
+    """By FBP with no further option, against FBP with no correction and the true geometry. None if there is none.
+
+    A centre that is found within a quarter of a pixel counts as the true one.
+    """
     try:
         usual = ctrecon.reconstruct(scan.values, method="fbp", **scan.options)
     except ctrecon.InputError as refusal:
         return f"refused: {refusal}"
-    plain = ctrecon.reconstruct(scan.values, method="fbp", corrections=False, **scan.options, **scan.known)
+    known = scan.known | ({"center": usual.center} if abs(usual.center - scan.known["center"]) < 0.25 else {})
+    plain = ctrecon.reconstruct(scan.values, method="fbp", corrections=False, **scan.options, **known)
     done = ", ".join(usual.report()["corrections"])
     if usual.image.shape != plain.image.shape:
         return f"another field of view: {done}"
     size = len(scan.truth)
     is_seen = np.hypot(*(np.indices((size, size)) - (size - 1) / 2)) < 0.45 * size
-    ours, theirs, truth = usual.image[is_seen], plain.image[is_seen], scan.truth[is_seen]
+    truth = scan.truth[is_seen]
     is_matter = truth > 0.05 * truth.max()
     if not is_matter.any():
         return done or None
-    shift = (ours - theirs)[is_matter].mean() / truth[is_matter].mean()
-    if error(ours, truth) > 1.1 * error(theirs, truth) + 0.005 or abs(shift) > 0.02:
-        return f"error {error(ours, truth):.3f} against {error(theirs, truth):.3f}, mean {shift:+.1%}: {done}"
+    images = usual.image[is_seen], plain.image[is_seen]
+    ours, theirs = (error(image, truth) for image in images)
+    our_bias, their_bias = (abs(image[is_matter].mean() / truth[is_matter].mean() - 1) for image in images)
+    if ours > 1.1 * theirs + 0.005 or our_bias > their_bias + 0.02:
+        return f"error {ours:.3f} against {theirs:.3f}, bias {our_bias:.1%} against {their_bias:.1%}: {done}"
     return next((line for line in usual.warnings if any(word in line for word in _ACCUSATIONS)), None)

@@ -144,10 +144,12 @@ def find_arc(fit: CoarseFit, is_guessed: bool, by_another_cause: float) -> Arc |
         is_moved = search.rise(assumed, arcs[0]) > SIGNIFICANT
         if is_moved or is_wider(gap, usual_gap) or (misfit.is_clear and misfit.excess > _FAR_OFF * misfit.change):
             arcs = sorted([*arcs, *search.by_moments()], key=search.energy)
+        if has_a_seam and not is_wider(gap, usual_gap):  # the views close, as they do after any half turns
+            arcs = [arc for arc in arcs if abs(arc / 180 - max(round(arc / 180), 1, key=abs)) < 0.1] or [assumed]
         best = search.over(arcs[0]).misfit or misfit
         gain = min(misfit.smooth, by_another_cause) ** 2 - best.smooth**2
         is_explained = gain * best.freedom > SIGNIFICANT * best.smooth**2
-        is_explained &= gain > CLEAR * (best.smooth**2 - (AS_GOOD * best.noise) ** 2)
+        is_explained &= gain > CLEAR * (best.smooth**2 - (AS_GOOD * min(best.noise, misfit.noise)) ** 2)
 
     found = None
     is_pinned = is_explained and search.uncertainty(arcs[0]) < _PINNED

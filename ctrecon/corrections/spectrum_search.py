@@ -101,6 +101,15 @@ class SpectrumSearch:
     def segmentation(self, spectrum: Spectrum) -> Segmentation | None:
         return Segmentation.of(self.scan, self._volume(spectrum))
 
+    def _shows_a_bend(self, paths: Paths, parts: Segmentation) -> bool:
+        """A segmentation that misses the object may seem to, but then the views agree less for it."""
+        if left_by_a_bend_beside_shells(self.scan, parts) > _BEYOND_SHELLS:
+            return False
+        bent = paths.fit(_HARDENING, Spectrum())
+        is_explained = bent.misfit < _EXPLAINED * paths.fit([], Spectrum()).misfit
+        energy = self._consistency.energy
+        return is_explained and _WORTH_A_CAUSE * energy(bent.spectrum) < energy(Spectrum())
+
     def _by_the_paths(self, base: Spectrum, wanted: Wanted, is_blind: bool) -> Verdict:
         """What they call for beside the ``base``, unless a denser rim would serve as well.
 
@@ -116,17 +125,17 @@ class SpectrumSearch:
         first = Paths(self.scan.frames, parts).fit(_HARDENING if is_open else _SCATTER, base)
         parts = self.segmentation(first.spectrum) or parts
         paths = Paths(self.scan.frames, parts)
-        free: tuple[str, ...] = ()
-        if is_open and (wanted.hardening or left_by_a_bend_beside_shells(self.scan, parts) < _BEYOND_SHELLS):
-            free = _HARDENING
+        is_shown = is_open and (wanted.hardening or self._shows_a_bend(paths, parts))
+        free: tuple[str, ...] = _HARDENING if is_shown else ()
         best = paths.fit(free, base)
         if may_scatter:
             glowing = paths.fit(free + _SCATTER, base)
             gains = glowing.misfit < (_WORTH_A_CAUSE if free else _EXPLAINED) * best.misfit
             if wanted.scatter or (gains and paths.glow_in_the_air(glowing.spectrum) > _EXPLAINED):
                 return Verdict(glowing.spectrum, _BY_THE_PATHS)
-        if free and (wanted.hardening or best.misfit < _EXPLAINED * paths.fit([], base).misfit):
-            return Verdict(Paths(self.scan.frames, parts, with_grazing=False).fit(free, base).spectrum, _BY_THE_PATHS)
+        if free:
+            spectrum = Paths(self.scan.frames, parts, with_grazing=False).fit(free, base).spectrum
+            return Verdict(spectrum, _BY_THE_PATHS)
         return Verdict(base, open_cupping=parts.cupping(self._volume(base)) if is_open else 0.0)
 
     def _shares(self, spectrum: Spectrum) -> tuple[Array, Array] | None:

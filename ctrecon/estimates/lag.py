@@ -98,14 +98,14 @@ def jumps_by_turning(about: Array, rows_are_neighbours: bool) -> bool:
     blurred = blurred_frames(about.astype(float), 1.5) if rows_are_neighbours else gaussian_blur(about, 1.5)
     last, first = blurred[_AROUND - 1 : _AROUND + 1]
     pace = (last - blurred[_AROUND - 3]) / 2
+    jump = (first - last - pace).ravel()
     shifts = [np.gradient(first + last, axis=axis) for axis in ((0, 1) if rows_are_neighbours else (1,))]
 
     def left_by(effects: list[Array]) -> float:
         columns = np.stack(effects, axis=-1).reshape(pace.size, -1)
-        jump = (first - last - pace).ravel()
         return norm(jump - columns @ np.linalg.lstsq(columns, jump)[0])
 
-    return left_by([pace]) < left_by(shifts)
+    return left_by(shifts) > min(left_by([pace]) * 1.1, norm(jump) / 2**0.5)
 
 
 def lag_at_the_seam(turn: Array, about: Array) -> float | None:

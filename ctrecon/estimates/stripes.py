@@ -91,7 +91,9 @@ def lone_stripes(profiles: Array, center: float, leeway: int, least: float) -> A
     weakest = (offsets * np.sign(mean)).min(axis=0)
     usual = robust_deviation(np.diff(profiles, 2, axis=1)) / 6**0.5
     by_the_object = np.sqrt(_running_median(offsets.var(axis=0, ddof=1), 2 * _WIDEST + 1))  # grains linger by chance
-    stands_out = (weakest > np.maximum(_LONE * np.maximum(usual, by_the_object), least)) & (weakest > 0.6 * np.abs(mean))
+    stands_out = (weakest > np.maximum(_LONE * np.maximum(usual, by_the_object), least)) & (
+        weakest > 0.6 * np.abs(mean)
+    )
     agreed = np.where(np.ptp(jumps, axis=0) < 0.5 * np.abs(jumps.mean(axis=0)), jumps.mean(axis=0), 0)
     near = np.lib.stride_tricks.sliding_window_view(np.pad(agreed, (3, 4)), 8) * np.sign(mean)[:, None]
     has_two_edges = np.minimum(near[:, :4].max(axis=1), -near[:, 4:].min(axis=1)) > 0.5 * np.abs(mean)
@@ -130,6 +132,7 @@ def erratic_columns(stretches: Array, center: float, leeway: int, least: float) 
     strengths = np.sqrt(np.mean(own**2, axis=0))
     stands_out = strengths**2 > _STANDS_OUT * np.mean(left**2, axis=(0, 2)) * 2
     lasts = np.sort(np.abs(own), axis=0)[-min(3, len(own))] > np.maximum(0.3 * np.abs(own).max(axis=0), least)
+    lasts &= own.std(axis=0) > 0.1 * strengths  # a round object's edge stands still
     columns = np.arange(6, stretches.shape[1] - 6)
     curves = np.diff(stretches, 2, axis=1)
     is_no_edge = 6 * np.mean(curves[:, columns - 3] ** 2 + curves[:, columns + 1] ** 2, axis=0) < strengths**2

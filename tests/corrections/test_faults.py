@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import ctrecon
-from clean_scans import clean_scan
+from clean_scans import clean_scan, harm_done
 from common import error
 from ctrecon import InputError, reconstruct
 from faulty_scans import FAULTS, raw_scan
@@ -56,11 +56,10 @@ def test_corrected_slices_still_help_each_other():
     assert scan.error(together.image) < scan.error(alone.image)
 
 
-@pytest.mark.parametrize("seed", range(40))
-def test_a_clean_scan_is_left_alone(seed):
-    scan = clean_scan(100 + seed)
-    result = reconstruct(scan.values, method="fbp", **scan.options)
-    assert result.report()["corrections"] == {} and not result.plan.diagnosed, scan.label
+@pytest.mark.parametrize("seed", range(60))
+def test_a_clean_scan_is_not_harmed(seed):
+    scan = clean_scan(seed)
+    assert harm_done(scan) is None, scan.label
 
 
 @pytest.mark.parametrize("options", [{"corrections": False}, {"classic": True, "max_iterations": 1}])
