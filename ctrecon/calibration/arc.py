@@ -9,11 +9,11 @@ from functools import cache
 
 import numpy as np
 
-from ctrecon.calibration.arc_evidence import CLEAR, arc_evidence, is_wider
+from ctrecon.calibration.arc_evidence import CLEAR, ArcEvidence, arc_evidence, is_wider
 from ctrecon.calibration.mirror import mirror_match
 from ctrecon.calibration.misfit import AS_GOOD, SIGNIFICANT, CoarseFit
 from ctrecon.calibration.views import FEWEST_BINS
-from ctrecon.model.angles import even_angles, even_step
+from ctrecon.model.angles import even_step
 from ctrecon.model.arrays import Array
 from ctrecon.runtime.resampling import gaussian_blur
 
@@ -48,8 +48,10 @@ def _least(arc: float, cost_of: Callable[[float], float], step: float) -> float:
 
 
 def _roundest(arc: float, leeway: float, views: int, evidence: str) -> Arc:
-    for unit, stretch in (180, 1), (180, views / (views - 1)), (10, 1), (1, 1):
-        typed = unit * round(arc / stretch / unit)
+    """Scanners are given a round arc or a round step."""
+    units = sorted((10, 1, views / 20), reverse=True)
+    for unit, stretch in (180, 1), (180, views / (views - 1)), *((unit, 1) for unit in units):
+        typed = round(unit * round(arc / stretch / unit), 2)
         if abs(typed * stretch - arc) < leeway:
             return Arc(float(typed), stretch != 1, evidence)
     return Arc(round(arc, 1), False, evidence)
@@ -70,16 +72,31 @@ def _opposite_mismatch(sinogram: Array, fan_angles_deg: Array, arc: float) -> fl
     return mirror_match(sinogram[own, bins], sinogram[below, bins] * (1 - share) + sinogram[below + 1, bins] * share)[1]
 
 
+def arc_of(angles_deg: Array) -> float:
+    """Of views in even steps, some of which may be missing."""
+    return float(angles_deg[-1] - angles_deg[0] + np.median(np.diff(angles_deg)))
+
+
+def stretched(angles_deg: Array, arc: float, endpoint: bool = False) -> Array:
+    """Such views over another arc."""
+    turned = angles_deg - angles_deg[0]
+    return angles_deg[0] + turned * arc / (turned[-1] if endpoint else arc_of(angles_deg))
+
+
 class _Search:
-    def __init__(self, fit: CoarseFit, assumed: float) -> None:
+    def __init__(self, fit: CoarseFit, ends: ArcEvidence) -> None:
         self.fit = fit
-        self.senses = [np.sign(assumed)] if fit.geometry.rays_are_parallel else [np.sign(assumed), -np.sign(assumed)]
+        self.ends = ends
+        self.assumed = round(arc_of(fit.geometry.angles_deg), 6)
+        self.views = round(self.assumed / np.median(np.diff(fit.geometry.angles_deg)))
+        sense = np.sign(self.assumed)
+        self.senses, self.turns = ([sense], [180, 360]) if fit.geometry.rays_are_parallel else ([sense, -sense], [360])
         self.over = cache(self._over)
 
     def _over(self, arc: float) -> CoarseFit:
         """The centre is fitted anew, since a wrong arc has misled its search too."""
         geometry = self.fit.geometry
-        return self.fit.under(geometry.changed(angles_deg=even_angles(geometry.views, arc))).centred()
+        return self.fit.under(geometry.changed(angles_deg=stretched(geometry.angles_deg, arc))).centred()
 
     def energy(self, arc: float) -> float:
         return self.over(arc).smooth_misfit ** 2
@@ -94,7 +111,7 @@ class _Search:
 
     def by_moments(self) -> list[float]:
         """The arcs that fit better than those beside them, the best first."""
-        arcs = _ARCS[45 * self.fit.geometry.views > _ARCS]
+        arcs = _ARCS[45 * self.views > _ARCS]
         found = [arc for sense in self.senses for arc in _dips(sense * arcs, self.energy)]
         return sorted((_least(arc, self.energy, 3.0) for arc in found), key=self.energy)
 
@@ -123,58 +140,74 @@ def _is_alone(arcs: list[float], is_a_rival: Callable[[float], bool]) -> bool:
     return not any(is_a_rival(arc) for arc in arcs if abs(abs(arc / arcs[0]) - 1) > 0.03)
 
 
+def _is_near(arc: float, other: float) -> bool:
+    return abs(arc - other) < 0.1 * abs(other)
+
+
+def _pinned_by_moments(search: _Search, arcs: list[float]) -> Arc | None:
+    """The best of the ``arcs``, or else a usual one that fits as well and whose ends meet."""
+    best = arcs[0]
+    evidence = "the projections are most consistent over that arc"
+    if search.uncertainty(best) < _PINNED and _is_alone(arcs, lambda arc: search.rise(arc, best) < SIGNIFICANT):
+        return _roundest(best, 0.2 / search.fit.binning + 3 * search.uncertainty(best), search.views, evidence)
+    usual = (turn * search.senses[0] for turn in search.turns if not is_wider(*search.ends.gaps(turn == 360)))
+    fitting = [arc for arc in usual if search.energy(arc) < AS_GOOD**2 * search.energy(best) and arc != search.assumed]
+    return Arc(float(fitting[0]), False, evidence) if fitting else None
+
+
+def _pinned_by_opposite_rays(search: _Search, is_allowed: Callable[[float, float], bool]) -> Arc | None:
+    matches = {arc: mismatch for arc, mismatch in search.by_opposite_rays().items() if is_allowed(arc, mismatch)}
+    arcs = sorted(matches, key=matches.__getitem__)
+    if not (arcs and _is_alone(arcs, lambda arc: matches[arc] < CLEAR * matches[arcs[0]])):
+        return None
+    leeway = max(_PINNED, abs(arcs[0]) / search.views / 3)
+    return _roundest(arcs[0], leeway, search.views, "opposite rays agree over that arc")
+
+
 def find_arc(fit: CoarseFit, is_guessed: bool, by_another_cause: float) -> Arc | None:
     """None if the assumed one stands. ``by_another_cause`` is the least misfit that is reached without a change."""
-    views = fit.geometry.views
-    step = even_step(fit.geometry.angles_deg)
-    ends = arc_evidence(fit.values.mean(axis=1))
-    if not step or ends is None:
+    sinogram = fit.values.mean(axis=1)
+    ends = arc_evidence(sinogram)
+    if ends is None or not (is_guessed or even_step(fit.geometry.angles_deg)):
         return None
-    assumed = step * views
-    turn = next((arc for arc in (180, 360) if abs(abs(assumed) - arc) < 1.3 * abs(step)), None)
-    has_a_seam = turn == 360 or (turn == 180 and fit.geometry.rays_are_parallel)
-    gap, usual_gap = ends.gaps(full_turn=turn == 360) if has_a_seam else (0.0, 0.0)
+    search = _Search(fit, ends)
+    assumed = search.assumed
+    turn = next((arc for arc in search.turns if abs(abs(assumed) / arc - 1) < 1.3 / search.views), None)
+    gap, usual_gap = ends.gaps(turn == 360) if turn else (0.0, 0.0)
+    is_open = is_wider(gap, usual_gap)
 
-    search = _Search(fit, assumed)
     misfit = None if fit.cut else search.over(assumed).misfit
     arcs: list[float] = []
     is_explained = False
     if misfit and misfit.turns and (is_guessed or misfit.is_clear):
         arcs = [_least(assumed, search.energy, 3.0)]
-        is_moved = search.rise(assumed, arcs[0]) > SIGNIFICANT
-        if is_moved or is_wider(gap, usual_gap) or (misfit.is_clear and misfit.excess > _FAR_OFF * misfit.change):
+        is_far_off = misfit.is_clear and misfit.excess > _FAR_OFF * misfit.change
+        if is_open or is_far_off or search.rise(assumed, arcs[0]) > SIGNIFICANT:
             arcs = sorted([*arcs, *search.by_moments()], key=search.energy)
-        if has_a_seam and not is_wider(gap, usual_gap):  # the views close, as they do after any half turns
-            arcs = [arc for arc in arcs if abs(arc / 180 - max(round(arc / 180), 1, key=abs)) < 0.1] or [assumed]
+        if turn and not is_open:  # the views close, as they do after any number of half turns
+            arcs = [arc for arc in arcs if abs(arc) > 90 and _is_near(arc % 180 + 180 * (arc % 180 < 90), 180)] or [
+                assumed
+            ]
         best = search.over(arcs[0]).misfit or misfit
-        gain = min(misfit.smooth, by_another_cause) ** 2 - best.smooth**2
-        is_explained = gain * best.freedom > SIGNIFICANT * best.smooth**2
-        is_explained &= gain > CLEAR * (best.smooth**2 - (AS_GOOD * min(best.noise, misfit.noise)) ** 2)
+        is_explained = best.explains(min(misfit.smooth, by_another_cause), misfit.noise)
 
-    found = None
-    is_pinned = is_explained and search.uncertainty(arcs[0]) < _PINNED
-    if is_pinned and _is_alone(arcs, lambda arc: search.rise(arc, arcs[0]) < SIGNIFICANT):
-        leeway = 0.2 + 3 * search.uncertainty(arcs[0])
-        found = _roundest(arcs[0], leeway, views, "the projections are most consistent over that arc")
-    if found is None and (is_explained or is_wider(gap, usual_gap)):
-        matches = {
-            arc: mismatch
-            for arc, mismatch in search.by_opposite_rays().items()
-            if (is_explained or (is_wider(gap, mismatch) and abs(arc) > _OVERLAPPING_ARCS[4]))
-            and (not arcs or search.energy(arc) < AS_GOOD**2 * search.energy(arcs[0]))
-        }
-        matched = sorted(matches, key=matches.__getitem__)
-        if matched and _is_alone(matched, lambda arc: matches[arc] < CLEAR * matches[matched[0]]):
-            leeway = max(_PINNED, abs(matched[0]) / views / 3)
-            found = _roundest(matched[0], leeway, views, "opposite rays agree over that arc")
-    if found:
-        assert found.degrees is not None
-        return found if abs(found.degrees / (views - found.endpoint) * views - assumed) > 2 * _PINNED else None
+    def is_allowed(arc: float, mismatch: float) -> bool:
+        """A few overlapping views may match by chance."""
+        fits = not arcs or search.energy(arc) < AS_GOOD**2 * search.energy(arcs[0])
+        return fits and (is_explained or (is_wider(gap, mismatch) and abs(arc) > _OVERLAPPING_ARCS[4]))
+
+    found = _pinned_by_moments(search, arcs) if is_explained else None
+    if found is None and (is_explained or is_open) and even_step(fit.geometry.angles_deg):
+        found = _pinned_by_opposite_rays(search, is_allowed)
+    if found and found.degrees:
+        degrees = found.degrees * search.views / (search.views - found.endpoint)
+        return found if abs(degrees - assumed) > 2 * _PINNED else None
     if is_explained:
         return Arc(evidence="other arcs fit far better")
-    if not has_a_seam or ends.ends_meet(turn == 360):
+
+    # Flicker parts the ends too. So does an object that moves or changes, whose views are inconsistent over any arc.
+    steady = arc_evidence(sinogram - sinogram.mean(axis=1, keepdims=True)) if is_open else None
+    if steady is None or ends.ends_meet(turn == 360) or steady.ends_meet(turn == 360):
         return None
-    # An object that moves or changes parts the ends too, but then the views are inconsistent over any arc.
-    if misfit and not misfit.is_clear:
-        return Arc()
-    return Arc() if gap > _UNLIKE and not (arcs and abs(arcs[0] / assumed - 1) < 0.1) else None
+    is_clean = misfit is not None and not misfit.is_clear
+    return Arc() if is_clean or (gap > _UNLIKE and not (arcs and _is_near(arcs[0], assumed))) else None

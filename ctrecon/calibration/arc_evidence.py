@@ -47,7 +47,6 @@ class ArcEvidence:
     opposite: float  # views half the scan apart, mirrored
     repeat: float  # the same, not mirrored
     quarter: float  # views a quarter of the scan apart, mirrored
-    overlap_is_narrow: bool  # opposite views match about a bin near an end, where noise counts for more
 
     @property
     def mirrored_halves(self) -> bool:
@@ -78,13 +77,11 @@ class ArcEvidence:
         return step > 1e-7 and gap < 0.4 * step and (full_turn or _may_end_at_half_a_turn(self.sinogram))
 
 
-def _opposite_mismatch(first: Array, second: Array) -> tuple[float, float]:
-    """With the centre. About one near the detector's end, the little that both see may be level, yet change alike."""
-    center, plain = mirror_match(first, second, 0.45)
-    near_an_end, of_changes = mirror_match(first - first.mean(axis=0), second - second.mean(axis=0), 0.45)
-    if plain > 0.5 > of_changes and is_near_an_end(near_an_end, first.shape[1]):
-        return of_changes, near_an_end
-    return plain, center
+def _opposite_mismatch(first: Array, second: Array) -> float:
+    """About a centre near the detector's end, the little that both see may be level, yet change alike."""
+    plain = mirror_match(first, second, 0.45)[1]
+    center, of_changes = mirror_match(first - first.mean(axis=0), second - second.mean(axis=0), 0.45)
+    return of_changes if plain > 0.5 > of_changes and is_near_an_end(center, first.shape[1]) else plain
 
 
 def arc_evidence(sinogram: Array) -> ArcEvidence | None:
@@ -101,15 +98,13 @@ def arc_evidence(sinogram: Array) -> ArcEvidence | None:
     first = rows(starts)
     ends = rows(np.array([0, 1, views - 2, views - 1]))[:, None]
     halves = [rows(starts + apart) for apart in (views / 2, (views - 1) / 2)]  # without and with a repeated last view
-    opposite, center = min(_opposite_mismatch(first, half) for half in halves)
     return ArcEvidence(
         sinogram,
         step=min(mirror_match(ends[a], ends[b][:, ::-1], 0.1)[1] for a, b in ((0, 1), (2, 3))),
         plain_step=min(mismatch(ends[0], ends[1]), mismatch(ends[2], ends[3])),
         closure=mismatch(ends[0], ends[3]),
         seam=mirror_match(ends[0], ends[3])[1],
-        opposite=opposite,
+        opposite=min(_opposite_mismatch(first, half) for half in halves),
         repeat=min(mirror_match(first, half[:, ::-1], 0.02)[1] for half in halves),
         quarter=mirror_match(first, rows(starts + views // 4), 0.45)[1],
-        overlap_is_narrow=opposite < 0.5 and is_near_an_end(center, bins),
     )

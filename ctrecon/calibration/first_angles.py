@@ -13,8 +13,6 @@ from ctrecon.model.geometry import Geometry
 from ctrecon.model.messages import Message, Setting
 from ctrecon.model.settings import ScanOptions
 
-ENDS_APART = "The angles may be wrong: the last projection does not lead on to the first"
-
 
 def _given_arc(arc: float, unit: str | None) -> Finding[float]:
     if unit == "degrees" or abs(arc) > RADIANS_UP_TO:
@@ -55,9 +53,9 @@ def _guess_arc(beam: Geometry, evidence: ArcEvidence | None) -> Finding[float]:
 
 
 def spaced_angles(
-    views: int, options: ScanOptions, beam: Geometry, usual_endpoint: bool, evidence: ArcEvidence | None
+    places: Array, options: ScanOptions, beam: Geometry, usual_endpoint: bool, evidence: ArcEvidence | None
 ) -> Finding[Array]:
-    """Evenly spaced angles, where there is no list. Of ``beam`` only the kind matters."""
+    """For views at these ``places`` among evenly spaced ones, where there is no list. Of ``beam`` the kind matters."""
     arc = _guess_arc(beam, evidence) if options.arc is None else _given_arc(options.arc, options.angle_unit)
     endpoint = usual_endpoint if options.endpoint is None else options.endpoint
     doubts = arc.doubts
@@ -70,47 +68,17 @@ def spaced_angles(
             endpoint=True,
         )
         doubts = (*doubts, repeat)
-    angles = even_angles(views, arc.value, options.start or 0.0, endpoint)
+    angles = even_angles(int(places[-1]) + 1, arc.value, options.start or 0.0, endpoint)[places]
     return Finding(angles, arc.evidence, arc.option, doubts)
 
 
-def _inconsistency(span: float, step: float, parallel: bool, listed: bool, evidence: ArcEvidence) -> str | None:
-    turn = next((arc for arc in (180, 360) if -0.3 * step < arc - span < 1.3 * step), None)
-    full_turn = turn == 360
-    if parallel and evidence.full_turn and not full_turn and span < 360:
-        return Message(
-            "The angles may be wrong: opposite projections mirror each other, as over a full turn, but the angles "
-            "span {:.4g} degrees; set {arc}",
-            span,
-            arc=360,
-        )
-    if turn is None or not (parallel or full_turn):
-        return None
-    if not evidence.ends_meet(full_turn):
-        hint = Message("{arc} or {angles}")
-        if not full_turn and evidence.ends_meet(full_turn=True):
-            hint = Message("{arc}, and {source_distance} for a fan beam", arc=360)
-        return Message(ENDS_APART + ", as it would after {} degrees; set {}", turn, hint)
-    if parallel and full_turn and evidence.opposite > 10 * evidence.step + 0.01 and not evidence.overlap_is_narrow:
-        return Message(
-            "The geometry may be wrong: opposite projections do not mirror each other; check {arc}, or give "
-            "{source_distance} for a fan beam"
-        )
-    if not listed and turn - span > 0.7 * step and evidence.repeats_first_view(full_turn):
-        return Message(
-            "The last projection seems to repeat the first; if it was taken at {} degrees, add {endpoint}",
-            turn,
-            endpoint=True,
-        )
-    return None
-
-
-def checked_arc(angles: Finding[Array], parallel: bool, listed: bool, evidence: ArcEvidence | None) -> Finding[Array]:
-    """With a doubt added where evenly spaced angles are inconsistent with what the views show."""
-    if evidence is None:
+def checked_endpoint(angles: Finding[Array], parallel: bool, evidence: ArcEvidence | None) -> Finding[Array]:
+    """With a doubt added where evenly spaced views seem to reach the end of half a turn or a full one."""
+    step = even_step(angles.value) if evidence else None
+    if evidence is None or not step:
         return angles
-    step = even_step(angles.value)
-    if step is None:
+    turn = round(abs(step) * len(angles.value), 3)
+    if turn not in (360, 180 * parallel) or not evidence.repeats_first_view(turn == 360):
         return angles
-    doubt = _inconsistency(float(np.ptp(angles.value)), abs(step), parallel, listed, evidence)
-    return replace(angles, doubts=(*angles.doubts, doubt)) if doubt else angles
+    template = "The last projection seems to repeat the first; if it was taken at {:g} degrees, add {endpoint}"
+    return replace(angles, doubts=(*angles.doubts, Message(template, turn, endpoint=True)))

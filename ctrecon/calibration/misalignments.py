@@ -226,10 +226,9 @@ def _on_the_circle(circle: Geometry, amounts: Amounts) -> Geometry:
     circle = circle.changed(center=round(circle.center + amount.get("center", 0.0), 3), angles_deg=angles)
     if circle.center_row is None:
         return circle
-    if "distance" in amount:
-        lengths = {name: circle.lengths()[name] for name in ("source_distance", "detector_distance")}
-        circle = circle.changed(**{name: length * np.exp(amount["distance"]) for name, length in lengths.items()})
-    return circle.changed(center_row=round(circle.center_row + amount.get("center_row", 0.0), 3))
+    growth = np.exp(amount.get("distance", 0.0))
+    lengths = {name: growth * circle.lengths()[name] for name in ("source_distance", "detector_distance")}
+    return circle.changed(center_row=round(circle.center_row + amount.get("center_row", 0.0), 3), **lengths)
 
 
 def misaligned(beam: Geometry, amounts: Amounts, views: Array | slice = slice(None)) -> Geometry:

@@ -42,6 +42,12 @@ class Misfit:
     def is_clear(self) -> bool:
         return self.smooth**2 > _CLEAR * self.noise**2
 
+    def explains(self, before: float, noise: float) -> bool:
+        """Whether it is less than another smooth misfit beyond chance, and by most of what exceeds the noise."""
+        gain = before**2 - self.smooth**2
+        left = self.smooth**2 - (AS_GOOD * min(noise, self.noise)) ** 2
+        return gain > max(SIGNIFICANT * self.smooth**2 / self.freedom, _CLEAR * left)
+
 
 def _smooth_basis(angles: Array) -> Array:
     """Orthonormal cosines over the views in the order of their angles."""

@@ -231,7 +231,7 @@ def _from_the_seam(
     if any(window.cut):
         early = rebinned[0].angles[rebinned[0].angles <= rebinned[0].angles[-1] - 180, None]
         ends = (rebinned[0].at(early), rebinned[0].at(early + 180)) if early.size else ends
-        rough = _rough_center_of_a_cut(*ends, lambda center: sharpness(center + first_bin))
+        rough = _rough_center_of_a_cut(ends[0], ends[1], lambda center: sharpness(center + first_bin))
         # A board flashes past when it is edge on, too quickly for the views. Any curve keeps opposite rays equal.
         rows = np.tanh(rows / (np.quantile(np.abs(rows), 0.9) + 0.05 * peak(rows)))
     else:

@@ -8,6 +8,7 @@ from ctrecon.model.arrays import Array
 from ctrecon.model.geometry import binned_index
 from ctrecon.runtime.resampling import shifted_rows
 
+SEAM_REACH = 2.5  # steps, by which the ends may overlap or lie apart
 _FRAMES = 8  # at either end
 _LARGEST_SUM = 4
 _EXPLAINED = 0.25  # of the distances' variance is left; more where a symmetric object turns back on itself
@@ -41,7 +42,7 @@ def arc_excess(judge: Judge) -> float | None:
     step = float(angles[-1] - angles[0]) / (len(angles) - 1)
     span = abs(angles[-1] - angles[0])
     turn = 180 if judge.geometry.rays_are_parallel and span < 270 else 360
-    if not (judge.geometry.is_circular and step and abs(span - turn) < 2.5 * max(abs(step), _FINEST_STEP)):
+    if not (judge.geometry.is_circular and step and abs(span - turn) < SEAM_REACH * max(abs(step), _FINEST_STEP)):
         return None
     stride = max(round(_FINEST_STEP / abs(step)), 1)
     first = stride * np.arange(_FRAMES)

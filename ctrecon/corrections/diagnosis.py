@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ctrecon.calibration.arc import Arc, find_arc
 from ctrecon.calibration.hypotheses import (
     QUICK,
     Assumptions,
@@ -83,7 +82,9 @@ def _coarse_fit(inspection: Inspection) -> CoarseFit:
 def _is_inconsistent(misfit: Misfit) -> bool:
     """Little of what changes from view to view is a turning object."""
     is_beyond_aliasing = misfit.smooth > 1.5 * misfit.most_noise
-    return misfit.is_clear and is_beyond_aliasing and misfit.excess > _INCONSISTENT * misfit.change
+    return (
+        misfit.is_clear and is_beyond_aliasing and misfit.excess > max(_INCONSISTENT * misfit.change, _WORTH_A_SEARCH)
+    )
 
 
 def _share_left(hypothesis: Hypothesis, misfit: Misfit) -> float:
@@ -123,7 +124,8 @@ def _explanation(fit: CoarseFit, inspection: Inspection) -> Hypothesis | None:
     advice = found.advice
     if assumed.center_is_stated and "center" not in settings_in(advice) and is_off_center(fit, found.fit):
         advice = Message("{}, together with {center}", advice, center="auto")
-    return replace(found, advice=_with_evidence(advice, fit, found.fit))
+    is_another_beam = found.is_another_beam and _share_left(found, misfit) < _WELL_EXPLAINED
+    return replace(found, advice=_with_evidence(advice, fit, found.fit), is_another_beam=is_another_beam)
 
 
 def _unexplained(fit: CoarseFit, inspection: Inspection, symptoms: tuple[str, ...]) -> Diagnosis:
@@ -222,14 +224,3 @@ def diagnose(inspection: Inspection, raw: Callable[[], Array]) -> Diagnosis:
     if fit.cut and (opposite_mismatch(rays, fit.geometry) or 0.0) < _OPPOSITES_AGREE + mismatch(rays[1:], rays[:-1]):
         return Diagnosis()
     return _diagnose_misfit(fit, inspection, symptoms)
-
-
-def another_arc(inspection: Inspection) -> Arc | None:
-    """None if the scan's stands."""
-    scan = inspection.scan
-    sample = inspection.sample
-    if not (scan.geometry.is_circular and sample.can_show_faults and sample.shows_an_object):
-        return None
-    fit = inspection.judge.coarse_row
-    by_hardening = [found.fit.smooth_misfit for found in hardening(fit.centred(), Assumptions())]
-    return find_arc(fit, scan.arc_is_guessed, min(by_hardening, default=np.inf))

@@ -154,16 +154,18 @@ def _is_the_detectors(seen: Behaviour, mean: Array, axis: Axis, is_bad: Array) -
 
     radius = float(np.abs(bins - axis.center).min()) - lean
     outlasts = seen.share > _BEYOND_LINGERING * _lingering(radius, axis.arc)
+    if is_steady and is_an_island and blur < _CLEAN:
+        return True
     # A pit between two lingering shadows is a blurred island too.
     if is_an_island and blur < (_STAIRS if patch.steps.sum() > 0 else _CLEAN) and outlasts:
         return True
-    # In a cluster, or on the object's outline, a bad patch shows only some of those signs.
+    # In a cluster, or on the object's outline, a bad patch shows only some of those signs. They count beside others.
     touches_another = patch.inner.size < seen.patch.inner.size
     if touches_another:
         is_sharp = blur < (_STAIRS if evenness > _NEARLY_EVEN else _CLEAN)
     else:
         is_sharp = evenness > _NEARLY_EVEN and blur < (_BLURRED if is_an_island else _CLEAN)
-    return is_steady and (is_sharp or _has_one_step(patch))
+    return is_steady and bool(is_bad.any()) and (is_sharp or _has_one_step(patch))
 
 
 def bad_pixels(suspects: Sequence[Behaviour], mean: Array, axis: Axis) -> Array:
@@ -176,6 +178,8 @@ def bad_pixels(suspects: Sequence[Behaviour], mean: Array, axis: Axis) -> Array:
             is_bad[each.patch.pixels] |= _is_the_detectors(each, mean, axis, before)
         is_new = is_bad & ~before
         open_cases = [
-            each for each in suspects if is_new[each.patch.outer].any() and not is_bad[each.patch.pixels].all()
+            each
+            for each in suspects
+            if (is_new[each.patch.outer] if before.any() else is_new).any() and not is_bad[each.patch.pixels].all()
         ]
     return np.flatnonzero(is_bad)

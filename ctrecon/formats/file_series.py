@@ -13,7 +13,6 @@ from ctrecon.formats.recording import AxisLabels
 from ctrecon.formats.sequences import is_count, spans_a_turn
 from ctrecon.formats.words import angle_unit_in, names_angles, words_in
 from ctrecon.model.arrays import Array
-from ctrecon.model.messages import Message
 from ctrecon.runtime.files import suffix
 
 _NUMBER = re.compile(r"([-+]?\d+(?:\.\d+|[p,]\d+(?=_?deg))?)")
@@ -130,24 +129,19 @@ class Series:
         found = [labels for labels in map(self._angles_in, self.slots) if labels]
         return max(found, key=lambda labels: (labels.are_angles, spans_a_turn(labels.values)), default=None)
 
+    def skipping_numbers(self) -> Array | None:
+        """Of the files, in steps from the first; None unless their numbering is even but for some gaps."""
+        steps = np.diff(np.sort(self.values(self.counter))).round(6)
+        if not steps.min() or not 0.5 <= np.mean(steps == steps.min()) < 1:
+            return None
+        return np.cumsum([0, *[1] * (self.unnumbered is not None), *(steps / steps.min()).round().astype(int)])
+
     def numbering_doubts(self) -> tuple[str, ...]:
-        numbers = self.values(self.counter)[self._order()]
-        paths = [self.names[place].path for place in self._order()]
-        steps = np.diff(numbers).round(6)
-        if len(self.slots) == 1 and 0 in steps:
-            twice = paths[int(np.argmin(steps))]
-            return (f"Two files have the number of {twice.name}; if one is a copy, move it",)
-        is_usual = steps == steps.min()
-        if is_usual.all() or is_usual.mean() < 0.5 or not steps.min():
+        steps = np.diff(self.values(self.counter)[self._order()]).round(6)
+        if len(self.slots) > 1 or 0 not in steps:
             return ()
-        after = paths[int(np.argmin(is_usual))]
-        return (
-            Message(
-                "A projection may be missing, which would shift the angles; if so, give the true {angles}. The "
-                "numbering skips after {}",
-                after.name,
-            ),
-        )
+        twice = self.names[self._order()[np.argmin(steps)]].path
+        return (f"Two files have the number of {twice.name}; if one is a copy, move it",)
 
 
 def _is_dotted_counter(series: Series, slot: int) -> bool:

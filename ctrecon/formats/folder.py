@@ -184,6 +184,7 @@ def read_folder(
         flats=fields_in(fields["flat"]),
         darks=fields_in(fields["dark"]),
         labels=(angles,),
+        file_numbers=scan.skipping_numbers(),
         files=(*sorted(used), scan.folder),
         remarks=tuple(remarks),
         warnings=recording.warnings + (() if angles else scan.numbering_doubts()),

@@ -70,6 +70,7 @@ class Recording:
     stored: Stored
     axes: tuple[str, ...] | None = None
     picture_names: str | None = None  # for a folder, whose pictures may be projections or sinograms
+    file_numbers: Array | None = None  # of a folder's pictures, in steps from the first, if some are skipped
     projections: Array | None = None  # the frames that are projections, where flats and darks lie among them
     intensity: bool | None = None
     flats: tuple[Field, ...] = ()

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, replace
 from functools import partial
 
-from ctrecon.corrections.diagnosis import Diagnosis, another_arc, diagnose
+from ctrecon.corrections.diagnosis import Diagnosis, diagnose
 from ctrecon.corrections.inspection import Inspection
 from ctrecon.corrections.spectrum import Spectrum
 from ctrecon.corrections.table import unsampled_faults
@@ -16,7 +16,7 @@ from ctrecon.model.geometry import Geometry
 from ctrecon.model.kept import Kept
 from ctrecon.model.settings import PreparationOptions
 from ctrecon.pipeline.geometry_fit import GeometryFit, fit_geometry
-from ctrecon.pipeline.guesses import arc_diagnosis, cone_hint, with_arc, with_the_beam_checked
+from ctrecon.pipeline.guesses import cone_hint, judge_angles, with_the_beam_checked
 from ctrecon.pipeline.inspecting import Inspected, inspect_rows
 from ctrecon.pipeline.open_questions import settle_open_questions
 from ctrecon.pipeline.physics import fit_physics
@@ -107,20 +107,19 @@ def calibrate_scan(
         raise InputError(NO_USABLE_RAY)
     inspection = inspected.inspection
     of_the_scanner = whole.inspection if whole and whole.inspection.sample.shows_an_object else inspection
-    arc = None if scan.claims.arc_is_fitted or scan.time_steps or scan.simulation else another_arc(of_the_scanner)
-    if arc and arc.degrees and scan.arc_is_guessed:  # every search so far has rested on the wrong angles
-        return replace(calibrate_scan(with_arc(scan, arc), options, of_all_rows, kept), scan=scan)
+    angles = judge_angles(scan, of_the_scanner)
+    if angles.refitted:  # every search so far has rested on the wrong angles
+        return replace(calibrate_scan(angles.refitted, options, of_all_rows, kept), scan=scan)
     notes = inspected.notes + Notes(warnings=unsampled_faults(own) if own else [])
     diagnosis = diagnose(inspection, inspected.readings.frames.read)
     is_explained = diagnosis.misleads_the_edges or (diagnosis.warning and not diagnosis.is_unexplained)
-    if arc and (arc.evidence or not is_explained):
-        diagnosis = arc_diagnosis(arc, inspection)
+    if angles.doubt and (angles.is_firm or not is_explained):
+        diagnosis = angles.doubt
     diagnosis = with_the_beam_checked(diagnosis, inspection)
     symptoms = [*inspection.calibration.angle_doubts, *inspection.calibration.center.doubts]
     fit = (
         GeometryFit(inspection.calibration.geometry) if diagnosis.is_a_question else fit_geometry(inspection, diagnosis)
     )
-    notes = notes.without(Notes(warnings=list(fit.overrules)))
     if fit.drift:
         inspection = inspection.after(fit.drift)
     if whole and inspected is not whole and whole.inspection.sample.shows_an_object:
@@ -129,7 +128,7 @@ def calibrate_scan(
         physics = fit_physics(inspection, fit.geometry, kept)
     for found in physics.findings:
         inspection = inspection.after(found.value)
-    if physics.findings and diagnosis.warning and not (arc or diagnosis.is_a_question):
+    if physics.findings and diagnosis.warning and not (angles.doubt or diagnosis.is_a_question):
         diagnosis = diagnose(inspection, inspected.readings.frames.read)
     notes = notes.with_findings(*physics.findings) + Notes(warnings=physics.doubts)
     notes += Notes(warnings=_copies(inspected))

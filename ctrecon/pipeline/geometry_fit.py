@@ -5,7 +5,6 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ctrecon.calibration.first_angles import ENDS_APART
 from ctrecon.calibration.misalignments import DRIFTS, STILL_A_CIRCLE, drifts, misaligned, with_the_skew_as_a_pitch
 from ctrecon.calibration.orbit_fit import Fit, TrialGeometry
 from ctrecon.calibration.orbit_starts import may_drift
@@ -34,9 +33,6 @@ _SEVERAL_TURNS = 1.4
 _OF_A_TURN = 0.96  # so that no view of the next is among them
 _STEADY = 0.25  # of the whole scan's excess is left in its first turn
 _RAYS_FOR_THE_LAST_DIGITS = 1 << 26  # on fewer, seeking them would add much to the time of FDK
-_ARC_HOLDS = (
-    "The last projections lead on to the first, which confirms the arc; calibration by reprojection finds no drift"
-)
 _REVERSED = Message(
     "The direction of rotation seems to be wrong: the projections are more consistent with the rotation reversed; "
     "negate {arc} or the {angles}"
@@ -52,7 +48,6 @@ class GeometryFit:
     unfitted_cause: str | None = None  # a warning that names why the geometry does not fit
     drift: Drift | None = None
     misfit: float = 0.0  # what stays of it, beyond noise and binning, as a share of the frames' detail
-    overrules: tuple[str, ...] = ()  # doubts that the fit has laid to rest
 
     @property
     def found_the_cause(self) -> bool:
@@ -97,8 +92,7 @@ def _accepted(inspection: Inspection, given: TrialGeometry, found: Found) -> Geo
     scan = inspection.scan
     stated = given.beam
     best = found.fit.trial
-    is_sense_stated = not scan.claims.hints.sense and (scan.claims.listed_angles is not None or scan.inputs.options.arc)
-    if found.is_reversed and is_sense_stated:
+    if found.is_reversed and scan.sense_is_stated:
         return GeometryFit(stated, unfitted_cause=_REVERSED)
     amounts = with_the_skew_as_a_pitch(best.amounts)
     values = fitted_values(scan, stated, amounts, found.is_reversed)
@@ -112,15 +106,9 @@ def _accepted(inspection: Inspection, given: TrialGeometry, found: Found) -> Geo
     return GeometryFit(misaligned(stated, amounts), notes, values, is_changed=True, drift=_as_shifts(inspection, best))
 
 
-def _ends_apart(inspection: Inspection) -> tuple[str, ...]:
-    return tuple(doubt for doubt in inspection.calibration.angle_doubts if doubt.startswith(ENDS_APART))
-
-
-def _outcome(inspection: Inspection, given: TrialGeometry, found: Found, ends_meet: bool) -> GeometryFit:
+def _outcome(inspection: Inspection, given: TrialGeometry, found: Found) -> GeometryFit:
     if not found.is_as_stated:
         return _accepted(inspection, given, found)
-    if ends_meet and _ends_apart(inspection):
-        return GeometryFit(given.beam, Notes([_ARC_HOLDS]), overrules=_ends_apart(inspection))
     return GeometryFit(found.fit.trial.beam if inspection.scan.claims.travel else given.beam)
 
 
@@ -142,7 +130,7 @@ def _fit(inspection: Inspection) -> GeometryFit:
     if is_called_for or is_large:
         found = search_finely(inspection, found)
     misfit = 0.0 if given.scan.is_cut else found.fit.trial.excess**0.5
-    return replace(_outcome(inspection, given, found, ends_meet=excess is not None), misfit=misfit)
+    return replace(_outcome(inspection, given, found), misfit=misfit)
 
 
 def _can_fit(inspection: Inspection) -> bool:
@@ -183,7 +171,7 @@ def _is_in_doubt(inspection: Inspection, diagnosis: Diagnosis) -> bool:
     if diagnosis.is_another_beam:
         return False  # a drift would only imitate the fan
     is_inconsistent = diagnosis.warning is not None and not diagnosis.misleads_the_edges
-    return is_inconsistent or bool(_ends_apart(inspection)) or may_drift(inspection.judge)
+    return is_inconsistent or may_drift(inspection.judge)
 
 
 def fit_geometry(inspection: Inspection, diagnosis: Diagnosis) -> GeometryFit:

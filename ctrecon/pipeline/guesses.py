@@ -3,16 +3,23 @@
 What the user or the file states is obeyed, with a warning if it does not fit.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
-from ctrecon.calibration.arc import Arc
+import numpy as np
+
+from ctrecon.calibration.arc import Arc, arc_of, find_arc, stretched
+from ctrecon.calibration.hypotheses import Assumptions, hardening
+from ctrecon.calibration.jumps import Jumps, find_jumps
 from ctrecon.calibration.perspective import shows_perspective
+from ctrecon.calibration.seam import SEAM_REACH
 from ctrecon.corrections.diagnosis import Diagnosis
 from ctrecon.corrections.inspection import Inspection
-from ctrecon.model.angles import even_angles
+from ctrecon.model.arrays import Array
 from ctrecon.model.findings import Notes
 from ctrecon.model.messages import Message
+from ctrecon.reading.recalibration import FoundGeometry
 from ctrecon.reading.scan import Scan
+from ctrecon.runtime.text import counted, ranges
 
 _IF_PARALLEL = Message("If the beam is parallel, give {cone}", cone=False)
 _CONE_OPTIONS = Message(
@@ -23,49 +30,90 @@ _CONE_OPTIONS = Message(
 )
 
 
-def _options_for(arc: Arc) -> Message:
-    return Message("{arc}" + " {endpoint}" * arc.endpoint, arc=arc.degrees, endpoint=True)
+@dataclass(frozen=True, eq=False)
+class AngleVerdict:
+    """Both are None if the scan's angles stand."""
+
+    refitted: Scan | None = None
+    doubt: Diagnosis | None = None
+    is_firm: bool = True  # else another cause may account for the doubt
 
 
-def _of_the_kept_views(scan: Scan) -> str:
-    return "" if scan.claims.has_all_views else Message(", counting only those projections that {views} keeps")
+def _refitted(scan: Scan, angles: Array, statement: str, replaces_the_notes: bool) -> AngleVerdict:
+    claims = replace(scan.claims, angle_question=None, angle_notes=Notes(), angles_are_fitted=True)
+    earlier = scan.claims.angle_notes if replaces_the_notes else Notes(warnings=scan.claims.angle_notes.warnings)
+    notes = scan.notes.without(earlier) + Notes([statement])
+    return AngleVerdict(replace(scan, geometry=scan.geometry.changed(angles_deg=angles), claims=claims, notes=notes))
 
 
-def with_arc(scan: Scan, arc: Arc) -> Scan:
-    assert arc.degrees is not None
-    geometry = scan.geometry
-    angles = even_angles(geometry.views, arc.degrees, geometry.angles_deg[0], arc.endpoint)
-    statement = Message(
-        "The projections are taken to be evenly spaced over {:g} degrees{}{}, since {}. To set the angles yourself, "
-        "give {arc} or {angles}",
-        arc.degrees,
-        ", with the last one at the end" * arc.endpoint,
-        _of_the_kept_views(scan),
-        arc.evidence,
-    )
-    claims = replace(scan.claims, angle_question=None, angle_notes=Notes(), arc_is_fitted=True)
-    notes = scan.notes.without(scan.claims.angle_notes) + Notes([statement])
-    return replace(scan, geometry=geometry.changed(angles_deg=angles), claims=claims, notes=notes)
-
-
-def arc_diagnosis(arc: Arc, inspection: Inspection) -> Diagnosis:
-    scan = inspection.scan
-    angles = inspection.calibration.geometry.angles_deg
-    assumed = abs(angles[-1] - angles[0]) * len(angles) / (len(angles) - 1)
-    symptoms = (*inspection.calibration.angle_doubts, *inspection.calibration.center.doubts)
-    if arc.degrees is not None:
+def _of_the_arc(arc: Arc, scan: Scan, calibration: FoundGeometry) -> AngleVerdict:
+    angles = calibration.geometry.angles_deg
+    kept = "" if scan.claims.has_all_views else Message(", counting only those projections that {views} keeps")
+    if arc.degrees and scan.arc_is_guessed:
         template = (
-            "The angular range seems to be wrong: the projections do not fit the {:.4g} degrees assumed; try {}{}"
+            "The projections are taken to be evenly spaced over {:g} degrees{}{}, since {}. To set the angles "
+            "yourself, give {arc} or {angles}"
         )
-        return Diagnosis(Message(template, assumed, _options_for(arc), _of_the_kept_views(scan)), symptoms)
-    if not scan.arc_is_guessed:
-        template = "The angles may be wrong: the projections do not fit {:.4g} degrees; check {arc} or {angles}"
-        return Diagnosis(Message(template, assumed), symptoms)
+        statement = Message(template, arc.degrees, ", with the last one at the end" * arc.endpoint, kept, arc.evidence)
+        return _refitted(scan, stretched(angles, arc.degrees, arc.endpoint), statement, True)
+    misfit = f"the projections do not fit {abs(arc_of(angles)):.4g} degrees"
+    if arc.degrees:
+        options = Message("{arc}" + " {endpoint}" * arc.endpoint, arc=arc.degrees, endpoint=True)
+        warning = Message("The angular range seems to be wrong: {}; try {}{}", misfit, options, kept)
+        if calibration.center.doubts and scan.claims.center_source:
+            warning = Message("{}, together with {center}", warning, center="auto")
+    elif scan.arc_is_guessed:
+        template = (
+            "The arc cannot be told: {}, and do not pin down another angular range; state it with {arc} or {angles}"
+        )
+        warning = Message(template, misfit)
+    else:
+        warning = Message("The angles may be wrong: {}; check {arc} or {angles}", misfit)
+    symptoms = (*calibration.angle_doubts, *calibration.center.doubts)
+    return AngleVerdict(None, Diagnosis(warning, symptoms, is_a_question=scan.arc_is_guessed), bool(arc.evidence))
+
+
+def _of_the_jumps(jumps: Jumps, scan: Scan, angles: Array) -> AngleVerdict:
+    where = f"the projections jump after view {ranges(jumps.after)}"
+    if jumps.places is None or scan.claims.listed_angles is not None:
+        template = "Frames seem to have been dropped, which shifts the angles: {}; give the true {angles}"
+        return AngleVerdict(None, Diagnosis(Message(template, where)), jumps.places is not None)
+    count = int(jumps.places[-1]) + 1
     template = (
-        "The arc cannot be told: the projections do not fit {:.4g} degrees, and do not pin down another angular "
-        "range; state it with {arc} or {angles}"
+        "The scan lacks {} that were dropped, since {} and are most consistent so. To set the angles yourself, give "
+        "{angles}"
     )
-    return Diagnosis(Message(template, assumed), symptoms, is_a_question=True)
+    statement = Message(template, counted(count - len(angles), "frame"), where)
+    return _refitted(scan, angles[0] + arc_of(angles) * jumps.places / count, statement, False)
+
+
+def judge_angles(scan: Scan, inspection: Inspection) -> AngleVerdict:
+    """``inspection`` may be of other rows of the scan."""
+    sample = inspection.sample
+    is_settled = scan.claims.angles_are_fitted or scan.time_steps or scan.simulation
+    if is_settled or not (scan.geometry.is_circular and sample.can_show_faults and sample.shows_an_object):
+        return AngleVerdict()
+    angles = inspection.calibration.geometry.angles_deg
+    row = inspection.judge.coarse_row
+    # A stated centre may be too far off for the search to come back from there.
+    starts = [row, row.about((row.geometry.bins - 1) / 2)][: 1 + bool(scan.claims.center_source)]
+    fit = min((start.centred() for start in starts), key=lambda each: each.smooth_misfit)
+    if jumps := find_jumps(fit):
+        return _of_the_jumps(jumps, scan, angles)
+    by_hardening = [found.fit.smooth_misfit for found in hardening(fit, Assumptions())]
+    arc = find_arc(fit, scan.arc_is_guessed, min(by_hardening, default=np.inf))
+    if arc is None:
+        return AngleVerdict()
+    is_nearly_as_it_was = arc.degrees and abs(arc.degrees - arc_of(angles)) < SEAM_REACH * max(
+        abs(angles[1] - angles[0]), 1
+    )
+    if (
+        is_nearly_as_it_was
+        and inspection.judge.fits_a_volume
+        and inspection.options.allows(inspection.options.calibrate)
+    ):
+        return AngleVerdict()  # whole frames tell it more exactly
+    return _of_the_arc(arc, scan, inspection.calibration)
 
 
 def _beam_is_guessed(scan: Scan) -> bool:

@@ -18,7 +18,7 @@ class Claims:
     angle_question: AngleQuestion | None = None  # None once other angles or only some views are taken
     angle_notes: Notes = field(default_factory=Notes)  # those of the scan's that rest on how the views look
     has_all_views: bool = True
-    arc_is_fitted: bool = False
+    angles_are_fitted: bool = False
     helix: float = 0.0
     climb: float = 0.0  # degrees
     travel: float = 0.0  # from the lowest to the highest of stacked scans

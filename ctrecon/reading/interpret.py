@@ -217,6 +217,9 @@ def interpret(
     views = chosen_range("views", options.views, view_count)
 
     degrees = None
+    numbers = recording.file_numbers if layout.value[0] == "views" else None
+    if listed and numbers is not None and listed.values.size == numbers[-1] + 1:  # the list has the lost files too
+        listed = replace(listed, values=listed.values[numbers])
     if listed:
         degrees = _listed_degrees(listed, view_count, recording, options)
         notes = (notes + listed.notes).with_findings(degrees)
@@ -239,7 +242,13 @@ def interpret(
         if degrees and recording.is_exact:
             angles = convention_named(options.convention).angles(degrees.value)
         elif helix or climb or heights is not None:  # no two views mirror each other
-            even = degrees or spaced_angles(view_count, replace(options, arc=options.arc or 360.0), beam, False, None)
+            even = degrees or spaced_angles(
+                np.arange(view_count) if numbers is None else numbers,
+                replace(options, arc=options.arc or 360.0),
+                beam,
+                False,
+                None,
+            )
             angles = convention_named(options.convention).angles(even.value)
             if not (degrees or options.arc):
                 angle_notes = Notes(
@@ -256,7 +265,7 @@ def interpret(
             length = min(len(chosen) * abs(chosen.step), view_count) // options.time_steps
             angles, angle_notes = angles_of_a_series(AngleQuestion(options, degrees, hints), beam, sinogram, length)
         else:
-            question = AngleQuestion(options, degrees, hints)
+            question = AngleQuestion(options, degrees, hints, None if degrees else numbers)
             angles, angle_notes = question.answer(beam, sinogram)
         geometry = beam.changed(angles_deg=angles)
     elif options.center is None:

@@ -125,6 +125,12 @@ class Scan:
         return self.claims.listed_angles is None and self.inputs.options.arc is None
 
     @property
+    def sense_is_stated(self) -> bool:
+        """A file's own angles leave it open, since no convention says which way its detector is read."""
+        options = self.inputs.options
+        return options.angles is not None or options.arc is not None or self.claims.center_source == "the geometry"
+
+    @property
     def intensity(self) -> bool:
         return self.detector.intensity
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ctrecon.calibration.arc_evidence import arc_evidence
-from ctrecon.calibration.first_angles import checked_arc, spaced_angles
+from ctrecon.calibration.first_angles import checked_endpoint, spaced_angles
+from ctrecon.calibration.jumps import places_of_files
 from ctrecon.calibration.sense import Standing, by_opposite_rays, find_sense, sense_proposals
 from ctrecon.formats.conventions import convention_named
 from ctrecon.formats.recording import Hints
@@ -23,28 +24,30 @@ class AngleQuestion:
     options: ScanOptions
     listed: Finding[Array] | None
     hints: Hints = field(default_factory=Hints)
+    numbers: Array | None = None  # of the views' files, from 0, if some are skipped
 
     @property
     def standing(self) -> Standing:
         if self.hints.sense:
             return Standing.OPEN
-        return Standing.ASSUMED if self.listed is None and self.options.arc is None else Standing.STATED
+        return Standing.ASSUMED if self.options.angles is None and self.options.arc is None else Standing.STATED
 
     def answer(self, beam: Geometry, sinogram: Array) -> tuple[Array, Notes]:
         """The angles in degrees. ``sinogram`` has every view, and may lack the detector's ends."""
-        views, bins = sinogram.shape
         convention = convention_named(self.options.convention)
         evidence = arc_evidence(sinogram)
-        angles = self.listed or spaced_angles(views, self.options, beam, convention.endpoint, evidence)
+        places = places_of_files(self.numbers, sinogram)
+        angles = self.listed or spaced_angles(places.value, self.options, beam, convention.endpoint, evidence)
         if self.hints.order:
             angles = find_order(angles, sinogram)
-        angles = checked_arc(angles, beam.rays_are_parallel, self.listed is not None, evidence)
-        geometry = beam.plane.changed(angles_deg=convention.angles(angles.value), bins=bins, center=None)
+        if self.listed is None:
+            angles = checked_endpoint(angles, beam.rays_are_parallel, evidence)
+        geometry = beam.plane.changed(angles_deg=convention.angles(angles.value), bins=sinogram.shape[1], center=None)
         proposals = sense_proposals(geometry, self.standing)
         if self.hints.sense and not is_full_turn(geometry.angles_deg):  # too few opposite rays to tell by
             proposals = proposals[:1]
         sense = find_sense(proposals, by_opposite_rays(sinogram), self.standing, "opposite rays agree better")
-        return sense.value.angles_deg, Notes().with_findings(angles, sense)
+        return sense.value.angles_deg, Notes().with_findings(angles, places, sense)
 
 
 def _starts_anew(sinogram: Array, length: int) -> bool:
@@ -59,7 +62,7 @@ def angles_of_a_series(question: AngleQuestion, beam: Geometry, sinogram: Array,
     options = question.options
     convention = convention_named(options.convention)
     if question.listed or options.arc is not None:
-        stated = question.listed or spaced_angles(len(sinogram), options, beam, convention.endpoint, None)
+        stated = question.listed or spaced_angles(np.arange(len(sinogram)), options, beam, convention.endpoint, None)
         of_one = replace(
             question, listed=replace(stated, value=stated.value[:length]), hints=Hints(question.hints.sense)
         )
