@@ -31,6 +31,7 @@ class Arc:
     degrees: float | None = None  # negative if the views turn backwards; None if the data do not pin it down
     endpoint: bool = False
     evidence: str = ""  # empty if only the two ends do not meet, which may have another cause
+    is_half_or_full: bool = False
 
 
 def _least(arc: float, cost_of: Callable[[float], float], step: float) -> float:
@@ -177,6 +178,19 @@ def find_arc(fit: CoarseFit, is_guessed: bool, by_another_cause: float) -> Arc |
     is_open = is_wider(gap, usual_gap)
 
     misfit = None if fit.cut else search.over(assumed).misfit
+    # An opaque or symmetric body looks like its own mirror image, so the ends may meet in both ways.
+    if (
+        is_guessed
+        and turn == 180
+        and not is_wider(*ends.gaps(full_turn=True))
+        and (fit.cut or (misfit and misfit.is_clear))
+    ):
+        full_turn = 360 * float(search.senses[0])
+        gain = 1.0 if misfit is None else misfit.smooth / search.over(full_turn).smooth_misfit
+        if gain > AS_GOOD:
+            return Arc(full_turn, False, "the last projection leads on to the first")
+        if ends.mirrored_halves and gain > 1 / AS_GOOD:
+            return Arc(evidence="both fit", is_half_or_full=True)
     arcs: list[float] = []
     is_explained = False
     if misfit and misfit.turns and (is_guessed or misfit.is_clear):

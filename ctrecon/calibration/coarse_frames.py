@@ -110,7 +110,7 @@ class CoarseFrames:
         frames = np.concatenate([binned(part, factor) for part in parts])
         return cls(blurred_frames(frames, _BLUR), geometry.with_views(views).binned(factor), cut, views, factor)
 
-    def _unexplained(self, frames: Array) -> Array:
+    def unexplained(self, frames: Array) -> Array:
         if rays_cross_slices(self.geometry):
             left = _left_by_a_volume(frames, self.geometry)
         else:
@@ -119,7 +119,7 @@ class CoarseFrames:
 
     @cached_property
     def misfit(self) -> Array:
-        return self._unexplained(self.frames)
+        return self.unexplained(self.frames)
 
     def without_shading(self, misfit: Array) -> Array:
         """Less the smooth pattern that all views share, which a beam leaves where no flat field evens it out."""
@@ -157,7 +157,7 @@ class CoarseFrames:
             sideways[:, None, None] * slope_across + along[:, None, None] * slope_down for sideways, along in waves
         ]
         changes.append(down * slope_across - across * slope_down)
-        return np.stack([self._unexplained(change) for change in changes])
+        return np.stack([self.unexplained(change) for change in changes])
 
     def fit_moves(self, waves: Array) -> Moves:
         """``waves`` is ``(count, 2, views)``: patterns of shifts across the axis and along it. The lean is free too."""
@@ -175,7 +175,7 @@ class CoarseFrames:
             step = np.linalg.solve(curvature, -slopes @ misfit)
             amounts = amounts + step
             lean = float(amounts[-1]) / reach
-            misfit = self._unexplained(self._moved_back(np.tensordot(amounts[:-1], waves, 1), lean))
+            misfit = self.unexplained(self._moved_back(np.tensordot(amounts[:-1], waves, 1), lean))
             if not misfit @ misfit / before < best.misfit_left:
                 break
             best = Moves(self.binning * amounts[:-1], lean, misfit @ misfit / before)

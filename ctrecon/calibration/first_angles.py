@@ -30,7 +30,6 @@ def _given_arc(arc: float, unit: str | None) -> Finding[float]:
 def _guess_arc(beam: Geometry, evidence: ArcEvidence | None) -> Finding[float]:
     arc = beam.period
     reason = "the file has no angles"
-    doubts: tuple[str, ...] = ()
     if evidence and beam.rays_are_parallel:
         if evidence.full_turn:
             arc = 360.0
@@ -38,17 +37,10 @@ def _guess_arc(beam: Geometry, evidence: ArcEvidence | None) -> Finding[float]:
         elif evidence.closes_unmirrored:
             arc = 360.0
             reason = "the last projection leads on to the first"
-        elif evidence.mirrored_halves:
-            doubts = (
-                Message(
-                    "The object is symmetric, so the scan could cover 180 or 360 degrees, and 180 is assumed; set {arc}"
-                ),
-            )
     return Finding(
         arc,
         f"The projections are taken to be evenly spaced over {arc:g} degrees, since {reason}",
         Message("To set the angles yourself, give {arc} or {angles}"),
-        doubts,
     )
 
 

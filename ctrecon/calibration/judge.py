@@ -105,12 +105,13 @@ class Judge:
 
     @cached_property
     def _lean_and_misfit(self) -> tuple[Array, Array]:
-        """The effect of a lean and the misfit, both without what another centre would do."""
+        """The effect of a lean and the misfit, both without what another centre or a hardened beam would do."""
         frames = self.coarse_frames
-        of_center, of_lean = map(frames.without_shading, frames.effects(center_wave(len(frames.views))))
-        misfit = frames.without_shading(frames.misfit)
-        of_center /= norm(of_center) or 1.0
-        return of_lean - of_center * (of_center @ of_lean), misfit - of_center * (of_center @ misfit)
+        of_center, of_lean = frames.effects(center_wave(len(frames.views)))
+        parts = of_center, frames.unexplained(frames.frames**2), of_lean, frames.misfit
+        others, wanted = np.hsplit(np.stack([frames.without_shading(part) for part in parts], axis=1), 2)
+        effect, misfit = (wanted - others @ np.linalg.lstsq(others, wanted)[0]).T
+        return effect, misfit
 
     def of_lean(self, lean: float) -> float:
         """The energy that is left once the frames are turned back by up to so many radians, to first order."""

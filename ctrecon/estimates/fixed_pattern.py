@@ -1,6 +1,7 @@
 """The stripes of many rows at once, from means over stretches of the views: ``(stretches, rows, bins)``.
 
-It takes no trial image, so it leaves about twice as much as one would, at a hundredth of the cost.
+It takes no trial image, so it leaves about twice as much as one would, at a hundredth of the cost. An object that is
+round about the axis casts stripes too, but alike on both sides. Any other part of one changes sides within half a turn.
 """
 
 import numpy as np

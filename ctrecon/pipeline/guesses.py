@@ -62,6 +62,8 @@ def _of_the_arc(arc: Arc, scan: Scan, calibration: FoundGeometry) -> AngleVerdic
         warning = Message("The angular range seems to be wrong: {}; try {}{}", misfit, options, kept)
         if calibration.center.doubts and scan.claims.center_source:
             warning = Message("{}, together with {center}", warning, center="auto")
+    elif scan.arc_is_guessed and arc.is_half_or_full:
+        warning = Message("The arc cannot be told: the object is symmetric, and fits 180 and 360 degrees; set {arc}")
     elif scan.arc_is_guessed:
         template = (
             "The arc cannot be told: {}, and do not pin down another angular range; state it with {arc} or {angles}"

@@ -11,10 +11,13 @@ from ctrecon.model.findings import Finding, Origin
 from ctrecon.model.messages import Message
 from ctrecon.reading.intensity import air_is_bright
 from ctrecon.reading.whole_frames import frames_are_cheap, read_frames
+from ctrecon.runtime.arrays import norm
 
 _PICTURES = 11
 _SIDE = 128  # pixels, at which the frames are compared
 _CLEAR = 1.8  # times as much change in the sums one way as the other
+_STEADY = 0.7  # of the motion
+_FLAT = 0.3  # of the lines hold the changes
 _SMALLEST = 16  # pixels a side
 _DARKEST = 0.02  # of the brightest: shadows count as this
 
@@ -30,9 +33,16 @@ def _rough_line_integrals(raw: Array, has_fields: bool) -> Array:
     return pictures
 
 
-def _transport(changes: Array) -> Array:
-    """For each change of a profile: the matter that has moved, times how far."""
-    return np.abs(np.cumsum(changes - changes.mean(axis=1, keepdims=True), axis=1)).sum(axis=1)
+def _flows(changes: Array) -> Array:
+    """For each change of a profile: the matter that has moved past each place."""
+    return np.cumsum(changes - changes.mean(axis=1, keepdims=True), axis=1)
+
+
+def _steady_motion(profiles: Array) -> tuple[float, float]:
+    """Its energy, and its share of all change. A step is compared with the wider one about it, whose noise differs."""
+    step, wider = _flows(profiles[2:-1] - profiles[1:-2]), _flows(profiles[3:] - profiles[:-3])
+    energy = float(np.sum(step * wider))
+    return energy, energy / (norm(step) * norm(wider) or 1.0)
 
 
 def _columns_keep_their_sums(pictures: Array) -> bool:
@@ -44,9 +54,13 @@ def _columns_keep_their_sums(pictures: Array) -> bool:
     rows, bins = pictures.shape[1:]
     by_noise = max(1.0, rows / bins) ** 0.5
     rows_change_more = of_rows > _CLEAR * by_noise * of_columns + 1e-6 * np.ptp(pictures)
-    # A cone makes a flat object rise and sink a little, which changes its few rows' sums much.
-    moves_down = _transport(changes.sum(axis=2)) > _transport(changes.sum(axis=1))
-    return bool(np.mean(rows_change_more & moves_down) > 0.5)
+    # A cone makes a flat object rise and sink a little, which changes its few lines' sums much, but moves nothing far.
+    down, across = (np.abs(_flows(changes.sum(axis=axis))).sum(axis=1) for axis in (2, 1))
+    (steady_down, share), (steady_across, _) = (_steady_motion(pictures.sum(axis=axis)) for axis in (2, 1))
+    in_columns = np.square(changes).sum(axis=(0, 1))
+    is_flat = in_columns.sum() ** 2 < _FLAT * bins * np.square(in_columns).sum()
+    moves_down = bool(is_flat and share > _STEADY and steady_down > _CLEAR * abs(steady_across))
+    return moves_down or bool(np.mean(rows_change_more & (down > across)) > 0.5)
 
 
 def find_axis(frames: Frames, option: str | None, may_guess: bool, has_fields: bool) -> Finding[bool]:
