@@ -123,6 +123,8 @@ def clean_scan(seed: int, unstated_arc: float | None = None) -> CleanScan:
     radius = random.uniform(0.4, 0.88) if random.random() < 0.7 else np.exp(random.uniform(0, 1.7))
     parts[:, 1:7] *= radius
     parts[:, 4:6] += random.choice([0, 0.01, 0.05]) * random.uniform(-1, 1, 2)
+    if radius > 1:  # an interior scan is made to see something
+        parts = np.vstack([parts, _scattered(random, 1, 3, 0.7, (0.04, 0.12))])
     solid = Solid(parts)
 
     rows = int(random.choice([1, 1, 25, 41]))
@@ -171,8 +173,6 @@ def harm_done(scan: CleanScan) -> str | None:
     is_seen = np.hypot(*(np.indices((size, size)) - (size - 1) / 2)) < 0.45 * size
     truth = scan.truth[is_seen]
     is_matter = truth > 0.05 * truth.max()
-    if not is_matter.any():
-        return done or None
     images = usual.image[is_seen], plain.image[is_seen]
     ours, theirs = (error(image, truth) for image in images)
     our_bias, their_bias = (abs(image[is_matter].mean() / truth[is_matter].mean() - 1) for image in images)

@@ -9,10 +9,9 @@ from functools import cache
 
 import numpy as np
 
-from ctrecon.calibration.arc_evidence import CLEAR, ArcEvidence, arc_evidence, is_wider
-from ctrecon.calibration.mirror import mirror_match
-from ctrecon.calibration.misfit import AS_GOOD, SIGNIFICANT, CoarseFit
-from ctrecon.calibration.views import FEWEST_BINS
+from ctrecon.calibration.first_angles import ArcEvidence, arc_evidence, is_wider
+from ctrecon.calibration.misfit import AS_GOOD, CLEAR, SIGNIFICANT, CoarseFit
+from ctrecon.calibration.views import FEWEST_BINS, mirror_match
 from ctrecon.model.angles import even_step
 from ctrecon.model.arrays import Array
 from ctrecon.runtime.resampling import gaussian_blur

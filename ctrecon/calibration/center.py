@@ -5,12 +5,12 @@ from dataclasses import replace
 
 from ctrecon.calibration.judge import Judge, Proposal, choose
 from ctrecon.calibration.opposite_rays import center_from_opposite_rays
+from ctrecon.calibration.shifts import HARMFUL_SHIFT
 from ctrecon.model.angles import covered_arc
 from ctrecon.model.findings import Finding
 from ctrecon.model.geometry import unbinned_index
 from ctrecon.model.messages import Message, Setting
 
-_SAME_CENTER = 0.15  # bins
 _INCONSISTENT_CENTER = 1.5  # bins
 _CERTAIN = 0.25  # bins
 _SHARP = 1.2  # times the misfit, a coarse bin away
@@ -84,7 +84,7 @@ def find_center(
                 Message("{} cannot show the centre of rotation, so {}, is used; set it with {center}", views, middle),
             ),
         )
-    if abs(found.value - nominal) <= max(_SAME_CENTER, 2.5 * found.uncertainty):
+    if abs(found.value - nominal) <= max(HARMFUL_SHIFT, 2.5 * found.uncertainty):
         return Finding(nominal, f"The centre of rotation is {middle}, confirmed by {found.evidence}", Setting("center"))
     doubts: tuple[str, ...] = ()
     if found.uncertainty > 0.3:

@@ -7,22 +7,16 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import islice
 
 import numpy as np
-from numpy.polynomial.legendre import legvander
 
+from ctrecon.calibration.coarse_volume import CoarseVolume, coarse_grid, without_shading
 from ctrecon.calibration.moments import Consistency, polynomials
 from ctrecon.estimates.pictures import binned, binning_for, blurred_frames
 from ctrecon.model.arrays import Array
 from ctrecon.model.geometry import Geometry
-from ctrecon.model.grid import Grid
-from ctrecon.projectors.ramp import RampFilter
-from ctrecon.projectors.table import make_projector, rays_cross_slices
+from ctrecon.projectors.table import rays_cross_slices
 from ctrecon.runtime.arrays import peak
-from ctrecon.solvers.cgls import cgls
-from ctrecon.solvers.operators import Composed, times
-from ctrecon.solvers.problem import Constraints, Problem
 
 Pictures = Callable[[Array], Array]  # from the indices of views to their line integrals, (views, rows, bins)
 
@@ -31,10 +25,7 @@ _VIEWS_OF_SEPARATE_ROWS = 24  # their moments need fewer
 _SIDE = 56  # pixels
 _RAYS_AT_ONCE = 1 << 22
 _DEGREES = 6
-_SHADING_DEGREE = 5
 _SOLVER_STEPS = 16
-_WIDENING = 1.3  # of the field of view: the object may be wider than the detector
-_CLEAR_OF_THE_SOURCE = 0.6  # of its distance
 _BLUR = 1.0  # pixels
 _RIM = 3  # pixels, in which moved frames are made up
 _ROUNDS = 4
@@ -68,30 +59,6 @@ def center_wave(views: int) -> Array:
     return waves
 
 
-def _left_by_a_volume(frames: Array, geometry: Geometry) -> Array:
-    """The residual of a least-squares volume."""
-    geometry = geometry.measured_in(geometry.ray_spacing)
-    radius = min(_WIDENING * geometry.field_radius, _CLEAR_OF_THE_SOURCE * geometry.source_radius)
-    grid = Grid(2 * int(radius), 1.0, slices=geometry.slices_crossed(range(geometry.rows), radius), radius=radius)
-    projector = make_projector(geometry, grid)
-    coverage = projector.coverage()
-    operator = projector if coverage is None else Composed(projector, times(coverage.factors(2.0)))
-    unit = peak(frames) or 1.0
-    data = (frames / unit).astype(np.float32).ravel()
-    within = Constraints(support=grid.disc(min(radius, grid.half_width)).ravel())
-    steps = islice(cgls(Problem(operator, data, RampFilter(geometry, grid), within)), _SOLVER_STEPS)
-    left = data
-    for _, residual in steps:
-        left = residual
-    return left.reshape(frames.shape)[:, :, _RIM:-_RIM] * unit
-
-
-def _left_by_each_slice(frames: Array, geometry: Geometry, cut: bool) -> Array:
-    """The same in closed form, from each row's moments."""
-    sums = frames.swapaxes(0, 1) @ polynomials(geometry, cut, _DEGREES)
-    return Consistency(geometry, geometry.angles_deg, cut, _DEGREES).misfit(sums).swapaxes(0, 1)
-
-
 @dataclass(frozen=True, eq=False)
 class CoarseFrames:
     frames: Array  # binned and blurred
@@ -110,11 +77,20 @@ class CoarseFrames:
         frames = np.concatenate([binned(part, factor) for part in parts])
         return cls(blurred_frames(frames, _BLUR), geometry.with_views(views).binned(factor), cut, views, factor)
 
+    @cached_property
+    def _volume(self) -> CoarseVolume:
+        geometry = self.geometry.measured_in(self.geometry.ray_spacing)
+        return CoarseVolume(geometry, coarse_grid(geometry, geometry.rows, True))
+
     def unexplained(self, frames: Array) -> Array:
-        if rays_cross_slices(self.geometry):
-            left = _left_by_a_volume(frames, self.geometry)
+        """By a least-squares volume; for separate rows in closed form, from their moments."""
+        geometry = self.geometry
+        if rays_cross_slices(geometry):
+            unit = peak(frames) or 1.0
+            left = self._volume.fit(frames / unit, _SOLVER_STEPS)[1][:, :, _RIM:-_RIM] * unit
         else:
-            left = _left_by_each_slice(frames, self.geometry, self.cut)
+            sums = frames.swapaxes(0, 1) @ polynomials(geometry, self.cut, _DEGREES)
+            left = Consistency(geometry, geometry.angles_deg, self.cut, _DEGREES).misfit(sums).swapaxes(0, 1)
         return left[:, _RIM:-_RIM].ravel().astype(float)
 
     @cached_property
@@ -122,14 +98,9 @@ class CoarseFrames:
         return self.unexplained(self.frames)
 
     def without_shading(self, misfit: Array) -> Array:
-        """Less the smooth pattern that all views share, which a beam leaves where no flat field evens it out."""
-        if not rays_cross_slices(self.geometry):
-            return misfit
-        views, rows, bins = self.frames.shape
-        down, across = (np.linspace(-1, 1, count - 2 * _RIM) for count in (rows, bins))
-        patterns = np.kron(legvander(down, _SHADING_DEGREE), legvander(across, _SHADING_DEGREE))
-        frames = misfit.reshape(views, -1)
-        return (frames - patterns @ np.linalg.lstsq(patterns, frames.mean(axis=0), rcond=None)[0]).ravel()
+        views, rows, _ = self.frames.shape
+        is_shaded = rays_cross_slices(self.geometry)
+        return without_shading(misfit.reshape(views, rows - 2 * _RIM, -1), 5).ravel() if is_shaded else misfit
 
     def _places(self) -> tuple[Array, Array]:
         """Of each pixel: below the middle row, and across from the axis."""

@@ -5,9 +5,8 @@ from functools import cache
 
 import numpy as np
 
-from ctrecon.calibration.arc_evidence import CLEAR
-from ctrecon.calibration.mirror import mirror_match, mismatch
-from ctrecon.calibration.misfit import CoarseFit
+from ctrecon.calibration.misfit import CLEAR, CoarseFit
+from ctrecon.calibration.views import mirror_match, mismatch
 from ctrecon.model.angles import even_step
 from ctrecon.model.arrays import Array
 from ctrecon.model.findings import Finding

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ctrecon.calibration.coarse_frames import Pictures
-from ctrecon.calibration.mirror import mirror_match
+from ctrecon.calibration.views import LEAST_OVERLAP, mirror_match
 from ctrecon.estimates.pictures import binned, binning_for, blurred_frames
 from ctrecon.model.angles import covered_arc
 from ctrecon.model.arrays import Array
@@ -22,7 +22,6 @@ _SIDES = (48, 160)  # pixels across, from coarse to fine
 _MOST_PAIRS = 12
 _FIRST_PAIRS = 3
 _CONTROLS = 8
-_LEAST_OVERLAP = 25.0  # degrees
 _WIDEST_SEAM = 12.0  # degrees
 _STEPS = 12
 _LARGEST = math.radians(20)
@@ -179,7 +178,7 @@ def axis_from_opposite_frames(geometry: Geometry, usable: Array, pictures: Pictu
     def matters(axis: Axis) -> bool:
         return abs(axis.lean) > max(least, 2 * axis.error)
 
-    least_arc = 180 + _LEAST_OVERLAP if geometry.rays_are_parallel else 360 - 3 * table.step
+    least_arc = 180 + LEAST_OVERLAP if geometry.rays_are_parallel else 360 - 3 * table.step
     if table.arc >= least_arc:
         found = _from_opposite_views(table, matters)
     elif geometry.rays_are_parallel and table.arc >= 180 - _WIDEST_SEAM:

@@ -17,7 +17,8 @@ _DEGREES = 14
 _SMOOTH_TERMS = 36
 _FEWEST_KEPT = 0.6  # of a fan's views, which lose the ends of their arc when they are rebinned
 _CENTER_STEP = 0.05  # bins
-_CLEAR = 3.0  # times the energy of the noise
+CLEAR = 3.0  # one energy must be this many times another to count as evidence
+EXPLAINED = 0.5  # of a misfit is left at most by its true cause
 SIGNIFICANT = 20.0  # times the share that one number has in the misfit
 AS_GOOD = 1.1  # times the least misfit: a freer hypothesis gains that much from any flaw of a real detector
 
@@ -40,13 +41,13 @@ class Misfit:
 
     @property
     def is_clear(self) -> bool:
-        return self.smooth**2 > _CLEAR * self.noise**2
+        return self.smooth**2 > CLEAR * self.noise**2
 
     def explains(self, before: float, noise: float) -> bool:
         """Whether it is less than another smooth misfit beyond chance, and by most of what exceeds the noise."""
         gain = before**2 - self.smooth**2
         left = self.smooth**2 - (AS_GOOD * min(noise, self.noise)) ** 2
-        return gain > max(SIGNIFICANT * self.smooth**2 / self.freedom, _CLEAR * left)
+        return gain > max(SIGNIFICANT * self.smooth**2 / self.freedom, CLEAR * left)
 
 
 def _smooth_basis(angles: Array) -> Array:
@@ -164,7 +165,7 @@ class CoarseFit:
             most_noise=relative(smooth_freedom * self.noise**2),
             total=relative(total - freedom * self.noise**2),
             change=relative(change),
-            turns=bool(change > _CLEAR * sums.size * variance),
+            turns=bool(change > CLEAR * sums.size * variance),
         )
 
     @property

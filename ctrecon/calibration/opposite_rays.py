@@ -14,8 +14,16 @@ from functools import partial, reduce
 import numpy as np
 
 from ctrecon.calibration.judge import Proposal
-from ctrecon.calibration.mirror import mirror_costs, mirror_match
-from ctrecon.calibration.views import FEWEST_BINS, MOST_SEAM_VIEWS, Views, as_parallel, half_turn, opposite_pairs
+from ctrecon.calibration.views import (
+    FEWEST_BINS,
+    MOST_SEAM_VIEWS,
+    Views,
+    as_parallel,
+    half_turn,
+    mirror_costs,
+    mirror_match,
+    opposite_pairs,
+)
 from ctrecon.estimates.bad_rays import runs
 from ctrecon.estimates.edges import Edges, is_near_an_end
 from ctrecon.formats.binned import block_average

@@ -10,9 +10,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ctrecon.calibration.detail import detail, energy_of, grain_energy
 from ctrecon.calibration.misalignments import Amounts, Misalignment, misaligned
-from ctrecon.calibration.reprojection import BinnedScan, Reprojection
+from ctrecon.calibration.reprojection import BinnedScan, detail, energy_of, grain_energy
 from ctrecon.model.arrays import Array
 from ctrecon.model.errors import InputError
 from ctrecon.model.geometry import Geometry
@@ -48,13 +47,13 @@ class TrialGeometry:
     # functools.cached_property would not do: in Python 3.11 it lets one thread at a time compute.
     _known: dict[str, Array] = field(default_factory=dict, init=False)
 
-    def _reprojection(self) -> Reprojection:
-        return Reprojection(self.scan, misaligned(self.beam, self.amounts, self.scan.views))
+    def _left_of(self, frames: Array) -> Array:
+        return self.scan.residual(frames, misaligned(self.beam, self.amounts, self.scan.views))
 
     @property
     def _left(self) -> Array:
         if "left" not in self._known:
-            self._known["left"] = self._reprojection().residual(self.scan.frames)
+            self._known["left"] = self._left_of(self.scan.frames)
         return self._known["left"]
 
     @property
@@ -114,7 +113,7 @@ class TrialGeometry:
 
     def hardening(self) -> Array:
         """Its effect is always allowed for, so that no misalignment stands in for it."""
-        return detail(self._reprojection().residual(self.scan.bend()))
+        return detail(self._left_of(self.scan.bend()))
 
 
 def evaluate(trials: Sequence[TrialGeometry]) -> None:

@@ -8,12 +8,12 @@ derivative by the angle of the first moment across them, which the frames show.
 
 import numpy as np
 
+from ctrecon.calibration.reprojection import RIM
 from ctrecon.model.arrays import Array
 from ctrecon.runtime.arrays import norm, peak
 
 _FEWEST_VIEWS = 16
 _FEWEST_ROWS = 12
-_RIM = 2  # rows, which blurring has spoilt
 _EXPLAINED = 0.25  # of the sums' changes; real parallel scans have shown under 0.1
 _WIDE_ENOUGH = 0.05  # the detector's width over R: a narrower cone hardly harms the image
 
@@ -35,10 +35,10 @@ def shows_perspective(frames: Array, angles_deg: Array) -> bool:
     heights = np.arange(rows) - (rows - 1) / 2
     profile = sums.mean(axis=0)
     # Each view may have a flicker, a gain and a vertical shift of its own.
-    of_a_view = np.stack([np.ones(rows), profile, np.gradient(profile)], axis=1)[_RIM:-_RIM]
+    of_a_view = np.stack([np.ones(rows), profile, np.gradient(profile)], axis=1)[RIM:-RIM]
 
     def changes(values: Array) -> Array:
-        return _without((values - values.mean(axis=0))[:, _RIM:-_RIM].T, of_a_view).ravel()
+        return _without((values - values.mean(axis=0))[:, RIM:-RIM].T, of_a_view).ravel()
 
     def columns(*effects: Array) -> Array:
         return np.stack([changes(effect) for effect in effects], axis=1)

@@ -1,33 +1,56 @@
 """How well a volume from most views of a heavily binned scan predicts the others."""
 
 from dataclasses import dataclass
-from functools import cached_property
-from itertools import islice
+from functools import cache, cached_property
 from typing import Self
 
 import numpy as np
 
 from ctrecon.calibration.coarse_frames import binnings_for, pictures_in_parts
-from ctrecon.calibration.detail import detail, energy_of, grain_energy, without_shading
+from ctrecon.calibration.coarse_volume import WIDENING, CoarseVolume, coarse_grid, without_shading
 from ctrecon.calibration.judge import Judge
 from ctrecon.formats.binned import block_average
 from ctrecon.model.arrays import Array
 from ctrecon.model.geometry import Geometry
-from ctrecon.model.grid import Grid
-from ctrecon.projectors.ramp import RampFilter
 from ctrecon.projectors.table import make_projector
 from ctrecon.runtime.arrays import peak
-from ctrecon.solvers.cgls import cgls
-from ctrecon.solvers.operators import Composed, times
-from ctrecon.solvers.problem import Constraints, Problem
+from ctrecon.runtime.resampling import gaussian_blur
 
 _SIDE = 36  # pixels
 _VIEWS_A_WIDTH = 64  # that see a voxel, where the volume is as wide as the detector
 _MOST_VIEWS = 200
 _EVERY = 4  # of the views, one is held out
 _STEPS = 9  # more would fit the misalignment too, and make the residual erratic
-_WIDENING = 1.3  # of the field of view, for an object that is wider than the detector
-_CLEAR_OF_THE_SOURCE = 0.6  # of its distance
+_BLUR = 1.5  # pixels
+RIM = 2  # pixels, which a turn or a blur has made up
+_DETAIL_OF_WHITE_NOISE = 3.6e-4  # of the energy of its third differences
+
+
+@cache
+def _blur(length: int) -> Array:
+    """As a matrix, without the rim."""
+    return gaussian_blur(np.eye(length), _BLUR).T[RIM:-RIM]
+
+
+def detail(frames: Array) -> Array:
+    """The differences between neighbours, after a blur that hides the coarse voxels' own error.
+
+    Flicker, shading and scatter are smooth, and hardly show in them. Only a residual may be blurred: a cone
+    magnifies near parts more than far ones, so blurred frames are the shadows of no volume.
+    """
+    _, rows, bins = frames.shape
+    blurred = _blur(rows) @ frames @ _blur(bins).T
+    return np.concatenate([np.diff(blurred, axis=axis).ravel() for axis in (1, 2)])
+
+
+def energy_of(values: Array) -> float:
+    return float(values @ values)
+
+
+def grain_energy(frames: Array) -> float:
+    """The energy that their `detail` would have, were they white noise as rough as they are from pixel to pixel."""
+    inner = frames[:, 1:-1, 1:-1].astype(float)
+    return _DETAIL_OF_WHITE_NOISE * sum(energy_of(np.diff(inner, 3, axis=axis).ravel()) for axis in (1, 2))
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +73,7 @@ class BinnedScan:
         views = views[: round(share * len(views))]
         is_cut = not sample.sees_whole_views
         plane = judge.lit_plane
-        widths = 2 * plane.field_radius * (_WIDENING if is_cut else 1) / (plane.bins * plane.ray_spacing)
+        widths = 2 * plane.field_radius * (WIDENING if is_cut else 1) / (plane.bins * plane.ray_spacing)
         count = min(round(_VIEWS_A_WIDTH * max(widths, 1) * turns), _MOST_VIEWS, len(views))
         views = views[np.linspace(0, len(views) - 1, count).round().astype(int)]
         factor, along = binnings_for(judge.rows, geometry.bins, _SIDE)
@@ -81,39 +104,11 @@ class BinnedScan:
         own = detail(self.frames)
         return squares - np.float32(own @ detail(squares) / (energy_of(own) or 1.0)) * self.frames
 
-    def coarse(self, geometry: Geometry) -> Geometry:
-        """From the geometry of these views on the whole detector."""
-        return geometry.with_bins(self.lit).binned(self.binning, self.along)
-
-
-class Reprojection:
-    """Under one geometry, which has the views of the binned scan and the whole detector."""
-
-    def __init__(self, scan: BinnedScan, geometry: Geometry) -> None:
-        self._scan = scan
-        coarse = scan.coarse(geometry)
+    def residual(self, frames: Array, geometry: Geometry) -> Array:
+        """What the volume of the other views leaves in those held out. ``geometry`` has the whole detector."""
+        coarse = geometry.with_bins(self.lit).binned(self.binning, self.along)
         coarse = coarse.measured_in(coarse.ray_spacing)
-        radius = min(
-            coarse.field_radius * (_WIDENING if scan.is_cut else 1), _CLEAR_OF_THE_SOURCE * coarse.source_radius
-        )
-        slices = coarse.slices_crossed(range(coarse.rows), radius)
-        self._grid = Grid(2 * int(radius) + 2, 1.0, slices=slices, radius=radius + 1)
-        fitted = coarse.with_views(~scan.is_held_out)
-        projector = make_projector(fitted, self._grid)
-        coverage = projector.coverage()
-        assert coverage is not None
-        self._factors = coverage.factors(2.0)
-        self._operator = Composed(projector, times(self._factors))
-        self._filter = RampFilter(fitted, self._grid)
-        self._within = Constraints(support=self._grid.disc(radius + 1).ravel())
-        self._predictor = make_projector(coarse.with_views(scan.is_held_out), self._grid)
-
-    def residual(self, frames: Array) -> Array:
-        """What the least-squares volume of the other views leaves in those held out."""
-        held = self._scan.is_held_out
-        problem = Problem(self._operator, frames[~held].ravel(), self._filter, self._within)
-        x = problem.zeros()
-        for iterate, _ in islice(cgls(problem), _STEPS):
-            x = iterate
-        volume = (x * self._factors).reshape(self._grid.shape)
-        return without_shading(frames[held] - self._predictor.forward(volume))
+        grid = coarse_grid(coarse, coarse.rows, self.is_cut)
+        held = self.is_held_out
+        volume, _ = CoarseVolume(coarse.with_views(~held), grid).fit(frames[~held], _STEPS)
+        return without_shading(frames[held] - make_projector(coarse.with_views(held), grid).forward(volume), 3)

@@ -5,13 +5,13 @@ from enum import Enum, auto
 from functools import cache
 
 from ctrecon.calibration.judge import Proposal, choose
+from ctrecon.calibration.misfit import CLEAR
 from ctrecon.calibration.views import opposite_mismatch
 from ctrecon.model.arrays import Array
 from ctrecon.model.findings import Finding
 from ctrecon.model.geometry import Geometry
 from ctrecon.model.messages import Message, Setting
 
-_CLEAR = 3.0  # times the misfit, to overrule an option, a file or the usual sense
 _BETTER = 1.03  # likewise, where the file leaves the sense open
 _LEAST_MISMATCH = 3e-5
 
@@ -45,7 +45,7 @@ def find_sense(
     if len(proposals) == 1:
         return Finding(given.value)
     misfit_of = cache(misfit_of)
-    margin = _BETTER if standing is Standing.OPEN else _CLEAR
+    margin = _BETTER if standing is Standing.OPEN else CLEAR
     chosen = choose(proposals, misfit_of, margin) or given
     if standing is Standing.OPEN:
         evidence = f"The direction of rotation is backwards, so the file's angles are negated: {measure} that way"

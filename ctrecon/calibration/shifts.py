@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ctrecon.calibration.misfit import EXPLAINED
 from ctrecon.calibration.moments import Consistency, polynomials
 from ctrecon.model.arrays import Array
 from ctrecon.model.geometry import Geometry
@@ -14,9 +15,9 @@ _SCREENED_DEGREES = 10
 _DEGREES_BY_ROUND = (2, 2, 6, 12, 24, 24, 24)  # low degrees find large shifts, and high ones are exact
 _FEWEST_FREE_DEGREES = 2.5
 _SIGNIFICANT = 5.0  # times the misfit that as many free numbers would take from noise
-_EXPLAINED = 0.5
 _STEADIER = 0.8
 SLOW_HARMONICS = 3
+HARMFUL_SHIFT = 0.15  # pixels
 _DAMPING = 1e-3  # holds back the shifts that only move the object
 _CUT_DAMPING = 0.1  # and those that the views of a cut object hardly show
 _STEPS = 25
@@ -75,7 +76,7 @@ def _one_round(sinogram: Array, geometry: Geometry, cut: bool, count: int, so_fa
     spare = consistency.freedom / views - 1
     gained = rough_before - rough_after
     beyond_chance = spare > _FEWEST_FREE_DEGREES - 1 and gained * spare > _SIGNIFICANT * rough_after
-    return Shifts(shifts, bool(beyond_chance and gained > _EXPLAINED * rough_before))
+    return Shifts(shifts, bool(beyond_chance and rough_after < EXPLAINED * rough_before))
 
 
 def _most_degrees(geometry: Geometry) -> int:
@@ -146,4 +147,4 @@ def shifts_along(row_sums: Array) -> Shifts:
         shifts -= shifts.mean()
     unaligned = profiles[:, edge:-edge] - profiles[:, edge:-edge].mean(axis=1, keepdims=True)
     before, after = (np.sum(np.diff(each, axis=0) ** 2) for each in (unaligned, aligned))
-    return Shifts(shifts, bool(after < (1 - _EXPLAINED) * before))
+    return Shifts(shifts, bool(after < EXPLAINED * before))

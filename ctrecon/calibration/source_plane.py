@@ -12,7 +12,7 @@ import numpy as np
 
 from ctrecon.calibration.coarse_frames import pictures_in_parts
 from ctrecon.calibration.judge import Judge, Proposal
-from ctrecon.calibration.views import Views
+from ctrecon.calibration.views import FEWEST_BINS, Views
 from ctrecon.model.angles import is_full_turn
 from ctrecon.model.arrays import Array
 from ctrecon.model.geometry import Geometry
@@ -20,7 +20,6 @@ from ctrecon.model.geometry import Geometry
 _VIEWS = 240
 _FEWEST_VIEWS = 90
 _BINS = 96
-_FEWEST_BINS = 16
 _ROWS = 125
 _BAND = 0.25  # of the detector's rows
 # Each a blur, in the band's rows, and how many of them it reaches on either side. Far out the first order fails.
@@ -53,7 +52,7 @@ class _Band:
         along = max(_BAND * judge.rows / _ROWS, 1.0)
         rows = geometry.center_row + along * np.arange(-(_ROWS // 2), _ROWS // 2 + 1)
         rows = rows[(rows >= along) & (rows <= judge.rows - 1 - along)]
-        if 2 * half < _FEWEST_BINS or len(rows) < _FEWEST_ROWS:
+        if 2 * half < FEWEST_BINS or len(rows) < _FEWEST_ROWS:
             return None
         across = _gaussians(plane.center + spacing * np.arange(-half, half + 1), plane.bins, spacing)
         read = slice(max(int(rows[0] - 2 * along), 0), int(rows[-1] + 2 * along) + 1)

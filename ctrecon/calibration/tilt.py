@@ -3,17 +3,51 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from ctrecon.calibration.coarse_frames import Pictures, center_wave
 from ctrecon.calibration.judge import Judge, Proposal, choose
 from ctrecon.calibration.mirror_line import Axis, axis_from_opposite_frames
-from ctrecon.calibration.row_centers import axis_from_row_centers
 from ctrecon.model.angles import covered_arc, is_full_turn
+from ctrecon.model.arrays import Array
+from ctrecon.runtime.resampling import gaussian_blur
 
 _HARMFUL = 0.4  # pixels, by which it moves the frame's far side
 _GAIN = 1.01  # times the misfit's energy: what a lean must save
 _GAIN_OF_A_FIT = 0.9  # of that energy is left, where the judge's own best lean is proposed
 _TILT_SERIES = 90.0, 168.0  # degrees of arc
 _PICTURES = 16
+_BLUR = 2.0  # rows
+_EXPLAINED = 0.6  # of the energy that no swing accounts for
+
+
+def axis_from_row_centers(pictures: Array, angles_deg: Array, least: float) -> Axis | None:
+    """Air is at zero in ``(views, rows, bins)``, and the object within the bins. None for a lean below ``least``."""
+    _, rows, bins = pictures.shape
+    totals = pictures.sum(axis=(1, 2))
+    if not (totals > 0).all():
+        return None
+    centers = pictures.sum(axis=1) @ np.arange(bins) / totals
+    across = np.arange(bins) - centers[:, None]
+    moments = [np.einsum("vrb,vb->vr", pictures, across**power) for power in range(3)]
+    heights = np.arange(rows) - (rows - 1) / 2
+    mass, first, second, lever = (gaussian_blur(each, _BLUR) for each in (*moments, heights * moments[0]))
+    angles = np.deg2rad(angles_deg)
+    swings = np.column_stack([np.cos(angles), np.sin(angles)])
+
+    def unswung(values: Array) -> Array:
+        """Also without what a shift of each frame would add."""
+        values = values - mass * (values.sum(axis=1) / mass.sum(axis=1))[:, None]
+        return (values - swings @ np.linalg.lstsq(swings, values)[0]).ravel()
+
+    left = unswung(first)
+    effect = unswung(lever + np.gradient(second, axis=1))
+    lean = float(left @ effect / (effect @ effect + 1e-300))
+    if abs(lean) < least or lean * (left @ effect) < _EXPLAINED * (left @ left):
+        return None
+    at_its_height = np.linalg.lstsq(np.column_stack([np.ones_like(angles), swings]), centers)[0][0]
+    center = float(at_its_height - lean * (mass @ heights).sum() / mass.sum())
+    return Axis(center, lean) if 0 < center < bins else None
 
 
 def _from_a_volume(judge: Judge, least: float) -> Axis | None:

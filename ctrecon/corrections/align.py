@@ -8,6 +8,7 @@ import numpy as np
 
 from ctrecon.calibration.coarse_frames import pictures_in_parts
 from ctrecon.calibration.shifts import (
+    HARMFUL_SHIFT,
     SLOW_HARMONICS,
     jitter_size,
     screen_across,
@@ -15,9 +16,8 @@ from ctrecon.calibration.shifts import (
     shifts_along,
     without_harmonics,
 )
-from ctrecon.corrections.correction import Correction
 from ctrecon.corrections.frame_maps import FrameMap, resampled_frames
-from ctrecon.corrections.inspection import Inspection
+from ctrecon.corrections.inspection import Correction, Inspection
 from ctrecon.corrections.remedy import stripes_left
 from ctrecon.model.arrays import Array
 from ctrecon.model.findings import Finding
@@ -29,7 +29,6 @@ from ctrecon.runtime.resampling import REACH, gaussian_blur, interpolated, neare
 Value = TypeVar("Value")
 
 
-HARMFUL_SHIFT = 0.15  # pixels
 _SCREENED_FRAMES = 12
 _OPEN_HARMONICS = 6  # of the shifts across the axis, in a cone
 _STRIPE_WIDTH = 1.5  # bins

@@ -7,8 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ctrecon.corrections.correction import Correction
-from ctrecon.corrections.inspection import Inspection
+from ctrecon.corrections.inspection import Correction, Inspection
 from ctrecon.estimates.bad_pixels import Axis, bad_pixels, lasting_patches
 from ctrecon.estimates.bad_rays import bridged
 from ctrecon.estimates.patches import enclosed_patches

@@ -5,8 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ctrecon.corrections.correction import Correction
-from ctrecon.corrections.inspection import Inspection
+from ctrecon.corrections.inspection import Correction, Inspection
 from ctrecon.model.arrays import Array
 from ctrecon.model.findings import Finding
 from ctrecon.model.messages import Message, Setting

@@ -3,27 +3,24 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import islice
 from typing import Self
 
 import numpy as np
 
 from ctrecon.calibration.coarse_frames import binnings_for, pictures_in_parts
+from ctrecon.calibration.coarse_volume import CoarseVolume, coarse_grid
 from ctrecon.calibration.misfit import CoarseFit
+from ctrecon.calibration.reprojection import RIM
 from ctrecon.corrections.inspection import Inspection
-from ctrecon.corrections.ray_maps import RayMap, places_among
 from ctrecon.estimates.pictures import binned, blurred_frames
 from ctrecon.formats.binned import block_average
 from ctrecon.model.arrays import Array
 from ctrecon.model.geometry import Geometry, unbinned_index
 from ctrecon.model.grid import Grid
+from ctrecon.model.projections import Projections
 from ctrecon.projectors.base import Projector
-from ctrecon.projectors.ramp import RampFilter
 from ctrecon.projectors.table import make_projector, rays_cross_slices
 from ctrecon.runtime.resampling import gaussian_blur
-from ctrecon.solvers.cgls import cgls
-from ctrecon.solvers.operators import Composed, times
-from ctrecon.solvers.problem import Constraints, Problem
 
 _SIDE_OF_A_VOLUME = 72  # pixels
 _SIDE_OF_A_STACK = 96
@@ -31,10 +28,35 @@ _SIDE_OF_A_SLICE = 160
 _VIEWS_A_BIN = 1.9
 _MOST_VIEWS = 400
 _STEPS = 10
-_WIDENING = 1.3  # of the field of view, for an object that is wider than the detector
-_CLEAR_OF_THE_SOURCE = 0.6  # of its distance
-_BLUR = 2.0  # pixels
-_RIM = 2
+BLUR = 2.0  # pixels
+
+
+def _between(values: Array, places: Array, axis: int) -> Array:
+    """Linear interpolation along an axis, at places that count its entries."""
+    below = np.floor(places).astype(int)
+    above = np.minimum(below + 1, values.shape[axis] - 1)
+    shares = np.expand_dims((places - below).astype(np.float32), [other for other in range(3) if other != axis])
+    result = values.take(below, axis)
+    result += shares * (values.take(above, axis) - result)
+    return result
+
+
+def places_among(known: Array, wanted: Array) -> Array:
+    """For each that is ``wanted``, its place among the ``known`` ones, which rise. Beyond them it is the nearest."""
+    return np.interp(wanted, known, np.arange(len(known)))
+
+
+@dataclass(frozen=True, eq=False)
+class RayMap:
+    values: Array  # (views, rows, bins)
+    views: Array  # for each of the scan's, its place among these; and so on
+    rows: Array
+    bins: Array
+
+    def at(self, projections: Projections) -> Array:
+        views = self.views if projections.views is None else self.views[projections.views]
+        coarse = _between(_between(self.values, views, 0), self.bins, 2)
+        return _between(coarse, self.rows[list(projections.rows)], 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,11 +125,7 @@ class CoarseScan:
 
     @cached_property
     def grid(self) -> Grid:
-        geometry = self.geometry
-        rows = range(self.frames.shape[1])
-        widening = _WIDENING if self.is_cut and not self.has_separate_rows else 1
-        radius = min(widening * geometry.field_radius, _CLEAR_OF_THE_SOURCE * geometry.source_radius)
-        return Grid(2 * int(radius) + 2, 1.0, slices=geometry.slices_crossed(rows, radius), radius=radius + 1)
+        return coarse_grid(self.geometry, self.frames.shape[1], self.is_cut and not self.has_separate_rows)
 
     @cached_property
     def projector(self) -> Projector:
@@ -122,29 +140,20 @@ class CoarseScan:
         return within * (np.ones(self.grid.shape) if coverage is None else coverage.voxels)
 
     @cached_property
-    def _system(self) -> tuple[Problem, Array]:
-        coverage = self.projector.coverage()
-        assert coverage is not None
-        factors = coverage.factors(2.0)
-        within = Constraints(support=self.grid.disc(self.grid.radius).ravel())
-        ramp = RampFilter(self.geometry, self.grid)
-        return Problem(Composed(self.projector, times(factors)), self.frames.ravel(), ramp, within), factors
-
-    def _least_squares(self, frames: Array) -> tuple[Array, Array]:
-        system, factors = self._system
-        last = system.zeros(), frames
-        for step in islice(cgls(replace(system, data=frames.astype(np.float32).ravel())), _STEPS):
-            last = step
-        return (last[0] * factors).reshape(self.grid.shape), last[1].reshape(frames.shape)
+    def _solver(self) -> CoarseVolume:
+        return CoarseVolume(self.geometry, self.grid)
 
     @cached_property
     def _as_recorded(self) -> tuple[Array, Array]:
-        return self._least_squares(self.frames)
+        return self._solver.fit(self.frames, _STEPS)
+
+    def _least_squares(self, frames: Array) -> tuple[Array, Array]:
+        return self._as_recorded if frames is self.frames else self._solver.fit(frames, _STEPS)
 
     def volume(self, frames: Array) -> Array:
         if self.has_separate_rows:
             return self.projector.fbp(frames.astype(np.float32), self.is_cut, "hann")
-        return (self._as_recorded if frames is self.frames else self._least_squares(frames))[0]
+        return self._least_squares(frames)[0]
 
     @cached_property
     def _moments(self) -> CoarseFit:
@@ -154,7 +163,7 @@ class CoarseScan:
         """The broad part of them that no volume explains, as a flat array. Flicker is none of it."""
         if self.has_separate_rows:
             return self._moments.unexplained(block_average(frames, 1, self._moments.binning))
-        left = (self._as_recorded if frames is self.frames else self._least_squares(frames))[1]
-        left = blurred_frames(left.astype(float), _BLUR)[:, _RIM:-_RIM, _RIM:-_RIM]
+        left = self._least_squares(frames)[1]
+        left = blurred_frames(left.astype(float), BLUR)[:, RIM:-RIM, RIM:-RIM]
         left -= left.mean(axis=(1, 2), keepdims=True)
         return gaussian_blur(np.moveaxis(left, 0, -1), 1.0).ravel()

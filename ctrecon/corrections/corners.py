@@ -5,8 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ctrecon.corrections.correction import Correction
-from ctrecon.corrections.inspection import Inspection
+from ctrecon.corrections.inspection import Correction, Inspection
 from ctrecon.estimates.bad_rays import bridged
 from ctrecon.estimates.pictures import despeckled
 from ctrecon.model.arrays import Array

@@ -5,8 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from ctrecon.corrections.correction import Correction
-from ctrecon.corrections.inspection import Inspection
+from ctrecon.corrections.inspection import Correction, Inspection
 from ctrecon.model.arrays import Array
 from ctrecon.model.errors import refusal
 from ctrecon.model.findings import Finding

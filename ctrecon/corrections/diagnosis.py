@@ -14,13 +14,12 @@ from ctrecon.calibration.hypotheses import (
     hardening,
     is_off_center,
 )
-from ctrecon.calibration.mirror import mismatch
-from ctrecon.calibration.misfit import AS_GOOD, SIGNIFICANT, CoarseFit, Misfit
-from ctrecon.calibration.views import opposite_mismatch
+from ctrecon.calibration.misfit import AS_GOOD, EXPLAINED, SIGNIFICANT, CoarseFit, Misfit
+from ctrecon.calibration.views import mismatch, opposite_mismatch
 from ctrecon.corrections.hardening import Hardening
 from ctrecon.corrections.inspection import Inspection
 from ctrecon.estimates.noise import aliasing_deviation
-from ctrecon.estimates.saturation import saturated_share
+from ctrecon.estimates.recording_faults import saturated_share
 from ctrecon.model.arrays import Array
 from ctrecon.model.findings import Notes
 from ctrecon.model.messages import Message, settings_in
@@ -31,7 +30,6 @@ _ROWS = 4
 _WORTH_A_SEARCH = 0.012  # of the data's norm
 _GROSS = 0.05
 _LEAST_GAIN_BY_SCALE = 0.25  # of the energy that is left
-_EXPLAINED = 0.5  # of the misfit is left
 _WELL_EXPLAINED = 0.25
 _INCONSISTENT = 0.2  # of the change from view to view
 _OPPOSITES_AGREE = 0.02  # a mismatch
@@ -119,7 +117,7 @@ def _explanation(fit: CoarseFit, inspection: Inspection) -> Hypothesis | None:
     # The later hypotheses refit the centre too, so they must do better than that alone.
     found = next(hypothesis for hypothesis in tried if hypothesis.fit.smooth_misfit <= AS_GOOD * least)
     is_doubtful = misfit.smooth < 1.5 * misfit.most_noise or _is_inconsistent(misfit)
-    if not found.matters or _share_left(found, misfit) > (_WELL_EXPLAINED if is_doubtful else _EXPLAINED):
+    if not found.matters or _share_left(found, misfit) > (_WELL_EXPLAINED if is_doubtful else EXPLAINED):
         return None
     advice = found.advice
     if assumed.center_is_stated and "center" not in settings_in(advice) and is_off_center(fit, found.fit):

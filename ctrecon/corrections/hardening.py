@@ -1,12 +1,14 @@
-"""Beam hardening: thick parts attenuate less than in proportion."""
+"""The corrections of hardening and scatter at full size: by a factor that is given, or by a fitted `Spectrum`."""
 
-from dataclasses import dataclass, replace
-from typing import Self
+from dataclasses import asdict, dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
-from ctrecon.corrections.correction import Correction
-from ctrecon.corrections.inspection import Inspection
+from ctrecon.corrections.coarse_scan import RayMap
+from ctrecon.corrections.inspection import Correction, Inspection
+from ctrecon.corrections.remedy import Remedy
+from ctrecon.corrections.spectrum import Spectrum, straightened, without_glow
 from ctrecon.model.arrays import Array
 from ctrecon.model.findings import Finding
 from ctrecon.model.projections import Projections
@@ -34,3 +36,50 @@ class Hardening(Correction):
 
     def apply(self, projections: Projections) -> Projections:
         return replace(projections, values=self.straighten(projections.values))
+
+
+@dataclass(frozen=True, eq=False)
+class SpectrumRemedy(Remedy):
+    """Its maps are too large to be stored, and are made anew from the same scan."""
+
+    routine = True
+
+    spectrum: Spectrum
+    cupping_before: float
+    cupping_after: float
+
+    def figures(self) -> dict[str, Any]:
+        return asdict(self.spectrum) | {"cupping_before": self.cupping_before, "cupping_after": self.cupping_after}
+
+
+@dataclass(frozen=True, eq=False)
+class Scatter(SpectrumRemedy):
+    name = "scatter"
+    off_with = "scatter", False
+
+    glow: RayMap  # as a share of the open beam
+    air: float
+
+    def apply(self, projections: Projections) -> Projections:
+        return replace(projections, values=without_glow(projections.less(self.air).values, self.glow.at(projections)))
+
+
+@dataclass(frozen=True, eq=False)
+class FittedHardening(SpectrumRemedy):
+    name = "hardening"
+    off_with = "hardening", False
+
+    curve: list[float]
+    top: float
+    of_dense_parts: RayMap | None
+
+    @property
+    def factor(self) -> float:
+        """The C for which y + C y^2 does as much to a line integral of 1."""
+        return float(f"{sum(self.spectrum.curve(2.0)):.4g}")
+
+    def apply(self, projections: Projections) -> Projections:
+        values = straightened(projections.values, self.curve, self.top)
+        if self.of_dense_parts:
+            values += self.of_dense_parts.at(projections)
+        return replace(projections, values=values)

@@ -1,8 +1,10 @@
 """What a fault is sought in: a sample of the scan, corrected as far as faults have been found."""
 
+from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import Self
 
 import numpy as np
 
@@ -15,6 +17,7 @@ from ctrecon.estimates.presence import evenly_spread
 from ctrecon.estimates.sample import Sample
 from ctrecon.formats.stored import InMemory
 from ctrecon.model.arrays import Array
+from ctrecon.model.findings import Finding
 from ctrecon.model.geometry import Geometry
 from ctrecon.model.projections import Projections
 from ctrecon.model.settings import PreparationOptions
@@ -142,3 +145,11 @@ class Inspection:
     def judge(self) -> Judge:
         """Under the angles and the centre that the sample shows."""
         return self._judge_of(self.calibration.geometry)
+
+
+@dataclass(frozen=True)
+class Correction(Remedy):
+    @classmethod
+    @abstractmethod
+    def find(cls, inspection: Inspection) -> Finding[Self] | None:
+        """None if the fault is absent."""

@@ -6,8 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ctrecon.corrections.correction import Correction
-from ctrecon.corrections.inspection import Inspection
+from ctrecon.corrections.inspection import Correction, Inspection
 from ctrecon.estimates.lag import (
     FEWEST_VIEWS,
     SEAM_VIEWS,

@@ -1,6 +1,6 @@
 """Stripes in the sinogram, which become rings in the image."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any, Self
@@ -8,11 +8,10 @@ from typing import Any, Self
 import numpy as np
 
 from ctrecon.calibration.coarse_frames import pictures_in_parts
-from ctrecon.corrections.correction import Correction
-from ctrecon.corrections.inspection import Inspection
+from ctrecon.corrections.inspection import Correction, Inspection
 from ctrecon.corrections.remedy import Remedy, TrialImage
 from ctrecon.corrections.shadows import Shadows
-from ctrecon.estimates.fixed_pattern import fine_stripes, rows_with_spikes, stripe_scores
+from ctrecon.estimates.fixed_pattern import broad_stripes, fine_stripes, rows_with_spikes, stripe_scores, striped_widths
 from ctrecon.estimates.sample import Sample
 from ctrecon.estimates.stripes import (
     STRETCHES,
@@ -41,14 +40,14 @@ _BEYOND_THE_FLATS = 1.7  # times what the flats' own noise leaves
 _SIGNIFICANT = 1.5  # times the noise of the estimate
 _SLIGHT = 5e-4  # of the shadow's height
 _SLIGHT_LONE = 5e-3  # likewise
-_SHORT_ARC = 150.0  # degrees
+_SHORT_ARC = 165.0  # degrees
 _AS_THE_WORST = 2.0  # what a row must show beyond those limits, if it was picked for being the worst
 _NEAR_THE_AXIS = 10  # bins
-_IN_AIR = 0.1  # of the shadow near the axis
 _UNBINNED_ROWS = 2
 _SCREENED_VIEWS = 12
 _SCREENED_ROWS = 16
 _PIXELS_AT_ONCE = 1 << 15
+_SLIGHT_BROAD = 2e-3  # of the shadow's height
 
 
 def _least_size(sample: Sample, fields: Fields) -> float:
@@ -68,17 +67,6 @@ def _is_plain_fault(size: float, noise: float, lone_from_the_axis: Array, inspec
     return is_striped or bool((np.abs(lone_from_the_axis) > _NEAR_THE_AXIS).any())
 
 
-def _within_a_small_object(sinogram: Array, center: float) -> Array:
-    """The columns near the axis, if the whole shadow stays there: its edges then linger as a faulty column does."""
-    is_near = np.abs(np.arange(sinogram.shape[1]) - center) <= _NEAR_THE_AXIS
-    if is_near.all() or not is_near.any():
-        return np.zeros_like(is_near)
-    profile = sinogram.mean(axis=0)
-    profile = np.abs(profile - np.median(profile[~is_near]))
-    is_small = np.quantile(profile[~is_near], 0.9) < _IN_AIR * np.median(profile[is_near])
-    return is_near & is_small
-
-
 def _sector_frames(inspection: Inspection) -> Array:
     """For each third of the views, the mean of a few whole frames."""
     views = inspection.judge.views_by_angle
@@ -89,6 +77,11 @@ def _sector_frames(inspection: Inspection) -> Array:
         parts = pictures_in_parts(inspection.pictures, sector, rows * bins)
         means.append(sum(part.sum(axis=0) for part in parts) / len(sector))
     return np.stack(means)
+
+
+def _by_rows(work: Callable[[slice], None], rows: int, bins: int) -> None:
+    step = max(1, _PIXELS_AT_ONCE // bins)
+    for_each(work, [slice(first, first + step) for first in range(0, rows, step)])
 
 
 def stretch_frames(values: Array, order: list[int]) -> Array:
@@ -167,9 +160,8 @@ class Rings(Correction):
             profiles = sector_profiles(in_order)
             sizes.append(stripe_size(profiles, center))
             offsets, erratic = self._lone(stretch_means(in_order), profiles, row, center)
-            is_telling = ~_within_a_small_object(sinogram, center)
-            lone += np.flatnonzero(offsets * is_telling).tolist()
-            erratic_count += int(is_telling[erratic].sum())
+            lone += np.flatnonzero(offsets).tolist()
+            erratic_count += erratic.size
         size, noise = np.median(sizes, axis=0).tolist()
         return size, noise, np.array(lone), erratic_count
 
@@ -258,8 +250,7 @@ class Rings(Correction):
             if self.by_means or self.means_first:
                 offsets[rows] += fine_stripes(stretches, self.center)
 
-        step = max(1, _PIXELS_AT_ONCE // offsets.shape[1])
-        for_each(fit, [slice(first, first + step) for first in range(0, len(offsets), step)])
+        _by_rows(fit, *offsets.shape)
         return FixedPattern(tuple(means.rows), offsets, is_erratic)
 
     def apply(self, projections: Projections) -> Projections:
@@ -282,3 +273,55 @@ class Rings(Correction):
 
     def figures(self) -> dict[str, Any]:
         return {"size": float(f"{self.size:.3g}"), "lone_columns": self.lone_columns}
+
+
+@dataclass(frozen=True)
+class BroadRings(Correction):
+    """They are taken from means over the views. A trial image would take them for the object."""
+
+    name = "broad-rings"
+    off_with = "rings", False
+    needs_other_views = True
+    needs_means = True
+
+    size: float  # the deviation of the stripes
+    widest: int  # of the bands that are corrected, in bins
+    center: float
+    order: list[int]  # the views by angle; empty if they are stored so
+
+    @classmethod
+    def find(cls, inspection: Inspection) -> Finding[Self] | None:
+        if not (inspection.should_seek(inspection.options.rings) and inspection.scan.geometry.is_circular):
+            return None
+        sample = inspection.sample
+        plane = inspection.judge.lit_plane
+        if np.ptp(plane.angles_deg) < _SHORT_ARC:  # an object need not change sides
+            return None
+        order = order_by_angle(plane.angles_deg)
+        angles = stretch_frames(plane.angles_deg, order)
+        opposite = int(np.argmin(np.abs(np.abs(angles - angles[0]) - 180)))
+        means = np.stack([stretch_frames(sinogram, order) for _, sinogram in sample.searched_rows], axis=1)
+        widths, size = striped_widths(means, opposite, plane.center)
+        if len(widths) < 2 or size < _SLIGHT_BROAD * sample.height:
+            return None
+        evidence = (
+            f"Broad ring artefacts are corrected: the sinogram has broad stripes of {size / (sample.height or 1.0):.2%}"
+        )
+        found = cls(size, widths[-1], inspection.calibration.center.value, order)
+        return Finding(found, f"{evidence} of the largest line integral", Setting("rings", False))
+
+    def with_means(self, means: Projections) -> Remedy:
+        offsets = np.zeros_like(means.values[0], np.float32)
+
+        def fit(rows: slice) -> None:
+            offsets[rows] = broad_stripes(means.values[:, rows].astype(float), self.center, self.widest)
+
+        _by_rows(fit, *offsets.shape)
+        return FixedPattern(tuple(means.rows), offsets, np.zeros(offsets.shape, bool))
+
+    def apply(self, projections: Projections) -> Projections:
+        means = replace(projections, values=stretch_frames(projections.values, self.order))
+        return self.with_means(means).apply(projections)
+
+    def figures(self) -> dict[str, Any]:
+        return {"size": float(f"{self.size:.3g}")}

@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ctrecon.calibration.detail import energy_of
 from ctrecon.calibration.orbit_fit import least_squares
+from ctrecon.calibration.reprojection import energy_of
 from ctrecon.corrections.coarse_scan import CoarseScan
 from ctrecon.corrections.spectrum import WIDEST_SPREAD, Spectrum, corrected
 from ctrecon.model.arrays import Array

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ctrecon.calibration.detail import energy_of
-from ctrecon.corrections.coarse_scan import CoarseScan
+from ctrecon.calibration.reprojection import energy_of
+from ctrecon.corrections.coarse_scan import BLUR, CoarseScan
 from ctrecon.corrections.segmentation import Segmentation
 from ctrecon.corrections.spectrum import WIDEST_SPREAD, Spectrum, glows
 from ctrecon.model.arrays import Array
@@ -15,7 +15,6 @@ from ctrecon.runtime.resampling import gaussian_blur
 _MOST_RAYS = 20_000
 _ROBUST_FROM = 0.01  # of the largest line integrals
 _REWEIGHTINGS = 8
-_BLUR = 2.0  # pixels
 _GRAZING = 0.4  # of the longest path: shorter ones depend much on where the surface is
 
 
@@ -38,8 +37,7 @@ def left_by_a_bend_beside_shells(scan: CoarseScan, parts: Segmentation) -> float
     paths = parts.body + parts.dense
     terms = [scan.frames - parts.elsewhere, np.ones_like(paths), parts.dense, parts.surface, paths, *parts.shells(scan)]
     values, *columns = (
-        gaussian_blur(term.reshape(-1, term.shape[2])[lines].astype(float), _BLUR).ravel()
-        for term in (*terms, paths**2)
+        gaussian_blur(term.reshape(-1, term.shape[2])[lines].astype(float), BLUR).ravel() for term in (*terms, paths**2)
     )
     fits = np.stack(columns, axis=1), np.stack(columns[:-1], axis=1)
     with_a_bend, without = (energy_of(values - fit @ np.linalg.lstsq(fit, values)[0]) for fit in fits)

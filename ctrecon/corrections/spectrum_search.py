@@ -3,6 +3,7 @@
 from dataclasses import astuple, dataclass, replace
 from functools import cached_property
 
+from ctrecon.calibration.misfit import EXPLAINED
 from ctrecon.corrections.coarse_scan import CoarseScan
 from ctrecon.corrections.segmentation import Segmentation
 from ctrecon.corrections.spectrum import Spectrum, corrected
@@ -14,7 +15,6 @@ _HARDENING = ("spread",)
 _SCATTER = "narrow_glow", "broad_glow"
 _VISIBLE = 0.7
 _FAINTLY_VISIBLE = 0.35
-_EXPLAINED = 0.5  # of the disagreement, or of the paths' misfit, is left
 _SLIGHT_BEND = 0.06  # the square of the spread times the largest line integral, at about 1% of cupping
 _WORTH_A_FIT = 0.8  # of a straight fit's loss is left by a bend
 _WORTH_A_CAUSE = 0.8  # of the misfit is left by one more
@@ -68,7 +68,7 @@ class SpectrumSearch:
     @property
     def _shows_hardening(self) -> bool:
         seen = self._first_look
-        return seen.visibility > _VISIBLE and seen.left < _EXPLAINED and seen.spread**2 * self.top > _SLIGHT_BEND
+        return seen.visibility > _VISIBLE and seen.left < EXPLAINED and seen.spread**2 * self.top > _SLIGHT_BEND
 
     @property
     def _hints_at_hardening(self) -> bool:
@@ -106,7 +106,7 @@ class SpectrumSearch:
         if left_by_a_bend_beside_shells(self.scan, parts) > _BEYOND_SHELLS:
             return False
         bent = paths.fit(_HARDENING, Spectrum())
-        is_explained = bent.misfit < _EXPLAINED * paths.fit([], Spectrum()).misfit
+        is_explained = bent.misfit < EXPLAINED * paths.fit([], Spectrum()).misfit
         energy = self._consistency.energy
         return is_explained and _WORTH_A_CAUSE * energy(bent.spectrum) < energy(Spectrum())
 
@@ -130,8 +130,8 @@ class SpectrumSearch:
         best = paths.fit(free, base)
         if may_scatter:
             glowing = paths.fit(free + _SCATTER, base)
-            gains = glowing.misfit < (_WORTH_A_CAUSE if free else _EXPLAINED) * best.misfit
-            if wanted.scatter or (gains and paths.glow_in_the_air(glowing.spectrum) > _EXPLAINED):
+            gains = glowing.misfit < (_WORTH_A_CAUSE if free else EXPLAINED) * best.misfit
+            if wanted.scatter or (gains and paths.glow_in_the_air(glowing.spectrum) > EXPLAINED):
                 return Verdict(glowing.spectrum, _BY_THE_PATHS)
         if free:
             spectrum = Paths(self.scan.frames, parts, with_grazing=False).fit(free, base).spectrum

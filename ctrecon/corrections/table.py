@@ -8,26 +8,20 @@ from ctrecon.corrections.air import AirOffset
 from ctrecon.corrections.align import Align
 from ctrecon.corrections.bad_pixels import BadPixels
 from ctrecon.corrections.blank_views import BlankViews
-from ctrecon.corrections.broad_rings import BroadRings
 from ctrecon.corrections.corners import Corners
-from ctrecon.corrections.correction import Correction
 from ctrecon.corrections.counts import CountWeights
-from ctrecon.corrections.dead_columns import BridgedColumns
-from ctrecon.corrections.drift import Drift
-from ctrecon.corrections.field_zingers import FieldZingers
 from ctrecon.corrections.flat_drift import FlatDrift
 from ctrecon.corrections.flicker import Flicker
 from ctrecon.corrections.hardening import Hardening
-from ctrecon.corrections.inspection import Inspection
+from ctrecon.corrections.inspection import Correction, Inspection
+from ctrecon.corrections.known_shifts import Drift, Realign, StatedShifts
 from ctrecon.corrections.lag import Lag
-from ctrecon.corrections.realign import Realign
 from ctrecon.corrections.remedy import Remedy
-from ctrecon.corrections.rings import Rings
+from ctrecon.corrections.rings import BroadRings, Rings
 from ctrecon.corrections.shading import Shading
-from ctrecon.corrections.shadows import DarkRows, Shadows
-from ctrecon.corrections.stated_shifts import StatedShifts
+from ctrecon.corrections.shadows import BridgedColumns, DarkRows, Shadows
 from ctrecon.corrections.tilt import Tilt
-from ctrecon.corrections.zingers import Zingers, has_glaring_zinger
+from ctrecon.corrections.zingers import FieldZingers, Zingers, has_glaring_zinger
 from ctrecon.model.findings import Finding
 from ctrecon.model.messages import Message, Setting
 from ctrecon.model.projections import Projections

@@ -9,9 +9,8 @@ from typing import Any, Self
 import numpy as np
 
 from ctrecon.calibration.tilt import find_tilt, tilt_proposals
-from ctrecon.corrections.correction import Correction
 from ctrecon.corrections.frame_maps import FrameMap, resampled_frames
-from ctrecon.corrections.inspection import Inspection
+from ctrecon.corrections.inspection import Correction, Inspection
 from ctrecon.model.errors import refusal
 from ctrecon.model.findings import Finding
 from ctrecon.model.messages import Setting

@@ -1,20 +1,21 @@
-"""Zingers: single rays, or small spots in one frame, that a stray photon or a cosmic ray made far too bright."""
+"""Zingers: rays or small spots that a stray photon or a cosmic ray made far too bright, in a view or a field."""
 
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
-from ctrecon.corrections.correction import Correction
-from ctrecon.corrections.inspection import Inspection
-from ctrecon.estimates.bad_rays import fill_bad_rays
+from ctrecon.corrections.inspection import Correction, Inspection
+from ctrecon.estimates.bad_rays import bridged, fill_bad_rays
 from ctrecon.estimates.pictures import medians_of_three
 from ctrecon.model.angles import order_by_angle
 from ctrecon.model.arrays import Array
+from ctrecon.model.field import MeanField
 from ctrecon.model.findings import Finding
 from ctrecon.model.messages import Setting
 from ctrecon.model.projections import Projections
 from ctrecon.runtime.arrays import MEDIAN_MAGNITUDE, block_means
+from ctrecon.runtime.text import plural
 
 _DEEP = 6.5  # deviations of the local scatter
 _SLIGHT = 0.01  # of the shadow's height
@@ -26,6 +27,7 @@ _FEWEST_DIRECTIONS = 4
 _FEWEST_RAYS = 12  # each way
 _PATCH_VIEWS = np.arange(-2, 3)
 _PATCH_BINS = np.arange(-5, 6)
+_HARMFUL = 0.01  # of the beam
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,3 +163,45 @@ def has_glaring_zinger(rays: Projections, noise: float) -> bool:
     if bins < _FEWEST_RAYS or views < fewest_views or not is_bright.any():
         return False
     return Zingers(noise, height, 0, []).search(rays.values[:, is_bright].reshape(views, -1)).beyond_air
+
+
+def _zingers_in(field: MeanField | None) -> Array | float:
+    return 0.0 if field is None or field.zingers is None else field.zingers
+
+
+@dataclass(frozen=True)
+class FieldZingers(Correction):
+    name = "field-zingers"
+    off_with = "zingers", False
+
+    pixels: int
+
+    @classmethod
+    def find(cls, inspection: Inspection) -> Finding[Self] | None:
+        fields = inspection.scan.detector.fields
+        beam = fields.beam()
+        if beam is None or not inspection.options.allows(inspection.options.zingers):
+            return None
+        struck = [field.zingers for field in (fields.flat, fields.dark) if field and field.zingers is not None]
+        noticeable = _HARMFUL * np.maximum(beam, np.median(beam))
+        pixels = sum(int(np.count_nonzero(zingers > noticeable)) for zingers in struck)
+        if not pixels:
+            return None
+        evidence = (
+            f"Zingers (bright outliers) are left out of the flat and dark fields at {pixels} {plural('pixel', pixels)}"
+        )
+        return Finding(cls(pixels), evidence, Setting("zingers", False))
+
+    def apply(self, projections: Projections) -> Projections:
+        flat = projections.fields.flat
+        dark = projections.fields.dark
+        beam = projections.fields.beam()
+        if flat is None or beam is None:
+            return projections
+        in_dark = np.broadcast_to(_zingers_in(dark), beam.shape)
+        used_beam = beam + _zingers_in(flat) - in_dark
+        rows, bins = np.nonzero((used_beam != beam) & (used_beam > 0) & (beam > 0))
+        counts = np.exp(-projections.values[:, rows, bins]) * used_beam[rows, bins] + in_dark[rows, bins]
+        values = projections.values.copy()
+        values[:, rows, bins] = -np.log(np.maximum(counts / beam[rows, bins], 1e-30))
+        return replace(projections, values=bridged(values, projections.weights > 0))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ctrecon.estimates.noise_spectrum import WHITE, NoiseSpectrum, find_blurred_noise
+from ctrecon.estimates.noise_spectrum import MOST_SAMPLES, WHITE, NoiseSpectrum, find_blurred_noise
 from ctrecon.model.arrays import Array
 from ctrecon.model.findings import Finding, Origin, decide
 from ctrecon.model.messages import Message, Setting
@@ -15,7 +15,6 @@ from ctrecon.runtime.arrays import MEDIAN_MAGNITUDE, median, norm, peak
 
 ALL_NOISE = 0.98  # of the data's norm: from here on the empty image fits
 _BANDS = 6
-_MOST_SAMPLES = 40_000
 _WHITE_FROM = 0.92
 _EVEN_WITHIN = 1.3
 
@@ -27,7 +26,7 @@ def _scaled_differences(values: Array, order: int) -> Array:
 
 def _neighbouring_views(sinogram: Array) -> tuple[Array, Array, Array]:
     """A sample of views, with the one before and the one after each. There is one triple even of a single view."""
-    places = np.arange(1, max(len(sinogram) - 1, 2), max(1, sinogram.size // _MOST_SAMPLES))
+    places = np.arange(1, max(len(sinogram) - 1, 2), max(1, sinogram.size // MOST_SAMPLES))
     before, here, after = (sinogram.take(places + step, axis=0, mode="wrap") for step in (-1, 0, 1))
     return before, here, after
 
@@ -60,7 +59,7 @@ def noise_deviation(sinogram: Array, valid: Array | None = None) -> float:
 
 def aliasing_deviation(sinogram: Array, noise: float) -> float:
     """By how much the finest detail exceeds the noise. Edges that sharp are aliased, and no image fits them."""
-    values = sinogram[:: max(1, sinogram.size // _MOST_SAMPLES)]
+    values = sinogram[:: max(1, sinogram.size // MOST_SAMPLES)]
     largest = peak(sinogram)
     if values.shape[1] <= 4 or not largest:
         return 0.0

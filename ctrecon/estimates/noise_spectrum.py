@@ -20,7 +20,7 @@ from ctrecon.runtime.arrays import MEDIAN_MAGNITUDE, median, peak
 _LAGS = np.array([1, 2, 3, 4, 6, 8])
 _BANDS = 6
 _FEWEST_SAMPLES = 250  # in a band
-_MOST_SAMPLES = 40_000
+MOST_SAMPLES = 40_000
 _BLURS = np.arange(0.4, 2.01, 0.05)
 _SHARES = 1 - np.linspace(0, 0.9, 19) ** 2
 _LEAST_GROWTH = 1.2  # from the first lag to the last; a fainter blur changes no image
@@ -85,7 +85,7 @@ def _deviations(rows: Sequence[Projections]) -> Array | None:
     views, _, bins = rows[0].values.shape
     if views < 5 or bins < 4 * _LAGS[-1]:
         return None
-    parts = [_differences(row, _MOST_SAMPLES // len(rows)) for row in rows]
+    parts = [_differences(row, MOST_SAMPLES // len(rows)) for row in rows]
     sizes, depths = (np.concatenate(each, axis=-1) for each in zip(*parts, strict=True))
     if depths.size < _BANDS * _FEWEST_SAMPLES:
         return None

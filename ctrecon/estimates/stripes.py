@@ -9,7 +9,7 @@ from ctrecon.model.arrays import Array
 from ctrecon.runtime.arrays import MEDIAN_MAGNITUDE, block_means, robust_deviation
 from ctrecon.runtime.resampling import gaussian_blur, interpolated
 
-_SECTORS = 3
+SECTORS = 3
 _VIEWS_A_SECTOR = 64
 _LONE = 6.0  # deviations of the other stripes
 _WIDEST = 9  # columns of a running median, which takes out half as many
@@ -48,7 +48,7 @@ def local_power(values: Array, width: float) -> Array:
 def sector_profiles(sinogram: Array) -> Array:
     """For each third of the views, what most of them show. An edge that passes by does not count."""
     slopes = []
-    for sector in np.array_split(sinogram, _SECTORS):
+    for sector in np.array_split(sinogram, SECTORS):
         some = np.diff(sector[:: -(-len(sector) // _VIEWS_A_SECTOR)], axis=1)
         quarter = len(some) // 4
         slopes.append(np.sort(some, axis=0)[quarter : len(some) - quarter].mean(axis=0))
@@ -65,9 +65,9 @@ def stripe_size(profiles: Array, center: float) -> tuple[float, float]:
     """The deviation of the fine pattern that all sectors share, and that of the noise in its estimate."""
     fine = np.diff(profiles, 4, axis=1) / 70**0.5
     shared = fine.mean(axis=0)
-    noise = robust_deviation(fine - shared) / (_SECTORS - 1) ** 0.5
+    noise = robust_deviation(fine - shared) / (SECTORS - 1) ** 0.5
     # Column by column too, since a grainy object beside quiet air has no one typical noise.
-    by_columns = np.median(shared**2 - fine.var(axis=0, ddof=1) / _SECTORS) / MEDIAN_MAGNITUDE**2
+    by_columns = np.median(shared**2 - fine.var(axis=0, ddof=1) / SECTORS) / MEDIAN_MAGNITUDE**2
     size = max(min(robust_deviation(shared) ** 2 - noise**2, 2 * by_columns), 0) ** 0.5
     broader = np.diff(gaussian_blur(profiles.mean(axis=0)[None], 0.8)[0], 2)
     broader = np.clip(broader, *(3 * robust_deviation(broader) * np.array([-1, 1])))

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ctrecon.corrections.hardening import Hardening
-from ctrecon.estimates.threshold import find_threshold
 from ctrecon.methods.conditions import Conditions
 from ctrecon.methods.prior_iteration import PriorIteration, state_after
 from ctrecon.methods.problem import BlockProblem
 from ctrecon.methods.support import round_outline
+from ctrecon.methods.threshold import find_threshold
 from ctrecon.model.arrays import Array
 from ctrecon.model.findings import Finding
 from ctrecon.model.messages import Message

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ctrecon.estimates.image_noise import noise_powers, noise_spectrum
 from ctrecon.formats.binned import block_average
 from ctrecon.methods.conditions import Conditions
 from ctrecon.methods.direct import DirectMethod, Halves
 from ctrecon.methods.fbp_blur import fbp_blur
+from ctrecon.methods.image_noise import noise_powers, noise_spectrum
 from ctrecon.methods.log_search import Best, search_log_scale
 from ctrecon.methods.method import Tuning
 from ctrecon.model.arrays import Array

@@ -7,7 +7,7 @@ from ctrecon.corrections.diagnosis import Diagnosis, diagnose
 from ctrecon.corrections.inspection import Inspection
 from ctrecon.corrections.spectrum import Spectrum
 from ctrecon.corrections.table import unsampled_faults
-from ctrecon.estimates.copies import copied_frames
+from ctrecon.estimates.recording_faults import copied_frames
 from ctrecon.estimates.sample import Sample
 from ctrecon.estimates.width import is_half_acquisition
 from ctrecon.model.errors import InputError

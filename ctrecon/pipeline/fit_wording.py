@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ctrecon.calibration.misalignments import DRIFTS, Amounts, drifts
-from ctrecon.calibration.orbit_starts import lean_for
+from ctrecon.calibration.orbit_steps import lean_for
 from ctrecon.model.geometry import Geometry, unbinned_index
 from ctrecon.model.messages import Message, Setting
 from ctrecon.pipeline.geometry_search import Found

@@ -7,13 +7,13 @@ import numpy as np
 
 from ctrecon.calibration.misalignments import DRIFTS, STILL_A_CIRCLE, drifts, misaligned, with_the_skew_as_a_pitch
 from ctrecon.calibration.orbit_fit import Fit, TrialGeometry
-from ctrecon.calibration.orbit_starts import may_drift
+from ctrecon.calibration.orbit_steps import may_drift
 from ctrecon.calibration.reprojection import BinnedScan
 from ctrecon.calibration.seam import arc_excess
 from ctrecon.corrections.align import Align
 from ctrecon.corrections.diagnosis import Diagnosis
-from ctrecon.corrections.drift import Drift
 from ctrecon.corrections.inspection import Inspection
+from ctrecon.corrections.known_shifts import Drift
 from ctrecon.corrections.remedy import stripes_left
 from ctrecon.model.findings import Notes
 from ctrecon.model.geometry import Geometry

@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ctrecon.calibration.fine_fit import refined, with_proposal
 from ctrecon.calibration.misalignments import (
     MISALIGNMENTS,
     STILL_A_CIRCLE,
@@ -13,7 +12,7 @@ from ctrecon.calibration.misalignments import (
     turning_backwards,
 )
 from ctrecon.calibration.orbit_fit import Fit, TrialGeometry, evaluate, fit_orbit
-from ctrecon.calibration.orbit_starts import as_a_helix, as_laminography, is_clearly_better
+from ctrecon.calibration.orbit_steps import as_a_helix, as_laminography, is_clearly_better, refined, with_proposal
 from ctrecon.calibration.source_plane import row_from_opposite_rays
 from ctrecon.corrections.inspection import Inspection
 from ctrecon.model.vector_beam import as_vectors

@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ctrecon.corrections.correction import Correction
-from ctrecon.corrections.inspection import Inspection
+from ctrecon.corrections.inspection import Correction, Inspection
 from ctrecon.corrections.remedy import Remedy, correct
 from ctrecon.corrections.table import find_corrections
 from ctrecon.estimates.bad_rays import count_bad_rays

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
 
-from ctrecon.calibration.center_row import find_center_row
+from ctrecon.calibration.judge import Judge, Proposal, choose
 from ctrecon.calibration.orbit_fit import TrialGeometry
 from ctrecon.calibration.reprojection import BinnedScan
 from ctrecon.calibration.sense import Standing, find_sense, sense_proposals
@@ -13,11 +13,24 @@ from ctrecon.corrections.inspection import has_pictures
 from ctrecon.estimates.sample import Sample
 from ctrecon.model.angles import is_full_turn
 from ctrecon.model.findings import Finding, Notes
-from ctrecon.model.geometry import Geometry
+from ctrecon.model.geometry import Geometry, unbinned_index
+from ctrecon.model.messages import Setting
 from ctrecon.pipeline.inspecting import Inspected
 from ctrecon.reading.scan import Scan
 
 Inspect = Callable[[Scan], Inspected]  # finds the faults anew, since their corrections depend on the geometry
+
+
+def find_center_row(other_row: float, judge: Judge, binning: int) -> Finding[float]:
+    geometry = judge.geometry
+    assert geometry.center_row is not None
+    proposals = Proposal(geometry.center_row), Proposal(other_row)
+    scan = BinnedScan.of(judge)
+    best = choose(proposals, lambda row: TrialGeometry(scan, geometry.changed(center_row=row), {}).energy, margin=1.0)
+    chosen, rejected = proposals if best is proposals[0] else proposals[::-1]
+    typed, other = (unbinned_index(each.value, binning) for each in (chosen, rejected))
+    evidence = f"The central ray meets detector row {typed:g}, which fits the projections better than row {other:g}"
+    return Finding(chosen.value, evidence, Setting("center_row"))
 
 
 def _under(scan: Scan, geometry: Geometry) -> Scan:

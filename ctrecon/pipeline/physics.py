@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ctrecon.corrections.coarse_scan import CoarseScan
+from ctrecon.corrections.hardening import FittedHardening, Scatter, SpectrumRemedy
 from ctrecon.corrections.inspection import Inspection
 from ctrecon.corrections.spectrum import Spectrum, glows, straightened
-from ctrecon.corrections.spectrum_remedies import FittedHardening, Scatter, SpectrumRemedy
 from ctrecon.corrections.spectrum_search import SpectrumSearch, Verdict, Wanted
 from ctrecon.model.angles import covered_arc
 from ctrecon.model.findings import Finding

@@ -11,7 +11,6 @@ import numpy as np
 from ctrecon.corrections.remedy import Remedy
 from ctrecon.corrections.stream import RawWatcher
 from ctrecon.corrections.table import with_trial_images, without_trial_images
-from ctrecon.estimates.threshold import find_threshold
 from ctrecon.formats.stored import InMemory
 from ctrecon.methods.coarse import SmoothPart
 from ctrecon.methods.conditions import Conditions, Knowledge
@@ -19,6 +18,7 @@ from ctrecon.methods.direct import DirectMethod, ForARegion
 from ctrecon.methods.local_scan import local_region
 from ctrecon.methods.method import Method
 from ctrecon.methods.table import method_for
+from ctrecon.methods.threshold import find_threshold
 from ctrecon.model.arrays import Array
 from ctrecon.model.coupling import Coupling
 from ctrecon.model.geometry import Geometry, unbinned_index

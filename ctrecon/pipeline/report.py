@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from ctrecon.corrections.air import AirOffset
-from ctrecon.corrections.hardening import Hardening
-from ctrecon.corrections.spectrum_remedies import FittedHardening
+from ctrecon.corrections.hardening import FittedHardening, Hardening
 from ctrecon.corrections.tilt import Tilt
 from ctrecon.estimates.noise import reference_rms
 from ctrecon.model.geometry import Geometry, unbinned_index

@@ -5,9 +5,9 @@ from dataclasses import replace
 from functools import cache
 
 from ctrecon.corrections.hardening import Hardening
-from ctrecon.estimates.threshold import find_threshold
 from ctrecon.methods.direct import DirectMethod
 from ctrecon.methods.material import find_material
+from ctrecon.methods.threshold import find_threshold
 from ctrecon.model.arrays import Array
 from ctrecon.model.findings import Notes
 from ctrecon.model.messages import Message

@@ -4,8 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ctrecon.calibration.arc_evidence import arc_evidence
-from ctrecon.calibration.first_angles import checked_endpoint, spaced_angles
+from ctrecon.calibration.first_angles import arc_evidence, checked_endpoint, spaced_angles
 from ctrecon.calibration.jumps import places_of_files
 from ctrecon.calibration.sense import Standing, by_opposite_rays, find_sense, sense_proposals
 from ctrecon.formats.conventions import convention_named

@@ -8,9 +8,8 @@ from hypothesis import strategies as st
 import ctrecon
 from bodies import BINS, Body, bodies, centers, noise
 from ctrecon import even_angles
-from ctrecon.calibration.arc import arc_proposals, find_arc
-from ctrecon.calibration.arc_evidence import arc_evidence
-from ctrecon.calibration.judge import Proposal
+from ctrecon.calibration.arc import find_arc
+from ctrecon.calibration.first_angles import arc_evidence
 from ctrecon.calibration.misfit import CoarseFit
 from ctrecon.calibration.sense import Standing, by_opposite_rays, find_sense, sense_proposals
 from ctrecon.calibration.shifts import jitter_size, screen_across, shifts_across, shifts_along, without_harmonics
@@ -23,16 +22,21 @@ def half_turn_fit(values):
 
 
 @settings(max_examples=8)
-@given(bodies(radii=(8, 18), photons=(1e4, 1e5)), centers, st.sampled_from([180, 220, 270, 360]))
+@given(bodies(radii=(8, 18), photons=(1e4, 1e5)), centers, st.sampled_from([220, 270, 360]))
 def test_the_arc_is_found(body, center, arc):
     fit = half_turn_fit(body.measured(even_angles(72, arc), center=center))
-    assert find_arc([Proposal(float(start)) for start in range(143, 380, 15)], fit).degrees == pytest.approx(arc, abs=3)
+    assert find_arc(fit, True, np.inf).degrees == pytest.approx(arc, abs=3)
+
+
+@given(bodies(), centers)
+def test_half_a_turn_stands(body, center):
+    assert find_arc(half_turn_fit(body.measured(even_angles(72), center=center)).centred(), True, np.inf) is None
 
 
 @given(st.integers(3, 25), st.integers(0, 999))
 def test_a_disc_on_the_axis_cannot_show_its_arc(radius, seed):
     fit = half_turn_fit(Body((radius, radius, 9), seed=seed, plain=True).measured(even_angles(72)))
-    assert arc_proposals(fit, far=False) == arc_proposals(fit, far=True) == []
+    assert find_arc(fit, True, np.inf) is None
 
 
 @given(bodies(), centers)

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import cones
-import ctrecon
 from ctrecon.calibration.perspective import shows_perspective
 from raw_scans import Scanner
 from samples import mentions
@@ -35,6 +34,5 @@ def test_info_names_the_options_of_a_cone(cli):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("folder", "is_a_cone"), [("cone-bones/projections", True), ("pin-tiffs", False)])
-def test_real_scans(data, folder, is_a_cone):
-    result = ctrecon.reconstruct(data / folder, method="fbp", size=16, calibrate=False)
-    assert mentions(result.warnings, "--cone") == is_a_cone
+def test_real_scans(cli, data, folder, is_a_cone):
+    assert mentions(cli.json("info", data / folder, "--no-calibrate")["warnings"], "--cone") == is_a_cone

@@ -9,8 +9,8 @@ from scipy.ndimage import gaussian_filter1d
 import ctrecon
 from common import error
 from ctrecon.corrections.bad_pixels import BadPixels
-from ctrecon.corrections.broad_rings import BroadRings
 from ctrecon.corrections.lag import Lag
+from ctrecon.corrections.rings import BroadRings
 from ctrecon.corrections.table import record_corrections, restore_corrections
 from ctrecon.model.projections import Projections
 from faulty_scans import lagging, raw_scan

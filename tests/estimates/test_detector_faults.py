@@ -6,11 +6,10 @@ from scipy.ndimage import gaussian_filter1d
 
 from common import error
 from ctrecon.estimates.bad_pixels import Axis, bad_pixels, lasting_patches
-from ctrecon.estimates.broad_stripes import broad_stripes, striped_widths
-from ctrecon.estimates.fixed_pattern import fine_stripes
+from ctrecon.estimates.fixed_pattern import broad_stripes, fine_stripes, striped_widths
 from ctrecon.estimates.lag import SEAM_VIEWS, lag_at_the_seam, lag_in_noise
 from ctrecon.estimates.patches import enclosed_patches
-from ctrecon.estimates.saturation import saturated_share
+from ctrecon.estimates.recording_faults import saturated_share
 from ctrecon.estimates.stripes import stretch_means
 from faulty_scans import lagging
 from raw_scans import BODY, Scanner, grainy_body

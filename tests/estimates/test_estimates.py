@@ -7,12 +7,12 @@ from hypothesis import strategies as st
 
 from bodies import BINS, Body, bodies, noise, sample_of
 from ctrecon import ParallelBeam, even_angles
-from ctrecon.estimates.air import find_air
+from ctrecon.corrections.air import find_air
 from ctrecon.estimates.bad_rays import dead_columns
 from ctrecon.estimates.neighbours import are_alike, is_break
 from ctrecon.estimates.noise import noise_deviation
 from ctrecon.estimates.outline import find_outline
-from ctrecon.estimates.saturation import saturated_share
+from ctrecon.estimates.recording_faults import saturated_share
 from ctrecon.estimates.stripes import sector_profiles, stripe_size
 from ctrecon.estimates.width import Width, find_width
 from ctrecon.runtime.arrays import robust_deviation

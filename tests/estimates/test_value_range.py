@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from ctrecon.estimates.grey import preview_window
-from ctrecon.estimates.value_range import extremes_of, value_range
+from ctrecon.output.value_range import extremes_of, value_range
 
 
 def range_of(volume):

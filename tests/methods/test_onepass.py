@@ -6,7 +6,7 @@ import pytest
 import ctrecon
 from common import error
 from cones import cone, frames, truth
-from ctrecon.estimates.image_noise import noise_powers
+from ctrecon.methods.image_noise import noise_powers
 from ctrecon.simulate.solids import Solid
 from ctrecon.solvers import image_tv
 from ctrecon.solvers.image_tv import ImageTv

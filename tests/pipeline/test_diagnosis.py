@@ -22,11 +22,11 @@ def hardened():
 
 
 CASES = {
-    "a longer arc": (lambda: sinogram(parallel(90, arc=190)), "", "--arc 190"),
-    "a shorter arc": (lambda: sinogram(parallel(90, arc=170)), "--center 39.5", "--arc 170"),
-    "three turns": (lambda: sinogram(parallel(271, arc=1080)), "", "--arc 1080"),
-    "a fan": (lambda: sinogram(fan(180)), "--arc 360", "--source-distance"),
-    "a fan that turns backwards": (lambda: sinogram(fan(180, arc=-360)), "--arc 360", "--arc -360"),
+    "a longer arc": (lambda: sinogram(parallel(90, arc=190)), "--arc 180", "--arc 190"),
+    "a shorter arc": (lambda: sinogram(parallel(90, arc=170)), "--center 39.5 --arc 180", "--arc 170"),
+    "three turns": (lambda: sinogram(parallel(271, arc=1080)), "--arc 360", "--arc 1080"),
+    "a fan": (lambda: sinogram(fan(180)), "--arc 360 --no-cone", "--source-distance"),
+    "a fan that turns backwards": (lambda: sinogram(fan(180, arc=-360)), "--arc 360 --no-cone", "--arc -360"),
     "no bin width": (lambda: sinogram(fan(180)), "--source-distance 320 --detector-distance 640", "--bin-width"),
     "hardening that is left": (hardened, "--no-hardening --no-scatter", "--beam-hardening"),
     "an inverted picture": (lambda: 255 - 4 * sinogram(), "", "--data inverted"),

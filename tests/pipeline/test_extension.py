@@ -12,7 +12,7 @@ from scipy.ndimage import uniform_filter1d
 import ctrecon
 from common import error
 from ctrecon.corrections import table as corrections
-from ctrecon.corrections.correction import Correction
+from ctrecon.corrections.inspection import Correction
 from ctrecon.formats import table as formats
 from ctrecon.formats.recording import Recording
 from ctrecon.formats.stored import InMemory

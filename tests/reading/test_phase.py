@@ -63,7 +63,7 @@ def test_a_cone_counts_as_the_parallel_beam_that_looks_the_same():
 
 
 def test_a_length_in_another_unit_is_named():
-    result = ctrecon.reconstruct(frames()[:, 24] / 20, method="fbp", **OPTIONS | {"propagation": 0.1})
+    result = ctrecon.reconstruct(frames()[:, 24] / 20, method="fbp", cone=False, **OPTIONS | {"propagation": 0.1})
     assert mentions(result.warnings, "Paganin", "almost no effect")
 
 

@@ -51,7 +51,7 @@ def test_a_full_turn_is_recognised():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("true", "given"), [(360, 180), (120, None), (180, 360)])
+@pytest.mark.parametrize(("true", "given"), [(360, 180), (120, 180), (180, 360)])
 def test_an_arc_that_is_inconsistent_with_the_data_is_a_warning(true, given):
     assert mentions(reconstruct(sinogram(parallel(90, arc=true)), arc=given, method="fbp").warnings, "--arc")
 

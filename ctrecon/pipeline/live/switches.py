@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from ctrecon.corrections.drift import Drift
+from ctrecon.corrections.hardening import FittedHardening, Scatter
+from ctrecon.corrections.known_shifts import Drift
 from ctrecon.corrections.remedy import Remedy
-from ctrecon.corrections.spectrum_remedies import FittedHardening, Scatter
 from ctrecon.corrections.table import CORRECTIONS
 from ctrecon.pipeline.draft import Draft
 from ctrecon.pipeline.live.drafts import Options

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from ctrecon import __version__
-from ctrecon.corrections.hardening import Hardening
-from ctrecon.corrections.spectrum_remedies import SpectrumRemedy
+from ctrecon.corrections.hardening import Hardening, SpectrumRemedy
 from ctrecon.model.angles import even_angles
 from ctrecon.model.geometry import Geometry
 from ctrecon.model.options import range_text

@@ -4,11 +4,11 @@ import time
 from collections.abc import Sequence
 from typing import Any
 
-from ctrecon.estimates.value_range import Extremes, extremes_of
 from ctrecon.formats.own_pictures import is_own_picture
 from ctrecon.model.arrays import Array
 from ctrecon.model.findings import Notes
 from ctrecon.output.target import Target
+from ctrecon.output.value_range import Extremes, extremes_of
 from ctrecon.output.zarr_slices import read_chunk
 from ctrecon.pipeline.report import describe_corrections
 from ctrecon.pipeline.request import Request

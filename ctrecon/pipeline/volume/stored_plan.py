@@ -4,9 +4,8 @@ from dataclasses import fields, replace
 from typing import Any
 
 from ctrecon.corrections.air import AirOffset
-from ctrecon.corrections.hardening import Hardening
+from ctrecon.corrections.hardening import Hardening, SpectrumRemedy
 from ctrecon.corrections.remedy import Remedy
-from ctrecon.corrections.spectrum_remedies import SpectrumRemedy
 from ctrecon.corrections.table import record_corrections, restore_corrections
 from ctrecon.pipeline.choices import Choices
 from ctrecon.pipeline.plan import Plan

@@ -19,10 +19,10 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any, ClassVar
 
-from ctrecon.estimates.value_range import extremes_of
 from ctrecon.model.arrays import Array
 from ctrecon.model.errors import InputError, refusal
 from ctrecon.model.messages import as_records, from_record
+from ctrecon.output.value_range import extremes_of
 from ctrecon.output.zarr_slices import FLOATS, chunk_path, create_array, read_chunk, write_chunk
 from ctrecon.pipeline.slab_jobs import SliceSource
 from ctrecon.pipeline.solving import Solved

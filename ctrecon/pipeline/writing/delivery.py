@@ -9,13 +9,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from ctrecon.estimates.value_range import Extremes, extremes_of, value_range
 from ctrecon.model.arrays import Array
 from ctrecon.model.findings import Notes
 from ctrecon.model.messages import Message, as_flags
 from ctrecon.output.grey_scale import GreyScale
 from ctrecon.output.slice_files import SliceFiles
 from ctrecon.output.target import Target
+from ctrecon.output.value_range import Extremes, extremes_of, value_range
 from ctrecon.output.volume import FORMAT, VERSION, SliceReader, Volume
 from ctrecon.pipeline.plan import Plan
 from ctrecon.pipeline.report import describe

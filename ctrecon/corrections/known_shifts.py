@@ -1,13 +1,15 @@
-"""Frames whose shifts the scanner has measured."""
+"""Shifts of whole frames that come from elsewhere: the scanner's own list, a tilt that hid them, or a fitted drift."""
 
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
-from ctrecon.corrections.align import Align
+from ctrecon.calibration.shifts import HARMFUL_SHIFT
+from ctrecon.corrections.align import Align, shifts_along_the_axis
 from ctrecon.corrections.inspection import Inspection
 from ctrecon.corrections.remedy import stripes_left
+from ctrecon.corrections.tilt import Tilt
 from ctrecon.model.arrays import Array
 from ctrecon.model.findings import Finding
 from ctrecon.model.messages import Setting
@@ -52,3 +54,33 @@ class StatedShifts(Align):
         across, along = np.clip(shifts, -scan.geometry.bins, scan.geometry.bins).round(3)
         found = cls(across.tolist(), along.tolist() if along.any() else [], stripes_left(inspection.found) > 0)
         return Finding(found, evidence, Setting("align", False))
+
+
+@dataclass(frozen=True)
+class Realign(Align):
+    """About a leaning axis the object rises and sinks as it turns, and the first alignment took that for a shift."""
+
+    name = "realign"
+
+    @classmethod
+    def find(cls, inspection: Inspection) -> Finding[Self] | None:
+        was_aligned = any(type(found) is Align and found.along for found in inspection.found)
+        if not (was_aligned and inspection.has_found(Tilt)):
+            return None
+        if not (inspection.judge.lit_plane.rays_are_parallel and inspection.sample.sees_whole_views):
+            return None
+        along = shifts_along_the_axis(inspection, expected=True)
+        if along.std() < HARMFUL_SHIFT:
+            return None
+        evidence = (
+            f"After the tilt correction, the projections are shifted by another {along.std():.2f} rows along the axis"
+        )
+        return Finding(cls(np.zeros_like(along).tolist(), along.round(3).tolist()), evidence, Setting("align", False))
+
+
+@dataclass(frozen=True)
+class Drift(Align):
+    """The frames are moved back, so that each row stays the sinogram of one slice."""
+
+    name = "stage-drift"
+    off_with = "calibrate", False

@@ -1,10 +1,15 @@
-"""Did the detector reach its highest reading?"""
+"""Faults of the recording that nothing corrects: a saturated detector, and frames that are copies of others."""
+
+import hashlib
 
 import numpy as np
 
 from ctrecon.estimates.bad_rays import narrow_gaps
 from ctrecon.model.arrays import Array
+from ctrecon.runtime.text import listing
 
+_MOST = 0.2  # of the views: more are those of a symmetric object, without noise
+_SAME_ANGLE = 1e-3  # degrees
 _PILED_UP = 0.01  # of the rays
 
 
@@ -36,3 +41,19 @@ def saturated_share(raw: Array) -> float:
     noise = min(np.nanmedian(fine), np.nanmedian(between_views))
     is_noisy = noise > max(0.3 * np.nanmedian(coarse), 1.5e-3 * values.max())
     return float(at_the_top.mean()) if is_noisy else 0.0
+
+
+def copied_frames(raw: Array, views: Array, angles_deg: Array) -> list[str]:
+    """A warning, if some of these ``views`` have the very values of an earlier one at another angle."""
+    first_with: dict[bytes, int] = {}
+    pairs = []
+    for view in views.tolist():
+        first = first_with.setdefault(hashlib.sha1(raw[view].tobytes(), usedforsecurity=False).digest(), view)
+        if abs((angles_deg[view] - angles_deg[first] + 180) % 360 - 180) > _SAME_ANGLE:
+            pairs.append(f"view {view} of view {first}")
+    if not 0 < len(pairs) <= _MOST * len(views):
+        return []
+    return [
+        "Some projections are copies of others, which causes streak artefacts; replace them. The copies are "
+        f"{listing(pairs, 4)}"
+    ]
