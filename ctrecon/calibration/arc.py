@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 
 from ctrecon.calibration.first_angles import ArcEvidence, arc_evidence, is_wider
-from ctrecon.calibration.misfit import AS_GOOD, CLEAR, SIGNIFICANT, CoarseFit
+from ctrecon.calibration.misfit import AS_GOOD, CLEAR, SIGNIFICANT, CoarseFit, Misfit
 from ctrecon.calibration.views import FEWEST_BINS, mirror_match
 from ctrecon.model.angles import even_step
 from ctrecon.model.arrays import Array
@@ -164,6 +164,15 @@ def _pinned_by_opposite_rays(search: _Search, is_allowed: Callable[[float, float
     return _roundest(arcs[0], leeway, search.views, "opposite rays agree over that arc")
 
 
+def _as_a_full_turn(search: _Search, misfit: Misfit | None) -> Arc | None:
+    """An opaque or symmetric body looks like its own mirror image, so the ends of its scan meet in both ways."""
+    full_turn = 360 * float(search.senses[0])
+    gain = 1.0 if misfit is None else misfit.smooth / search.over(full_turn).smooth_misfit
+    if gain > AS_GOOD:
+        return Arc(full_turn, False, "the last projection leads on to the first")
+    return Arc(None, False, "both fit", True) if search.ends.mirrored_halves and gain > 1 / AS_GOOD else None
+
+
 def find_arc(fit: CoarseFit, is_guessed: bool, by_another_cause: float) -> Arc | None:
     """None if the assumed one stands. ``by_another_cause`` is the least misfit that is reached without a change."""
     sinogram = fit.values.mean(axis=1)
@@ -177,40 +186,30 @@ def find_arc(fit: CoarseFit, is_guessed: bool, by_another_cause: float) -> Arc |
     is_open = is_wider(gap, usual_gap)
 
     misfit = None if fit.cut else search.over(assumed).misfit
-    # An opaque or symmetric body looks like its own mirror image, so the ends may meet in both ways.
-    if (
-        is_guessed
-        and turn == 180
-        and not is_wider(*ends.gaps(full_turn=True))
-        and (fit.cut or (misfit and misfit.is_clear))
-    ):
-        full_turn = 360 * float(search.senses[0])
-        gain = 1.0 if misfit is None else misfit.smooth / search.over(full_turn).smooth_misfit
-        if gain > AS_GOOD:
-            return Arc(full_turn, False, "the last projection leads on to the first")
-        if ends.mirrored_halves and gain > 1 / AS_GOOD:
-            return Arc(evidence="both fit", is_half_or_full=True)
+    may_be_either = is_guessed and turn == 180 and not is_wider(*ends.gaps(full_turn=True))
+    if may_be_either and (fit.cut or (misfit and misfit.is_clear)) and (full := _as_a_full_turn(search, misfit)):
+        return full
     arcs: list[float] = []
-    is_explained = False
+    is_explained = is_moved = False
     if misfit and misfit.turns and (is_guessed or misfit.is_clear):
         arcs = [_least(assumed, search.energy, 3.0)]
         is_far_off = misfit.is_clear and misfit.excess > _FAR_OFF * misfit.change
-        if is_open or is_far_off or search.rise(assumed, arcs[0]) > SIGNIFICANT:
+        is_moved = search.rise(assumed, arcs[0]) > SIGNIFICANT
+        if is_open or is_far_off or is_moved:
             arcs = sorted([*arcs, *search.by_moments()], key=search.energy)
         if turn and not is_open:  # the views close, as they do after any number of half turns
-            arcs = [arc for arc in arcs if abs(arc) > 90 and _is_near(arc % 180 + 180 * (arc % 180 < 90), 180)] or [
-                assumed
-            ]
+            arcs = [arc for arc in arcs if abs(arc) > 90 and _is_near((arc + 90) % 180 + 90, 180)] or [assumed]
         best = search.over(arcs[0]).misfit or misfit
         is_explained = best.explains(min(misfit.smooth, by_another_cause), misfit.noise)
 
     def is_allowed(arc: float, mismatch: float) -> bool:
         """A few overlapping views may match by chance."""
         fits = not arcs or search.energy(arc) < AS_GOOD**2 * search.energy(arcs[0])
-        return fits and (is_explained or (is_wider(gap, mismatch) and abs(arc) > _OVERLAPPING_ARCS[4]))
+        is_borne_out = is_explained or (is_moved and abs(arc - arcs[0]) < 2 * _PINNED)
+        return fits and (is_borne_out or (is_wider(gap, mismatch) and abs(arc) > _OVERLAPPING_ARCS[4]))
 
     found = _pinned_by_moments(search, arcs) if is_explained else None
-    if found is None and (is_explained or is_open) and even_step(fit.geometry.angles_deg):
+    if found is None and (is_explained or is_moved or is_open) and even_step(fit.geometry.angles_deg):
         found = _pinned_by_opposite_rays(search, is_allowed)
     if found and found.degrees:
         degrees = found.degrees * search.views / (search.views - found.endpoint)

@@ -18,14 +18,16 @@ _OVERRULES = 4.0  # times as well a later proposal must fit, since the first is 
 
 
 def _from_moments(judge: Judge, is_weak: bool) -> Proposal[float] | None:
-    """The judge's own best. Where the moments are weak, any fault sways them, so they must fit to the noise."""
+    """The judge's own best. Where the moments are weak, no fault may be large enough to sway them."""
     fit = judge.coarse_row.centred().centred()
     misfit = fit.misfit
     beside = fit.about(fit.geometry.center + 1).misfit
-    if misfit is None or beside is None or beside.smooth <= misfit.smooth or (is_weak and misfit.is_clear):
+    if misfit is None or beside is None or beside.smooth <= misfit.smooth:
         return None
     rise = (beside.smooth**2 - misfit.smooth**2) ** 0.5
     uncertainty = fit.binning * misfit.smooth / rise / misfit.freedom**0.5
+    if is_weak and misfit.is_clear and fit.binning * misfit.excess / rise > 2 * _CERTAIN:
+        return None
     # Only parallel views have exact moments, so that their misfit is noise and averages out.
     is_exact = fit.geometry.rays_are_parallel
     if beside.smooth < _SHARP * misfit.smooth and not (is_exact and uncertainty < _CERTAIN):

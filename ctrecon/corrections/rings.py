@@ -43,6 +43,7 @@ _SLIGHT_LONE = 5e-3  # likewise
 _SHORT_ARC = 165.0  # degrees
 _AS_THE_WORST = 2.0  # what a row must show beyond those limits, if it was picked for being the worst
 _NEAR_THE_AXIS = 10  # bins
+_IN_AIR = 0.1  # of the shadow near the axis
 _UNBINNED_ROWS = 2
 _SCREENED_VIEWS = 12
 _SCREENED_ROWS = 16
@@ -65,6 +66,17 @@ def _is_plain_fault(size: float, noise: float, lone_from_the_axis: Array, inspec
     """For a row that was picked as the worst of many. It may hold the tip of a small object near the axis."""
     is_striped = _is_striped(size / _AS_THE_WORST, noise, inspection)
     return is_striped or bool((np.abs(lone_from_the_axis) > _NEAR_THE_AXIS).any())
+
+
+def _within_a_small_object(sinogram: Array, center: float) -> Array:
+    """The columns near the axis, if the whole shadow stays there: its edges then linger as a faulty column does."""
+    is_near = np.abs(np.arange(sinogram.shape[1]) - center) <= _NEAR_THE_AXIS
+    if is_near.all() or not is_near.any():
+        return np.zeros_like(is_near)
+    profile = sinogram.mean(axis=0)
+    profile = np.abs(profile - np.median(profile[~is_near]))
+    is_small = np.quantile(profile[~is_near], 0.9) < _IN_AIR * np.median(profile[is_near])
+    return is_near & is_small
 
 
 def _sector_frames(inspection: Inspection) -> Array:
@@ -160,8 +172,9 @@ class Rings(Correction):
             profiles = sector_profiles(in_order)
             sizes.append(stripe_size(profiles, center))
             offsets, erratic = self._lone(stretch_means(in_order), profiles, row, center)
-            lone += np.flatnonzero(offsets).tolist()
-            erratic_count += erratic.size
+            is_telling = ~_within_a_small_object(sinogram, center)
+            lone += np.flatnonzero(offsets * is_telling).tolist()
+            erratic_count += int(is_telling[erratic].sum())
         size, noise = np.median(sizes, axis=0).tolist()
         return size, noise, np.array(lone), erratic_count
 

@@ -20,6 +20,7 @@ from ctrecon.model.geometry import Geometry
 from ctrecon.model.messages import Message, Setting
 from ctrecon.pipeline.fit_wording import described, doubt_about, fitted_values, unstated_lean
 from ctrecon.pipeline.geometry_search import (
+    GROSS_EXCESS,
     Found,
     calls_for_a_search,
     search_coarsely,
@@ -124,7 +125,7 @@ def _fit(inspection: Inspection) -> GeometryFit:
         if changed := _changed_object(inspection, found.fit.trial):
             return GeometryFit(given.beam, unfitted_cause=changed)
         # The coarse volume does not hold a much wider object, and any misalignment may imitate some of the rest.
-        if given.scan.is_cut and found.fit.trial.excess:
+        if given.scan.is_cut and found.fit.trial.excess > GROSS_EXCESS:
             return GeometryFit(given.beam)
     is_large = math.prod(inspection.scan.detector.frames.shape) >= _RAYS_FOR_THE_LAST_DIGITS
     if is_called_for or is_large:

@@ -19,7 +19,7 @@ from ctrecon.model.vector_beam import as_vectors
 from ctrecon.reading.scan import Scan
 
 _PROMISING = 0.3  # of the held-out energy
-_GROSS_EXCESS = 0.05**2
+GROSS_EXCESS = 0.05**2
 _LEANS = -45.0, -27.0, 27.0, 45.0  # degrees
 _EXACT_ROW = 0.08  # binned rows: less exact than this, opposite rays do no better than the fit
 _NO_OBJECTION = 1.05  # times the held-out energy, in which a few rows do not show
@@ -90,7 +90,7 @@ def _with_the_best_signs(scan: Scan, given: TrialGeometry) -> Found:
             way(TrialGeometry(given.scan, turning_backwards(each.fit.trial.beam), {}), True, each.climbs_the_other_way)
             for each in ways
         ]
-    if scan.geometry.is_circular and given.excess > _GROSS_EXCESS:  # small steps may not lead to a steep lean
+    if scan.geometry.is_circular and given.excess > GROSS_EXCESS:  # small steps may not lead to a steep lean
         ways += [
             way(replace(each.fit.trial, amounts={"laminography": np.array([degrees])}), each.is_reversed, False)
             for each in ways

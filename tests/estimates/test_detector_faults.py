@@ -5,9 +5,9 @@ import pytest
 from scipy.ndimage import gaussian_filter1d
 
 from common import error
+from ctrecon.corrections.lag import SEAM_VIEWS, lag_at_the_seam, lag_in_noise
 from ctrecon.estimates.bad_pixels import Axis, bad_pixels, lasting_patches
 from ctrecon.estimates.fixed_pattern import broad_stripes, fine_stripes, striped_widths
-from ctrecon.estimates.lag import SEAM_VIEWS, lag_at_the_seam, lag_in_noise
 from ctrecon.estimates.patches import enclosed_patches
 from ctrecon.estimates.recording_faults import saturated_share
 from ctrecon.estimates.stripes import stretch_means
