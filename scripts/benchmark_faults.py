@@ -2,6 +2,7 @@
 
 import sys
 import tempfile
+import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -9,15 +10,15 @@ from pathlib import Path
 import numpy as np
 
 import ctrecon
-from clean_scans import clean_scan
-from common import best_seconds, data_folder, error, peak_bytes, run_parts, table
+from clean_scans import clean_scan, harm_done
+from common import best_seconds, data_folder, peak_bytes, run_parts, table
 from faulty_scans import FAULTS, raw_scan
 from raw_scans import BODY, Scanner, random_body
 from ring_measures import ring_strength, sharpness, with_sorting_filter
 
 TOGETHER = ("tilt", "flicker", "rings", "zingers")
 BODIES = 5
-CLEAN_SEEDS = range(8000, 8400)  # none was looked at when the thresholds were set
+CLEAN_SEEDS = range(20_000, 21_000)  # none was looked at when the thresholds were set
 
 
 def _scanner(seed: int) -> Scanner:
@@ -40,23 +41,17 @@ def correcting() -> None:
     table(["fault", "left: median", "corrected: median", "worst"], rows())
 
 
+def _harm_to(seed: int) -> str | None:
+    scan = clean_scan(seed)
+    with warnings.catch_warnings(action="ignore"):
+        done = harm_done(scan)
+    return done and f"{scan.label}: {done}"
+
+
 def harm() -> None:
-    fired = []
-    diagnosed = []
-    ratios = []
-    for seed in CLEAN_SEEDS:
-        scan = clean_scan(seed)
-        result = ctrecon.reconstruct(scan.values, **scan.options)
-        if result.report()["corrections"]:
-            fired.append(f"{scan.label}: {', '.join(result.report()['corrections'])}")
-        if result.plan.diagnosed:
-            diagnosed.append(f"{scan.label}: {result.warnings[0]}")
-        if scan.truth is not None:
-            plain = ctrecon.reconstruct(scan.values, corrections=False, **scan.options)
-            ratios.append(error(result.image, scan.truth) / error(plain.image, scan.truth))
-    header = ["clean scans", "a correction fired", "a cause was named", "worst error over that without corrections"]
-    table(header, [(len(CLEAN_SEEDS), len(fired), len(diagnosed), max(ratios))])
-    print(*fired, *diagnosed, sep="\n")
+    harmed = list(filter(None, map(_harm_to, CLEAN_SEEDS)))
+    table(["clean scans", "harmed"], [(len(CLEAN_SEEDS), len(harmed))])
+    print(*harmed, sep="\n")
 
 
 def real() -> None:

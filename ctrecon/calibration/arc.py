@@ -5,7 +5,7 @@ The moments of a whole object's views tell it, and so do the opposite rays of an
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -57,7 +57,7 @@ def _roundest(arc: float, leeway: float, views: int, evidence: str) -> Arc:
     return Arc(round(arc, 1), False, evidence)
 
 
-def _opposite_mismatch(sinogram: Array, fan_angles_deg: Array, arc: float) -> float:
+def _opposite_mismatch(sinogram: Array, fan_angles_deg: Array, arc: float, of_changes: bool) -> float:
     """At the best centre, in the middle bins whose rays have opposites; infinite if there are none."""
     views = len(sinogram)
     half_turn = 180 * views / abs(arc)
@@ -69,7 +69,10 @@ def _opposite_mismatch(sinogram: Array, fan_angles_deg: Array, arc: float) -> fl
     own = np.unique(np.linspace(0, overlap - np.abs(shear[bins]).max(), 32).astype(int))[:, None]
     below, share = np.divmod((own + half_turn + shear[bins]).clip(0, views - 1.001), 1)
     below = below.astype(int)
-    return mirror_match(sinogram[own, bins], sinogram[below, bins] * (1 - share) + sinogram[below + 1, bins] * share)[1]
+    pair = np.stack([sinogram[own, bins], sinogram[below, bins] * (1 - share) + sinogram[below + 1, bins] * share])
+    # What stands still shows no angle, and its stripes and aliasing would hide the match of the rest.
+    first, second = pair - pair.mean(axis=1, keepdims=True) * of_changes
+    return mirror_match(first, second)[1]
 
 
 def arc_of(angles_deg: Array) -> float:
@@ -115,11 +118,11 @@ class _Search:
         found = [arc for sense in self.senses for arc in _dips(sense * arcs, self.energy)]
         return sorted((_least(arc, self.energy, 3.0) for arc in found), key=self.energy)
 
-    def by_opposite_rays(self) -> dict[float, float]:
+    def by_opposite_rays(self, of_changes: bool) -> dict[float, float]:
         """The arcs at which they agree far better than a few degrees away, each with its mismatch."""
         sinogram = gaussian_blur(self.fit.values.mean(axis=1), 1.0)
         fan_angles = np.rad2deg(self.fit.geometry.fan_angles())
-        mismatch = cache(lambda arc: _opposite_mismatch(sinogram, fan_angles, arc))
+        mismatch = cache(lambda arc: _opposite_mismatch(sinogram, fan_angles, arc, of_changes))
         found = {}
         for arc in (dip for sense in self.senses for dip in _dips(sense * _OVERLAPPING_ARCS, mismatch)):
             arc = _least(_least(arc, mismatch, abs(arc) / 100), mismatch, abs(arc) / 300)
@@ -155,8 +158,10 @@ def _pinned_by_moments(search: _Search, arcs: list[float]) -> Arc | None:
     return Arc(float(fitting[0]), False, evidence) if fitting else None
 
 
-def _pinned_by_opposite_rays(search: _Search, is_allowed: Callable[[float, float], bool]) -> Arc | None:
-    matches = {arc: mismatch for arc, mismatch in search.by_opposite_rays().items() if is_allowed(arc, mismatch)}
+def _pinned_by_opposite_rays(
+    search: _Search, of_changes: bool, is_allowed: Callable[[float, float], bool]
+) -> Arc | None:
+    matches = {arc: cost for arc, cost in search.by_opposite_rays(of_changes).items() if is_allowed(arc, cost)}
     arcs = sorted(matches, key=matches.__getitem__)
     if not (arcs and _is_alone(arcs, lambda arc: matches[arc] < CLEAR * matches[arcs[0]])):
         return None
@@ -202,18 +207,27 @@ def find_arc(fit: CoarseFit, is_guessed: bool, by_another_cause: float) -> Arc |
         best = search.over(arcs[0]).misfit or misfit
         is_explained = best.explains(min(misfit.smooth, by_another_cause), misfit.noise)
 
-    def is_allowed(arc: float, mismatch: float) -> bool:
+    # Sparse or noisy views differ so much from their neighbours that the ends confirm nothing.
+    is_unconfirmed = is_open or (is_guessed and gap > _UNLIKE / CLEAR)
+
+    def is_allowed(of_changes: bool, arc: float, mismatch: float) -> bool:
         """A few overlapping views may match by chance."""
         fits = not arcs or search.energy(arc) < AS_GOOD**2 * search.energy(arcs[0])
+        if of_changes:
+            return fits and (is_explained or is_open) and CLEAR * mismatch < 1 and abs(arc) > 215
         is_borne_out = is_explained or (is_moved and abs(arc - arcs[0]) < 2 * _PINNED)
-        return fits and (is_borne_out or (is_wider(gap, mismatch) and abs(arc) > _OVERLAPPING_ARCS[4]))
+        return fits and (is_borne_out or (is_wider(gap, mismatch) and abs(arc) > 190))
 
     found = _pinned_by_moments(search, arcs) if is_explained else None
-    if found is None and (is_explained or is_moved or is_open) and even_step(fit.geometry.angles_deg):
-        found = _pinned_by_opposite_rays(search, is_allowed)
+    if (is_explained or is_moved or is_unconfirmed) and even_step(fit.geometry.angles_deg):
+        for of_changes in False, True:
+            found = found or _pinned_by_opposite_rays(search, of_changes, partial(is_allowed, of_changes))
     if found and found.degrees:
-        degrees = found.degrees * search.views / (search.views - found.endpoint)
-        return found if abs(degrees - assumed) > 2 * _PINNED else None
+        is_other = abs(found.degrees * search.views / (search.views - found.endpoint) - assumed) > 2 * _PINNED
+        if is_other and not (found.endpoint and found.degrees == turn and gap > _UNLIKE):  # such ends would meet
+            return found
+        if gap < _UNLIKE:
+            return None
     if is_explained:
         return Arc(evidence="other arcs fit far better")
 

@@ -40,6 +40,7 @@ class Hypothesis:
     matters: bool = True  # it differs enough from what is assumed to spoil the image
     rescales: bool = False  # it changes the values, and so their noise
     is_another_beam: bool = False
+    center: float | None = None  # on the whole detector, if nothing else differs
 
 
 def is_off_center(fit: CoarseFit, better: CoarseFit) -> bool:
@@ -61,7 +62,7 @@ def best_center(fit: CoarseFit, assumed: Assumptions) -> Hypothesis:
         abs(shift) * assumed.binning,
         remedy,
     )
-    return Hypothesis(moved, advice, matters=is_off_center(fit, moved))
+    return Hypothesis(moved, advice, matters=is_off_center(fit, moved), center=moved.center + assumed.first_bin)
 
 
 def another_center(fit: CoarseFit, assumed: Assumptions) -> Iterator[Hypothesis]:

@@ -85,7 +85,7 @@ class Judge:
         edges = self.sample.edges
         unit = peak(self.sinogram) or 1.0
         values = (self.sinogram[:, None] - self.sample.air) / unit
-        return CoarseFit.of(values, self.lit_plane, not edges.hold_the_object, edges.noise / unit)
+        return CoarseFit.of(values, self.lit_plane, not self.sample.sees_whole_views, edges.noise / unit)
 
     @cached_property
     def coarse_frames(self) -> CoarseFrames:

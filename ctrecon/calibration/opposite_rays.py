@@ -104,8 +104,8 @@ def _seam_round(rows: Array, window: _Window, center: float, interleaved: bool) 
     own = own[: count + 1]
     mirrored = mirrored[: count + 1]  # negative harmonics repeat these
     weights = _inverse(_moving_mean(_moving_mean(np.abs(own + mirrored) ** 2, 5, 0), 3, 1))
-    # Low harmonics are the object itself, which may be anything: a point at this radius reaches that far.
-    radius = min(center, window.bins - 1 - center) if any(window.cut) else window.bins / 4
+    # Low harmonics are the object itself: a point at this radius reaches that far. The weights see to the rest.
+    radius = window.bins / (12 if any(window.cut) else 4)
     weights[np.arange(count + 1)[:, None] < 2 + radius * frequencies] = 0
     return _best_shift(frequencies, own, mirrored, weights)
 
@@ -242,6 +242,9 @@ def _from_the_seam(
         rough = _rough_center_of_a_cut(ends[0], ends[1], lambda center: sharpness(center + first_bin))
         # A board flashes past when it is edge on, too quickly for the views. Any curve keeps opposite rays equal.
         rows = np.tanh(rows / (np.quantile(np.abs(rows), 0.9) + 0.05 * peak(rows)))
+        rows *= (
+            1 - 0.6 * np.sin(np.pi * (np.arange(len(rows))[:, None] + 0.5) / len(rows)) ** 2
+        )  # less far from the seam
     else:
         rough = _rough_center(*ends, width=2.5, reach=0.35)
     one_round = partial(_seam_round, rows, window, interleaved=False)

@@ -43,6 +43,7 @@ class Diagnosis:
     misleads_the_edges: bool = False
     is_unexplained: bool = False  # the misfit is gross, and no hypothesis accounts for it
     is_another_beam: bool = False  # that is the cause
+    center: float | None = None  # which explains the misfit
     is_a_question: bool = False  # a guess does not fit, so no image is made until an option answers the warning
 
     def amend(self, notes: Notes, about_the_width: Collection[str]) -> Notes:
@@ -152,7 +153,9 @@ def _diagnose_misfit(fit: CoarseFit, inspection: Inspection, symptoms: tuple[str
     explanation = _explanation(fit, inspection)
     found = _unexplained(fit, inspection, symptoms)
     if explanation:
-        found = Diagnosis(explanation.advice, symptoms, is_another_beam=explanation.is_another_beam)
+        found = Diagnosis(
+            explanation.advice, symptoms, is_another_beam=explanation.is_another_beam, center=explanation.center
+        )
     if not (found.warning and inspection.scan.claims.center_source):
         return found
     centred = best_center(fit, _assumptions(inspection))

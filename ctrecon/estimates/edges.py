@@ -19,6 +19,7 @@ class Edges:
     noise: float
     stripes: float  # the deviation of those that are still in the sinogram
     air_error: float  # the standard error of the level of air
+    deepest: float  # likewise at either end, with what passes in only a few views
     are_empty: tuple[bool, bool]  # no wider object of that thickness is as level as the end
 
     def cut(self, air: float) -> tuple[bool, bool]:
@@ -81,6 +82,7 @@ def inspect_edges(sinogram: Array, noise: float, stripes: float = 0.0) -> Edges:
     alike = [level for level in levels if level - min(levels) <= 0.03 * abs(top - min(levels)) + 2 * stripes]
     left, right = (float(np.quantile(band[:, : max(1, width // 4)].mean(axis=1), 0.9)) for band in bands)
     air = float(np.mean(alike)) if alike else None
+    deepest = float(np.sort(sinogram[:, [0, -1]].max(axis=1))[-2:].min())
     first, last = (
         air is not None and sinogram.shape[1] >= 4 and _is_empty(sinogram[:, ::way], air, top, noise, stripes)
         for way in (1, -1)
@@ -88,7 +90,7 @@ def inspect_edges(sinogram: Array, noise: float, stripes: float = 0.0) -> Edges:
     air_error = float(np.hypot(noise / (bands[0].size / 3) ** 0.5, stripes / (2 * width) ** 0.5 / 2))
     if air and not stripes:  # an object that grazes the ends raises the bands, but less so their outermost columns
         air_error = max(air_error, min(abs(float(np.median(band[:, 0])) - air) for band in bands) / 2)
-    return Edges(air, (left, right), top, noise, stripes, air_error, (first, last))
+    return Edges(air, (left, right), top, noise, stripes, air_error, deepest, (first, last))
 
 
 def is_near_an_end(center: float, bins: int) -> bool:

@@ -79,7 +79,10 @@ class Sample:
     @property
     def sees_whole_views(self) -> bool:
         """Whether the object stays within both ends of the detector."""
-        return self.edges.hold_the_object
+        edges = self.edges
+        return edges.hold_the_object and edges.deepest - self.air < 0.2 * self.height + 5 * (
+            edges.noise + edges.stripes
+        )
 
     @cached_property
     def shows_an_object(self) -> bool:

@@ -16,7 +16,7 @@ from ctrecon.model.geometry import Geometry
 from ctrecon.model.kept import Kept
 from ctrecon.model.settings import PreparationOptions
 from ctrecon.pipeline.geometry_fit import GeometryFit, fit_geometry
-from ctrecon.pipeline.guesses import cone_hint, judge_angles, with_the_beam_checked
+from ctrecon.pipeline.guesses import cone_hint, judge_angles, recentred, with_the_beam_checked
 from ctrecon.pipeline.inspecting import Inspected, inspect_rows
 from ctrecon.pipeline.open_questions import settle_open_questions
 from ctrecon.pipeline.physics import fit_physics
@@ -115,6 +115,8 @@ def calibrate_scan(
     is_explained = diagnosis.misleads_the_edges or (diagnosis.warning and not diagnosis.is_unexplained)
     if angles.doubt and (angles.is_firm or not is_explained):
         diagnosis = angles.doubt
+    if other := recentred(scan, inspection, diagnosis):
+        return replace(calibrate_scan(other, options, of_all_rows, kept), scan=scan)
     diagnosis = with_the_beam_checked(diagnosis, inspection)
     symptoms = [*inspection.calibration.angle_doubts, *inspection.calibration.center.doubts]
     fit = (
@@ -137,7 +139,11 @@ def calibrate_scan(
         notes += Notes(warnings=[_UNEXPLAINED.format(fit.misfit)])
     if fit.found_the_cause:
         notes = notes.without(Notes(warnings=symptoms))
-        diagnosis = diagnosis if diagnosis.misleads_the_edges else Diagnosis(fit.unfitted_cause)
+        diagnosis = (
+            diagnosis
+            if diagnosis.misleads_the_edges
+            else Diagnosis(fit.unfitted_cause, is_a_question=fit.is_a_question)
+        )
     if fits_no_volume or diagnosis.is_unexplained:
         notes = Notes(warnings=cone_hint(inspection)) + notes
     return Calibrated(

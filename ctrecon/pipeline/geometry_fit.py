@@ -47,6 +47,7 @@ class GeometryFit:
     values: dict[str, float] = field(default_factory=dict)  # what was fitted, by name
     is_changed: bool = False
     unfitted_cause: str | None = None  # a warning that names why the geometry does not fit
+    is_a_question: bool = False  # that cause is another orbit than the one that was guessed
     drift: Drift | None = None
     misfit: float = 0.0  # what stays of it, beyond noise and binning, as a share of the frames' detail
 
@@ -100,7 +101,13 @@ def _accepted(inspection: Inspection, given: TrialGeometry, found: Found) -> Geo
     ruled_out = [name for name in _ruled_out(inspection, best) if name in values]
     if ruled_out:
         worst = max(ruled_out, key=lambda name: found.fit.gains.get(name, 0.0))
-        return GeometryFit(stated, unfitted_cause=doubt_about(worst, values, stated))
+        doubt = doubt_about(worst, values, stated)
+        options = scan.inputs.options
+        is_unstated = worst in ("helix", "laminography") and getattr(options, worst) is None and stated.is_circular
+        if is_unstated and not best.excess:
+            doubt = Message("{}, or keep the circle with {calibrate}", doubt, calibrate=False)
+            return GeometryFit(stated, unfitted_cause=doubt, is_a_question=True)
+        return GeometryFit(stated, unfitted_cause=doubt)
     notes = Notes(described(values, found), unstated_lean(scan, values))
     if inspection.judge.fits_a_volume:
         return GeometryFit(misaligned(best.beam, amounts), notes, values, is_changed=True)

@@ -118,6 +118,20 @@ def judge_angles(scan: Scan, inspection: Inspection) -> AngleVerdict:
     return _of_the_arc(arc, scan, inspection.calibration)
 
 
+def recentred(scan: Scan, inspection: Inspection, diagnosis: Diagnosis) -> Scan | None:
+    """Where the detector's middle was taken for want of a sure centre, and another fits far better."""
+    is_unsure = not scan.claims.center_source and inspection.calibration.center.doubts
+    if diagnosis.center is None or not is_unsure:
+        return None
+    claims = replace(scan.claims, center_source="the consistency of the projections")
+    return replace(scan, geometry=scan.geometry.changed(center=round(diagnosis.center, 2)), claims=claims)
+
+
+def _pixel_size_is_guessed(scan: Scan) -> bool:
+    is_stated = scan.inputs.options.bin_width is not None or scan.geometry.bin_width != scan.binning
+    return not (scan.geometry.rays_are_parallel or is_stated or scan.claims.center_source == "the geometry")
+
+
 def _beam_is_guessed(scan: Scan) -> bool:
     options = scan.inputs.options
     is_stated = options.cone is not None or options.convention or scan.claims.center_source == "the geometry"
@@ -131,7 +145,7 @@ def _may_be_a_cone(inspection: Inspection) -> bool:
 
 
 def with_the_beam_checked(diagnosis: Diagnosis, inspection: Inspection) -> Diagnosis:
-    """A question, if rays that are only taken to be parallel plainly diverge."""
+    """A question, if the rays plainly diverge otherwise than was guessed."""
     if diagnosis.misleads_the_edges:  # saturated or inverted values do not keep their sums either
         return diagnosis
     if _may_be_a_cone(inspection):
@@ -142,7 +156,8 @@ def with_the_beam_checked(diagnosis: Diagnosis, inspection: Inspection) -> Diagn
             return replace(diagnosis, warning=Message(template, _CONE_OPTIONS), is_a_question=True)
     if diagnosis.is_another_beam and _beam_is_guessed(inspection.scan):
         return replace(diagnosis, warning=Message("{}. {}", diagnosis.warning, _IF_PARALLEL), is_a_question=True)
-    return diagnosis
+    is_open = diagnosis.is_another_beam and _pixel_size_is_guessed(inspection.scan)
+    return replace(diagnosis, is_a_question=True) if is_open else diagnosis
 
 
 def cone_hint(inspection: Inspection) -> list[str]:

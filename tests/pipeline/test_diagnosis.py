@@ -27,7 +27,11 @@ CASES = {
     "three turns": (lambda: sinogram(parallel(271, arc=1080)), "--arc 360", "--arc 1080"),
     "a fan": (lambda: sinogram(fan(180)), "--arc 360 --no-cone", "--source-distance"),
     "a fan that turns backwards": (lambda: sinogram(fan(180, arc=-360)), "--arc 360 --no-cone", "--arc -360"),
-    "no bin width": (lambda: sinogram(fan(180)), "--source-distance 320 --detector-distance 640", "--bin-width"),
+    "no bin width": (
+        lambda: sinogram(fan(180)),
+        "--source-distance 320 --detector-distance 640 --bin-width 1",
+        "--bin-width",
+    ),
     "hardening that is left": (hardened, "--no-hardening --no-scatter", "--beam-hardening"),
     "an inverted picture": (lambda: 255 - 4 * sinogram(), "", "--data inverted"),
     "negated values": (lambda: -sinogram(), "", "--data inverted"),

@@ -58,6 +58,16 @@ def test_an_unstated_fan_is_a_question(cli):
     assert "--source-distance" in cli.refuses("reconstruct scan.npy --arc 360")
 
 
+def test_so_is_a_pixel_size_that_does_not_suit_the_distances(cli):
+    np.save("scan.npy", sinogram(fan(180)))
+    assert "--bin-width" in cli.refuses("reconstruct scan.npy --source-distance 320 --detector-distance 640")
+
+
+def test_a_short_arc_shows_its_centre_beside_a_fault():
+    values = sinogram(parallel(120, arc=120, center=44))
+    assert fbp(values - 0.002 * values**2, arc=120).center == pytest.approx(44, abs=0.5)
+
+
 def test_a_files_own_angles_leave_the_sense_to_the_data():
     values = sinogram(fan(180, arc=-360))
     np.savez("scan.npz", sinogram=values, angles=ctrecon.even_angles(180, 360))
