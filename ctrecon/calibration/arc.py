@@ -10,7 +10,7 @@ from functools import cache, partial
 import numpy as np
 
 from ctrecon.calibration.first_angles import ArcEvidence, arc_evidence, is_wider
-from ctrecon.calibration.misfit import AS_GOOD, CLEAR, SIGNIFICANT, CoarseFit, Misfit
+from ctrecon.calibration.misfit import AS_GOOD, CLEAR, EXPLAINED, SIGNIFICANT, CoarseFit, Misfit
 from ctrecon.calibration.views import FEWEST_BINS, mirror_match
 from ctrecon.model.angles import even_step
 from ctrecon.model.arrays import Array
@@ -195,7 +195,7 @@ def find_arc(fit: CoarseFit, is_guessed: bool, by_another_cause: float) -> Arc |
     if may_be_either and (fit.cut or (misfit and misfit.is_clear)) and (full := _as_a_full_turn(search, misfit)):
         return full
     arcs: list[float] = []
-    is_explained = is_moved = False
+    is_explained = is_moved = is_plain = False
     if misfit and misfit.turns and (is_guessed or misfit.is_clear):
         arcs = [_least(assumed, search.energy, 3.0)]
         is_far_off = misfit.is_clear and misfit.excess > _FAR_OFF * misfit.change
@@ -206,6 +206,11 @@ def find_arc(fit: CoarseFit, is_guessed: bool, by_another_cause: float) -> Arc |
             arcs = [arc for arc in arcs if abs(arc) > 90 and _is_near((arc + 90) % 180 + 90, 180)] or [assumed]
         best = search.over(arcs[0]).misfit or misfit
         is_explained = best.explains(min(misfit.smooth, by_another_cause), misfit.noise)
+        # Further turns would only make a drift's misfit look like noise.
+        is_explained &= abs(arcs[0]) < 400 or best.total < EXPLAINED * misfit.total
+        is_plain = is_explained and CLEAR * best.smooth < misfit.smooth
+    if turn == 360 and CLEAR * ends.shifted_closure < gap and not is_plain:
+        return None  # a drift has parted the ends
 
     # Sparse or noisy views differ so much from their neighbours that the ends confirm nothing.
     is_unconfirmed = is_open or (is_guessed and gap > _UNLIKE / CLEAR)

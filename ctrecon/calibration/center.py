@@ -51,19 +51,14 @@ def center_proposals(judge: Judge, were_moved: bool = False) -> Iterator[Proposa
 
 def _checked(given: float, source: str, found: Proposal[float] | None, binning: int) -> Finding[float]:
     typed = unbinned_index(given, binning)
-    doubts: tuple[str, ...] = ()
-    if found and abs(found.value - given) > max(_INCONSISTENT_CENTER, 6 * found.uncertainty):
-        shown = unbinned_index(found.value, binning)
-        doubts = (
-            Message(
-                "The centre of rotation may be wrong, which blurs the image: the data put it at bin {:.2f}, not {:g}; "
-                "try {center}",
-                shown,
-                typed,
-                center="auto",
-            ),
-        )
-    return Finding(given, Message("The centre of rotation is at bin {:g}, from {}", typed, source), doubts=doubts)
+    checked = Finding(given, Message("The centre of rotation is at bin {:g}, from {}", typed, source))
+    if not found or abs(found.value - given) <= max(_INCONSISTENT_CENTER, 6 * found.uncertainty):
+        return checked
+    template = (
+        "The centre of rotation may be wrong, which blurs the image: the data put it at bin {:.2f}, not {:g}; try {}"
+    )
+    doubt = Message(template, unbinned_index(found.value, binning), typed, Setting("center", "auto"))
+    return replace(checked, doubts=(doubt,))
 
 
 def find_center(

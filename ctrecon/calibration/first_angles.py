@@ -48,6 +48,7 @@ class ArcEvidence:
     step: float  # neighbouring views, at the two ends
     plain_step: float  # the same, with no shift allowed
     closure: float  # the last view and the first
+    shifted_closure: float  # the same, with a shift allowed
     seam: float  # the last view and the first, mirrored
     opposite: float  # views half the scan apart, mirrored
     repeat: float  # the same, not mirrored
@@ -108,6 +109,7 @@ def arc_evidence(sinogram: Array) -> ArcEvidence | None:
         step=min(mirror_match(ends[a], ends[b][:, ::-1], 0.1)[1] for a, b in ((0, 1), (2, 3))),
         plain_step=min(mismatch(ends[0], ends[1]), mismatch(ends[2], ends[3])),
         closure=mismatch(ends[0], ends[3]),
+        shifted_closure=mirror_match(ends[0], ends[3][:, ::-1], 0.1)[1],
         seam=mirror_match(ends[0], ends[3])[1],
         opposite=min(_opposite_mismatch(first, half) for half in halves),
         repeat=min(mirror_match(first, half[:, ::-1], 0.02)[1] for half in halves),

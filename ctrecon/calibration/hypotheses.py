@@ -48,7 +48,7 @@ def is_off_center(fit: CoarseFit, better: CoarseFit) -> bool:
     return abs(better.center - fit.center) > max(_HARMFUL_SHIFT, 0.5 * fit.binning)
 
 
-def best_center(fit: CoarseFit, assumed: Assumptions) -> Hypothesis:
+def another_center(fit: CoarseFit, assumed: Assumptions) -> Iterator[Hypothesis]:
     moved = fit.centred()
     if assumed.center_is_stated:  # it may be too far off for the search to come back from there
         from_the_middle = fit.about((fit.geometry.bins - 1) / 2).centred()
@@ -62,11 +62,7 @@ def best_center(fit: CoarseFit, assumed: Assumptions) -> Hypothesis:
         abs(shift) * assumed.binning,
         remedy,
     )
-    return Hypothesis(moved, advice, matters=is_off_center(fit, moved), center=moved.center + assumed.first_bin)
-
-
-def another_center(fit: CoarseFit, assumed: Assumptions) -> Iterator[Hypothesis]:
-    yield best_center(fit, assumed)
+    yield Hypothesis(moved, advice, matters=is_off_center(fit, moved), center=moved.center + assumed.first_bin)
 
 
 def hardening(fit: CoarseFit, assumed: Assumptions) -> Iterator[Hypothesis]:

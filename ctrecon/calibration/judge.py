@@ -31,13 +31,11 @@ def choose(
     proposals: Iterable[Proposal[Value]], misfit_of: Callable[[Value], float], margin: float, floor: float = 0.0
 ) -> Proposal[Value] | None:
     """The first, unless a later one fits ``margin`` times better. No misfit is below ``floor``, which spares trials."""
-    chosen = None
-    least = np.inf
+    chosen, least = None, np.inf
     for proposal in proposals:
         misfit = misfit_of(proposal.value)
         if chosen is None or margin * misfit < least:
-            chosen = proposal
-            least = misfit
+            chosen, least = proposal, misfit
         if least <= margin * floor:
             break
     return chosen

@@ -85,17 +85,14 @@ def _most_degrees(geometry: Geometry) -> int:
 
 def screen_across(sinogram: Array, geometry: Geometry, cut: bool) -> Shifts:
     """A quick, rough answer. Air is at zero in ``sinogram``."""
-    most = _most_degrees(geometry)
-    fine = _one_round(sinogram, geometry, cut, min(_SCREENED_DEGREES, most))
-    if fine.significant or jitter_size(fine.values, geometry.angles_deg) < 0.01 * geometry.bins:
-        return Shifts(
-            fine.values, fine.significant and (not cut or _steadies(sinogram, fine.values, geometry.angles_deg))
-        )
-    # So large shifts are beyond the first order.
-    coarse = shifts_across(sinogram, geometry, cut)
-    nearly_aligned = shifted_rows(sinogram, coarse - coarse / max(1.0, coarse.std() / (0.01 * geometry.bins)))
-    is_significant = _one_round(nearly_aligned, geometry, cut, min(_SCREENED_DEGREES, most)).significant
-    return Shifts(coarse, is_significant and (not cut or _steadies(sinogram, coarse, geometry.angles_deg)))
+    count = min(_SCREENED_DEGREES, _most_degrees(geometry))
+    found = _one_round(sinogram, geometry, cut, count)
+    if not found.significant and jitter_size(found.values, geometry.angles_deg) >= 0.01 * geometry.bins:
+        coarse = shifts_across(sinogram, geometry, cut)  # so large shifts are beyond the first order
+        nearly_aligned = shifted_rows(sinogram, coarse - coarse / max(1.0, coarse.std() / (0.01 * geometry.bins)))
+        found = Shifts(coarse, _one_round(nearly_aligned, geometry, cut, count).significant)
+    is_sure = found.significant and (not cut or _steadies(sinogram, found.values, geometry.angles_deg))
+    return Shifts(found.values, is_sure)
 
 
 def _steadies(sinogram: Array, shifts: Array, angles_deg: Array) -> bool:

@@ -9,8 +9,8 @@ from ctrecon.calibration.hypotheses import (
     QUICK,
     Assumptions,
     Hypothesis,
+    another_center,
     another_fan,
-    best_center,
     hardening,
     is_off_center,
 )
@@ -22,7 +22,7 @@ from ctrecon.estimates.noise import aliasing_deviation
 from ctrecon.estimates.recording_faults import saturated_share
 from ctrecon.model.arrays import Array
 from ctrecon.model.findings import Notes
-from ctrecon.model.messages import Message, settings_in
+from ctrecon.model.messages import Message
 from ctrecon.model.symmetry import Symmetry
 from ctrecon.runtime.arrays import block_means
 
@@ -121,7 +121,7 @@ def _explanation(fit: CoarseFit, inspection: Inspection) -> Hypothesis | None:
     if not found.matters or _share_left(found, misfit) > (_WELL_EXPLAINED if is_doubtful else EXPLAINED):
         return None
     advice = found.advice
-    if assumed.center_is_stated and "center" not in settings_in(advice) and is_off_center(fit, found.fit):
+    if assumed.center_is_stated and found.center is None and is_off_center(fit, found.fit):
         advice = Message("{}, together with {center}", advice, center="auto")
     is_another_beam = found.is_another_beam and _share_left(found, misfit) < _WELL_EXPLAINED
     return replace(found, advice=_with_evidence(advice, fit, found.fit), is_another_beam=is_another_beam)
@@ -158,7 +158,7 @@ def _diagnose_misfit(fit: CoarseFit, inspection: Inspection, symptoms: tuple[str
         )
     if not (found.warning and inspection.scan.claims.center_source):
         return found
-    centred = best_center(fit, _assumptions(inspection))
+    [centred] = another_center(fit, _assumptions(inspection))
     if not (centred.matters or inspection.calibration.center.doubts):
         return found
     # A wrong centre must neither hide a fault of the data nor pass for one, so they are judged about their own centre.

@@ -28,14 +28,10 @@ class Edges:
         return self.highest[0] - air > margin, self.highest[1] - air > margin
 
     @property
-    def _see_air(self) -> list[bool]:
-        cut = (True, True) if self.air is None else self.cut(self.air)
-        return [is_empty and not is_cut for is_empty, is_cut in zip(self.are_empty, cut, strict=True)]
-
-    @property
     def sure_air(self) -> float | None:
         """The level of air, if an end sees it in every view and it can be no object."""
-        return self.air if any(self._see_air) else None
+        cut = (True, True) if self.air is None else self.cut(self.air)
+        return self.air if any(np.greater(self.are_empty, cut)) else None
 
     @property
     def hold_the_object(self) -> bool:

@@ -76,12 +76,6 @@ def joined(texts: Sequence[str | Setting], between: str = "") -> Message:
     return Message(between.join(["{}"] * len(texts)), *texts)
 
 
-def settings_in(text: str) -> dict[str, Any]:
-    """The options that a message names, with their values."""
-    parts = text.parts if isinstance(text, Message) else ()
-    return {part.name: part.value for part in parts if isinstance(part, Setting)}
-
-
 def _mapped(value: Any, convert: Callable[[Message], Any]) -> Any:
     if isinstance(value, Message):
         return convert(value)

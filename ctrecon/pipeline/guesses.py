@@ -153,7 +153,9 @@ def with_the_beam_checked(diagnosis: Diagnosis, inspection: Inspection) -> Diagn
         coarse = judge.coarse_frames
         if diagnosis.is_another_beam or shows_perspective(coarse.frames, judge.geometry.angles_deg[coarse.views]):
             template = "This looks like a cone-beam scan, whose lengths cannot be told from the projections; {}"
-            return replace(diagnosis, warning=Message(template, _CONE_OPTIONS), is_a_question=True)
+            # The rows of a cut object do not keep their sums under parallel rays either.
+            is_plain = inspection.sample.sees_whole_views or diagnosis.warning is not None
+            return replace(diagnosis, warning=Message(template, _CONE_OPTIONS), is_a_question=is_plain)
     if diagnosis.is_another_beam and _beam_is_guessed(inspection.scan):
         return replace(diagnosis, warning=Message("{}. {}", diagnosis.warning, _IF_PARALLEL), is_a_question=True)
     is_open = diagnosis.is_another_beam and _pixel_size_is_guessed(inspection.scan)

@@ -6,7 +6,7 @@ import pickle
 import pytest
 
 from ctrecon.model.errors import cause_of, refusal
-from ctrecon.model.messages import Message, Setting, as_flags, as_records, from_record, settings_in
+from ctrecon.model.messages import Message, Setting, as_flags, as_records, from_record
 
 WORDINGS = [
     (
@@ -49,11 +49,4 @@ def test_each_edge_has_its_own_wording(message, flags, keywords):
 def test_a_users_text_stays_text(name):
     message = Message("Read {}", name)
     assert message == as_flags(message) == f"Read {name}"
-    assert settings_in(message) == {}
-
-
-def test_the_remedy_can_be_read_as_options_and_values():
-    assert settings_in(Message("{} {endpoint}", Message("try {arc}", arc=360), endpoint=True)) == {
-        "arc": 360,
-        "endpoint": True,
-    }
+    assert not any(isinstance(part, Setting) for part in message.parts)

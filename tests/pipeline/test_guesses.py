@@ -87,6 +87,14 @@ def test_a_dirty_scan_keeps_its_arc_and_is_not_refused(dirt):
     assert mentions(fbp(noisy(values), corrections=False).assumed, "over 180 degrees")
 
 
+@pytest.mark.parametrize("width", [1, 2])
+def test_a_drift_that_parts_the_ends_of_a_full_turn_is_no_other_arc(width):
+    scanner = Scanner(grainy_body(np.random.default_rng(0)) * [1, width, width, 1, width, width, 1, 1], 100, 1, 64)
+    scanner.angles = 2 * scanner.angles
+    values = noisy(scanner.line_integrals(shifts=np.linspace(-2.5, 2.5, 100)[:, None] * [1, 0])[:, 0])
+    assert mentions(fbp(values, source_distance=1e4, detector_distance=1e4).assumed, "over 360 degrees")
+
+
 def test_jpegs_of_an_opaque_body_over_a_full_turn():
     scanner = Scanner(np.array([[1, 0.5, 0.12, 0.7, 0.1, 0.2, 0, 20], [1, 0.15, 0.35, 0.4, -0.25, -0.1, 0.1, 0]]))
     scanner.angles = 2 * scanner.angles
