@@ -112,11 +112,11 @@ class _Search:
     def uncertainty(self, best: float) -> float:
         return 2 / max((self.rise(best - 2, best) + self.rise(best + 2, best)) / 2, 1e-9) ** 0.5
 
-    def by_moments(self) -> list[float]:
-        """The arcs that fit better than those beside them, the best first."""
-        arcs = _ARCS[45 * self.views > _ARCS]
-        found = [arc for sense in self.senses for arc in _dips(sense * arcs, self.energy)]
-        return sorted((_least(arc, self.energy, 3.0) for arc in found), key=self.energy)
+    def by_moments(self, ends_meet: bool) -> list[float]:
+        """The arcs that fit better than those beside them. Ends that meet leave only whole half turns."""
+        arcs = np.arange(self.turns[0], _ARCS[-1] + 1, self.turns[0]) if ends_meet else _ARCS
+        found = [arc for sense in self.senses for arc in _dips(sense * arcs[arcs < 45 * self.views], self.energy)]
+        return [_least(arc, self.energy, 3.0) for arc in sorted(found, key=self.energy)[:3]]
 
     def by_opposite_rays(self, of_changes: bool) -> dict[float, float]:
         """The arcs at which they agree far better than a few degrees away, each with its mismatch."""
@@ -201,8 +201,8 @@ def find_arc(fit: CoarseFit, is_guessed: bool, by_another_cause: float) -> Arc |
         is_far_off = misfit.is_clear and misfit.excess > _FAR_OFF * misfit.change
         is_moved = search.rise(assumed, arcs[0]) > SIGNIFICANT
         if is_open or is_far_off or is_moved:
-            arcs = sorted([*arcs, *search.by_moments()], key=search.energy)
-        if turn and not is_open:  # the views close, as they do after any number of half turns
+            arcs = sorted([*arcs, *search.by_moments(bool(turn) and not is_open)], key=search.energy)
+        if turn and not is_open:
             arcs = [arc for arc in arcs if abs(arc) > 90 and _is_near((arc + 90) % 180 + 90, 180)] or [assumed]
         best = search.over(arcs[0]).misfit or misfit
         is_explained = best.explains(min(misfit.smooth, by_another_cause), misfit.noise)
@@ -212,8 +212,8 @@ def find_arc(fit: CoarseFit, is_guessed: bool, by_another_cause: float) -> Arc |
     if turn == 360 and CLEAR * ends.shifted_closure < gap and not is_plain:
         return None  # a drift has parted the ends
 
-    # Sparse or noisy views differ so much from their neighbours that the ends confirm nothing.
-    is_unconfirmed = is_open or (is_guessed and gap > _UNLIKE / CLEAR)
+    is_wide = gap > _UNLIKE / CLEAR  # as between sparse or noisy views too, whose ends then confirm nothing
+    is_unconfirmed = (is_open or is_wide) if is_guessed else (is_open and is_wide)
 
     def is_allowed(of_changes: bool, arc: float, mismatch: float) -> bool:
         """A few overlapping views may match by chance."""

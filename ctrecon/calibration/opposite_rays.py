@@ -136,7 +136,7 @@ def _refine(
     for _ in range(_ROUNDS):
         shift, curvature = one_round(center)
         center += shift
-        if abs(shift) < 0.01 or curvature <= 0:
+        if abs(shift) < 0.02 or curvature <= 0:
             break
     return Proposal(float(center), evidence, float(np.sqrt(2 / curvature))) if curvature > 0 else None
 
