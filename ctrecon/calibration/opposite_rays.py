@@ -105,7 +105,7 @@ def _seam_round(rows: Array, window: _Window, center: float, interleaved: bool) 
     mirrored = mirrored[: count + 1]  # negative harmonics repeat these
     weights = _inverse(_moving_mean(_moving_mean(np.abs(own + mirrored) ** 2, 5, 0), 3, 1))
     # Low harmonics are the object itself: a point at this radius reaches that far. The weights see to the rest.
-    radius = window.bins / (12 if any(window.cut) else 4)
+    radius = window.bins / (6 if any(window.cut) else 4)
     weights[np.arange(count + 1)[:, None] < 2 + radius * frequencies] = 0
     return _best_shift(frequencies, own, mirrored, weights)
 
@@ -136,7 +136,7 @@ def _refine(
     for _ in range(_ROUNDS):
         shift, curvature = one_round(center)
         center += shift
-        if abs(shift) < 0.02 or curvature <= 0:
+        if abs(shift) < 0.01 or curvature <= 0:
             break
     return Proposal(float(center), evidence, float(np.sqrt(2 / curvature))) if curvature > 0 else None
 
@@ -243,7 +243,7 @@ def _from_the_seam(
         # A board flashes past when it is edge on, too quickly for the views. Any curve keeps opposite rays equal.
         rows = np.tanh(rows / (np.quantile(np.abs(rows), 0.9) + 0.05 * peak(rows)))
         rows *= (
-            1 - 0.6 * np.sin(np.pi * (np.arange(len(rows))[:, None] + 0.5) / len(rows)) ** 2
+            1 - 0.7 * np.sin(np.pi * (np.arange(len(rows))[:, None] + 0.5) / len(rows)) ** 2
         )  # less far from the seam
     else:
         rough = _rough_center(*ends, width=2.5, reach=0.35)
@@ -262,8 +262,9 @@ def center_from_opposite_rays(sinogram: Array, geometry: Geometry, edges: Edges)
     height = peak(sinogram - air)
     if not height or geometry.bins < FEWEST_BINS:
         return None
-    views = Views.of(((sinogram - air) / height).astype(np.float32), geometry.angles_deg)
     window = _Window(geometry.bins, (True, True) if edges.sure_air is None else edges.cut(air))
+    level = np.median(sinogram) if any(window.cut) else air  # else the window would match itself
+    views = Views.of(((sinogram - level) / height).astype(np.float32), geometry.angles_deg)
     if views.angles.size < 8:
         return None
     if pairs := opposite_pairs(views, geometry):
