@@ -151,7 +151,8 @@ def _pinned_by_moments(search: _Search, arcs: list[float]) -> Arc | None:
     """The best of the ``arcs``, or else a usual one that fits as well and whose ends meet."""
     best = arcs[0]
     evidence = "the projections are most consistent over that arc"
-    if search.uncertainty(best) < _PINNED and _is_alone(arcs, lambda arc: search.rise(arc, best) < SIGNIFICANT):
+    most = _PINNED * min(128 / (search.fit.geometry.bins * search.fit.binning), 1) ** 0.5  # a large image needs more
+    if search.uncertainty(best) < most and _is_alone(arcs, lambda arc: search.rise(arc, best) < SIGNIFICANT):
         return _roundest(best, 0.2 / search.fit.binning + 3 * search.uncertainty(best), search.views, evidence)
     usual = (turn * search.senses[0] for turn in search.turns if not is_wider(*search.ends.gaps(turn == 360)))
     fitting = [arc for arc in usual if search.energy(arc) < AS_GOOD**2 * search.energy(best) and arc != search.assumed]

@@ -8,6 +8,7 @@ import numpy as np
 
 from ctrecon.calibration.moments import Consistency, polynomials
 from ctrecon.calibration.views import Views
+from ctrecon.model.angles import even_step
 from ctrecon.model.arrays import Array
 from ctrecon.model.geometry import Geometry, unbinned_index
 
@@ -76,9 +77,11 @@ def _degrees(geometry: Geometry) -> int:
 def _as_parallel(values: Array, geometry: Geometry, cut: bool) -> _Rays | None:
     """None if too few of a fan's views are left."""
     some = slice(None, None, math.ceil(geometry.views / _MOST_VIEWS))
-    angles = geometry.angles_deg[some]
-    rebinned = values[some]
-    if not geometry.rays_are_parallel:
+    angles, rebinned = geometry.angles_deg[some], values[some]
+    if geometry.rays_are_parallel and some.step > 1 and even_step(geometry.angles_deg):  # means keep all the photons
+        runs = np.arange(geometry.views // some.step * some.step).reshape(-1, some.step)
+        angles, rebinned = geometry.angles_deg[runs].mean(axis=1), values[runs].mean(axis=1)
+    elif not geometry.rays_are_parallel:
         fan_angles = np.rad2deg(geometry.fan_angles())
         views = Views.of(values, geometry.angles_deg)
         angles = views.angles[some]

@@ -105,7 +105,7 @@ def _seam_round(rows: Array, window: _Window, center: float, interleaved: bool) 
     mirrored = mirrored[: count + 1]  # negative harmonics repeat these
     weights = _inverse(_moving_mean(_moving_mean(np.abs(own + mirrored) ** 2, 5, 0), 3, 1))
     # Low harmonics are the object itself: a point at this radius reaches that far. The weights see to the rest.
-    radius = window.bins / (6 if any(window.cut) else 4)
+    radius = window.bins / (12 if any(window.cut) else 4)
     weights[np.arange(count + 1)[:, None] < 2 + radius * frequencies] = 0
     return _best_shift(frequencies, own, mirrored, weights)
 
@@ -243,7 +243,7 @@ def _from_the_seam(
         # A board flashes past when it is edge on, too quickly for the views. Any curve keeps opposite rays equal.
         rows = np.tanh(rows / (np.quantile(np.abs(rows), 0.9) + 0.05 * peak(rows)))
         rows *= (
-            1 - 0.7 * np.sin(np.pi * (np.arange(len(rows))[:, None] + 0.5) / len(rows)) ** 2
+            1 - 0.8 * np.sin(np.pi * (np.arange(len(rows))[:, None] + 0.5) / len(rows)) ** 2
         )  # less far from the seam
     else:
         rough = _rough_center(*ends, width=2.5, reach=0.35)

@@ -79,10 +79,8 @@ def inspect_edges(sinogram: Array, noise: float, stripes: float = 0.0) -> Edges:
     left, right = (float(np.quantile(band[:, : max(1, width // 4)].mean(axis=1), 0.9)) for band in bands)
     air = float(np.mean(alike)) if alike else None
     deepest = float(np.sort(sinogram[:, [0, -1]].max(axis=1))[-2:].min())
-    first, last = (
-        air is not None and sinogram.shape[1] >= 4 and _is_empty(sinogram[:, ::way], air, top, noise, stripes)
-        for way in (1, -1)
-    )
+    ends = (sinogram[:, ::way] for way in (1, -1))
+    first, last = (air is not None and end.shape[1] >= 4 and _is_empty(end, air, top, noise, stripes) for end in ends)
     air_error = float(np.hypot(noise / (bands[0].size / 3) ** 0.5, stripes / (2 * width) ** 0.5 / 2))
     if air and not stripes:  # an object that grazes the ends raises the bands, but less so their outermost columns
         air_error = max(air_error, min(abs(float(np.median(band[:, 0])) - air) for band in bands) / 2)
