@@ -99,7 +99,6 @@ def command(
 ) -> None:
     """Try several settings on one slice, and name the best by cross-validation."""
     from ctrecon.pipeline.compare import compare_settings, draw_comparison, settings_to_compare
-    from ctrecon.pipeline.settings.provenance import source_of
     from ctrecon.pipeline.writing.destination import Destination
     from ctrecon.reading.sources import named_files, scan_from_path
     from ctrecon.simulate.truth import SIMULATED
@@ -117,7 +116,7 @@ def command(
         comparison = compare_settings(opened, None, settings, shared, truth or SIMULATED, partial(update, "settings"))
     kept = [] if output else Destination.of(outputs, is_chosen=True).keep_others(opened, opened.slices)
     for path in outputs:
-        draw_comparison(path, comparison, json_text({"source": source_of(opened)}))
+        draw_comparison(path, comparison, json_text({"source": {"fingerprint": opened.inputs.fingerprint}}))
     report = _report(comparison, scan, options)
     report["warnings"] = [*report["warnings"], *kept]
     report["seconds"] = time.perf_counter() - started

@@ -25,6 +25,7 @@ from ctrecon.model.messages import Message
 from ctrecon.runtime.memory import require_memory
 from ctrecon.runtime.text import listing
 
+_ACROSS = {"R": 0, "A": 90, "L": 180, "P": 270}  # the primary angle at which each lies to the source's right
 _STEADY_DEGREES = 1.0
 _STEADY_DISTANCE = 0.005  # of itself
 
@@ -40,13 +41,18 @@ def _frame(path: Path, index: int) -> Array:
 @dataclass(frozen=True)
 class _Frames(Pages):
     places: tuple[tuple[Path, int], ...]  # each one's file, and its index there
+    scale: tuple[float, float] = (
+        1.0,
+        0.0,
+    )  # the slope and the intercept that give a value in proportion to the intensity
 
     def page_name(self, index: int) -> str:
         return self.places[index][0].name
 
     @contextmanager
     def open_pages(self) -> Iterator[Callable[[int], Array]]:
-        yield lambda index: _frame(*self.places[index])
+        slope, intercept = self.scale
+        yield lambda index: (_frame(*self.places[index]) * slope + intercept).astype(self.dtype)
 
 
 def _header(path: Path) -> Dataset:
@@ -78,6 +84,17 @@ def _angles(header: Dataset, which: str) -> list[float]:
     return [first[0] + offset for offset in increments] if len(increments) == count else []
 
 
+def _scale(header: Dataset) -> tuple[float, float]:
+    """Linear values that fall as the intensity rises count down from the largest that is stored."""
+    slope, intercept = (
+        (_numbers(header, "RescaleSlope") or [1.0])[0],
+        (_numbers(header, "RescaleIntercept") or [0.0])[0],
+    )
+    if header.get("PixelIntensityRelationship") == "LIN" and header.get("PixelIntensityRelationshipSign") == -1:
+        return -slope, slope * (2 ** int(header.get("BitsStored") or 16) - 1)
+    return slope, intercept
+
+
 def _stack(paths: Sequence[Path], headers: Sequence[Dataset], name: str) -> Stored:
     first = headers[0]
     if "ImagePositionPatient" in first and first.get("Modality") == "CT":
@@ -89,7 +106,9 @@ def _stack(paths: Sequence[Path], headers: Sequence[Dataset], name: str) -> Stor
     require_memory(8 * shape[1] * shape[2], f"reading {paths[0].name}", "check the file")
     pairs = zip(paths, headers, strict=True)
     places = tuple((path, index) for path, header in pairs for index in range(_frame_count(header)))
-    return _Frames(shape, _frame(*places[0]).dtype.newbyteorder("="), places)
+    scale = _scale(first)
+    dtype = _frame(*places[0]).dtype.newbyteorder("=") if scale == (1, 0) else np.dtype(np.float32)
+    return _Frames(shape, dtype, places, scale)
 
 
 def _with_angles(recording: Recording, headers: Sequence[Dataset], name: str) -> Recording:
@@ -131,8 +150,22 @@ def _with_values(recording: Recording, header: Dataset) -> Recording:
     if relationship in ("LOG", "DISP"):
         template = "The values are not proportional to the intensity (PixelIntensityRelationship is {}); check {data}"
         return recording.with_warning(Message(template, relationship))
-    is_rising = header.get("PixelIntensityRelationshipSign", 1) == 1
-    return replace(recording, intensity=True) if relationship == "LIN" and is_rising else recording
+    return replace(recording, intensity=True) if relationship == "LIN" else recording
+
+
+def _with_orientation(recording: Recording, header: Dataset) -> Recording:
+    """At a primary angle of 0 the source is behind the patient, and sees the patient's right on its right."""
+    letters = [str(each)[:1] for each in header.get("PatientOrientation") or ()]
+    if recording.angles is None or len(letters) != 2 or letters[0] not in _ACROSS or letters[1] not in ("F", "H"):
+        return recording
+    is_mirrored = np.cos(np.deg2rad(recording.angles[0] - _ACROSS[letters[0]])) < 0
+    return replace(
+        recording,
+        mirrored=bool(is_mirrored),
+        upside_down=letters[1] == "H",
+        are_frames_mirrored=False,
+        hints=replace(recording.hints, sense=True),
+    )
 
 
 def _one_series(headers: dict[Path, Dataset], name: str, key: str | None) -> list[Path]:
@@ -157,7 +190,7 @@ def read_series(files: Sequence[Path], name: str, key: str | None) -> Recording:
             raise InputError(f"{paths[0].name} is one radiograph; give the folder with all projections")
         recording = Recording("DICOM projections", stored, PROJECTIONS, files=tuple(paths))
         recording = _with_lengths(_with_values(recording, headers[0]), headers, name)
-        return _with_angles(recording, headers, name)
+        return _with_orientation(_with_angles(recording, headers, name), headers[0])
 
 
 def read_scan(path: Path, key: str | None) -> Recording:

@@ -79,6 +79,7 @@ class Recording:
     dark_level: float | None = None
     mirrored: bool = False  # the detector's columns are stored in reverse
     upside_down: bool = False
+    are_frames_mirrored: bool | None = None  # even so, of what the source sees with row 0 on top
     labels: tuple[AxisLabels | None, ...] = ()  # for each axis of the array
     angles: Array | None = None
     angle_unit: str | None = None

@@ -8,6 +8,7 @@ import numpy as np
 from ctrecon.model.arrays import Array
 
 _HOUNSFIELD = 1000.0  # from air to water
+SIGNED = -32768.0, 32767.0  # the limits at which 16 bits hold whole values as they are
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from typing import Any
 from ctrecon.formats.sidecar import sidecar_path
 from ctrecon.model.errors import refusal
 from ctrecon.output.files import is_foreign_json, not_ours, require_own_json
+from ctrecon.output.grey_scale import SIGNED
 from ctrecon.output.table import PNG, ZARR
 from ctrecon.output.target import Target
 from ctrecon.output.volume import SliceReader, Volume
@@ -67,6 +68,8 @@ class OneFile(Target):
 
     def write(self, volume: Volume) -> None:
         volume = volume.with_bits(self.bits(volume.grey.bits))
+        if self.format.lacks_a_scale and volume.grey.water and volume.grey.bits == 16:
+            volume = replace(volume, grey=replace(volume.grey, limits=SIGNED))
         self.format.writer.write(self.path, volume)
         sidecar = sidecar_path(self.path)
         if self.format.has_a_sidecar and volume.record and not is_foreign_json(sidecar):

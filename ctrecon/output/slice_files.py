@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ctrecon.output.files import not_ours
+from ctrecon.output.grey_scale import GreyScale
 from ctrecon.output.one_file import OneFile
 from ctrecon.output.target import Target, shared_part
 from ctrecon.output.volume import SliceReader, Volume
@@ -67,23 +68,49 @@ class SliceFiles(Target):
             volume,
             shape=volume.shape[-2:],
             attenuation=lambda _: volume.attenuation(place),
-            record=volume.record | {"slice": number},
+            record=volume.record | {"slice": number, "series": volume.series},
             origin=(x, y, z + place * volume.steps[2]),
             numbers=volume.numbers[place : place + 1],
         )
         self.format.writer.write(folder / self.file(number).name, alone)
 
+    def left_by(self, numbers: range) -> dict[str, Any] | None:
+        """The record of a slice that those with these numbers would not replace."""
+        return next(
+            filter(None, (self._record_of(each) for each in self._numbers_there() if each not in numbers)), None
+        )
+
+    def stored_record(self) -> dict[str, Any] | None:
+        """Of all slices, which several runs may have written."""
+        record = super().stored_record()
+        there = self._numbers_there()
+        if record is None or "series" not in record or len(there) <= len(range(*record["numbers"])):
+            return record
+        numbers = range(there[0], there[-1] + 1, there[1] - there[0])
+        if list(numbers) != there or not all(map(self._record_of, (there[0], there[-1]))):
+            return record
+        return record | {
+            "numbers": [numbers.start, numbers.stop, numbers.step],
+            "shape": [len(there), *record["shape"][1:]],
+        }
+
     def write(self, volume: Volume) -> None:
-        """All are written out of sight. The old ones go before the new ones come, so that the two never mix."""
+        """All are written out of sight. The old ones go before the new ones come, so that the two never mix.
+
+        Slices that stay are of the same series, and the new ones take its grey scale.
+        """
+        kept = self.left_by(volume.numbers)
         volume = replace(volume.with_bits(self.bits(volume.grey.bits)), series=secrets.token_hex(16))
+        if kept:
+            volume = replace(volume, grey=GreyScale.of_record(kept), series=kept.get("series", volume.series))
         built = volume.scratch_for(self.path.resolve())
         remove(built)
         try:
             built.mkdir()
             with use_threads(min(thread_count(), _MOST_WRITERS)):
                 for_each(partial(self._write_slice, built, volume), range(volume.count))
-            for old in self.present():
-                old.unlink()
+            for old in self.files(volume.numbers):
+                old.unlink(missing_ok=True)
             for new in self.files(volume.numbers):
                 (built / new.name).replace(new)
         finally:

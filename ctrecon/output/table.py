@@ -27,6 +27,7 @@ class OutputFormat:
     companion: str | None = None  # the suffix of a second file
     states_lengths: bool = True
     needs_a_unit: bool = False  # its readers take every length for millimetres
+    lacks_a_scale: bool = False  # its readers show the stored numbers, so 16-bit Hounsfield units are stored signed
     effort: float = 1.0  # the time to write it, over that of a plain file
 
     @property
@@ -46,7 +47,7 @@ OUTPUT_FORMATS = (
     OutputFormat("nifti", (".nii",)),
     OutputFormat("nifti", (".nii.gz",), effort=7.0),
     OutputFormat("hdf5", (".h5", ".hdf5")),
-    OutputFormat("metaimage", (".mhd",), has_a_sidecar=True, companion=".raw", needs_a_unit=True),
+    OutputFormat("metaimage", (".mhd",), has_a_sidecar=True, companion=".raw", needs_a_unit=True, lacks_a_scale=True),
     OutputFormat("dicom", (".dcm",), dimensions=2, by_slice=True, usual_bits=16, least_bits=16, needs_a_unit=True),
     OutputFormat("bmp", (".bmp",), dimensions=2, by_slice=True, usual_bits=8, most_bits=8, states_lengths=False),
 )

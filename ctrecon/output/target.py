@@ -6,14 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from ctrecon.output.table import OutputFormat
-from ctrecon.output.volume import FORMAT, SliceReader, Volume
+from ctrecon.output.volume import FORMAT, SliceReader, Volume, anonymous
 from ctrecon.runtime.files import with_tail
 
-_OF_ONE_FILE = ("grey", "slice")  # the entries in which the records of one run's outputs differ
+_OF_ONE_FILE = ("grey", "slice", "series")  # the entries in which the records of one run's outputs differ
 
 
 def shared_part(record: dict[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in record.items() if name not in _OF_ONE_FILE}
+    return {name: value for name, value in anonymous(record).items() if name not in _OF_ONE_FILE}
 
 
 @dataclass(frozen=True)

@@ -14,11 +14,26 @@ from ctrecon.output.grey_scale import GreyScale
 from ctrecon.runtime.text import json_text
 
 FORMAT = "ctrecon-volume"
-VERSION = 2  # adds the grey scale, time steps, and all that made it. One slice has such a record too
+VERSION = 3  # its paths start at the scan, and the formats that state axes have slice 0 on top
 
+SCAN = "<scan>"  # begins a stored path that starts at the scan
+NOT_STORED = "array"  # in place of a value that no file holds
 TO_LPS = (-1, -1, 1)  # from x, y and z to the left, posterior and superior of DICOM and ITK
 
 SliceReader = Callable[[int], Array]  # by the slice's place; those of a later time step follow the earlier ones
+
+
+def anonymous(record: dict[str, Any]) -> dict[str, Any]:
+    """Without any name of an input, for the formats that are passed on as anonymous."""
+
+    def unnamed(settings: dict[str, Any]) -> dict[str, Any]:
+        return {
+            name: NOT_STORED if isinstance(value, str) and "/" in value else value for name, value in settings.items()
+        }
+
+    blanks: dict[str, Any] = {"input": "", "command": "", "assumed": [], "warnings": []}
+    blanks |= {name: unnamed(record.get(name, {})) for name in ("settings", "scan_settings")}
+    return {name: blanks.get(name, value) for name, value in record.items()}
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,14 +82,18 @@ class Volume:
         return json_text(self.full_record)
 
     @property
+    def anonymous_text(self) -> str:
+        return json_text(anonymous(self.full_record))
+
+    @property
     def millimetres(self) -> float:
         """In one unit of length. A bin width counts as one."""
         return UNITS_IN_MM[self.unit] if self.unit else 1.0
 
     @property
     def steps(self) -> tuple[float, float, float]:
-        """How x, y and z change with the column, the row and the slice."""
-        return self.pixel_size, -self.pixel_size, math.copysign(self.slice_pitch, self.numbers.step)
+        """How x, y and z change with column, row and slice. With slice 0 on top they are right-handed."""
+        return self.pixel_size, -self.pixel_size, -math.copysign(self.slice_pitch, self.numbers.step)
 
     def stored_slices(self) -> Iterator[Array]:
         return (self.grey.stored(self.attenuation(place)) for place in range(self.count))

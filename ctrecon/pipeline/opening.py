@@ -9,7 +9,7 @@ from ctrecon.pipeline.corrected_frames import draft_behind
 from ctrecon.pipeline.draft import Draft
 from ctrecon.pipeline.field_of_view import image_grid
 from ctrecon.pipeline.request import Request
-from ctrecon.pipeline.settings.applying import on_this_scan, reading_options
+from ctrecon.pipeline.settings.applying import beside_the_scan, on_this_scan, reading_options
 from ctrecon.reading.scan import Scan
 from ctrecon.reading.sources import Source, as_scan, with_slice_spacing
 
@@ -56,6 +56,7 @@ def _with_cubes(
 
 def open_scan(source: Source, geometry: Geometry | None, request: Request) -> tuple[Scan, Request]:
     """The request comes back with the saved settings that suit this scan."""
+    request = beside_the_scan(request, source)
     saved = request.saved
     options = reading_options(saved, request.scan, source, geometry) if saved else request.scan
     scan = _with_cubes(source, geometry, options, request.preparation)

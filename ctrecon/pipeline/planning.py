@@ -175,7 +175,8 @@ def _drafted(scan: Scan, request: Request, blank: Plan) -> Draft:
         plan = replace(plan, grid=doubled.value, doubled=True)
         notes = notes.with_findings(doubled)
     if plan.solver.x0 is not None:
-        plan = replace(plan, start=_read_start(plan.solver.x0, scan.slices, plan.region))
+        as_written = scan.slices[::-1] if scan.claims.are_frames_mirrored else scan.slices
+        plan = replace(plan, start=_read_start(plan.solver.x0, as_written, plan.region))
 
     sampled = calibrated.sample.projections
     require_single_precision(sampled.values, plan.grid.pixel_size)

@@ -12,11 +12,11 @@ from ctrecon.corrections.tilt import Tilt
 from ctrecon.estimates.noise import reference_rms
 from ctrecon.model.geometry import Geometry, unbinned_index
 from ctrecon.model.options import OptionGroup
+from ctrecon.output.volume import NOT_STORED
 from ctrecon.pipeline.draft import Draft
 from ctrecon.pipeline.memory_needs import least_bytes
 from ctrecon.pipeline.plan import Plan
 from ctrecon.pipeline.remedies import shortage_of
-from ctrecon.pipeline.settings.saved import NOT_STORED
 from ctrecon.reading.scan import Scan
 
 

@@ -13,7 +13,8 @@ from ctrecon.output.target import Target
 from ctrecon.pipeline.forecast import forecast
 from ctrecon.pipeline.reconstruct import reconstruct_scan, slice_report
 from ctrecon.pipeline.request import Request, within_limits
-from ctrecon.pipeline.settings.provenance import settings_of, source_of
+from ctrecon.pipeline.settings.portable import portable_settings
+from ctrecon.pipeline.settings.provenance import is_made_from, settings_of
 from ctrecon.pipeline.steps import StepProgress
 from ctrecon.pipeline.volume.api import check_volume_outputs, write_volume
 from ctrecon.pipeline.volume.execution import Execution
@@ -81,9 +82,9 @@ class FileJob:
     def _finished_slice(self) -> dict[str, Any] | None:
         """Its record, if the outputs are those that this run would write, and no input is newer."""
         record = self.named.volumes[0].stored_record()
-        if record is None or self.history or record.get("source") != source_of(self.scan):
+        if record is None or self.history or not is_made_from(record, self.scan):
             return None
-        if record["settings"] != settings_of(self.request):
+        if record["settings"] != portable_settings(settings_of(self.request), self.scan.inputs.path):
             return None
         if any(record["tuned"].get(name, value) != value for name, value in self.request.kept.for_solving().items()):
             return None

@@ -298,6 +298,7 @@ def interpret(
             helix=helix,
             climb=climb,
             travel=0.0 if heights is None else float(np.ptp(heights)),
+            are_frames_mirrored=None if axis.value else recording.are_frames_mirrored,
             is_a_tilt_series=recording.is_a_tilt_series,
             energy=recording.energy,
             propagation=recording.propagation,

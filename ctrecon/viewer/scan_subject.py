@@ -50,6 +50,8 @@ class ScanSubject:
             )
         if request.output.flip:
             self._notices.append(f"The page shows the volume as it is before --flip {request.output.flip}.")
+        if self._scan.claims.are_frames_mirrored:
+            self._notices.append("This scanner's slices are written in the reverse of the order on this page.")
         self._grey = GreyScale(water=request.output.water, is_a_signal=self._scan.claims.is_a_tilt_series)
         self._form = ScanForm(path, given)
         self.stamps = self._scan.inputs.stamps | stamp_files(named_files(request.settings_file, request.solver.support))

@@ -29,9 +29,9 @@ WRITERS = [write_nikon, write_skyscan, write_phoenix, write_old_phoenix, write_z
 SHORT = {"views": 72, "step": 3.0}
 
 
-def assert_sharp(lab, source="scan", **options):
+def assert_sharp(lab, source="scan", is_mirrored=False, **options):
     result = ctrecon.reconstruct(source, method="tv", **options)
-    assert lab.error(result.image) < 0.12
+    assert lab.error(result.image[::-1] if is_mirrored else result.image) < 0.12
     assert (result.pixel_size, result.unit, result.warnings) == (pytest.approx(VOXEL), "mm", [])
     return result
 
@@ -41,7 +41,7 @@ def assert_sharp(lab, source="scan", **options):
 def test_a_folder_needs_no_option(write, sense):
     lab = Lab(sense)
     write(lab)
-    result = assert_sharp(lab)
+    result = assert_sharp(lab, is_mirrored=write in (write_nikon, write_zeiss))
     assert mentions(result.assumed, "The direction of rotation", "backwards" if sense < 0 else "that of the file's")
     assert result.report()["corrections"] == {}
 
@@ -54,12 +54,12 @@ def test_a_short_scan_shows_its_sense_and_its_central_row(sense, center_row):
 
 def test_the_initial_angle_and_the_detectors_offset_count():
     lab = Lab(-1, start=25.0, center_row=15.5)
-    assert_sharp(lab, write_nikon(lab))
+    assert_sharp(lab, write_nikon(lab), True)
 
 
 def test_a_zeiss_files_shifts_are_undone():
     lab = Lab(shifts=np.random.default_rng(1).uniform(-2, 2, (2, 60)))
-    assert set(assert_sharp(lab, write_zeiss(lab)).report()["corrections"]) == {"stated-shifts"}
+    assert set(assert_sharp(lab, write_zeiss(lab), True).report()["corrections"]) == {"stated-shifts"}
 
 
 @pytest.mark.parametrize("factor", [0, -0.5])

@@ -98,15 +98,16 @@ def test_floats_are_the_true_values_or_hounsfield_units(name):
 @pytest.mark.parametrize("name", ["v.nii", "s/s_%d.dcm"])
 def test_a_reader_that_rescales_gets_hounsfield_units(name):
     written(name, water=2, bits=16, range=(-2000, 4000))
-    image = sitk.DICOMOrient(read_itk(name), "RPS")
+    image = sitk.DICOMOrient(read_itk(name), "RPI")
     np.testing.assert_allclose(sitk.GetArrayFromImage(image), 1000 * (true_volume() - 2) / 2, atol=0.06)
 
 
 def bead_in_ras(image):
+    """Slices run downwards in the files, and ctrecon's own z grows with them."""
     values = sitk.GetArrayFromImage(image)
     middle = np.argwhere(values > values.max() / 2).mean(axis=0)
     left, posterior, superior = image.TransformContinuousIndexToPhysicalPoint(middle[::-1].tolist())
-    return -left, -posterior, superior
+    return -left, -posterior, -superior
 
 
 @pytest.mark.parametrize("name", ["v.nii.gz", "v.mhd", "s/s_%d.dcm"])
@@ -167,14 +168,18 @@ def names_in(folder):
 
 
 @pytest.mark.parametrize("ending", ["tif", "png", "bmp", "dcm"])
-def test_a_rerun_leaves_no_old_slice_and_touches_no_other_file(ending):
+def test_a_rerun_deletes_nothing_that_it_does_not_replace(ending):
     pattern = f"out/deep/s_%02d.{ending}"
     written(pattern)
     folder = Path("out/deep")
     (folder / f"s_07.{ending}").write_bytes(b"mine")
     (folder / f"s_08.{ending}").write_bytes((folder / f"s_00.{ending}").read_bytes())
+    before = {name: (folder / name).read_bytes() for name in names_in(folder)}
     written(pattern, slices="2:4")
-    assert names_in(folder) == [f"s_0{number}.{ending}" for number in (2, 3, 7, 8)]
+    with pytest.raises(ctrecon.InputError, match="other settings"):
+        written(pattern, slices="4:6", filter="hann")
+    changed = [name for name, content in before.items() if (folder / name).read_bytes() != content]
+    assert names_in(folder) == list(before) and changed == [f"s_02.{ending}", f"s_03.{ending}"]
     (folder / f"s_05.{ending}").write_bytes(b"mine")
     with pytest.raises(ctrecon.InputError, match=r"s_05.*did not write"):
         written(pattern)

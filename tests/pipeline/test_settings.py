@@ -54,7 +54,7 @@ def test_the_record_has_all_that_made_it_and_its_command_and_its_keywords_repeat
     report = cli.json(f"reconstruct a.npy {FAN} --p 1.5 --memory 3GB --range -1:3 -o v.npy")
     first = np.load("v.npy")
     record = json.loads(Path("v.npy.json").read_text())
-    assert record["ctrecon_version"] == ctrecon.__version__ and record["source"]["path"] == str(Path("a.npy").resolve())
+    assert record["ctrecon_version"] == ctrecon.__version__ and record["source"].keys() == {"fingerprint"}
     assert (record["geometry"]["source_distance"], record["geometry"]["last_angle"]) == (3.2, 356)
     np.testing.assert_array_equal(ctrecon.reconstruct("a.npy", **report["settings"]).image, first)
     Path("v.npy").unlink()
@@ -166,7 +166,7 @@ def test_a_file_written_by_hand(cli, encoding):
         ("range = [1, 2, 3]", "two numbers"),
         ("bin_width = 1\nbin-width = 2", "twice"),
         ("start = 2026-01-01", "a number"),
-        ("version = 2", "upgrade"),
+        ("version = 3", "upgrade"),
         ("version = '1'", "whole number"),
         ("format = 'other'", "another format"),
         ("p = __import__('os')", "not valid TOML"),

@@ -63,6 +63,7 @@ def read_scan(path: Path, key: str | None) -> Recording:
     if rows == 1:
         recording = replace(recording, cone=None, center_row=None)
     flats, darks = (matching_files(path.parent / f"{prefix}[0-9]*.tif") for prefix in ("io", "di"))
+    recording = replace(recording, are_frames_mirrored=False)  # as flexDATA reads them
     return replace(
         recording, flats=fields_in(flats), darks=fields_in(darks), files=(*recording.files, *others, *flats, *darks)
     )

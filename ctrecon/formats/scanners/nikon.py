@@ -90,4 +90,5 @@ def read_scan(path: Path, key: str | None) -> Recording:
         keys = "CentreOfRotationTop and Bottom"
         offset = (settings.value("CentreOfRotationTop") + settings.value("CentreOfRotationBottom")) / 2
     offset -= settings.value("DetectorOffsetX")
+    recording = replace(recording, are_frames_mirrored=True)  # as CIL and TIGRE read them
     return facts.with_axis_hint(recording, offset / width.value, f"{keys} and DetectorOffsetX")

@@ -196,4 +196,4 @@ def read_scan(path: Path, key: str | None) -> Recording:
         if streams.has("ReconSettings/CenterShift"):
             shift = float(streams.numbers("ReconSettings/CenterShift", 1)[0])
             recording = facts.with_axis_hint(recording, shift, "CenterShift")
-        return _with_shifts(recording, streams)
+        return replace(_with_shifts(recording, streams), are_frames_mirrored=True)  # as CIL reads them

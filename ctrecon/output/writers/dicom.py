@@ -91,7 +91,7 @@ def write(path: Path, volume: Volume) -> None:
     _add_identity(dataset, volume)
     _add_place(dataset, volume)
     _add_pixels(dataset, volume)
-    dataset.private_block(*_PRIVATE, create=True).add_new(_RECORD, "UT", volume.record_text)
+    dataset.private_block(*_PRIVATE, create=True).add_new(_RECORD, "UT", volume.anonymous_text)
     with whole_file(path) as scratch:
         dataset.save_as(scratch, enforce_file_format=True)
 

@@ -6,16 +6,22 @@ from pathlib import Path
 
 import numpy as np
 
-from ctrecon.output.bare_values import bare_slices, write_slices
+from ctrecon.output.bare_values import bare_slices
+from ctrecon.output.grey_scale import SIGNED
 from ctrecon.output.volume import TO_LPS, SliceReader, Volume
 from ctrecon.runtime.files import whole_file, write_text
 
 _TYPES = {"<f4": "MET_FLOAT", "<u2": "MET_USHORT", "|u1": "MET_UCHAR"}
+_SIGNED, _SIGN_BIT = "MET_SHORT", np.uint16(0x8000)
 _DATA_FILE = "ElementDataFile"
 
 
 def _values_file(path: Path) -> Path:
     return path.with_suffix(".raw")
+
+
+def _is_signed(volume: Volume) -> bool:
+    return volume.grey.bits == 16 and volume.grey.limits == SIGNED
 
 
 def _words(numbers: Iterable[float]) -> str:
@@ -40,8 +46,8 @@ def _header_text(path: Path, volume: Volume) -> str:
         "ElementSpacing": _words(np.abs(steps)),
         "DimSize": _words(volume.stack_shape[::-1]),
         "ElementToIntensityFunctionSlope": volume.grey.slope,
-        "ElementToIntensityFunctionOffset": volume.grey.intercept,
-        "ElementType": _TYPES[volume.grey.dtype.str],
+        "ElementToIntensityFunctionOffset": 0.0 if _is_signed(volume) else volume.grey.intercept,
+        "ElementType": _SIGNED if _is_signed(volume) else _TYPES[volume.grey.dtype.str],
         _DATA_FILE: _values_file(path).name,  # it must come last
     }
     return _text(fields)
@@ -50,7 +56,8 @@ def _header_text(path: Path, volume: Volume) -> str:
 def write(path: Path, volume: Volume) -> None:
     with whole_file(_values_file(path)) as scratch:
         with scratch.open("wb") as file:
-            write_slices(file, volume)
+            for image in volume.stored_slices():
+                file.write((image ^ _SIGN_BIT if _is_signed(volume) else image).data)
         path.resolve().unlink(missing_ok=True)  # a kill must not leave it with the new values
     write_text(path, _header_text(path, volume))
 
@@ -68,5 +75,8 @@ def read_shape(path: Path) -> tuple[int, ...]:
 
 
 def slice_reader(path: Path) -> SliceReader:
+    if _fields(path)["ElementType"] == _SIGNED:
+        read = bare_slices(_values_file(path), 0, read_shape(path), np.dtype("<u2"))
+        return lambda place: read(place) ^ _SIGN_BIT
     dtype = next(code for code, name in _TYPES.items() if name == _fields(path)["ElementType"])
     return bare_slices(_values_file(path), 0, read_shape(path), np.dtype(dtype))

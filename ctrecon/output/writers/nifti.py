@@ -1,4 +1,4 @@
-"""NIfTI-1, plain or compressed. Its right, anterior and superior are ctrecon's x, y and z."""
+"""NIfTI-1, plain or compressed. Columns run to the right, rows to the back and slices downwards."""
 
 import gzip
 import json
@@ -30,7 +30,7 @@ def _header(volume: Volume) -> Nifti1Header:
     header.set_xyzt_units("mm" if volume.unit else "unknown")
     header.set_slope_inter(volume.grey.slope, volume.grey.intercept)
     header["descrip"] = f"{volume.software}, {volume.grey.quantity(volume.unit)}"
-    header.extensions.append(Nifti1Extension("comment", volume.record_text.encode()))
+    header.extensions.append(Nifti1Extension("comment", volume.anonymous_text.encode()))
     return header
 
 

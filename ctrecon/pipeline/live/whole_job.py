@@ -9,6 +9,7 @@ from ctrecon.pipeline.forecast import cost_of
 from ctrecon.pipeline.live.drafts import Drafts, Options
 from ctrecon.pipeline.remedies import shortage_of
 from ctrecon.pipeline.settings.from_records import settings_of_record
+from ctrecon.pipeline.settings.portable import portable
 from ctrecon.pipeline.settings.provenance import provenance, tuned_record
 from ctrecon.pipeline.settings.toml_file import toml_text
 from ctrecon.pipeline.writing.destination import Destination
@@ -37,4 +38,4 @@ def settings_text(drafts: Drafts, options: Options, tuned: Draft) -> str:
     scan, request = drafts.opened(options)
     record = provenance(scan, tuned.plan.geometry, request, [])
     record["tuned"] = tuned_record(tuned.plan, scan.unit, None if request.output.limits else request.kept.range)
-    return toml_text(settings_of_record(Path("settings.toml"), record))
+    return toml_text(settings_of_record(Path("settings.toml"), portable(record)))

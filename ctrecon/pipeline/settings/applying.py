@@ -5,13 +5,16 @@ from pathlib import Path
 from typing import Any
 
 from ctrecon.formats.series import matching_files
+from ctrecon.model.errors import refusal
 from ctrecon.model.findings import Finding, Notes
 from ctrecon.model.geometry import Geometry
 from ctrecon.model.kept import Kept
 from ctrecon.model.messages import Message, Setting, joined
 from ctrecon.model.settings import ScanOptions
+from ctrecon.output.volume import SCAN
 from ctrecon.pipeline.request import Request
 from ctrecon.pipeline.settings.from_records import options_among
+from ctrecon.pipeline.settings.portable import file_meant
 from ctrecon.pipeline.settings.provenance import settings_of
 from ctrecon.pipeline.settings.saved import NO_UNIT, OF_ONE_SCAN, SavedSettings, names_a_file
 from ctrecon.reading.scan import Scan
@@ -28,6 +31,24 @@ def _counterpart(file: Path, earlier: Path, now: Path) -> Path:
             if own.exists() or matching_files(own):
                 return own
     return file
+
+
+def beside_the_scan(request: Request, source: Source) -> Request:
+    """With the files that the saved settings name from their scan, as this one has them."""
+    saved = request.saved
+    if saved is None:
+        return request
+    files = {
+        name: value for name, value in saved.options.items() if names_a_file(name, value) and value.startswith(SCAN)
+    }
+    scan = source.inputs.path if isinstance(source, Scan) else source if isinstance(source, str | Path) else None
+    if files and scan is None:
+        raise refusal(
+            "{} names {} beside its scan, and this one is no file; give it again", saved.path.name, Setting(min(files))
+        )
+    files = {name: str(file_meant(value, Path(scan or ""))) for name, value in files.items()}
+    solver = replace(request.solver, support=files["support"]) if "support" in files else request.solver
+    return replace(request, solver=solver, saved=replace(saved, options=saved.options | files))
 
 
 def reading_options(saved: SavedSettings, given: ScanOptions, source: Source, geometry: Geometry | None) -> ScanOptions:

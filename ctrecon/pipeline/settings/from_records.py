@@ -8,16 +8,16 @@ from ctrecon.methods.plug_and_play import PlugAndPlay
 from ctrecon.model.errors import InputError
 from ctrecon.model.messages import Message
 from ctrecon.model.settings import GROUPS
-from ctrecon.output.volume import VERSION
+from ctrecon.output.volume import NOT_STORED, VERSION
 from ctrecon.pipeline.settings.saved import (
     NO_UNIT,
-    NOT_STORED,
     OF_ONE_SCAN,
     OPTION_KINDS,
     SCAN_KINDS,
     TUNED_KINDS,
     SavedSettings,
     checked_table,
+    doubts_of_an_earlier_flip,
 )
 
 
@@ -70,6 +70,8 @@ def _settings_in(path: Path, record: dict[str, Any]) -> SavedSettings:
         record = _upgraded(record)
         doubts = (_of_an_earlier_release(path),)
     options = options_among(record["settings"] | record.get("scan_settings", {}))
+    if record.get("version", 1) < 3:
+        doubts += doubts_of_an_earlier_flip(path, options)
     options["method"] = NOT_STORED if record.get("method") == PlugAndPlay.name else record["settings"]["method"]
     scan = {name: value for name, value in record.get("source", {}).items() if value is not None}
     scan |= {name: options.pop(name) for name in OF_ONE_SCAN if isinstance(options.get(name), float)}

@@ -12,8 +12,9 @@ from ctrecon.model.messages import Setting
 from ctrecon.model.settings import STATED_BY_VECTORS
 from ctrecon.output.grey_scale import GreyScale
 from ctrecon.output.naming import known_target
+from ctrecon.output.volume import NOT_STORED, SCAN
 from ctrecon.pipeline.settings.from_records import settings_of_record
-from ctrecon.pipeline.settings.saved import NOT_STORED, TUNED_BY, SavedSettings, names_a_file
+from ctrecon.pipeline.settings.saved import TUNED_BY, SavedSettings, names_a_file
 from ctrecon.pipeline.settings.toml_file import read_toml
 from ctrecon.runtime.files import suffix
 
@@ -39,21 +40,27 @@ def _record_in(path: Path) -> Any:
     return json.loads(path.read_bytes()) if path.exists() else None
 
 
+def _with_files_from(folder: Path, settings: SavedSettings) -> SavedSettings:
+    """Those that start at the scan wait for it."""
+    named = {name: value for name, value in settings.options.items() if names_a_file(name, value)}
+    files = {
+        name: str(folder / Path(value).expanduser()) for name, value in named.items() if not value.startswith(SCAN)
+    }
+    return replace(settings, options=settings.options | files)
+
+
 def load_settings(path: Path) -> SavedSettings:
     with blaming(path.name):
         is_an_output = known_target(path) or path.is_dir() or suffix(path) == ".json"
         if path.is_file() and not is_an_output:
             settings = read_toml(path)
-            files = {name: value for name, value in settings.options.items() if names_a_file(name, value)}
-            return replace(
-                settings, options=settings.options | {name: str(path.parent / files[name]) for name in files}
-            )
+            return _with_files_from(path.parent, settings)
         record = _record_in(path) if is_an_output else None
     if record is None and not path.exists():
         raise MissingFile(f"{path} does not exist; check the path")
     if not (isinstance(record, dict) and "settings" in record):
         raise InputError(f"{path.name} holds no settings; give a TOML file, or a reconstruction that ctrecon wrote")
-    return settings_of_record(path, record)
+    return _with_files_from(path.parent, settings_of_record(path, record))
 
 
 def _with_range_for(water: float | None, options: dict[str, Any]) -> dict[str, Any]:
@@ -76,7 +83,9 @@ def beside(settings: SavedSettings, given: Mapping[str, Any], has_a_prior: bool)
     options = {name: value for name, value in options.items() if name not in replaced}
     for name, value in options.items():
         if value == NOT_STORED:
-            template = "{} was made in Python with an object for {}, which no file holds; give that option again"
+            template = (
+                "{} does not hold {}, which was an object in Python or a file of an anonymous scan; give it again"
+            )
             raise refusal(template, settings.path.name, Setting(name))
     return replace(
         settings,

@@ -13,12 +13,13 @@ from ctrecon.model.angles import even_angles
 from ctrecon.model.geometry import Geometry
 from ctrecon.model.options import range_text
 from ctrecon.model.settings import OutputOptions, ScanOptions
+from ctrecon.output.volume import NOT_STORED
 from ctrecon.pipeline.command import reconstruct_command
 from ctrecon.pipeline.plan import Plan
 from ctrecon.pipeline.report import choices_record, plain_settings
 from ctrecon.pipeline.request import Request
 from ctrecon.pipeline.settings.from_records import options_among
-from ctrecon.pipeline.settings.saved import NO_UNIT, NOT_STORED, TUNED_BY, names_a_file
+from ctrecon.pipeline.settings.saved import NO_UNIT, TUNED_BY, names_a_file
 from ctrecon.reading.scan import Scan
 
 _LISTS = "angles", "vectors"  # stored even if they were given as arrays
@@ -58,6 +59,10 @@ def settings_of(request: Request) -> dict[str, Any]:
 def source_of(scan: Scan) -> dict[str, str | None]:
     inputs = scan.inputs
     return {"path": str(inputs.path) if inputs.path else None, "fingerprint": inputs.fingerprint}
+
+
+def is_made_from(record: dict[str, Any], scan: Scan) -> bool:
+    return bool(record.get("source", {}).get("fingerprint") == scan.inputs.fingerprint)
 
 
 def geometry_record(scan: Scan, geometry: Geometry) -> dict[str, Any]:

@@ -8,13 +8,14 @@ from typing import Any
 
 from ctrecon.corrections.spectrum import Spectrum
 from ctrecon.model.errors import InputError, cause_of
+from ctrecon.model.messages import Message
 from ctrecon.model.options import Kind, interval, number, text, word
 from ctrecon.model.other_names import meaning_of, option_meant
 from ctrecon.model.settings import OPTIONS, SETTINGS_FILES, SUPPORT_WORDS
 from ctrecon.model.units import UNITS_IN_MM
+from ctrecon.output.volume import NOT_STORED
 
 NO_UNIT = "bin width"
-NOT_STORED = "array"  # in place of a value that was given in Python, and that no file holds
 OF_ONE_SCAN = ("center", "noise")  # if they are numbers
 NAME_FILES = ("flat", "dark", "angles", "vectors", "support")
 _LARGEST_IN_A_SPECTRUM = 10.0
@@ -111,6 +112,16 @@ def checked_table(path: Path, table: Mapping[str, Any], kinds: Mapping[str, Kind
         except InputError as error:
             raise InputError(f"{place}: {cause_of(error)}") from None
     return checked
+
+
+def doubts_of_an_earlier_flip(path: Path, options: Mapping[str, Any]) -> tuple[str, ...]:
+    if not options.get("flip"):
+        return ()
+    template = (
+        "{} has {flip} from an earlier release, whose NIfTI, DICOM and MetaImage files had the other hand, so the "
+        "volume may now be mirrored; check it, and save the settings again"
+    )
+    return (Message(template, path.name, flip=options["flip"]),)
 
 
 def names_a_file(name: str, value: Any) -> bool:

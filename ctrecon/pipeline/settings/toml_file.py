@@ -6,11 +6,18 @@ from typing import Any
 
 from ctrecon.formats.text_lines import decoded
 from ctrecon.model.errors import InputError
-from ctrecon.pipeline.settings.saved import OPTION_KINDS, SCAN_KINDS, TUNED_KINDS, SavedSettings, checked_table
+from ctrecon.pipeline.settings.saved import (
+    OPTION_KINDS,
+    SCAN_KINDS,
+    TUNED_KINDS,
+    SavedSettings,
+    checked_table,
+    doubts_of_an_earlier_flip,
+)
 from ctrecon.runtime.files import suffix, write_text
 
 FORMAT = "ctrecon-settings"
-VERSION = 1
+VERSION = 2  # its paths may start at the scan, and a flip is one of the true hand
 _MOST_BYTES = 1 << 24
 _OF_THE_OPTIONS = "# The options, for every scan. Each key is that of the command line, with underscores for hyphens."
 _OF_THE_TUNED = "# The results of the automatic choices. Other scans keep these, so that their images can be compared."
@@ -55,6 +62,7 @@ def read_toml(path: Path) -> SavedSettings:
         checked_table(path, content, OPTION_KINDS),
         checked_table(path, tuned, TUNED_KINDS, "tuned"),
         checked_table(path, scan, SCAN_KINDS, "scan"),
+        doubts_of_an_earlier_flip(path, content) if version < 2 else (),
     )
 
 

@@ -15,7 +15,7 @@ from ctrecon.pipeline.draft import Draft
 from ctrecon.pipeline.opening import open_scan
 from ctrecon.pipeline.planning import draft_plan
 from ctrecon.pipeline.request import Request, parse_request, within_limits
-from ctrecon.pipeline.settings.provenance import source_of
+from ctrecon.pipeline.settings.provenance import is_made_from
 from ctrecon.pipeline.time_series import TimeSeries
 from ctrecon.pipeline.volume.execution import Execution, engine_for
 from ctrecon.pipeline.volume.export import export
@@ -56,7 +56,7 @@ def _finished_record(destination: Destination, scan: Scan) -> dict[str, Any] | N
     record = destination.volumes[0].stored_record()
     if not (record and record["complete"] and "identity" in record):
         return None
-    is_of_another = record.get("source", source_of(scan)) != source_of(scan)
+    is_of_another = "source" in record and not is_made_from(record, scan)
     return None if destination.is_chosen and is_of_another else record
 
 

@@ -21,7 +21,7 @@ from ctrecon.pipeline.request import Request
 from ctrecon.pipeline.volume.tiles import Tiling
 from ctrecon.pipeline.volume.workspace import Workspace
 from ctrecon.pipeline.writing.delivery import voxel_size
-from ctrecon.pipeline.writing.destination import Destination
+from ctrecon.pipeline.writing.destination import Destination, flipped_axes
 from ctrecon.reading.readings import Readings
 from ctrecon.reading.scan import Scan
 from ctrecon.runtime.engines import Engine
@@ -62,7 +62,7 @@ class VolumeJob:
     def _is_linked(self, target: Target) -> bool:
         """Then it takes over the workspace's chunks."""
         options = self.request.output
-        is_plain = not (options.bits or options.water or options.flip)
+        is_plain = not (options.bits or options.water or flipped_axes(self.scan, self.request))
         return is_plain and target.format is ZARR and target.path.resolve().parent == self.workspace.folder.parent
 
     def _output_bytes(self, target: Target) -> int:

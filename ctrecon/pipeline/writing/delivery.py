@@ -21,9 +21,10 @@ from ctrecon.pipeline.plan import Plan
 from ctrecon.pipeline.report import describe
 from ctrecon.pipeline.request import Request
 from ctrecon.pipeline.settings.from_records import settings_of_record
+from ctrecon.pipeline.settings.portable import portable
 from ctrecon.pipeline.settings.provenance import output_settings, provenance, tuned_record
 from ctrecon.pipeline.settings.toml_file import write_toml
-from ctrecon.pipeline.writing.destination import Destination, slice_numbers
+from ctrecon.pipeline.writing.destination import Destination, flipped_axes, slice_numbers
 from ctrecon.reading.scan import Scan
 from ctrecon.runtime.progress import counter
 
@@ -66,7 +67,8 @@ def save_settings(record: dict[str, Any], request: Request) -> list[Path]:
     """If that is asked for. Returns what was written."""
     if request.save_to is None:
         return []
-    write_toml(request.save_to, settings_of_record(request.save_to, record))
+    stored = portable(record, settings_folder=request.save_to.absolute().parent.resolve())
+    write_toml(request.save_to, settings_of_record(request.save_to, stored))
     return [request.save_to]
 
 
@@ -121,9 +123,25 @@ class Delivery:
             )
         return doubts
 
+    @property
+    def _hand(self) -> list[str]:
+        scan = self.scan
+        if len(scan.slices) == 1 or scan.simulation:
+            return []
+        if scan.claims.are_frames_mirrored:
+            return ["This scanner stores its frames as mirror images, so the slices are written in reverse order"]
+        if scan.claims.are_frames_mirrored is None and not self.request.output.flip:
+            template = (
+                "The frames are taken as the source sees them, with row 0 on top. If they are not, the volume is "
+                "mirrored; then give {flip}"
+            )
+            return [Message(template, flip="z")]
+        return []
+
     @cached_property
     def notes(self) -> Notes:
         notes = Notes(warnings=[doubt for target in self.targets for doubt in self._doubts_of(target)])
+        notes += Notes(self._hand)
         if self._clipped is None:
             return notes
         low, high = self.grey.limits
@@ -173,7 +191,7 @@ class Delivery:
         }
 
     def _is_flipped(self, axis: str) -> bool:
-        return axis in (self.request.output.flip or "")
+        return axis in flipped_axes(self.scan, self.request)
 
     def _flipped(self, images: Array, axes: str) -> Array:
         """``axes`` names its last ones."""
@@ -191,16 +209,19 @@ class Delivery:
         scan = self.scan
         x, y = self.plan.grid.coordinates(self.plan.region)
         z = (np.array(scan.slices) - replace(scan, geometry=self.plan.geometry).center_row) * scan.slice_spacing
-        along = {"x": x.ravel(), "y": y.ravel(), "z": z}
+        along = {"x": x.ravel(), "y": y.ravel(), "z": -z}
         first = {axis: float(-places[-1] if self._is_flipped(axis) else places[0]) for axis, places in along.items()}
         return first["x"], first["y"], first["z"]
+
+    def stored(self, record: dict[str, Any]) -> dict[str, Any]:
+        return portable(as_flags(record), [target.path for target in self.targets])
 
     def volume(self, record: dict[str, Any]) -> Volume:
         pitch, pixel, _ = voxel_size(self.scan, self.plan)
         return Volume(
             self.solved.shape,
             self._slice,
-            as_flags(record),
+            self.stored(record),
             self.grey,
             has_a_given_range=self.request.output.limits is not None,
             pixel_size=pixel,
@@ -208,7 +229,7 @@ class Delivery:
             unit=self.scan.unit,
             origin=self._origin(),
             numbers=slice_numbers(self.scan, self.request),
-            chunks=() if self.request.output.flip else self.solved.chunks,
+            chunks=() if flipped_axes(self.scan, self.request) else self.solved.chunks,
             scratch=self.solved.scratch,
         )
 

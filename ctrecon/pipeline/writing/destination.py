@@ -14,8 +14,9 @@ from ctrecon.output.naming import target_named
 from ctrecon.output.one_file import OneFile
 from ctrecon.output.slice_files import NUMBER, SliceFiles
 from ctrecon.output.target import Target
+from ctrecon.output.volume import anonymous
 from ctrecon.pipeline.request import Request
-from ctrecon.pipeline.settings.provenance import source_of
+from ctrecon.pipeline.settings.provenance import is_made_from, settings_of
 from ctrecon.reading.scan import Scan
 from ctrecon.reading.sources import named_files
 from ctrecon.runtime.files import with_tail
@@ -23,10 +24,15 @@ from ctrecon.runtime.files import with_tail
 INCOMPLETE = ".incomplete"
 
 
+def flipped_axes(scan: Scan, request: Request) -> set[str]:
+    """As asked; and mirrored frames give a mirrored volume, which the order of its slices puts right."""
+    return set(request.output.flip or "") ^ set("z" if scan.claims.are_frames_mirrored else "")
+
+
 def slice_numbers(scan: Scan, request: Request) -> range:
     """Of the slices as they are written, in the whole volume."""
     slices = scan.slices
-    if "z" not in (request.output.flip or ""):
+    if "z" not in flipped_axes(scan, request):
         return slices
     first = len(scan.all_slices) - 1 - slices[-1]
     return range(first, first + len(slices) * slices.step, slices.step)
@@ -54,6 +60,24 @@ def _require_suited(target: Target, scan: Scan, request: Request) -> None:
         )
     if kind.companion and "%" in path.name:
         raise refusal("the readers of {} take % for a pattern; change {output}", path)
+
+
+def _shaping(settings: dict[str, Any]) -> dict[str, Any]:
+    named = anonymous({"settings": settings})["settings"]
+    return {name: value for name, value in named.items() if name not in ("slices", "threads", "memory")}
+
+
+def _require_one_series(target: SliceFiles, scan: Scan, request: Request) -> None:
+    kept = target.left_by(slice_numbers(scan, request))
+    if kept is None or not kept.get("complete", True):
+        return
+    is_alike = _shaping(kept["settings"]) == _shaping(settings_of(request))
+    if not (is_alike and is_made_from(kept, scan) and "series" in kept):
+        raise refusal(
+            "{} is a slice of another scan, other settings or an earlier release, which this run would not replace; "
+            "change {output}, or move those slices",
+            target.file(kept["slice"]),
+        )
 
 
 @dataclass(frozen=True)
@@ -111,21 +135,23 @@ class Destination:
         """Refuse, before any long work, what could not be written or would destroy something."""
         for target in self.targets:
             _require_suited(target, scan, request)
+            if isinstance(target, SliceFiles):
+                _require_one_series(target, scan, request)
         inputs = Protected([*scan.inputs.files, *named_files(request.solver.support), *other_inputs])
         self.check_places(slice_numbers(scan, request), inputs)
         if request.save_to:
             check_place(request.save_to, inputs, "save_settings")
 
-    def _of_other_inputs(self, source: dict[str, Any]) -> list[Target]:
+    def _of_other_inputs(self, scan: Scan) -> list[Target]:
         figures = [target_named(path) for path in self.figures]
         if not self.is_chosen:
             return [figure for figure in figures if figure.present() and not is_own_picture(figure.path)]
         present = [target for target in dict.fromkeys([*self.targets, *figures]) if target.present()]
-        return [target for target in present if (target.any_record() or {}).get("source") != source]
+        return [target for target in present if not is_made_from(target.any_record() or {}, scan)]
 
     def keep_others(self, scan: Scan, numbers: range) -> list[str]:
         """Move aside what another input has left under a name that ctrecon chose. Returns a line for each."""
-        others = self._of_other_inputs(source_of(scan))
+        others = self._of_other_inputs(scan)
 
         def is_free(tail: str) -> bool:
             renamed = (target.with_tail(tail) for target in (*self.targets, *others))

@@ -24,6 +24,7 @@ from ctrecon.pipeline.corrected_frames import corrected_scan
 from ctrecon.pipeline.draft import Draft
 from ctrecon.pipeline.report import describe_corrections, tilt_of
 from ctrecon.pipeline.request import Request
+from ctrecon.pipeline.settings.portable import portable
 from ctrecon.pipeline.settings.provenance import provenance, tuned_record
 from ctrecon.pipeline.writing.destination import Destination
 from ctrecon.reading.scan import Scan
@@ -144,7 +145,10 @@ def write_projections(draft: Draft, request: Request, destination: Destination) 
     kept = destination.keep_others(scan, scan.rows)
     advance = counter("correcting", scan.shape[0] * scan.shape[1])
     with ExitStack() as held:
-        files = [held.enter_context(projection_file(path, as_flags(record), geometry)) for path in destination.paths]
+        files = [
+            held.enter_context(projection_file(path, portable(as_flags(record)), geometry))
+            for path in destination.paths
+        ]
 
         def put(views: Array, first_row: int, values: Array) -> None:
             for put_into in files:
