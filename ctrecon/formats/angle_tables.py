@@ -148,11 +148,23 @@ def _require_angles(name: str, table: Table) -> None:
         raise refusal("{} has only the column {!r}; give {angles} a file with the angles", name, first_name)
 
 
-def _require_no_bad_line(text: Text) -> None:
+def _require_no_blank_angles(text: Text, delimiter: str | None) -> None:
+    """Else the column that numbers the views would pass for them."""
+    names, *rows = (split_cells(line.text, delimiter) for line in text.lines[:MOST_HEADING_LINES])
+    named = [place for place, name in enumerate(names) if names_angles(name)]
+    if delimiter and named and rows and all(len(row) <= len(names) and not any(row[named[0] :]) for row in rows):
+        raise InputError(
+            f"{text.name}, line {text.lines[1].number}: the cell under {names[named[0]][:30]!r} is blank, as are "
+            "those below it; fill in the angles"
+        )
+
+
+def _require_no_bad_line(text: Text, rows: int, width: int) -> None:
     """One angle is lacking. A spoilt first or last one passes for a heading or a closing line."""
-    for line in text.lines[-1], text.lines[0]:
+    above = [line for line in text.lines[-rows - 1 : -rows] if re.search(r"\d", line.text)]
+    for line in text.lines[-1], *above, text.lines[0]:
         cells = line.text.replace(",", " ").replace(";", " ").split()
-        if len(cells) <= 2 and not all(map(is_number, cells)) and not names_angles(line.text):
+        if len(cells) <= width + 1 and not all(map(is_number, cells)) and not names_angles(line.text):
             raise InputError(
                 f"{text.name}, line {line.number}: {line.text.strip()[:30]!r} is not a number, so an angle is "
                 "missing; correct it"
@@ -165,10 +177,11 @@ def read_angle_table(path: Path, counts: Collection[int]) -> AngleList:
     if delimiter == "," and _comma_is_decimal(text):
         delimiter = None
     table = parse_table(text, delimiter)
+    _require_no_blank_angles(text, delimiter)
     values = table.values
     rows, columns = values.shape
     if rows not in counts and rows + 1 in counts:
-        _require_no_bad_line(text)
+        _require_no_bad_line(text, rows, columns)
     unit = angle_unit_in(table.last_row[-1]) or angle_unit_in(table.heading)
     if columns == 1 and _starts_with_label(text, values[:, 0], counts):
         return AngleList(values[1:, 0], unit)

@@ -50,14 +50,24 @@ FLAG = Kind(bool)
 
 
 def text(metavar: str, also: tuple[type, ...] = ()) -> Kind:
-    """Checked where it is used: a file when it is opened, a name against its table."""
+    """Checked where it is used, as a file is when it is opened."""
     return Kind(str, metavar, also=also)
+
+
+def lower_case(value: Any) -> Any:
+    """A choice may be typed in any letter case. What is no text is left for its check to refuse."""
+    return value.lower() if isinstance(value, str) else value
+
+
+def row_name(metavar: str) -> Kind:
+    """Checked against its table where it is used."""
+    return Kind(str, metavar, lambda _, value: lower_case(value))
 
 
 def word(metavar: str, choices: Collection[str]) -> Kind:
     def check(label: Label, value: Any) -> Any:
-        require_choice(label, value, choices)
-        return value
+        require_choice(label, lower_case(value), choices)
+        return lower_case(value)
 
     return Kind(str, metavar, check)
 
@@ -82,8 +92,8 @@ def number_or_word(metavar: str, words: tuple[str, ...] = ("auto",), **bounds: f
     """The number may come as text, as it does from the command line. It is kept as a float."""
 
     def check(label: Label, value: Any) -> Any:
-        if isinstance(value, str) and value in words:
-            return value
+        if isinstance(value, str) and value.lower() in words:
+            return value.lower()
         try:
             value = float(value)
         except (TypeError, ValueError):

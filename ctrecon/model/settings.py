@@ -27,6 +27,7 @@ from ctrecon.model.options import (
     one_of,
     option,
     region,
+    row_name,
     text,
     word,
 )
@@ -88,7 +89,9 @@ class ScanOptions(OptionGroup):
         "The unit of those angles, degrees or radians, where the file leaves doubt.",
     )
     convention: str | None = option(
-        Panel.GEOMETRY, text("TOOL"), "astra, skimage, matlab, tomopy or svmbir: use that tool's axes, angles and grid."
+        Panel.GEOMETRY,
+        row_name("TOOL"),
+        "astra, skimage, matlab, tomopy or svmbir: use that tool's axes, angles and grid.",
     )
     source_distance: float | None = option(
         Panel.GEOMETRY, _LENGTH, "Fan or cone beam: the distance from the source to the rotation axis (SOD)."
@@ -293,7 +296,7 @@ class SolverOptions(OptionGroup):
     )
     method: str = option(
         Panel.EVERYDAY,
-        text("NAME"),
+        row_name("NAME"),
         "sesop (default), tv, patches, auto, onepass, fbp (or fdk), landweber.",
         default="sesop",
     )
@@ -349,7 +352,7 @@ class SolverOptions(OptionGroup):
     )
     space: str = option(
         Panel.SOLVER,
-        text("NAME"),
+        row_name("NAME"),
         "SESOP's search space: orthogonal (default), truncated, expanding, nemirovsky1 or nemirovsky2.",
         default="orthogonal",
     )
@@ -368,10 +371,10 @@ class SolverOptions(OptionGroup):
         Panel.SOLVER, number("WEIGHT", above=0), "tv: a fixed regularisation weight, as an earlier run reported it."
     )
     filter: str | None = option(
-        Panel.SOLVER, text("NAME"), "The filter of fbp: ramp (default), shepp-logan, cosine, hamming or hann."
+        Panel.SOLVER, row_name("NAME"), "The filter of fbp: ramp (default), shepp-logan, cosine, hamming or hann."
     )
     projector: str = option(
-        Panel.SOLVER, text("MODEL"), "The projector model: auto (default), lengths or fourier.", default="auto"
+        Panel.SOLVER, row_name("MODEL"), "The projector model: auto (default), lengths or fourier.", default="auto"
     )
     threads: int | None = option(Panel.SOLVER, count("COUNT"), "The number of threads. Default: one for each core.")
     # These two are given in Python only.
@@ -445,7 +448,7 @@ PRESETS: dict[str, dict[str, Any]] = {
 }
 
 _PRESET = Option(
-    Panel.EVERYDAY, text("NAME"), "single-material: for one material and air, from a limited arc (missing wedge)."
+    Panel.EVERYDAY, row_name("NAME"), "single-material: for one material and air, from a limited arc (missing wedge)."
 )
 
 SETTINGS_FILES = {

@@ -5,7 +5,10 @@ from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 
+from ctrecon.model.limits import MAX_SLICES
 from ctrecon.runtime.files import suffix
+
+_MOST_IN_NIFTI = 32_767  # its header counts in signed 16 bits
 
 
 @dataclass(frozen=True)
@@ -19,6 +22,7 @@ class OutputFormat:
     name: str
     suffixes: tuple[str, ...]
     dimensions: int = 4  # the most that one file holds
+    most_slices: int = MAX_SLICES
     by_slice: bool = False  # a volume may be written as a file for each slice
     usual_bits: int | None = None  # if it cannot hold floats
     least_bits: int = 8  # that a value takes in the file
@@ -44,8 +48,8 @@ OUTPUT_FORMATS = (
     OutputFormat("npy", (".npy",), has_a_sidecar=True),
     OutputFormat("mrc", (".mrc",), dimensions=3, least_bits=16, has_a_sidecar=True),
     ZARR,
-    OutputFormat("nifti", (".nii",)),
-    OutputFormat("nifti", (".nii.gz",), effort=7.0),
+    OutputFormat("nifti", (".nii",), most_slices=_MOST_IN_NIFTI),
+    OutputFormat("nifti", (".nii.gz",), most_slices=_MOST_IN_NIFTI, effort=7.0),
     OutputFormat("hdf5", (".h5", ".hdf5")),
     OutputFormat("metaimage", (".mhd",), has_a_sidecar=True, companion=".raw", needs_a_unit=True, lacks_a_scale=True),
     OutputFormat("dicom", (".dcm",), dimensions=2, by_slice=True, usual_bits=16, least_bits=16, needs_a_unit=True),

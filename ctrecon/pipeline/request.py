@@ -13,6 +13,7 @@ from ctrecon.methods.table import OTHER_NAMES, has_classic_form, method_for, met
 from ctrecon.model.errors import InputError, refusal, require_choice
 from ctrecon.model.kept import Kept
 from ctrecon.model.messages import Setting
+from ctrecon.model.options import lower_case
 from ctrecon.model.settings import (
     PRESETS,
     OutputOptions,
@@ -57,8 +58,8 @@ def _with_preset(options: Mapping[str, Any]) -> dict[str, Any]:
     """A preset fills the options that are left out, as far as they suit those that are given."""
     given = dict(options)
     if isinstance(given.get("method"), str):
-        given["method"] = OTHER_NAMES.get(given["method"], given["method"])
-    name = given.pop("preset", None)
+        given["method"] = OTHER_NAMES.get(given["method"].lower(), given["method"].lower())
+    name = lower_case(given.pop("preset", None))
     if not name:
         return given
     require_choice(Setting("preset"), name, PRESETS)

@@ -1,5 +1,6 @@
 """The settings file: TOML, which holds data and nothing that could run."""
 
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,8 @@ from ctrecon.runtime.files import suffix, write_text
 FORMAT = "ctrecon-settings"
 VERSION = 2  # its paths may start at the scan, and a flip is one of the true hand
 _MOST_BYTES = 1 << 24
+_MOST_KEY_PARTS = 32  # the parser's time grows with their square
+_DEEP_KEY = re.compile(rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){{{_MOST_KEY_PARTS}}}""")
 _OF_THE_OPTIONS = "# The options, for every scan. Each key is that of the command line, with underscores for hyphens."
 _OF_THE_TUNED = "# The results of the automatic choices. Other scans keep these, so that their images can be compared."
 _OF_THE_SCAN = "# The scan that these settings were made on, and what holds for it alone."
@@ -28,8 +31,11 @@ def _content(path: Path) -> dict[str, Any]:
     remedy = "give a TOML file, or an output of ctrecon"
     if path.stat().st_size > _MOST_BYTES:
         raise InputError(f"{path.name} holds no settings; {remedy}")
+    text = decoded(path.read_bytes()).removeprefix("\ufeff")
+    if _DEEP_KEY.search(text):
+        raise InputError(f"{path.name} has a dotted key over the limit of {_MOST_KEY_PARTS} parts; remove that line")
     try:
-        return tomllib.loads(decoded(path.read_bytes()).removeprefix("\ufeff"))
+        return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         if suffix(path) != ".toml":
             raise InputError(f"{path.name} holds no settings; {remedy}") from error

@@ -53,6 +53,8 @@ def _require_suited(target: Target, scan: Scan, request: Request) -> None:
         raise refusal("{} cannot hold {time_steps}; write one .zarr, .tif, .npy, .h5 or .nii", path)
     if isinstance(target, OneFile) and kind.dimensions < 3 and len(scan.slices) > 1:
         raise InputError(f"{path} can hold one slice only; for one file a slice, write {with_tail(path, '_%04d')}")
+    if len(scan.slices) > kind.most_slices:
+        raise refusal("{} can hold {} slices only; give {slices}, or write .zarr or .h5", path, kind.most_slices)
     if NUMBER.search(path.name) and not isinstance(target, SliceFiles):
         raise InputError(
             f"{path} is not a valid pattern for one file a slice; give one %04d, in a name with .tif, .png, .bmp or "
