@@ -7,13 +7,15 @@ from numpy.typing import ArrayLike
 
 from ctrecon.formats.field_names import role_in
 from ctrecon.formats.frames import PROJECTIONS
+from ctrecon.formats.raw import raw_field
 from ctrecon.formats.recording import Field
 from ctrecon.formats.series import matching_files, picture_files
 from ctrecon.formats.stored import InMemory, Stored
-from ctrecon.formats.table import format_of
+from ctrecon.formats.table import TEXT, format_of
 from ctrecon.model.arrays import measured_array
 from ctrecon.model.errors import refusal
 from ctrecon.model.messages import Setting
+from ctrecon.model.settings import ScanOptions
 
 
 def field_files(source: object, role: str) -> list[Path]:
@@ -42,10 +44,18 @@ def fields_in(paths: Iterable[Path]) -> tuple[Field, ...]:
     return tuple(Field(path.name, _only_array(path.absolute()), PROJECTIONS) for path in paths)
 
 
-def open_fields(source: str | Path | ArrayLike, role: str) -> tuple[Field, ...]:
+def _field_beside(path: Path, options: ScanOptions) -> Field:
+    """Beside a scan with no header, a file that has none either is stored in the same way."""
+    raw = None
+    if options.raw_shape and options.raw_type and format_of(path) is TEXT:
+        raw = raw_field(path, options.raw_shape, options.raw_type, options.raw_offset)
+    return raw or fields_in([path])[0]
+
+
+def open_fields(source: str | Path | ArrayLike, role: str, options: ScanOptions) -> tuple[Field, ...]:
     if not isinstance(source, str | Path):
         return (Field("the array", InMemory(measured_array(f"the {role} field", source)), PROJECTIONS),)
     paths = field_files(source, role)
     if not paths:
         raise refusal("{} names no file; check the path", Setting(role, str(source)))
-    return fields_in(paths)
+    return tuple(_field_beside(path.absolute(), options) for path in paths)

@@ -15,7 +15,7 @@ from ctrecon.formats.file_series import SEPARATORS, Series, find_series
 from ctrecon.formats.frames import PROJECTIONS
 from ctrecon.formats.own_pictures import is_own_picture
 from ctrecon.formats.recording import Recording, check_array
-from ctrecon.formats.series import STRAYS, matching_files, open_picture, picture_files, stack_files
+from ctrecon.formats.series import STRAYS, matching_files, open_picture, picture_files, stack_files, table_files
 from ctrecon.formats.words import words_in
 from ctrecon.model.errors import MissingFile, refusal
 from ctrecon.model.messages import Message
@@ -38,10 +38,18 @@ def _series_under(folder: Path, excluded: Collection[Path]) -> list[Series]:
     """In the folder and in its subfolders, and one level further for flats and darks."""
     inner = _subfolders(folder)
     deeper = [path for parent in inner for path in _subfolders(parent) if role_in(f"{parent.name} {path.name}")]
-    pictures = [path for place in (folder, *inner, *deeper) for path in picture_files(place)]
-    if excluded:
-        pictures = [path for path in pictures if path.resolve() not in excluded]
-    return [series for series in find_series(pictures) if not is_own_picture(series.names[0].path)]
+
+    def series_of(files_in: Callable[[Path], list[Path]]) -> list[Series]:
+        paths = [path for place in (folder, *inner, *deeper) for path in files_in(place)]
+        if excluded:
+            paths = [path for path in paths if path.resolve() not in excluded]
+        return [series for series in find_series(paths) if not is_own_picture(series.names[0].path)]
+
+    pictures = series_of(picture_files)
+    if any(len(series) > 1 for series in pictures):
+        return pictures
+    tables = series_of(table_files)  # a few are logs or lists of angles
+    return tables + pictures if any(len(series) > STRAYS for series in tables) else pictures
 
 
 def _label(series: Series, folder: Path) -> str:

@@ -102,6 +102,15 @@ def _read_folder(folder: Path, shape: tuple[int, ...], kind: str, offset: int | 
     return with_angles_beside(recording, scan.paths, folder)
 
 
+def raw_field(path: Path, shape: str | tuple[int, ...], kind: str, offset: int | None) -> Field | None:
+    """Flats or darks that are stored as the scan is. None unless the file holds whole frames."""
+    frame = _shape(shape)[1:]
+    count, rest = divmod(path.stat().st_size - (offset or 0), math.prod(frame) * _type(kind).itemsize)
+    if rest or count < 1:
+        return None
+    return Field(path.name, _values_in(path, (count, *frame), kind, offset), PROJECTIONS)
+
+
 def read_raw(path: Path, shape: str | tuple[int, ...] | None, kind: str | None, offset: int | None) -> Recording:
     if shape is None or kind is None:
         raise refusal("a file with no header needs both {raw_shape} and {raw_type}; give the other too")

@@ -25,6 +25,7 @@ from ctrecon.runtime.files import stamp_files, suffix
 STRAYS = 3  # so few pictures beside a scan are no second one
 _PICTURE_SUFFIXES = (".tif", ".tiff", ".png", ".fits", ".fit", ".fts", ".edf")
 _PREVIEW_SUFFIXES = (".bmp", ".jpg", ".jpeg")  # beside better pictures, these are for looking at
+_TABLE_SUFFIXES = (".txt", ".csv", ".tsv")
 
 
 _located: dict[tuple[Path, object], Picture] = {}  # by the file and its stamp
@@ -43,6 +44,10 @@ def picture_files(folder: Path) -> list[Path]:
     visible = sorted(filter(_is_visible_file, folder.iterdir()), key=_natural_order)
     pictures = [path for path in visible if suffix(path) in _PICTURE_SUFFIXES]
     return pictures or [path for path in visible if suffix(path) in _PREVIEW_SUFFIXES]
+
+
+def table_files(folder: Path) -> list[Path]:
+    return [path for path in matching_files(folder / "*") if suffix(path) in _TABLE_SUFFIXES]
 
 
 def is_pattern(path: Path) -> bool:

@@ -87,7 +87,7 @@ def _field(role: str, recording: Recording, options: ScanOptions, frames: Frames
             raise refusal("{} applies to intensities; leave it out, or {data}", Setting(role), data=options.data)
         return Finding(None)
     if source is not None:
-        return mean_field(role, open_fields(source, role), None, frames)
+        return mean_field(role, open_fields(source, role, options), None, frames)
     return mean_field(role, getattr(recording, f"{role}s"), getattr(recording, f"{role}_level"), frames)
 
 
