@@ -96,6 +96,7 @@ class Align(Correction):
     name = "align"
     off_with = "align", False
     moves_frames = True
+    needs_a_circle = True
 
     across: list[float]  # for each view, in bins
     along: list[float]  # in rows; empty if the frames did not move that way

@@ -35,6 +35,7 @@ class Remedy(ABC):
     routine: ClassVar[bool] = False  # it is no sign that the rows share a faulty detector or stage
     marks_rays: ClassVar[bool] = False  # it takes the weight of some, and says so
     moves_frames: ClassVar[bool] = False  # so that the detector's middle says nothing of the axis
+    needs_a_circle: ClassVar[bool] = False  # on another orbit the geometry moves, and not the frames
     stands_in_for_a_prior: ClassVar[bool] = False  # a method that fills gaps itself does better without it
     needs_other_views: ClassVar[bool] = False  # it cannot correct a frame alone
     view_margin: ClassVar[int] = 0  # the neighbouring views that it reads on either side; it corrects single rays only

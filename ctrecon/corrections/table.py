@@ -16,6 +16,7 @@ from ctrecon.corrections.hardening import Hardening
 from ctrecon.corrections.inspection import Correction, Inspection
 from ctrecon.corrections.known_shifts import Drift, Realign, StatedShifts
 from ctrecon.corrections.lag import Lag
+from ctrecon.corrections.part_centers import PartCenters
 from ctrecon.corrections.remedy import Remedy
 from ctrecon.corrections.rings import BroadRings, Rings
 from ctrecon.corrections.shading import Shading
@@ -42,6 +43,7 @@ CORRECTIONS: tuple[type[Correction], ...] = (
     BroadRings,
     AirOffset,
     BridgedColumns,
+    PartCenters,
     StatedShifts,
     Align,
     Tilt,
@@ -64,10 +66,10 @@ def find_corrections(
     inspection: Inspection, routine_only: bool = False
 ) -> tuple[Inspection, list[Finding[Correction]]]:
     """Each fault is sought in what the corrections before it have left. The inspection comes back with them all."""
-    is_circular = inspection.scan.geometry.is_circular  # else the geometry moves, and not the frames
+    is_circular = inspection.scan.geometry.is_circular
     findings = []
     for kind in CORRECTIONS:
-        is_sought = (kind.routine or not routine_only) and (is_circular or not kind.moves_frames)
+        is_sought = (kind.routine or not routine_only) and (is_circular or not kind.needs_a_circle)
         finding = kind.find(inspection) if is_sought else None
         if finding is not None:
             findings.append(finding)

@@ -27,6 +27,7 @@ class Tilt(Correction):
     name = "tilt"
     off_with = "tilt", 0.0
     moves_frames = True
+    needs_a_circle = True
 
     degrees: float
     center: float

@@ -183,14 +183,19 @@ def test_an_axis_that_leans_along_the_beam_is_laminography(write, key):
     np.testing.assert_allclose(np.abs(rays[:, 2]) / np.linalg.norm(rays, axis=1), 0.5, atol=0.03)
 
 
-def test_stacked_scans_are_joined_with_their_order_and_their_overlap_from_the_data(cli):
+@pytest.mark.parametrize("aside", [0.0, 2.6, -1.5])
+def test_stacked_scans_are_joined_with_their_order_their_centres_and_their_overlap_from_the_data(cli, aside):
     for part, (height, stated) in enumerate([(9.0, 20.0), (-9.0, 20 + 19 * VOXEL)]):
         keys = {"Filename Prefix": f"bone~{part:02d}", "Scanning position": f"{stated} mm", "Optical Axis (line)": None}
-        write_skyscan(Lab(views=36, step=10, height=height * VOXEL), keys | {"Number of connected scans": 2})
+        shifts = np.outer([part * aside, 0], np.ones(36)) if aside else None
+        write_skyscan(
+            Lab(views=36, step=10, height=height * VOXEL, shifts=shifts), keys | {"Number of connected scans": 2}
+        )
         for old in Path("scan").glob("bone01*"):
             old.rename(old.with_name(old.name.replace("bone01", f"bone~{part:02d}")))
     shutil.copy("scan/bone~00.log", "scan/bone.log")
     report = cli.json("reconstruct scan --method fbp -o volume.npy")
+    assert ("part-centers" in report["corrections"]) == bool(aside)
     assert report["calibration"]["travel"] == pytest.approx(18 * VOXEL, abs=0.2 * VOXEL)
     volume = np.load("volume.npy")
     assert error(volume, ATTENUATION * truth(len(volume))) < 0.25
