@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
+from ctrecon.formats.cil import is_from_cil, read_cil
 from ctrecon.formats.exchange import read_exchange
 from ctrecon.formats.hdf5_datasets import Catalogue, Dataset, Surroundings, read_catalogue
 from ctrecon.formats.named import from_named_arrays, without_fields
@@ -64,6 +65,8 @@ def read_scan(path: Path, key: str | None) -> Recording:
     around = Surroundings.of(scan, catalogue)
     if scan.name.startswith("/exchange") and leaf(scan.name) == "data":
         recording = read_exchange(around)
+    elif is_from_cil(around):
+        recording = read_cil(around)
     elif len(scan.shape) == 3 and around.ending_in("image_key"):
         recording = with_detector(read_nexus(around), around, catalogue)
     else:

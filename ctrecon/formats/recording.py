@@ -100,6 +100,7 @@ class Recording:
     vectors: Array | None = None  # of parallel rays if ``cone`` is False
     is_corrected: bool = False  # `preprocess` wrote it
     is_colour: bool = False  # a camera's frames may be; a lone picture in colour is rather a figure
+    rows_are_channels: bool = False  # of one slice, as at several energies
     is_a_tilt_series: bool = False  # of an electron microscope
     hints: Hints = Hints()
     energy: float | None = None  # keV

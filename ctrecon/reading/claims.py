@@ -24,6 +24,7 @@ class Claims:
     travel: float = 0.0  # from the lowest to the highest of stacked scans
     is_corrected: bool = False  # the file is one that `preprocess` wrote
     are_frames_mirrored: bool | None = None  # of what the source sees, with row 0 on top; None if that is not known
+    rows_are_channels: bool = False
     is_a_tilt_series: bool = False  # of an electron microscope
     energy: float | None = None  # keV
     propagation: float | None = None  # mm

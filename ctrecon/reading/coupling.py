@@ -37,7 +37,7 @@ def _sampled_pairs(scan: Scan, screen: bool) -> list[Array]:
 
 def find_coupling(scan: Scan, screen: bool) -> Finding[bool]:
     """From the whole detector, so that a slice comes out alike whichever others are asked for."""
-    if len(scan.detector.rows) < FEWEST_ROWS:
+    if len(scan.detector.rows) < FEWEST_ROWS or scan.claims.rows_are_channels:
         return Finding(False)
     pairs = _sampled_pairs(scan, screen)
     alike = sum(are_alike(*sinograms_of(pair)) for pair in pairs)

@@ -160,7 +160,7 @@ def _chosen_part(scan: Scan, options: ScanOptions) -> Scan:
     scan = with_layout(scan, options.height)
     rows = len(scan.slices)
     scan = scan.select(chosen_range("slices", options.slices, rows))
-    if options.cone is not None or options.curved or scan.layout:
+    if options.cone is not None or options.curved or scan.layout or scan.claims.rows_are_channels:
         return scan
     return replace(scan, notes=scan.notes + Notes(warnings=cone_doubts(scan.geometry, rows, scan.slices)))
 
@@ -198,7 +198,7 @@ def interpret(
     dark = _field("dark", recording, options, frames)
     fields = Fields(flat.value, dark.value)
 
-    layout_is_stated = (
+    layout_is_stated = recording.rows_are_channels or (
         geometry or options.layout or options.convention or recording.is_exact or helix or climb or vectors is not None
     )
     axis = find_axis(frames, options.axis, correct and not layout_is_stated, fields.exist)
@@ -299,6 +299,7 @@ def interpret(
             climb=climb,
             travel=0.0 if heights is None else float(np.ptp(heights)),
             are_frames_mirrored=None if axis.value else recording.are_frames_mirrored,
+            rows_are_channels=recording.rows_are_channels,
             is_a_tilt_series=recording.is_a_tilt_series,
             energy=recording.energy,
             propagation=recording.propagation,
