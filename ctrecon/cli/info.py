@@ -50,6 +50,19 @@ def plan_summary(report: dict[str, Any]) -> list[str]:
     ]
 
 
+def volume_summary(name: str, record: dict[str, Any]) -> list[str]:
+    """Early releases recorded less."""
+    shape = " x ".join(map(str, record["shape"]))
+    voxel = " x ".join(f"{length:.4g}" for length in record["voxel_size"])
+    return [
+        f"{name} is a reconstruction by ctrecon; to look at it, use ctrecon view",
+        f"shape     {shape}",
+        f"voxel     {voxel} {record.get('unit') or 'bin width'}",
+        *([f"method    {record['method']}"] if "method" in record else []),
+        *([f"corrected {', '.join(record['corrections']) or 'nothing'}"] if "corrections" in record else []),
+    ]
+
+
 @with_shared(among={name: declared for name, declared in OPTIONS.items() if name != "save_settings"})
 def command(
     scan: ScanPath,
@@ -60,15 +73,23 @@ def command(
     **options: Any,
 ) -> None:
     """Show what was read, what would be assumed and what it would cost, without reconstructing."""
+    from ctrecon.formats.series import STRAYS, picture_files
     from ctrecon.pipeline.forecast import forecast
     from ctrecon.pipeline.opening import open_scan
     from ctrecon.pipeline.request import parse_request, within_limits
+    from ctrecon.pipeline.volume.finished import open_finished
     from ctrecon.pipeline.writing.destination import Destination
     from ctrecon.reading.sources import named_files
 
     started = time.perf_counter()
     outputs = [output] if output else []
     request = parse_request(options)
+    finished = None if output else open_finished(Path(scan))
+    # Slices may lie among a scan's frames.
+    if finished and not (Path(scan).is_dir() and len(picture_files(Path(scan))) > len(finished.stamps) + STRAYS):
+        report = {"reconstruction": finished.record, "outputs": []}
+        present(report, volume_summary(finished.name, finished.record), as_json)
+        return
     with within_limits(request):
         opened, request = open_scan(scan, None, request)
     check_outputs(outputs, FIGURE_SUFFIXES, [*opened.inputs.files, *named_files(request.solver.support)])

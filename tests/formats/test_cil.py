@@ -46,7 +46,8 @@ def test_the_channels_of_a_fan_keep_their_values():
 
 
 def test_no_prior_smooths_across_channels():
-    rows = [VALUES[:, VALUES.shape[1] // 2]] * 6
+    row = VALUES[:, VALUES.shape[1] // 2]
+    rows = row + np.random.default_rng(0).normal(0, 0.05 * row.max(), (6, *row.shape))
     as_rows = ctrecon.read(write(rows, ["vertical", "angle", "horizontal"], "parallel"))
     assert find_coupling(as_rows, True).value
     as_channels = ctrecon.read(write(rows, ["channel", "angle", "horizontal"], "parallel"))

@@ -113,3 +113,24 @@ def test_a_flip_from_an_earlier_release_is_warned_of(version):
     scan, _ = saved()
     Path("s.toml").write_text(f'version = {version}\nflip = "z"\nmethod = "fbp"')
     assert mentions(ctrecon.reconstruct(scan, settings="s.toml").warnings, "earlier release") == (version == 1)
+
+
+def test_slices_stay_out_of_the_scans_folder():
+    Path("scan").mkdir()
+    for number, frame in enumerate(SCANNER.frames()):
+        tifffile.imwrite(f"scan/p_{number:03d}.tif", frame)
+    before = sorted(Path("scan").iterdir())
+    with pytest.raises(ValueError, match="a folder of its own"):
+        volume("scan", "scan/a_%04d.tif")
+    assert sorted(Path("scan").iterdir()) == before
+    volume("scan", "scan/slices/a_%04d.tif")
+    assert len(list(Path("scan/slices").glob("a_*.tif"))) == 6
+
+
+@pytest.mark.parametrize("name", ["v.tif", "v.npy", "v.nii.gz", "v.zarr", "slices/s_%04d.tif"])
+def test_info_describes_a_reconstruction(cli, name):
+    scan, flat = saved()
+    volume(scan, name, flat=flat)
+    record = cli.json(f"info {name.partition('/')[0]}")["reconstruction"]
+    assert (record["shape"], record["method"]) == ([6, 40, 40], "fbp")
+    assert cli.json("info scan.npy --flat white.npy")["views"] == 30

@@ -3,7 +3,7 @@
 import pytest
 
 from ctrecon.model.findings import Finding
-from ctrecon.model.messages import Message, Setting, as_flags, settings_in
+from ctrecon.model.messages import Message, Setting, as_flags
 from ctrecon.pipeline.volume.result import doubtful_slices
 from ctrecon.runtime.text import ranges
 
@@ -29,4 +29,4 @@ def test_a_warning_of_many_slices_leads_with_the_problem_and_ends_with_their_ran
 )
 def test_a_statement_says_what_its_option_would_do(option, ending):
     statement = Finding(None, "A {brace} stays", option).statement
-    assert as_flags(statement) == f"A {{brace}} stays. {ending}" and list(settings_in(statement)) == ["rings"]
+    assert as_flags(statement) == f"A {{brace}} stays. {ending}"

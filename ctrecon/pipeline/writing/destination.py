@@ -64,6 +64,13 @@ def _require_suited(target: Target, scan: Scan, request: Request) -> None:
         raise refusal("the readers of {} take % for a pattern; change {output}", path)
 
 
+def _require_another_folder(target: SliceFiles, scan: Scan) -> None:
+    """Other programs would take the slices for frames."""
+    folder = target.path.parent.resolve()
+    if any(path.is_dir() and path.resolve() == folder for path in scan.inputs.files):
+        raise refusal("{} would lie among the input's pictures; give {output} a folder of its own", target.path)
+
+
 def _shaping(settings: dict[str, Any]) -> dict[str, Any]:
     named = anonymous({"settings": settings})["settings"]
     return {name: value for name, value in named.items() if name not in ("slices", "threads", "memory")}
@@ -138,6 +145,7 @@ class Destination:
         for target in self.targets:
             _require_suited(target, scan, request)
             if isinstance(target, SliceFiles):
+                _require_another_folder(target, scan)
                 _require_one_series(target, scan, request)
         inputs = Protected([*scan.inputs.files, *named_files(request.solver.support), *other_inputs])
         self.check_places(slice_numbers(scan, request), inputs)
