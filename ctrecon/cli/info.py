@@ -87,8 +87,8 @@ def command(
     finished = None if output else open_finished(Path(scan))
     # Slices may lie among a scan's frames.
     if finished and not (Path(scan).is_dir() and len(picture_files(Path(scan))) > len(finished.stamps) + STRAYS):
-        report = {"reconstruction": finished.record, "outputs": []}
-        present(report, volume_summary(finished.name, finished.record), as_json)
+        described = {"reconstruction": finished.record, "outputs": []}
+        present(described, volume_summary(finished.name, finished.record), as_json)
         return
     with within_limits(request):
         opened, request = open_scan(scan, None, request)
