@@ -74,13 +74,16 @@ def test_an_earlier_releases_slice_opens_and_gives_its_settings():
     assert (report["method"], report["strength"]) == ("tv", 2)
 
 
-@pytest.mark.parametrize("name", ["volume.npy", "volume.tif"])
+VOLUMES = [f"volume-{version}/volume.{ending}" for version in (2, 3) for ending in ("npy", "tif")]
+
+
+@pytest.mark.parametrize("name", VOLUMES)
 def test_a_volume_of_integers(name):
-    volume = open_finished(STORED / "volume-2" / name)
+    volume = open_finished(STORED / name)
     assert error(volume.slice(0), np.load("volume.npy")[-1]) < 0.05
 
 
-@pytest.mark.parametrize("name", ["settings-1/settings.toml", "volume-2/volume.npy", "volume-2/volume.tif"])
+@pytest.mark.parametrize("name", ["settings-1/settings.toml", "settings-2/settings.toml", *VOLUMES])
 def test_settings(name):
     result = ctrecon.reconstruct("stack.npy", settings=STORED / name)
     assert result.report()["settings"]["center"] == 7.5 and result.report()["range"] == [-1005, 975]
