@@ -177,7 +177,6 @@ def read_angle_table(path: Path, counts: Collection[int]) -> AngleList:
     if delimiter == "," and _comma_is_decimal(text):
         delimiter = None
     table = parse_table(text, delimiter)
-    _require_no_blank_angles(text, delimiter)
     values = table.values
     rows, columns = values.shape
     if rows not in counts and rows + 1 in counts:
@@ -187,6 +186,7 @@ def read_angle_table(path: Path, counts: Collection[int]) -> AngleList:
         return AngleList(values[1:, 0], unit)
     if columns == 1:
         _require_angles(path.name, table)
+        _require_no_blank_angles(text, delimiter)
     runs_on = rows not in counts and values.size in counts and is_monotonic(values.ravel())
     if rows == 1 or columns == 1 or runs_on:
         return AngleList(values.ravel(), unit)

@@ -58,9 +58,12 @@ def test_zoom_pan_the_scale_bar_and_the_grey_range(view):
     page = view(sinogram(), bin_width=0.5)
 
     def pixels_a_mm():
-        length, unit = pane(page).locator(".scale").inner_text().split()
+        # In one step, since each drawing replaces the bar.
+        read = "scale => [scale.innerText, scale.querySelector('i').getBoundingClientRect().width]"
+        label, width = pane(page).locator(".scale:has(i)").evaluate(read)
+        length, unit = label.split()
         assert unit == "mm"
-        return pane(page).locator(".scale i").bounding_box()["width"] / float(length)
+        return width / float(length)
 
     fitted = pixels_a_mm()
     assert fitted == pytest.approx(0.98 * pane(page).bounding_box()["height"] / 40, rel=0.01)
