@@ -4,8 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ctrecon.formats.hdf5_datasets import Dataset, Surroundings
-from ctrecon.formats.hdf5_files import open_hdf5
+from ctrecon.formats.hdf5_datasets import Surroundings
 from ctrecon.formats.recording import Recording
 from ctrecon.formats.scanners import facts
 from ctrecon.formats.settings_file import Number
@@ -19,12 +18,6 @@ _AXES = {"angle": "views", "vertical": "slices", "channel": "slices", "horizonta
 
 def is_from_cil(around: Surroundings) -> bool:
     return bool(around.ending_in("config/angles") and around.ending_in("config/detector/position"))
-
-
-def _attributes(item: Dataset) -> dict[str, str]:
-    with open_hdf5(item.path) as file:
-        stated = dict(file[item.name].attrs)
-    return {name: value.decode() if isinstance(value, bytes) else str(value) for name, value in stated.items()}
 
 
 def _vector(around: Surroundings, name: str, usual: tuple[float, float, float]) -> Array:
@@ -47,7 +40,7 @@ def _direction(vector: Array, name: str) -> Array:
 def read_cil(around: Surroundings) -> Recording:
     scan = around.scan
     name = scan.path.name
-    stated = _attributes(scan)
+    stated = scan.all_attributes()
     labels = [stated.get(f"dim{place}", "") for place in range(len(scan.shape))]
     axes = tuple(_AXES.get(label, "") for label in labels)
     if set(axes) - {"slices"} != {"views", "bins"} or len(set(axes)) < len(axes):
@@ -76,7 +69,7 @@ def read_cil(around: Surroundings) -> Recording:
     recording = facts.with_axis_tilt(recording, Number(lean, "the direction of the axis"))
 
     angles = around.ending_in("config/angles")[0]
-    of_angles = _attributes(angles)
+    of_angles = angles.all_attributes()
     turned = read_whole(angles).ravel() + float(of_angles.get("initial_angle", 0))
     degrees = np.rad2deg(turned) if angle_unit_in(of_angles.get("angle_unit", "")) == "radians" else turned
     is_mirrored = (np.cross(across, forwards) @ axis < 0) != ("right" in stated.get("panel_origin", ""))

@@ -41,10 +41,7 @@ def _frame(path: Path, index: int) -> Array:
 @dataclass(frozen=True)
 class _Frames(Pages):
     places: tuple[tuple[Path, int], ...]  # each one's file, and its index there
-    scale: tuple[float, float] = (
-        1.0,
-        0.0,
-    )  # the slope and the intercept that give a value in proportion to the intensity
+    scale: tuple[float, float]  # the slope and the intercept that give a value in proportion to the intensity
 
     def page_name(self, index: int) -> str:
         return self.places[index][0].name
@@ -52,7 +49,12 @@ class _Frames(Pages):
     @contextmanager
     def open_pages(self) -> Iterator[Callable[[int], Array]]:
         slope, intercept = self.scale
-        yield lambda index: (_frame(*self.places[index]) * slope + intercept).astype(self.dtype)
+
+        def page(index: int) -> Array:
+            frame = _frame(*self.places[index])
+            return (frame if self.scale == (1, 0) else frame * slope + intercept).astype(self.dtype)
+
+        yield page
 
 
 def _header(path: Path) -> Dataset:
@@ -86,10 +88,8 @@ def _angles(header: Dataset, which: str) -> list[float]:
 
 def _scale(header: Dataset) -> tuple[float, float]:
     """Linear values that fall as the intensity rises count down from the largest that is stored."""
-    slope, intercept = (
-        (_numbers(header, "RescaleSlope") or [1.0])[0],
-        (_numbers(header, "RescaleIntercept") or [0.0])[0],
-    )
+    slope = (_numbers(header, "RescaleSlope") or [1.0])[0]
+    intercept = (_numbers(header, "RescaleIntercept") or [0.0])[0]
     if header.get("PixelIntensityRelationship") == "LIN" and header.get("PixelIntensityRelationshipSign") == -1:
         return -slope, slope * (2 ** int(header.get("BitsStored") or 16) - 1)
     return slope, intercept

@@ -49,6 +49,12 @@ class Dataset:
     def reversed(self) -> "Dataset":
         return replace(self, shape=self.shape[::-1], chunks=self.chunks[::-1], reverse=True)
 
+    def all_attributes(self) -> dict[str, str]:
+        """The catalogue keeps only the usual ones."""
+        with open_hdf5(self.path) as file:
+            item = file[self.name]
+            return _attributes(item, tuple(item.attrs))
+
     def checked(self) -> "Dataset":
         with open_hdf5(self.path) as file:
             return replace(self, contents=require_contents(file[self.name], self.path.name))
